@@ -1,0 +1,122 @@
+package state
+
+import (
+	"iter"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/cases"
+)
+
+type index struct {
+	seed   uint64
+	values func(record any) []string
+}
+
+// Index finds a table's records by a value that each has. The empty value is
+// not indexed.
+type Index[T any] struct {
+	*index
+	table *Table[T]
+}
+
+// Index declares an index on one value of each record.
+func (t *Table[T]) Index(value func(*T) string) *Index[T] {
+	return t.MultiIndex(func(record *T) []string { return []string{value(record)} })
+}
+
+// MultiIndex declares an index on several values of each record.
+func (t *Table[T]) MultiIndex(values func(*T) []string) *Index[T] {
+	ix := &index{rand.Uint64(), func(record any) []string { return values(record.(*T)) }}
+	t.indexes = append(t.indexes, ix)
+	return &Index[T]{ix, t}
+}
+
+// All yields the records with a value, in key order. In a transaction, collect
+// them before changing any.
+func (ix *Index[T]) All(v View, value string) iter.Seq[*T] { return ix.After(v, value, "") }
+
+// After yields the records with a value whose keys come after one, in order.
+func (ix *Index[T]) After(v View, value, key string) iter.Seq[*T] {
+	return func(yield func(*T) bool) {
+		hash := hashOf(ix.seed, value)
+		v.reading(hash).byIndex.Ascend(indexed{hash, &row{table: ix.table.table, key: key}}, func(found indexed) bool {
+			if found.hash != hash || found.row.table != ix.table.table {
+				return false
+			}
+			if found.row.key == key || !slices.Contains(ix.values(found.row.record), value) {
+				return true
+			}
+			return yield(found.row.record.(*T))
+		})
+	}
+}
+
+// Find returns the first record with a value, or nil.
+func (ix *Index[T]) Find(v View, value string) *T {
+	for record := range ix.All(v, value) {
+		return record
+	}
+	return nil
+}
+
+// DeleteAll deletes the records with a value.
+func (ix *Index[T]) DeleteAll(tx *Tx, value string) error {
+	for _, record := range slices.Collect(ix.All(tx, value)) {
+		if err := ix.table.Delete(tx, record); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Unique makes Put refuse, with conflict's error, a record that has another's
+// value.
+func (ix *Index[T]) Unique(conflict func(*T) error) *Index[T] {
+	ix.table.checks = append(ix.table.checks, func(tx *Tx, record *T) error {
+		for _, value := range ix.values(record) {
+			if other := ix.Find(tx, value); other != nil && ix.table.key(other) != ix.table.key(record) {
+				return conflict(record)
+			}
+		}
+		return nil
+	})
+	return ix
+}
+
+// OwnedBy declares an index on the key of the owner that each record has in
+// another table, if any. Put refuses a record whose owner is missing, and
+// deleting the owner deletes the record.
+func OwnedBy[T, O any](t *Table[T], owners *Table[O], ownerKey func(*T) string) *Index[T] {
+	return Owning(t.Index(ownerKey), owners)
+}
+
+// Owning is [OwnedBy] for an index that is already declared.
+func Owning[T, O any](ix *Index[T], owners *Table[O]) *Index[T] {
+	ix.table.checks = append(ix.table.checks, func(tx *Tx, record *T) error {
+		for _, key := range ix.values(record) {
+			if key == "" {
+				continue
+			}
+			if _, err := owners.Get(tx, key); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	owners.OnDelete(func(tx *Tx, owner *O) error { return ix.DeleteAll(tx, owners.key(owner)) })
+	return ix
+}
+
+// Fold returns the form under which a name is unique and is looked up: names
+// that differ only in case have the same one.
+func Fold(name string) string {
+	for i := range len(name) {
+		if name[i] >= utf8.RuneSelf {
+			return cases.Fold().String(name)
+		}
+	}
+	return strings.ToLower(name)
+}

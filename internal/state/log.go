@@ -1,0 +1,60 @@
+package state
+
+import (
+	"context"
+	"errors"
+	"iter"
+
+	"github.com/quoin-identity/quoin/internal/store"
+)
+
+// Log is a kind of record too numerous to hold in memory. Each passes its
+// watchers once, and is otherwise read from the store.
+type Log[T any] struct{ *table }
+
+// NewLog declares a log. The name is part of the stored format.
+func NewLog[T any](name string) *Log[T] { return &Log[T]{declare[T](name, true)} }
+
+// Append stages a record.
+func (l *Log[T]) Append(tx *Tx, key string, record *T) error {
+	return tx.stage(&row{l.table, key, record})
+}
+
+// Drop stages the removal of a record.
+func (l *Log[T]) Drop(tx *Tx, key string) error { return tx.stage(&row{table: l.table, key: key}) }
+
+// From yields the stored records with keys from one on, in order. An error ends
+// the sequence.
+func (l *Log[T]) From(ctx context.Context, db *DB, key string) iter.Seq2[*T, error] {
+	return func(yield func(*T, error) bool) {
+		stop := errors.New("the reader has enough")
+		keys := store.Range{From: l.storeKey(key), To: l.name + "0"} // '0' follows '/'
+		_, err := db.store.Scan(ctx, keys, func(storeKey string, value []byte) error {
+			record, err := l.decode(storeKey[len(l.name)+1:], value)
+			if err == nil && !yield(record.(*T), nil) {
+				return stop
+			}
+			return err
+		})
+		if err != nil && !errors.Is(err, stop) {
+			yield(nil, err)
+		}
+	}
+}
+
+// Watcher is told of each record of one kind that is loaded or committed, before
+// any reader can see it. An error from it stops the state.
+type Watcher struct {
+	table *table
+	saw   func(record any) error
+}
+
+// Watch makes a watcher of the log's new records.
+func (l *Log[T]) Watch(saw func(*T) error) Watcher { return watch(l.table, saw) }
+
+// Watch makes a watcher of the table's new and changed records.
+func (t *Table[T]) Watch(saw func(*T) error) Watcher { return watch(t.table, saw) }
+
+func watch[T any](t *table, saw func(*T) error) Watcher {
+	return Watcher{t, func(record any) error { return saw(record.(*T)) }}
+}

@@ -1,0 +1,84 @@
+package state
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"runtime/debug"
+	"time"
+
+	"github.com/vmihailenco/msgpack/v5"
+
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/store"
+)
+
+// maxRecordSize bounds a record, which repeated updates could otherwise grow
+// past what a commit holds.
+const maxRecordSize = 256 << 10
+
+// Tx is a change being prepared. It reads its own writes, and is valid only
+// within the function that it was passed to.
+type Tx struct {
+	rows
+	db    *DB
+	group *group
+	ops   []store.Op
+}
+
+// Now returns the wall clock's time.
+func (tx *Tx) Now() time.Time { return tx.db.Now() }
+
+func (tx *Tx) stage(r *row) error {
+	op := store.Op{Key: r.table.storeKey(r.key)}
+	if r.record != nil {
+		var value bytes.Buffer
+		encoder := msgpack.NewEncoder(&value)
+		encoder.UseCompactInts(true)
+		encoder.SetOmitEmpty(true)
+		if err := encoder.Encode(r.record); err != nil {
+			return fmt.Errorf("encoding a %s: %w", r.table.name, err)
+		}
+		op.Value = value.Bytes()
+	}
+	if op.Size() > maxRecordSize {
+		return fault.TooLarge.Errorf("The record would be larger than %d bytes.", maxRecordSize)
+	}
+	tx.ops = append(tx.ops, op)
+	if !r.table.logged {
+		tx.set(r, func(uint64) {})
+	}
+	return nil
+}
+
+// Update runs change on the latest state, and returns once what it staged is
+// durable and visible to every reader. If change fails, nothing is written.
+//
+// Transactions run one at a time, so change must be quick: hash a password
+// before, not within. It is run again if another node wrote first. One that is
+// too large for a commit goes in steps, in the order in which it was staged.
+func (db *DB) Update(ctx context.Context, change func(*Tx) error) error {
+	req := &request{change: change, result: make(chan error, 1)}
+	select {
+	case db.queue <- req:
+		return <-req.result
+	case <-ctx.Done():
+		return unavailable(ctx.Err())
+	case <-db.running.Done():
+		return unavailable(context.Cause(db.running))
+	}
+}
+
+func unavailable(cause error) error {
+	return fault.Unavailable.Errorf("The store is not taking writes; the change may not have been made.").Because(cause)
+}
+
+// run keeps a panic in one change from taking the writer with it.
+func (tx *Tx) run(change func(*Tx) error) (err error) {
+	defer func() {
+		if r := recover(); r != nil {
+			err = fmt.Errorf("panic in a transaction: %v\n%s", r, debug.Stack())
+		}
+	}()
+	return change(tx)
+}

@@ -1,0 +1,40 @@
+package badgerstore
+
+import (
+	"log/slog"
+	"strings"
+	"testing"
+
+	"github.com/quoin-identity/quoin/internal/store"
+	"github.com/quoin-identity/quoin/internal/store/storetest"
+)
+
+func open(t *testing.T, dir string) *Store {
+	t.Helper()
+	s, err := Open(dir, slog.New(slog.DiscardHandler))
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = s.Close() })
+	return s
+}
+
+func TestConformance(t *testing.T) {
+	storetest.Run(t, func(t *testing.T) store.Store { return open(t, t.TempDir()) })
+	dir := t.TempDir()
+	storetest.RunDurable(t, func() store.Store { return open(t, dir) })
+}
+
+func TestEveryWriteIsSynced(t *testing.T) {
+	if !open(t, t.TempDir()).db.Opts().SyncWrites {
+		t.Error("SyncWrites is off")
+	}
+}
+
+func TestASecondOpenNamesTheCause(t *testing.T) {
+	dir := t.TempDir()
+	open(t, dir)
+	if _, err := Open(dir, slog.New(slog.DiscardHandler)); err == nil || !strings.Contains(err.Error(), "another process") {
+		t.Errorf("got %v", err)
+	}
+}

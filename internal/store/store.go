@@ -1,0 +1,74 @@
+// Package store is the contract between Quoin's state and the database that
+// makes it durable. It asks only what both Badger and etcd can give: scan,
+// commit a batch if nothing has changed, and follow later batches.
+// Package storetest checks a back end against it.
+package store
+
+import (
+	"context"
+	"errors"
+)
+
+// Revision counts commits. It grows with each, not necessarily by one.
+type Revision uint64
+
+// Op sets a key, or deletes it if Value is nil. Keys are not empty and do not
+// begin with '!'; values that are set are not empty.
+type Op struct {
+	Key   string
+	Value []byte
+}
+
+// Size is what op counts for against [Limits].
+func (op Op) Size() int { return len(op.Key) + len(op.Value) }
+
+// Batch is one commit. Its ops take effect together, later ones winning.
+type Batch struct {
+	Revision Revision
+	Ops      []Op
+}
+
+// Limits is the most that one commit may hold.
+type Limits struct{ Ops, Bytes int }
+
+// Allow reports whether ops fit in one commit.
+func (l Limits) Allow(ops []Op) bool {
+	size := 0
+	for _, op := range ops {
+		size += op.Size()
+	}
+	return len(ops) <= l.Ops && size <= l.Bytes
+}
+
+// Range is the keys from From up to, but without, To. An empty To has no end.
+type Range struct{ From, To string }
+
+// Has reports whether key is in r.
+func (r Range) Has(key string) bool { return key >= r.From && (r.To == "" || key < r.To) }
+
+// The errors that callers act on.
+var (
+	ErrConflict  = errors.New("the store has changed since that revision")
+	ErrTooLarge  = errors.New("the batch is larger than the store takes")
+	ErrCompacted = errors.New("the store no longer has the batches since that revision")
+	ErrClosed    = errors.New("the store is closed")
+)
+
+// Store is a durable, ordered map. Its methods are safe for concurrent use.
+type Store interface {
+	// Scan visits the keys of r in order, as they stood at one revision, which
+	// it returns. The value is valid only during the visit. An error from visit
+	// ends the scan and is returned.
+	Scan(ctx context.Context, r Range, visit func(key string, value []byte) error) (Revision, error)
+
+	// Commit makes ops durable, all or none, if the store is still at revision
+	// after. It keeps ops.
+	Commit(ctx context.Context, after Revision, ops []Op) (Revision, error)
+
+	// Follow visits every batch after a revision, in order, waiting for new
+	// ones. It returns only with an error: the context's, visit's or its own.
+	Follow(ctx context.Context, after Revision, visit func(Batch) error) error
+
+	Limits() Limits
+	Close() error
+}
