@@ -58,3 +58,6 @@ func (db *DB) Observe(stamp int64) {
 		last = db.stamps.last.Load()
 	}
 }
+
+// Observe is [DB.Observe].
+func (tx *Tx) Observe(stamp int64) { tx.db.Observe(stamp) }

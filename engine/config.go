@@ -1,0 +1,121 @@
+package engine
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/quoin-identity/quoin/internal/node"
+	"github.com/quoin-identity/quoin/internal/password"
+	"github.com/quoin-identity/quoin/internal/token"
+	"github.com/quoin-identity/quoin/internal/weburl"
+)
+
+// The values that a [Config] has where it is zero.
+const (
+	DefaultPublicURL     = "http://127.0.0.1:5000"
+	DefaultTokenLifetime = time.Hour
+	DefaultExpiredWindow = 48 * time.Hour
+	DefaultKeyRotation   = 24 * time.Hour
+	DefaultLoginCache    = 5 * time.Minute
+)
+
+// Off, as a [Config] duration that allows it, means none rather than the default.
+const Off time.Duration = -1
+
+// Config says where an engine keeps its data and how it behaves. Set DataDir or
+// InMemory, and AdminPassword for a new store; the rest is optional.
+type Config struct {
+	// DataDir is made if it does not exist. One engine at a time can use it.
+	DataDir string
+	// InMemory keeps nothing beyond the life of the engine.
+	InMemory bool
+	// MasterKeyFile holds the key that seals the secrets in the store. It is made
+	// along with a new store. The default is master.key in DataDir.
+	MasterKeyFile string
+
+	// AdminPassword is the first password of a new store's admin.
+	AdminPassword string
+	// PublicURL is where a new store's catalog says that the Identity API is.
+	PublicURL string
+	// BeforeBootstrap is called if the store is new, before anything is put in it.
+	// It is the place to save a generated password. An error from it stops Open.
+	BeforeBootstrap func() error
+
+	// TokenLifetime is how long a token is valid.
+	TokenLifetime time.Duration
+	// ExpiredWindow is how long after expiry [AllowExpired] accepts a token, or Off.
+	ExpiredWindow time.Duration
+	// KeyRotation is how long one key seals new tokens.
+	KeyRotation time.Duration
+	// LoginCache is how long a proved password skips the slow hash, or Off.
+	LoginCache time.Duration
+	// ForbidRescope refuses to exchange a token that already has a scope.
+	ForbidRescope bool
+	// AdminProject is the name of the project whose tokens say is_admin_project.
+	AdminProject string
+	// AdminProjectDomain is the name of that project's domain, if not Default.
+	AdminProjectDomain string
+
+	// Now replaces the wall clock, for tests.
+	Now func() time.Time
+	// Log gets what the engine and its HTTP API report. The default is [slog.Default].
+	Log *slog.Logger
+}
+
+func (c Config) masterKeyFile() string {
+	return cmp.Or(c.MasterKeyFile, filepath.Join(c.DataDir, "master.key"))
+}
+
+// settings fills in the defaults, and reports all mistakes together.
+func (c Config) settings() (node.Settings, error) {
+	var mistakes []error
+	duration := func(name string, value, fallback, least time.Duration) time.Duration {
+		const most = 10 * 365 * 24 * time.Hour
+		if value == Off && least == 0 {
+			return 0
+		}
+		if value = cmp.Or(value, fallback); value < least || value > most {
+			mistakes = append(mistakes, fmt.Errorf("the %s is %v, and must be from %v to ten years", name, value, least))
+		}
+		return value
+	}
+	public, err := weburl.ParseBase(cmp.Or(c.PublicURL, DefaultPublicURL))
+	if (c.DataDir != "") == c.InMemory {
+		mistakes = append(mistakes, errors.New("exactly one of a data directory and memory must be chosen"))
+	}
+	s := node.Settings{
+		Token: token.Settings{
+			Lifetime:      duration("token lifetime", c.TokenLifetime, DefaultTokenLifetime, time.Second),
+			ExpiredWindow: duration("expired window", c.ExpiredWindow, DefaultExpiredWindow, 0),
+			AdminProject:  c.AdminProject,
+			AdminDomain:   cmp.Or(c.AdminProjectDomain, node.DomainName),
+		},
+		KeyRotation:   duration("key rotation", c.KeyRotation, DefaultKeyRotation, time.Minute),
+		LoginCache:    duration("login cache", c.LoginCache, DefaultLoginCache, 0),
+		ForbidRescope: c.ForbidRescope,
+		Now:           c.Now,
+		Log:           cmp.Or(c.Log, slog.Default()),
+		Bootstrap:     func() (node.Bootstrap, error) { return c.bootstrap(public) },
+	}
+	if s.Now == nil {
+		s.Now = time.Now
+	}
+	return s, errors.Join(append(mistakes, err)...)
+}
+
+func (c Config) bootstrap(public weburl.Base) (b node.Bootstrap, err error) {
+	n := utf8.RuneCountInString(c.AdminPassword)
+	if n == 0 || n > password.MaxLength || !utf8.ValidString(c.AdminPassword) || strings.ContainsRune(c.AdminPassword, 0) {
+		return b, fmt.Errorf("a new store needs an admin password of 1 to %d characters, in UTF-8", password.MaxLength)
+	}
+	if c.BeforeBootstrap != nil {
+		err = c.BeforeBootstrap()
+	}
+	return node.Bootstrap{AdminPassword: c.AdminPassword, IdentityURL: public.V3()}, err
+}

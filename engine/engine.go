@@ -1,0 +1,117 @@
+// Package engine is Quoin as a library: it authenticates users, and issues,
+// validates and revokes their tokens, with no HTTP in between.
+//
+// [Open] an engine, call [Engine.Authenticate], [Engine.Validate] and
+// [Engine.Revoke], and [Engine.Close] it. To manage users, projects and roles,
+// or to serve the Identity API, pass the engine to package httpapi.
+//
+// An engine is safe for concurrent use. A change is durable before it is
+// acknowledged, and shows in every call that begins after that.
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"sync"
+
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/node"
+	"github.com/quoin-identity/quoin/internal/seal"
+	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/store"
+	"github.com/quoin-identity/quoin/internal/store/badgerstore"
+	"github.com/quoin-identity/quoin/internal/store/memstore"
+	"github.com/quoin-identity/quoin/internal/token"
+)
+
+// The errors to test for with [errors.Is].
+var (
+	// ErrUnauthenticated is a login with wrong credentials or to a scope where
+	// the user has no role.
+	ErrUnauthenticated error = fault.Unauthenticated
+	// ErrForbidden is a login that good credentials do not permit.
+	ErrForbidden error = fault.Forbidden
+	// ErrUnavailable is a call that may succeed later.
+	ErrUnavailable error = fault.Unavailable
+	// ErrInvalidToken is any token that is not valid, whatever the reason.
+	ErrInvalidToken = token.ErrInvalid
+	// ErrExpired is an [ErrInvalidToken] that is past its expiry.
+	ErrExpired = token.ErrExpired
+	// ErrRevoked is an [ErrInvalidToken] that a revocation event matches.
+	ErrRevoked = token.ErrRevoked
+)
+
+type handle = node.Handle
+
+// Engine is one running Quoin.
+type Engine struct {
+	handle
+	close func() error
+}
+
+// Open loads the store that config names into memory. If the store is new it is
+// bootstrapped as Keystone's would be, with a user and a project named admin in
+// the domain Default.
+func Open(ctx context.Context, config Config) (*Engine, error) {
+	settings, err := config.settings()
+	if err != nil {
+		return nil, err
+	}
+	s, master, err := openStore(ctx, config, settings)
+	if err != nil {
+		return nil, err
+	}
+	n, err := node.Start(ctx, s, master, settings)
+	if errors.Is(err, seal.ErrWrongKey) {
+		return nil, fmt.Errorf("%s: %w", config.masterKeyFile(), err)
+	} else if err != nil {
+		return nil, err
+	}
+	return &Engine{n.Handle(), sync.OnceValue(n.Close)}, nil
+}
+
+func openStore(ctx context.Context, config Config, settings node.Settings) (store.Store, *seal.MasterKey, error) {
+	if config.InMemory {
+		master, err := seal.NewMasterKey()
+		return memstore.New(badgerstore.Limits), master, err
+	}
+	dir := filepath.Join(config.DataDir, "store")
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, nil, fmt.Errorf("making the data directory: %w", err)
+	}
+	s, err := badgerstore.Open(dir, settings.Log)
+	if err != nil {
+		return nil, nil, err
+	}
+	master, err := masterKey(ctx, s, config.masterKeyFile())
+	if err != nil {
+		return nil, nil, errors.Join(err, s.Close())
+	}
+	return s, master, nil
+}
+
+// masterKey reads the key, or makes one if both it and the store are new.
+func masterKey(ctx context.Context, s store.Store, path string) (*seal.MasterKey, error) {
+	empty, err := state.IsEmpty(ctx, s)
+	if err != nil {
+		return nil, err
+	}
+	master, err := seal.ReadMasterKey(path)
+	if !errors.Is(err, fs.ErrNotExist) {
+		return master, err
+	}
+	if !empty {
+		return nil, fmt.Errorf("the master key %s is missing, and the store's secrets are sealed under it", path)
+	}
+	if master, err = seal.NewMasterKey(); err != nil {
+		return nil, err
+	}
+	return master, master.WriteFile(path)
+}
+
+// Close releases the store. Calling it again does nothing.
+func (e *Engine) Close() error { return e.close() }

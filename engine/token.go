@@ -1,0 +1,116 @@
+package engine
+
+import (
+	"context"
+	"iter"
+	"time"
+	"unsafe"
+
+	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/node"
+	"github.com/quoin-identity/quoin/internal/token"
+)
+
+// Option changes what [Engine.Validate] accepts.
+type Option uint8
+
+// AllowExpired accepts a token that expired within [Config.ExpiredWindow], for a
+// service that is finishing a job on a user's behalf.
+const AllowExpired Option = 1 << iota
+
+// Validate checks a token against the present state: its expiry, its user and
+// scope, the user's roles there, and every revocation. It reads only memory, and
+// allocates nothing once a token of the same user and scope has been seen.
+func (e *Engine) Validate(text string, options ...Option) (Token, error) {
+	var all Option
+	for _, option := range options {
+		all |= option
+	}
+	var t Token
+	// The bytes are only read, and not kept. Copying them would allocate.
+	bytes := unsafe.Slice(unsafe.StringData(text), len(text))
+	if err := node.Of(e).Tokens.Validate(&t.t, bytes, all&AllowExpired != 0); err != nil {
+		return Token{}, err
+	}
+	return t, nil
+}
+
+// Revoke kills a valid token for good. Tokens that were got in exchange for it
+// stay valid, as in Keystone.
+func (e *Engine) Revoke(ctx context.Context, text string) error {
+	t, err := e.Validate(text)
+	if err != nil {
+		return err
+	}
+	return node.Of(e).DB.Update(ctx, t.t.Revoke)
+}
+
+// Token is what a valid token said when it was checked. It does not change
+// afterwards, so validate again for each request. The zero Token, which comes
+// with every error, has no user, no scope and no role.
+type Token struct{ t token.Token }
+
+// Entity is a user, a project, a domain or a role. The zero value is none.
+type Entity struct {
+	ID, Name string
+	// DomainID and DomainName are set for a user and a project.
+	DomainID, DomainName string
+}
+
+// User returns whom the token speaks for.
+func (t Token) User() Entity {
+	if g := t.t.Grant; g != nil {
+		return Entity{g.User.ID, g.User.Name, g.UserDomain.ID, g.UserDomain.Name}
+	}
+	return Entity{}
+}
+
+// Project returns the scope of a project-scoped token.
+func (t Token) Project() Entity {
+	if g := t.t.Grant; g != nil && g.Project != nil {
+		return Entity{g.Project.ID, g.Project.Name, g.Domain.ID, g.Domain.Name}
+	}
+	return Entity{}
+}
+
+// Domain returns the scope of a domain-scoped token.
+func (t Token) Domain() Entity {
+	if g := t.t.Grant; g != nil && g.Scope.Kind == format.Domain {
+		return Entity{ID: g.Domain.ID, Name: g.Domain.Name}
+	}
+	return Entity{}
+}
+
+// System reports whether the token is system-scoped.
+func (t Token) System() bool { return t.t.Grant != nil && t.t.Scope.Kind == format.System }
+
+// Roles yields the user's roles on the scope, implied ones included.
+func (t Token) Roles() iter.Seq[Entity] {
+	return func(yield func(Entity) bool) {
+		for i := 0; t.t.Grant != nil && i < len(t.t.Roles); i++ {
+			if !yield(Entity{ID: t.t.Roles[i].ID, Name: t.t.Roles[i].Name}) {
+				return
+			}
+		}
+	}
+}
+
+// HasRole reports whether a role is among [Token.Roles], ignoring case.
+func (t Token) HasRole(name string) bool { return t.t.Grant != nil && t.t.HasRole(name) }
+
+// IssuedAt returns when the token was issued.
+func (t Token) IssuedAt() time.Time { return time.UnixMicro(t.t.IssuedAt) }
+
+// ExpiresAt returns when the token stops being valid.
+func (t Token) ExpiresAt() time.Time { return time.UnixMicro(t.t.ExpiresAt) }
+
+// AuditID returns a name for the token that is safe to log.
+func (t Token) AuditID() string { return t.t.AuditID.String() }
+
+// AppendJSON appends the body of GET /v3/auth/tokens, or nothing for the zero Token.
+func (t Token) AppendJSON(dst []byte, withCatalog bool) []byte {
+	if t.t.Grant == nil {
+		return dst
+	}
+	return t.t.AppendJSON(dst, withCatalog)
+}

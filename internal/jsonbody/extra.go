@@ -1,0 +1,99 @@
+package jsonbody
+
+import (
+	"bytes"
+	"encoding/json"
+	"maps"
+	"slices"
+	"strings"
+)
+
+// Extra is the attributes of a record that Quoin keeps and echoes but gives no
+// meaning: a compact JSON object, or empty.
+type Extra string
+
+// MarshalJSON implements [json.Marshaler].
+func (e Extra) MarshalJSON() ([]byte, error) {
+	if e == "" {
+		return []byte("{}"), nil
+	}
+	return []byte(e), nil
+}
+
+// Extra merges into dst the keys that nothing has read. Call it last, and
+// [Object.Ignore] any key that replies set themselves.
+func (o *Object) Extra(dst *Extra) {
+	merged := map[string]json.RawMessage{}
+	if *dst != "" && json.Unmarshal([]byte(*dst), &merged) != nil {
+		o.Fail("", "has stored attributes that are damaged")
+	}
+	maps.Copy(merged, o.fields)
+	maps.DeleteFunc(merged, func(key string, _ json.RawMessage) bool { return slices.Contains(o.read, key) })
+	if len(merged) == 0 {
+		*dst = ""
+		return
+	}
+	text, err := Marshal(merged)
+	if err != nil {
+		o.Fail("", "has attributes that are not JSON")
+	}
+	*dst = Extra(text)
+}
+
+// NormalizeKeys writes ':' and '-' in keys as '_', as Keystone does when it
+// creates a record.
+func (o *Object) NormalizeKeys() {
+	for _, key := range o.Keys() {
+		if plain := keyNormalizer.Replace(key); plain != key {
+			o.fields[plain] = o.fields[key]
+			delete(o.fields, key)
+		}
+	}
+}
+
+var keyNormalizer = strings.NewReplacer(":", "_", "-", "_")
+
+// With is a struct that is written with extra attributes after its own.
+type With struct {
+	Fields any
+	Extra  Extra
+}
+
+// MarshalJSON implements [json.Marshaler].
+func (w With) MarshalJSON() ([]byte, error) {
+	text, err := Marshal(w.Fields)
+	if err != nil || w.Extra == "" {
+		return text, err
+	}
+	return append(append(text[:len(text)-1], ','), w.Extra[1:]...), nil
+}
+
+// Marshal writes JSON as [json.Marshal] does, but leaves '&', '<' and '>' as
+// they are, so that a URL in a reply can be used as it stands.
+func Marshal(value any) ([]byte, error) {
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	err := encoder.Encode(value)
+	return bytes.TrimSuffix(text.Bytes(), []byte("\n")), err
+}
+
+// Escape returns text as it stands between the quotes of a JSON string.
+func Escape(text string) string {
+	if !strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' || r == '"' || r == '\\' }) {
+		return text
+	}
+	quoted, _ := Marshal(text) // a string always has an encoding
+	return string(quoted[1 : len(quoted)-1])
+}
+
+// OrNull is a string that is written as null when it is empty.
+type OrNull string
+
+// MarshalJSON implements [json.Marshaler].
+func (s OrNull) MarshalJSON() ([]byte, error) {
+	if s == "" {
+		return []byte("null"), nil
+	}
+	return Marshal(string(s))
+}

@@ -1,0 +1,105 @@
+// Package keyring keeps the token keys in the store, sealed, and rotates them.
+package keyring
+
+import (
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"github.com/vmihailenco/msgpack/v5"
+
+	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/seal"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+// sealedKeys is the one record that holds every key.
+type sealedKeys struct {
+	Box seal.Box `msgpack:"box"`
+}
+
+// storedKey is [format.Key] as it is stored.
+type storedKey struct {
+	ID       uint8          `msgpack:"id"`
+	Role     format.KeyRole `msgpack:"role"`
+	Secret   format.Secret  `msgpack:"secret"`
+	Since    time.Time      `msgpack:"since"`
+	Lifetime time.Duration  `msgpack:"lifetime"`
+}
+
+const (
+	recordKey = "token"
+	label     = "keys/" + recordKey
+)
+
+var table = state.NewTable("keys", "key ring", func(*sealedKeys) string { return recordKey })
+
+// Keyring is one node's view of the token keys. It is safe for concurrent use.
+type Keyring struct {
+	master *seal.MasterKey
+	ring   atomic.Pointer[format.Ring]
+}
+
+// Follow returns the keys of db, which must not have been started yet. Starting
+// it fails if the master key is not the one that sealed them.
+func Follow(db *state.DB, master *seal.MasterKey) *Keyring {
+	k := &Keyring{master: master}
+	db.Watch(table.Watch(func(record *sealedKeys) error {
+		keys, err := k.open(record)
+		if err != nil {
+			return err
+		}
+		ring, err := format.NewRing(keys)
+		if err != nil {
+			return fmt.Errorf("the stored token keys are damaged: %w", err)
+		}
+		k.ring.Store(ring)
+		return nil
+	}))
+	return k
+}
+
+// Ring returns the current ring. There is one once [Keyring.Advance] has been
+// committed.
+func (k *Keyring) Ring() *format.Ring { return k.ring.Load() }
+
+func (k *Keyring) open(record *sealedKeys) ([]format.Key, error) {
+	if record == nil {
+		return nil, nil
+	}
+	plain, err := k.master.Open(label, record.Box)
+	if err != nil {
+		return nil, err
+	}
+	var stored []storedKey
+	if err := msgpack.Unmarshal(plain, &stored); err != nil {
+		return nil, fmt.Errorf("the stored token keys are damaged: %w", err)
+	}
+	keys := make([]format.Key, len(stored))
+	for i, key := range stored {
+		keys[i] = format.Key(key)
+	}
+	return keys, nil
+}
+
+// Advance stages whatever the schedule calls for now, which is usually nothing.
+// It returns the longest lifetime that a token of any remaining key can have.
+func (k *Keyring) Advance(tx *state.Tx, schedule format.Schedule) (longest time.Duration, err error) {
+	keys, err := k.open(table.Find(tx, recordKey))
+	if err != nil {
+		return 0, err
+	}
+	keys, changed := schedule.Advance(keys, tx.Now())
+	stored := make([]storedKey, len(keys))
+	for i, key := range keys {
+		stored[i], longest = storedKey(key), max(longest, key.Lifetime)
+	}
+	if !changed {
+		return longest, nil
+	}
+	plain, err := msgpack.Marshal(stored)
+	if err != nil {
+		return 0, fmt.Errorf("encoding the token keys: %w", err)
+	}
+	return longest, table.Put(tx, &sealedKeys{k.master.Seal(label, plain)})
+}

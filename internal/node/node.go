@@ -1,0 +1,100 @@
+// Package node wires one running Quoin together: its state, keys, revocations,
+// tokens and logins, and the upkeep that they need.
+package node
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/keyring"
+	"github.com/quoin-identity/quoin/internal/login"
+	"github.com/quoin-identity/quoin/internal/password"
+	"github.com/quoin-identity/quoin/internal/revocation"
+	"github.com/quoin-identity/quoin/internal/seal"
+	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/store"
+	"github.com/quoin-identity/quoin/internal/token"
+)
+
+// Settings is a node's configuration, with every default filled in.
+type Settings struct {
+	Token         token.Settings
+	KeyRotation   time.Duration
+	LoginCache    time.Duration
+	ForbidRescope bool
+	Now           func() time.Time
+	Log           *slog.Logger
+	// Bootstrap is called only if the store is empty.
+	Bootstrap func() (Bootstrap, error)
+}
+
+// Node is the parts of a running Quoin. All are safe for concurrent use.
+type Node struct {
+	DB          *state.DB
+	Master      *seal.MasterKey
+	Revocations *revocation.List
+	Tokens      *token.Authority
+	Logins      *login.Service
+	Log         *slog.Logger
+
+	keys        *keyring.Keyring
+	keyRotation time.Duration
+	stop        context.CancelFunc
+	upkeep      sync.WaitGroup
+}
+
+// Start loads a store, or bootstraps an empty one. It takes over closing it.
+func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings Settings) (*Node, error) {
+	db := state.New(s, settings.Now)
+	n := &Node{
+		DB: db, Master: master, Revocations: revocation.Follow(db), Log: settings.Log,
+		keys: keyring.Follow(db, master), keyRotation: settings.KeyRotation,
+	}
+	n.Tokens = token.NewAuthority(db, n.keys, n.Revocations.Index, settings.Token)
+	hasher := password.NewHasher(settings.LoginCache, settings.Now)
+	n.Logins = &login.Service{DB: db, Tokens: n.Tokens, Hasher: hasher, ForbidRescope: settings.ForbidRescope}
+	db.Watch(identity.Users.Watch(func(u *identity.User) error {
+		if !u.Enabled {
+			hasher.Forget(u.ID)
+		}
+		return nil
+	}))
+
+	err := db.Start(ctx)
+	if err == nil && n.keys.Ring() == nil {
+		err = n.bootstrap(ctx, settings.Bootstrap)
+	}
+	if err == nil {
+		err = n.Maintain(ctx)
+	}
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	var running context.Context
+	running, n.stop = context.WithCancel(context.WithoutCancel(ctx))
+	n.upkeep.Go(func() { n.maintainUntil(running) })
+	return n, nil
+}
+
+// Close stops the upkeep and closes the store.
+func (n *Node) Close() error {
+	n.stop()
+	n.upkeep.Wait()
+	return errors.Join(n.Revocations.SaveClock(context.Background()), n.DB.Close())
+}
+
+// Handle lets a public type carry a node without exporting it. The type embeds
+// a Handle under an unexported alias, and Quoin's other packages call [Of].
+type Handle struct{ n *Node }
+
+// Handle returns a handle on n.
+func (n *Node) Handle() Handle { return Handle{n} }
+
+func (h Handle) node() *Node { return h.n }
+
+// Of returns the node inside anything that embeds a [Handle].
+func Of(holder interface{ node() *Node }) *Node { return holder.node() }

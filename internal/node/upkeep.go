@@ -1,0 +1,55 @@
+package node
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+const (
+	upkeepInterval = time.Minute
+	// margin keeps keys and events a little past the last token that can need
+	// them, for clocks that differ and logins that were under way.
+	margin = 10 * time.Minute
+)
+
+func (n *Node) schedule() format.Schedule {
+	return format.Schedule{Every: n.keyRotation, Lifetime: n.Tokens.Lifetime, Grace: n.Tokens.ExpiredWindow + margin}
+}
+
+// Maintain rotates the keys if that is due, and drops what has run out. It writes
+// only if there is something to do.
+func (n *Node) Maintain(ctx context.Context) error {
+	n.Logins.Hasher.Sweep()
+	schedule := n.schedule()
+	var longest time.Duration
+	err := n.DB.Update(ctx, func(tx *state.Tx) (err error) {
+		longest, err = n.keys.Advance(tx, schedule)
+		return err
+	})
+	if err != nil {
+		return fmt.Errorf("rotating the token keys: %w", err)
+	}
+	if err := n.Revocations.Prune(ctx, n.DB.Now().Add(-longest-schedule.Grace).UnixMicro()); err != nil {
+		return fmt.Errorf("pruning revocation events: %w", err)
+	}
+	return nil
+}
+
+func (n *Node) maintainUntil(ctx context.Context) {
+	ticker := time.NewTicker(upkeepInterval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			if err := n.Maintain(ctx); err != nil && ctx.Err() == nil {
+				n.Log.Error("upkeep failed", "error", err)
+			}
+		}
+	}
+}

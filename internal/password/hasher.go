@@ -1,0 +1,97 @@
+// Package password hashes and checks secrets that people choose. The slow work
+// runs in a bounded pool, so a flood of logins leaves the processor to
+// validation.
+package password
+
+import (
+	"context"
+	"runtime"
+	"sync/atomic"
+	"time"
+
+	"github.com/quoin-identity/quoin/internal/fault"
+)
+
+// MaxLength is the longest secret, in characters, as in Keystone.
+const MaxLength = 4096
+
+// waitersPerWorker bounds the queue at a few seconds of work.
+const waitersPerWorker = 256
+
+// Hasher is safe for concurrent use.
+type Hasher struct {
+	workers chan struct{}
+	waiting atomic.Int64
+	// rests is set when there is only one processor to share.
+	rests  bool
+	recent *recent
+	slow   atomic.Int64
+}
+
+// NewHasher returns a hasher that uses at most half of the processors. It
+// remembers each proved secret for a while, or never if that is zero.
+func NewHasher(remember time.Duration, now func() time.Time) *Hasher {
+	processors := runtime.GOMAXPROCS(0)
+	return &Hasher{workers: make(chan struct{}, max(1, processors/2)), rests: processors == 1, recent: newRecent(remember, now)}
+}
+
+// SlowHashes returns how many slow hashes have been computed.
+func (h *Hasher) SlowHashes() int64 { return h.slow.Load() }
+
+func (h *Hasher) inPool(ctx context.Context, work func()) error {
+	busy := fault.Unavailable.Errorf("Too many passwords are waiting to be checked. Try again shortly.")
+	defer h.waiting.Add(-1)
+	if h.waiting.Add(1) > int64(cap(h.workers)*waitersPerWorker) {
+		return busy
+	}
+	select {
+	case h.workers <- struct{}{}:
+	case <-ctx.Done():
+		return busy.Because(ctx.Err())
+	}
+	release := func() { <-h.workers }
+	defer func(began time.Time) {
+		if h.rests && h.waiting.Load() > 1 {
+			time.AfterFunc(time.Since(began), release) // half of the one processor
+		} else {
+			release()
+		}
+	}(time.Now())
+	work()
+	return nil
+}
+
+// Hash returns a new salted hash of secret.
+func (h *Hasher) Hash(ctx context.Context, secret string) (result Hash, err error) {
+	err = h.inPool(ctx, func() {
+		h.slow.Add(1)
+		result = hash(secret)
+	})
+	return result, err
+}
+
+// Verify reports whether secret is the one behind stored. If it is, that is
+// remembered for the owner. Pass no owner for an account that may not log in:
+// the answer then takes the full time, whatever the secret.
+func (h *Hasher) Verify(ctx context.Context, owner string, stored Hash, secret string) (ok bool, err error) {
+	digest := h.recent.digest(stored, secret)
+	if h.recent.has(owner, digest) {
+		return true, nil
+	}
+	err = h.inPool(ctx, func() {
+		if ok = h.recent.has(owner, digest); ok { // proved while this one waited
+			return
+		}
+		h.slow.Add(1)
+		if ok = stored.matches(secret); ok {
+			h.recent.add(owner, digest)
+		}
+	})
+	return ok, err
+}
+
+// Forget makes the owner's next login take the slow hash.
+func (h *Hasher) Forget(owner string) { h.recent.forget(owner) }
+
+// Sweep wipes the digests whose time is up.
+func (h *Hasher) Sweep() { h.recent.sweep() }

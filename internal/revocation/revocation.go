@@ -1,0 +1,172 @@
+// Package revocation records revocation events, and feeds them to the index that
+// validation probes. Events live in the store and in that index alone.
+package revocation
+
+import (
+	"context"
+	"fmt"
+	"iter"
+	"sync/atomic"
+
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/revindex"
+)
+
+// Criteria is [revindex.Event] as it is stored.
+type Criteria struct {
+	IssuedBefore      int64    `msgpack:"before"`
+	AuditID           [16]byte `msgpack:"audit"`
+	AuditChainID      [16]byte `msgpack:"chain"`
+	UserID            string   `msgpack:"user"`
+	ProjectID         string   `msgpack:"project"`
+	DomainID          string   `msgpack:"domain"`
+	RoleID            string   `msgpack:"role"`
+	TrustID           string   `msgpack:"trust"`
+	ConsumerID        string   `msgpack:"consumer"`
+	AccessTokenID     string   `msgpack:"access_token"`
+	EndpointID        string   `msgpack:"endpoint"`
+	ExpiresAt         int64    `msgpack:"expires"`
+	ExpiresAtOrAfter  int64    `msgpack:"expires_from"`
+	ExpiresAtOrBefore int64    `msgpack:"expires_to"`
+}
+
+// NamesEntity reports whether c sets any criterion that is not a time.
+func (c Criteria) NamesEntity() bool {
+	c.IssuedBefore, c.ExpiresAt, c.ExpiresAtOrAfter, c.ExpiresAtOrBefore = 0, 0, 0, 0
+	return c != Criteria{}
+}
+
+// Event is a revocation. RevokedAt is unique, and events are committed in its
+// order.
+type Event struct {
+	RevokedAt int64 `msgpack:"at"`
+	Criteria  `msgpack:",inline"`
+}
+
+// ID returns the event's id, which sorts as RevokedAt does.
+func (e *Event) ID() string { return idAt(e.RevokedAt) }
+
+func idAt(revokedAt int64) string { return fmt.Sprintf("%016x", max(revokedAt, 0)) }
+
+// marks is what must be remembered about time once the events are gone.
+type marks struct {
+	// Horizon is the latest IssuedBefore of any pruned event.
+	Horizon int64 `msgpack:"horizon"`
+	// Stamp is a time that every later event and token must come after.
+	Stamp int64 `msgpack:"stamp"`
+}
+
+const marksKey = "marks"
+
+var (
+	events     = state.NewLog[Event]("event")
+	marksTable = state.NewTable("revocation", "record", func(*marks) string { return marksKey })
+)
+
+// Revoke stages an event. Without an IssuedBefore it covers every token issued
+// so far, and none issued after it is acknowledged.
+func Revoke(tx *state.Tx, c Criteria) error {
+	_, err := Record(tx, c)
+	return err
+}
+
+// Record is [Revoke], and returns the event.
+func Record(tx *state.Tx, c Criteria) (*Event, error) {
+	if !c.NamesEntity() {
+		return nil, fault.Invalid.Errorf("A revocation event must name at least one entity, such as a user_id or an audit_id.")
+	}
+	e := &Event{Criteria: c}
+	if c.AuditID != [16]byte{} {
+		e.RevokedAt = tx.Stamp() // it can't match a token that is still to be issued
+	} else {
+		e.RevokedAt = tx.Fence()
+	}
+	if e.IssuedBefore == 0 || e.IssuedBefore > e.RevokedAt {
+		e.IssuedBefore = e.RevokedAt
+	}
+	return e, events.Append(tx, e.ID(), e)
+}
+
+// List is one node's view of the events. It is safe for concurrent use.
+type List struct {
+	Index  *revindex.Index
+	db     *state.DB
+	newest atomic.Int64
+}
+
+// Follow returns the events of db, which must not have been started yet.
+func Follow(db *state.DB) *List {
+	l := &List{Index: revindex.New(), db: db}
+	db.Watch(events.Watch(func(e *Event) error {
+		l.Index.Add(revindex.Event(e.Criteria))
+		db.Observe(e.RevokedAt)
+		l.newest.Store(e.RevokedAt)
+		return nil
+	}), marksTable.Watch(func(m *marks) error {
+		l.Index.Prune(m.Horizon)
+		db.Observe(m.Stamp)
+		return nil
+	}))
+	return l
+}
+
+// Newest returns the time of the newest event, or zero. Every event up to it is
+// in the store, and every event still to come is later.
+func (l *List) Newest() int64 { return l.newest.Load() }
+
+// Since yields the events revoked at or after a time, oldest first.
+func (l *List) Since(ctx context.Context, revokedAt int64) iter.Seq2[*Event, error] {
+	return events.From(ctx, l.db, idAt(revokedAt))
+}
+
+// Prune deletes the events revoked before cutoff, which the caller chooses so
+// that every token issued by then has run out. Should the clock have misled it,
+// those tokens are refused all the same.
+func (l *List) Prune(ctx context.Context, cutoff int64) error {
+	const step = 20_000
+	for {
+		var old []*Event
+		var horizon int64
+		for e, err := range l.Since(ctx, 0) {
+			if err != nil {
+				return err
+			}
+			if e.RevokedAt >= cutoff || len(old) == step {
+				break
+			}
+			old, horizon = append(old, e), max(horizon, e.IssuedBefore)
+		}
+		if len(old) == 0 {
+			return nil
+		}
+		err := l.db.Update(ctx, func(tx *state.Tx) error {
+			err := l.mark(tx, horizon)
+			for i := 0; err == nil && i < len(old); i++ {
+				err = events.Drop(tx, old[i].ID())
+			}
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// SaveClock stores the latest issue time, so that events after a restart cover
+// this run's tokens even if the clock has gone back.
+func (l *List) SaveClock(ctx context.Context) error {
+	return l.db.Update(ctx, func(tx *state.Tx) error { return l.mark(tx, 0) })
+}
+
+func (l *List) mark(tx *state.Tx, horizon int64) error {
+	var old marks
+	if stored := marksTable.Find(tx, marksKey); stored != nil {
+		old = *stored
+	}
+	next := marks{max(old.Horizon, horizon), max(old.Stamp, l.db.LastStamp())}
+	if next == old {
+		return nil
+	}
+	return marksTable.Put(tx, &next)
+}

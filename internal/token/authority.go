@@ -1,0 +1,150 @@
+// Package token issues and validates tokens against today's state.
+//
+// Validation opens the token, looks up the [Grant] of its subject, and probes the
+// revocation index. Once the grant is cached that takes no lock, reads no store
+// and allocates nothing. Roles come from the grant, never from the token.
+package token
+
+import (
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/catalog"
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/keyring"
+	"github.com/quoin-identity/quoin/internal/revocation"
+	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/revindex"
+)
+
+// Settings is what an operator can choose about tokens.
+type Settings struct {
+	Lifetime time.Duration
+	// ExpiredWindow is how long after its expiry a service may still validate a
+	// token, by asking to.
+	ExpiredWindow time.Duration
+	// AdminProject and AdminDomain name the project for is_admin_project, if any.
+	AdminProject, AdminDomain string
+}
+
+// Authority is safe for concurrent use.
+type Authority struct {
+	Settings
+	db        *state.DB
+	keys      *keyring.Keyring
+	revoked   *revindex.Index
+	grants    *grantCache
+	templates catalog.Templates
+	scratch   sync.Pool
+}
+
+// NewAuthority returns the authority over one node's state.
+func NewAuthority(db *state.DB, keys *keyring.Keyring, revoked *revindex.Index, settings Settings) *Authority {
+	a := &Authority{Settings: settings, db: db, keys: keys, revoked: revoked, grants: newGrantCache()}
+	a.scratch.New = func() any { return new(format.Opened) }
+	return a
+}
+
+// Token is a token that was valid when it was checked.
+type Token struct {
+	format.Issuance
+	*Grant
+}
+
+// Why a token is dead. Every error of [Authority.Validate] that is the token's
+// fault wraps ErrInvalid.
+var (
+	ErrInvalid = errors.New("the token is not valid")
+	ErrExpired = errors.New("the token has expired")
+	ErrRevoked = errors.New("the token has been revoked")
+
+	expired = dead(ErrExpired)
+	revoked = dead(ErrRevoked)
+)
+
+type reason struct{ error }
+
+func (r reason) Unwrap() []error { return []error{ErrInvalid, r.error} }
+
+// dead tells the client nothing of why.
+func dead(why error) error {
+	return &fault.Error{Kind: fault.NotFound, Message: "Failed to validate token", Cause: reason{why}}
+}
+
+// Validate checks a token's text, which it does not keep, and fills t.
+func (a *Authority) Validate(t *Token, text []byte, allowExpired bool) error {
+	opened := a.scratch.Get().(*format.Opened)
+	err := a.open(t, opened, text, allowExpired)
+	a.scratch.Put(opened)
+	if err != nil {
+		return err
+	}
+	return t.check()
+}
+
+func (a *Authority) open(t *Token, opened *format.Opened, text []byte, allowExpired bool) error {
+	if err := a.keys.Ring().Open(opened, text); err != nil {
+		return dead(err)
+	}
+	deadline := opened.ExpiresAt
+	if allowExpired {
+		deadline += a.ExpiredWindow.Microseconds()
+	}
+	if a.db.Now().UnixMicro() >= deadline {
+		return expired
+	}
+	t.Issuance, t.Grant = opened.Issuance, a.cached(opened.SubjectKey())
+	if t.Grant == nil {
+		t.Grant = a.derive(opened.Claims().Subject)
+	}
+	return nil
+}
+
+func (t *Token) check() error {
+	if t.refusal != nil {
+		return t.refusal
+	}
+	if t.revocations.Revoked(&revindex.Token{IssuedAt: t.IssuedAt, ExpiresAt: t.ExpiresAt, AuditID: t.AuditID, AuditChainID: t.Chain()}) {
+		return revoked
+	}
+	return nil
+}
+
+func (a *Authority) cached(key []byte) *Grant {
+	if g := a.grants.get(key); g != nil && a.db.Fresh(&g.sources) {
+		return g
+	}
+	return nil
+}
+
+// Issue seals claims whose issue time came from [state.DB.IssueTime]. It sets the
+// expiry if there is none, and only ever shortens one. It writes nothing.
+func (a *Authority) Issue(c format.Claims) (string, Token, error) {
+	var room [96]byte
+	g := a.cached(c.AppendKey(room[:0]))
+	if g == nil {
+		g = a.derive(c.Subject)
+	}
+	if g.refusal != nil {
+		return "", Token{}, g.refusal
+	}
+	limit := a.db.Now().Add(a.Lifetime).UnixMicro()
+	if c.ExpiresAt == 0 || c.ExpiresAt > limit {
+		c.ExpiresAt = limit
+	}
+	c.ExpiresAt -= c.ExpiresAt % time.Second.Microseconds()
+	text, err := a.keys.Ring().Seal(&c)
+	if err != nil {
+		return "", Token{}, err
+	}
+	t := Token{c.Issuance, g}
+	return text, t, t.check()
+}
+
+// Revoke stages the revocation of one token. Those exchanged for it live on.
+func (t *Token) Revoke(tx *state.Tx) error {
+	tx.Observe(t.IssuedAt) // it may come from a clock that was ahead
+	return revocation.Revoke(tx, revocation.Criteria{AuditID: t.AuditID})
+}

@@ -1,0 +1,128 @@
+package token
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/assignment"
+	"github.com/quoin-identity/quoin/internal/catalog"
+	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/resource"
+	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/revindex"
+)
+
+// Grant is what today's state makes of one subject, shared by all its tokens. It
+// never changes; when its sources do, it is derived anew.
+type Grant struct {
+	// What every validation reads comes first, to share cache lines.
+	key         string
+	refusal     error
+	revocations *revindex.Subject
+	sources     state.Sources
+	rendered    rendered
+	catalog     *catalog.Template
+
+	format.Subject
+	User       *identity.User
+	UserDomain *resource.Project
+	// Project is nil unless the scope is a project.
+	Project *resource.Project
+	// Domain is the scope, or the project's domain, or nil.
+	Domain *resource.Project
+	Roles  []*assignment.Role
+	// IsAdminProject is nil unless an admin project is configured and the scope
+	// is a project.
+	IsAdminProject *bool
+}
+
+// derive works out and caches a subject's grant, which may be a refusal.
+func (a *Authority) derive(subject format.Subject) *Grant {
+	g := &Grant{key: string(subject.AppendKey(nil)), Subject: subject}
+	v := a.db.Track()
+	if why := a.resolve(v, g); why != nil {
+		g.refusal = dead(why)
+	} else {
+		g.refusal = a.complete(v, g)
+	}
+	v.Finish(&g.sources)
+	a.grants.put(g)
+	return g
+}
+
+// resolve finds the grant's records, or says why its tokens are dead.
+func (a *Authority) resolve(v state.View, g *Grant) (err error) {
+	if g.Origin.Kind != format.Direct {
+		return errors.New("the token's origin is not known")
+	}
+	if g.User, g.UserDomain, err = identity.Active(v, g.UserID); err != nil {
+		return err
+	}
+	if g.Scope.Kind == format.Unscoped {
+		return nil
+	}
+	if err := a.resolveScope(v, g); err != nil {
+		return err
+	}
+	if g.Roles = assignment.Global(assignment.Effective(v, g.UserID, g.Scope)); len(g.Roles) == 0 {
+		return fmt.Errorf("user %s has no role on the scope", g.UserID)
+	}
+	return nil
+}
+
+func (a *Authority) resolveScope(v state.View, g *Grant) error {
+	domainID := g.Scope.ID
+	if g.Scope.Kind == format.System {
+		return nil
+	}
+	if g.Scope.Kind == format.Project {
+		if g.Project = resource.Projects.Find(v, g.Scope.ID); g.Project == nil || !g.Project.Enabled {
+			return fmt.Errorf("project %s is disabled or deleted", g.Scope.ID)
+		}
+		domainID = g.Project.DomainID
+	}
+	if g.Domain, _ = resource.Domain(v, domainID); g.Domain == nil || !g.Domain.Enabled {
+		return fmt.Errorf("domain %q is disabled or deleted", domainID)
+	}
+	if g.Project != nil && a.AdminProject != "" {
+		g.IsAdminProject = new(state.Fold(g.Project.Name) == state.Fold(a.AdminProject) && state.Fold(g.Domain.Name) == state.Fold(a.AdminDomain))
+	}
+	return nil
+}
+
+// complete adds what validation needs to a grant that is not refused.
+func (a *Authority) complete(v *state.Tracker, g *Grant) (err error) {
+	facts := revindex.Facts{UserIDs: []string{g.UserID}, DomainIDs: []string{g.UserDomain.ID}}
+	if g.Project != nil {
+		facts.ProjectIDs = []string{g.Project.ID}
+	}
+	if g.Domain != nil && g.Domain != g.UserDomain {
+		facts.DomainIDs = append(facts.DomainIDs, g.Domain.ID)
+	}
+	for _, role := range g.Roles {
+		facts.RoleIDs = append(facts.RoleIDs, role.ID)
+	}
+	if g.Scope.Kind != format.Unscoped {
+		if g.catalog, err = a.templates.For(a.db, v, g.ProjectID()); err != nil {
+			return err
+		}
+		facts.EndpointIDs = g.catalog.EndpointIDs
+	}
+	g.revocations = a.revoked.Subject(facts)
+	g.rendered, err = render(g)
+	return err
+}
+
+// ProjectID returns the id of the scope if it is a project.
+func (g *Grant) ProjectID() string { return g.scopeID(format.Project) }
+
+// DomainID returns the id of the scope if it is a domain.
+func (g *Grant) DomainID() string { return g.scopeID(format.Domain) }
+
+func (g *Grant) scopeID(kind format.ScopeKind) string {
+	if g.Scope.Kind != kind {
+		return ""
+	}
+	return g.Scope.ID
+}

@@ -1,0 +1,94 @@
+package token
+
+import (
+	"fmt"
+
+	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/resource"
+)
+
+// rendered is the parts of a reply that all of a grant's tokens share.
+type rendered struct {
+	// head is the reply up to the last field that is the grant's.
+	head string
+	// The ids, escaped for the catalog's slots.
+	projectID, userID string
+}
+
+// Named is a record as a token's body shows it.
+type Named struct {
+	ID     string `json:"id"`
+	Name   string `json:"name"`
+	Domain *Named `json:"domain,omitempty"`
+}
+
+// NameDomain returns a domain's id and name.
+func NameDomain(domain *resource.Project) *Named { return &Named{ID: domain.ID, Name: domain.Name} }
+
+type userBody struct {
+	Named
+	PasswordExpiresAt jsonbody.ZonelessTime `json:"password_expires_at"`
+}
+
+type systemBody struct {
+	All bool `json:"all"`
+}
+
+type grantBody struct {
+	User           userBody    `json:"user"`
+	Project        *Named      `json:"project,omitempty"`
+	IsDomain       *bool       `json:"is_domain,omitempty"`
+	IsAdminProject *bool       `json:"is_admin_project,omitempty"`
+	Domain         *Named      `json:"domain,omitempty"`
+	System         *systemBody `json:"system,omitempty"`
+	Roles          []Named     `json:"roles,omitempty"`
+}
+
+func render(g *Grant) (rendered, error) {
+	body := grantBody{
+		User:           userBody{Named{g.User.ID, g.User.Name, NameDomain(g.UserDomain)}, jsonbody.ZonelessTime(g.User.Password.ExpiresAt)},
+		IsAdminProject: g.IsAdminProject,
+	}
+	switch g.Scope.Kind {
+	case format.Project:
+		body.Project, body.IsDomain = &Named{g.Project.ID, g.Project.Name, NameDomain(g.Domain)}, new(false)
+	case format.Domain:
+		body.Domain = NameDomain(g.Domain)
+	case format.System:
+		body.System = &systemBody{true}
+	case format.Unscoped:
+	}
+	for _, role := range g.Roles {
+		body.Roles = append(body.Roles, Named{ID: role.ID, Name: role.Name})
+	}
+	text, err := jsonbody.Marshal(body)
+	if err != nil {
+		return rendered{}, fmt.Errorf("rendering a token: %w", err)
+	}
+	return rendered{`{"token":` + string(text[:len(text)-1]), jsonbody.Escape(g.ProjectID()), jsonbody.Escape(g.User.ID)}, nil
+}
+
+// AppendJSON appends the body that Keystone gives for the token.
+func (t *Token) AppendJSON(dst []byte, withCatalog bool) []byte {
+	dst = append(append(dst, t.rendered.head...), `,"methods":[`...)
+	for name := range t.Methods.Names() {
+		dst = append(append(append(dst, '"'), name...), `",`...)
+	}
+	dst = t.AuditID.Append(append(dst[:len(dst)-1], `],"audit_ids":["`...))
+	if t.ChainID != (format.AuditID{}) {
+		dst = t.ChainID.Append(append(dst, `","`...))
+	}
+	dst = jsonbody.AppendTime(append(dst, `"],"issued_at":"`...), t.IssuedAt)
+	dst = jsonbody.AppendTime(append(dst, `","expires_at":"`...), t.ExpiresAt)
+	dst = append(dst, '"')
+	if withCatalog && t.catalog != nil {
+		dst = t.AppendCatalog(append(dst, `,"catalog":`...))
+	}
+	return append(dst, "}}"...)
+}
+
+// AppendCatalog appends the catalog of a grant that has a scope.
+func (g *Grant) AppendCatalog(dst []byte) []byte {
+	return g.catalog.Append(dst, g.rendered.projectID, g.rendered.userID)
+}
