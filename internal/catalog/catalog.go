@@ -3,6 +3,8 @@
 package catalog
 
 import (
+	"unicode/utf8"
+
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/jsonbody"
 	"github.com/quoin-identity/quoin/internal/state"
@@ -64,6 +66,9 @@ var (
 
 // SaveRegion stages a new region if old is nil, and otherwise a change.
 func SaveRegion(tx *state.Tx, old, r *Region) error {
+	if utf8.RuneCountInString(r.ID) > 255 {
+		return fault.Invalid.Errorf("Invalid input for field 'region/id': it is longer than 255 characters.")
+	}
 	if old == nil && Regions.Find(tx, r.ID) != nil {
 		return fault.Conflict.Errorf("Conflict occurred attempting to store region - Duplicate ID, %s.", r.ID)
 	}

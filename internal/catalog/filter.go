@@ -22,15 +22,14 @@ type Filters struct {
 	Interface *string `msgpack:"interface"`
 	ServiceID *string `msgpack:"service"`
 	RegionID  *string `msgpack:"region"`
-	Enabled   *bool   `msgpack:"enabled"`
 }
 
 // Pass reports whether e has all that f asks.
 func (f Filters) Pass(e *Endpoint) bool {
-	return is(f.Interface, e.Interface) && is(f.ServiceID, e.ServiceID) && is(f.RegionID, e.RegionID) && is(f.Enabled, e.Enabled)
+	return is(f.Interface, e.Interface) && is(f.ServiceID, e.ServiceID) && is(f.RegionID, e.RegionID)
 }
 
-func is[T comparable](want *T, got T) bool { return want == nil || *want == got }
+func is(want *string, got string) bool { return want == nil || *want == got }
 
 // ProjectEndpoint puts an endpoint in a project's catalog.
 type ProjectEndpoint struct {

@@ -3,6 +3,7 @@
 package resource
 
 import (
+	"cmp"
 	"iter"
 	"slices"
 
@@ -108,6 +109,9 @@ func Subtree(v state.View, id string) iter.Seq[*Project] {
 
 // Create stages a new domain, or a new project at most maxDepth below its domain.
 func Create(tx *state.Tx, p *Project, maxDepth int) error {
+	if err := checkTags(p.Tags); err != nil {
+		return err
+	}
 	if Projects.Find(tx, p.ID) != nil {
 		return fault.Conflict.Errorf("Conflict occurred attempting to store %s - Duplicate ID, %s.", p.noun(), p.ID)
 	}
@@ -141,13 +145,23 @@ func Create(tx *state.Tx, p *Project, maxDepth int) error {
 
 func disabled(p *Project) bool { return !p.Enabled }
 
+func hasEnabledChild(v state.View, p *Project) bool {
+	for child := range ProjectsByParent.All(v, p.ID) {
+		if child.Enabled {
+			return true
+		}
+	}
+	return false
+}
+
 // Update stages a change. Disabling revokes the tokens, so that enabling again
 // does not revive them.
 func Update(tx *state.Tx, old, p *Project) error {
 	if p.DomainID != old.DomainID {
 		return fault.Invalid.Errorf("Cannot change Domain ID")
 	}
-	if err := CheckMutable(old, p, func(p *Project) *Options { return &p.Options }, old.noun(), old.ID); err != nil {
+	mutable := CheckMutable(old, p, func(p *Project) *Options { return &p.Options }, old.noun(), old.ID)
+	if err := cmp.Or(checkTags(p.Tags), mutable); err != nil {
 		return err
 	}
 	switch {
@@ -156,13 +170,8 @@ func Update(tx *state.Tx, old, p *Project) error {
 	case p.Enabled && !old.Enabled && slices.ContainsFunc(Ancestors(tx, p), disabled):
 		return fault.Forbidden.Errorf("Cannot enable project %s since it has disabled parents.", p.ID)
 	case !p.Enabled && old.Enabled:
-		for child := range ProjectsByParent.All(tx, p.ID) {
-			if p.IsDomain() {
-				break
-			}
-			if child.Enabled {
-				return fault.Forbidden.Errorf("Cannot disable project %s since its subtree contains enabled projects.", p.ID)
-			}
+		if !p.IsDomain() && hasEnabledChild(tx, p) {
+			return fault.Forbidden.Errorf("Cannot disable project %s since its subtree contains enabled projects.", p.ID)
 		}
 		if err := revoke(tx, p); err != nil {
 			return err

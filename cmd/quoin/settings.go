@@ -1,0 +1,90 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/pflag"
+	"go.yaml.in/yaml/v3"
+
+	"github.com/quoin-identity/quoin/internal/userfile"
+)
+
+const configFlag = "config"
+
+func variableOf(flag string) string {
+	return "QUOIN_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
+}
+
+// fillFlags gives each flag that the command line left alone the value of its
+// QUOIN_* variable, or else of its key in the configuration file. It reports all
+// mistakes together.
+func fillFlags(flags *pflag.FlagSet) error {
+	var mistakes []error
+	flags.VisitAll(func(f *pflag.Flag) {
+		if value := os.Getenv(variableOf(f.Name)); value != "" && !f.Changed && f.Name != "help" {
+			if err := setFlag(f, value); err != nil {
+				mistakes = append(mistakes, fmt.Errorf("%s: %w", variableOf(f.Name), err))
+			}
+		}
+	})
+	if path := flags.Lookup(configFlag).Value.String(); path != "" {
+		mistakes = append(mistakes, readConfig(flags, path))
+	}
+	return errors.Join(mistakes...)
+}
+
+func setFlag(f *pflag.Flag, value string) error {
+	if err := f.Value.Set(strings.TrimSpace(value)); err != nil {
+		if kind := map[string]string{"bool": "true or false", "int": "a whole number"}[f.Value.Type()]; kind != "" {
+			return fmt.Errorf("%q is not %s", value, kind)
+		}
+		return err
+	}
+	f.Changed = true
+	return nil
+}
+
+func readConfig(flags *pflag.FlagSet, path string) error {
+	entries, err := userfile.ReadMapping(path)
+	if err != nil {
+		return fmt.Errorf("reading the configuration: %w", err)
+	}
+	var mistakes []error
+	seen := map[*pflag.Flag]int{}
+	for _, entry := range entries {
+		switch f := flags.Lookup(strings.ReplaceAll(entry.Key, "_", "-")); {
+		case f == nil || f.Name == configFlag || f.Name == "help":
+			err = errors.New("there is no such setting")
+		case seen[f] != 0:
+			err = fmt.Errorf("it is already set on line %d", seen[f])
+		default:
+			seen[f], err = entry.Line, setFromNode(f, entry.Value)
+		}
+		if err != nil {
+			mistakes = append(mistakes, fmt.Errorf("%s: line %d: %s: %w", path, entry.Line, entry.Key, err))
+		}
+	}
+	return errors.Join(mistakes...)
+}
+
+func setFromNode(f *pflag.Flag, node *yaml.Node) error {
+	if f.Changed || node.ShortTag() == "!!null" {
+		return nil
+	}
+	values := []*yaml.Node{node}
+	if _, takesList := f.Value.(pflag.SliceValue); takesList && node.Kind == yaml.SequenceNode {
+		values = node.Content
+	}
+	for _, value := range values {
+		if value.Kind != yaml.ScalarNode {
+			return errors.New("it must be a plain value")
+		}
+		if err := setFlag(f, value.Value); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,102 @@
+package main
+
+import (
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/quoin-identity/quoin/engine"
+)
+
+// duration is a flag that takes 90m or, as keystone.conf does, seconds.
+type duration struct {
+	value *time.Duration
+	// optional lets "off" and zero mean [engine.Off].
+	optional bool
+}
+
+func durationVar(flags *pflag.FlagSet, d duration, name string, fallback time.Duration, usage string) {
+	*d.value = fallback
+	flags.Var(d, name, usage)
+}
+
+func (duration) Type() string { return "duration" }
+
+func (d duration) String() string {
+	return strings.NewReplacer("h0m0s", "h", "m0s", "m").Replace(d.value.String())
+}
+
+func (d duration) Set(text string) error {
+	if d.optional && (text == "0" || strings.EqualFold(text, "off")) {
+		*d.value = engine.Off
+		return nil
+	}
+	value, err := time.ParseDuration(text)
+	if _, notSeconds := strconv.ParseUint(text, 10, 64); notSeconds == nil {
+		value, err = time.ParseDuration(text + "s")
+	}
+	if err != nil || value <= 0 {
+		return fmt.Errorf("%q is not a length of time such as 90m, 24h or 3600", text)
+	}
+	*d.value = value
+	return nil
+}
+
+// networks is a flag that takes addresses and CIDR ranges.
+type networks struct{ list *[]netip.Prefix }
+
+func (networks) Type() string { return "cidr" }
+
+func (n networks) String() string { return strings.Join(n.GetSlice(), ",") }
+
+func (n networks) Set(text string) error {
+	for part := range strings.SplitSeq(text, ",") {
+		if err := n.Append(strings.TrimSpace(part)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (n networks) Append(text string) error {
+	prefix, err := netip.ParsePrefix(text)
+	if address, notOne := netip.ParseAddr(text); notOne == nil {
+		prefix, err = address.Prefix(address.BitLen())
+	}
+	if err != nil {
+		return fmt.Errorf("%q is not an address or a range such as 192.0.2.0/24", text)
+	}
+	*n.list = append(*n.list, prefix)
+	return nil
+}
+
+func (n networks) Replace(texts []string) error {
+	*n.list = nil
+	return n.Set(strings.Join(texts, ","))
+}
+
+func (n networks) GetSlice() (texts []string) {
+	for _, prefix := range *n.list {
+		texts = append(texts, prefix.String())
+	}
+	return texts
+}
+
+// level is a flag that takes a log level.
+type level struct{ *slog.LevelVar }
+
+func (level) Type() string { return "level" }
+
+func (l level) String() string { return strings.ToLower(l.Level().String()) }
+
+func (l level) Set(text string) error {
+	if l.UnmarshalText([]byte(text)) != nil {
+		return fmt.Errorf("%q is not debug, info, warn or error", text)
+	}
+	return nil
+}

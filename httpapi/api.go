@@ -1,0 +1,154 @@
+// Package httpapi serves OpenStack's Identity API over an [engine.Engine].
+//
+// An [API] is an [http.Handler], for a server of your own. [API.Serve] is faster:
+// it answers token validation directly, and passes all else to that handler. Both
+// give the same replies. An API is safe for concurrent use.
+package httpapi
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"runtime/debug"
+	"sync/atomic"
+
+	"github.com/klauspost/compress/gzhttp"
+
+	"github.com/quoin-identity/quoin/engine"
+	"github.com/quoin-identity/quoin/internal/limit"
+	"github.com/quoin-identity/quoin/internal/node"
+	"github.com/quoin-identity/quoin/internal/policy"
+	"github.com/quoin-identity/quoin/internal/weburl"
+)
+
+// The values that [Options] has where it is zero. They are Keystone's.
+const (
+	DefaultMaxBodySize     = 112 << 10
+	DefaultMaxProjectDepth = 5
+	DefaultLimitModel      = "flat"
+)
+
+// Options is how an API behaves. The zero value is as Keystone does by default.
+type Options struct {
+	// PublicURL is where clients reach the API, such as
+	// https://cloud.example/identity. Links in replies begin with it, and requests
+	// may come with or without its path. If it is empty, links follow each request.
+	PublicURL string
+	// TrustedProxies is the peers whose X-Forwarded-* headers are believed.
+	TrustedProxies []netip.Prefix
+	// PolicyFile is a policy.yaml or policy.json that overrides default rules.
+	PolicyFile string
+	// MaxBodySize is the largest request body, in bytes.
+	MaxBodySize int
+	// MaxProjectDepth is how many levels of projects a domain may have.
+	MaxProjectDepth int
+	// LimitModel is "flat" or "strict_two_level".
+	LimitModel string
+}
+
+// API is the Identity API of one engine.
+type API struct {
+	node     *node.Node
+	options  Options
+	public   weburl.Base
+	limits   limit.Model
+	policy   atomic.Pointer[policy.Policy]
+	routes   []route
+	router   *router
+	compress func(http.Handler) http.HandlerFunc
+}
+
+// Check reports what [New] would find wrong with o itself, so that a program can
+// stop before it opens a store.
+func (o Options) Check() error {
+	_, err := configure(o)
+	return err
+}
+
+func configure(o Options) (*API, error) {
+	o.MaxBodySize = cmp.Or(o.MaxBodySize, DefaultMaxBodySize)
+	o.MaxProjectDepth = cmp.Or(o.MaxProjectDepth, DefaultMaxProjectDepth)
+	a := &API{options: o}
+	var urlErr, modelErr, sizeErr, depthErr error
+	if o.PublicURL != "" {
+		a.public, urlErr = weburl.ParseBase(o.PublicURL)
+	}
+	a.limits, modelErr = limit.ModelNamed(cmp.Or(o.LimitModel, DefaultLimitModel))
+	if o.MaxBodySize < 1024 {
+		sizeErr = fmt.Errorf("the largest body size is %d, and must be at least 1024 bytes", o.MaxBodySize)
+	}
+	if o.MaxProjectDepth < 1 || o.MaxProjectDepth > 100 {
+		depthErr = fmt.Errorf("the largest project depth is %d, and must be from 1 to 100", o.MaxProjectDepth)
+	}
+	return a, errors.Join(urlErr, modelErr, sizeErr, depthErr, a.ReloadPolicy())
+}
+
+// New returns the API of an engine. Close the engine after the API's last request.
+func New(e *engine.Engine, options Options) (*API, error) {
+	a, err := configure(options)
+	if err != nil {
+		return nil, err
+	}
+	a.node, a.routes = node.Of(e), routeTable()
+	if err := a.limits.CheckTree(a.node.DB.Snapshot()); err != nil {
+		return nil, err
+	}
+	if a.router, err = newRouter(a.routes); err != nil {
+		return nil, err
+	}
+	if a.compress, err = gzhttp.NewWrapper(); err != nil {
+		return nil, fmt.Errorf("setting up compression: %w", err)
+	}
+	return a, nil
+}
+
+// ReloadPolicy reads [Options.PolicyFile] again. If the file is broken, the error
+// names the line and the old rules stay in force.
+func (a *API) ReloadPolicy() error {
+	rules := policy.Default()
+	if a.options.PolicyFile != "" {
+		var err error
+		if rules, err = policy.Load(a.options.PolicyFile); err != nil {
+			return err
+		}
+	}
+	a.policy.Store(rules)
+	return nil
+}
+
+// ServeHTTP implements [http.Handler].
+func (a *API) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	c := &call{API: a, request: r, id: string(appendRequestID(nil))}
+	c.write(w, c.answer())
+}
+
+// answer turns every failure, a panic included, into a reply.
+func (c *call) answer() (r *reply) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			r = c.failure(fmt.Errorf("panic: %v\n%s", cause, debug.Stack()))
+		}
+	}()
+	r, err := c.dispatch()
+	if err != nil {
+		return c.failure(err)
+	}
+	return r
+}
+
+// dispatch takes a request through the steps that every route shares.
+func (c *call) dispatch() (*reply, error) {
+	c.base = c.baseOf(c.request)
+	if early, err := c.findRoute(); early != nil || err != nil {
+		return early, err
+	}
+	if err := c.readInput(); err != nil {
+		return nil, err
+	}
+	if err := c.guard(); err != nil {
+		return nil, err
+	}
+	return c.route.handle(c)
+}

@@ -1,0 +1,141 @@
+package httpapi
+
+import (
+	"context"
+	"errors"
+	"io"
+	"maps"
+	"mime"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/token"
+	"github.com/quoin-identity/quoin/internal/weburl"
+)
+
+// call is one request on its way through the API.
+type call struct {
+	*API
+	request *http.Request
+	id      string
+	base    weburl.Base
+	// path is escaped, and has no prefix and no doubled or final slash.
+	path   string
+	route  *route
+	params map[string]string
+	query  url.Values
+	body   *jsonbody.Object
+
+	// view is the state that the call is authorized in and reads from.
+	view   *state.Snapshot
+	caller token.Token
+	// rule starts as the route's. Its aim may choose a sibling.
+	rule   string
+	target target
+	// draft is what the route's aim or check has prepared for its handler.
+	draft any
+}
+
+func (c *call) ctx() context.Context { return c.request.Context() }
+
+func (c *call) update(change func(*state.Tx) error) error { return c.node.DB.Update(c.ctx(), change) }
+
+// findRoute sets the route and its parameters, or gives the reply to a method
+// that the path does not have.
+func (c *call) findRoute() (*reply, error) {
+	segments := strings.FieldsFunc(c.request.URL.EscapedPath(), isSlash)
+	if prefix := strings.FieldsFunc(c.base.Prefix, isSlash); slices.Equal(segments[:min(len(prefix), len(segments))], prefix) {
+		segments = segments[len(prefix):]
+	}
+	for i, segment := range segments {
+		text, err := url.PathUnescape(segment)
+		if err != nil || !isText(text) {
+			return nil, fault.Invalid.Errorf("The path must be UTF-8 without a NUL character.")
+		}
+		segments[i] = text
+		c.path += "/" + url.PathEscape(text)
+	}
+	var found *routeSet
+	if found, c.params = c.router.find("/"+strings.TrimPrefix(c.path, "/"), segments); found == nil {
+		return nil, fault.NotFound.Errorf("The resource could not be found.")
+	}
+	if c.route = found.methods[c.request.Method]; c.route != nil {
+		return nil, nil
+	}
+	r := &reply{status: http.StatusOK}
+	if c.request.Method != http.MethodOptions {
+		r = c.failure(fault.NotAllowed.Errorf("The method is not allowed for the requested URL."))
+	}
+	return r.with("Allow", strings.Join(append(slices.Sorted(maps.Keys(found.methods)), http.MethodOptions), ", ")), nil
+}
+
+func isText(s string) bool { return utf8.ValidString(s) && !strings.ContainsRune(s, 0) }
+
+// readInput parses the query and the body.
+func (c *call) readInput() (err error) {
+	c.query = parseQuery(c.request.URL.RawQuery)
+	raw, err := c.readBody()
+	if err != nil {
+		return err
+	}
+	media, _, _ := mime.ParseMediaType(c.request.Header.Get("Content-Type"))
+	isJSON := media == "application/json" || (strings.HasPrefix(media, "application/") && strings.HasSuffix(media, "+json"))
+	if len(raw) > 0 && !isJSON && c.request.Header.Get("Content-Type") != "" {
+		return fault.Invalid.Errorf("Expecting to find application/json in Content-Type header.")
+	}
+	c.body, err = jsonbody.Parse(raw)
+	return err
+}
+
+// parseQuery keeps a pair with a semicolon or a stray percent sign as it is. The
+// standard library would drop it, and a list would then lose a filter.
+func parseQuery(raw string) url.Values {
+	unescape := func(s string) string {
+		if plain, err := url.QueryUnescape(s); err == nil {
+			return plain
+		}
+		return s
+	}
+	query := url.Values{}
+	for pair := range strings.SplitSeq(raw, "&") {
+		if key, value, _ := strings.Cut(pair, "="); key != "" {
+			query.Add(unescape(key), unescape(value))
+		}
+	}
+	return query
+}
+
+func (a *API) bodyTooLarge() error {
+	return fault.TooLarge.Errorf("The request body is larger than %d bytes.", a.options.MaxBodySize)
+}
+
+func (c *call) readBody() ([]byte, error) {
+	if c.request.ContentLength > int64(c.options.MaxBodySize) {
+		return nil, c.bodyTooLarge()
+	}
+	if c.request.Body == nil {
+		return nil, nil
+	}
+	raw, err := io.ReadAll(http.MaxBytesReader(nil, c.request.Body, int64(c.options.MaxBodySize)))
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		return nil, c.bodyTooLarge()
+	} else if err != nil {
+		return nil, fault.Invalid.Errorf("The request body could not be read.").Because(err)
+	}
+	return raw, nil
+}
+
+// flag reports whether the query turns a switch on: it is there, and is not 0.
+func (c *call) flag(name string) bool { return c.query.Has(name) && c.query.Get(name) != "0" }
+
+// member returns the object that the body must have under a key.
+func (c *call) member(key string) *jsonbody.Object {
+	c.body.Require(key)
+	return c.body.Object(key)
+}

@@ -1,0 +1,203 @@
+package httpapi
+
+import (
+	"net/http"
+
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+// collection is a kind of record with Keystone's five usual routes, under the
+// usual rules: list_users, create_user, get_user, update_user and delete_user.
+type collection[T any] struct {
+	member, plural string
+	// extension is the one that the path is under, if any.
+	extension string
+	table     *state.Table[T]
+	// get, if set, replaces the table's.
+	get  func(state.View, string) (*T, error)
+	show func(*call, *T) jsonbody.With
+	// facts, if set, replaces show for the policy.
+	facts func(*call, *T) any
+	// secret says that what is shown must not be compressed.
+	secret bool
+
+	filters []filter[T]
+	// confine, if set, adds to a list's target and returns the conditions that the
+	// caller's scope and the route's defaults put on it.
+	confine func(*call) []condition[T]
+
+	// fresh returns a new record with its defaults.
+	fresh func(*call) *T
+	// read applies a body to a new record, or to a copy of old. It does not change
+	// anything that the copy shares with old.
+	read func(c *call, in *jsonbody.Object, old, record *T)
+	// prepare, if set, does slow work once the call is authorized, and returns a
+	// last change to make to the record in the transaction.
+	prepare func(c *call, in *jsonbody.Object) (func(*T) error, error)
+	// save and remove, if set, replace the table's Put and Delete.
+	save   func(c *call, tx *state.Tx, old, record *T) error
+	remove func(*state.Tx, *T) error
+	// echoExtra repeats the extra attributes under "extra" in the reply to a
+	// PATCH, as Keystone does for some records.
+	echoExtra bool
+}
+
+// declare fills in a collection's defaults, and makes its id a path parameter.
+func declare[T any](col collection[T]) *collection[T] {
+	if col.get == nil {
+		col.get = col.table.Get
+	}
+	if col.facts == nil {
+		col.facts = func(c *call, record *T) any { return col.show(c, record) }
+	}
+	if col.save == nil {
+		col.save = func(_ *call, tx *state.Tx, _, record *T) error { return col.table.Put(tx, record) }
+	}
+	if col.remove == nil {
+		col.remove = col.table.Delete
+	}
+	return col.alias(col.param())
+}
+
+// alias makes a path parameter name one of the collection's records.
+func (col *collection[T]) alias(param string) *collection[T] {
+	pathRecords[param] = func(c *call, v state.View, id string) (func() any, error) {
+		record, err := col.get(v, id)
+		if err != nil {
+			return nil, err
+		}
+		return func() any { return col.facts(c, record) }, nil
+	}
+	return col
+}
+
+// saveWith adapts a subject package's save function.
+func saveWith[T any](save func(*state.Tx, *T, *T) error) func(*call, *state.Tx, *T, *T) error {
+	return func(_ *call, tx *state.Tx, old, record *T) error { return save(tx, old, record) }
+}
+
+func (col *collection[T]) param() string { return col.member + "_id" }
+
+// at returns the record that the path names, which the guard has found to exist.
+func (col *collection[T]) at(c *call) *T { return col.table.Find(c.view, c.params[col.param()]) }
+
+// crud is a collection's routes, for a resource to adjust.
+type crud struct{ list, create, get, update, remove route }
+
+func (r crud) all(more ...route) []route {
+	return append([]route{r.list, r.create, r.get, r.update, r.remove}, more...)
+}
+
+func (col *collection[T]) routes(more ...route) []route { return col.crud().all(more...) }
+
+func (col *collection[T]) crud() crud {
+	under := ""
+	if col.extension != "" {
+		under = col.extension + "/"
+	}
+	path := "/v3/" + under + col.plural
+	one := path + "/{" + col.param() + "}"
+	return crud{
+		list:   route{method: http.MethodGet, path: path, rule: "identity:list_" + col.plural, rel: under + col.plural, aim: col.aimList, handle: col.list},
+		create: route{method: http.MethodPost, path: path, rule: "identity:create_" + col.member, aim: col.aimCreate, handle: col.create},
+		get:    route{method: http.MethodGet, path: one, rule: "identity:get_" + col.member, rel: under + col.member, handle: col.showOne},
+		update: route{method: http.MethodPatch, path: one, rule: "identity:update_" + col.member, handle: col.update},
+		remove: route{method: http.MethodDelete, path: one, rule: "identity:delete_" + col.member, handle: col.delete},
+	}
+}
+
+func (col *collection[T]) one(c *call, status int, record *T) *reply {
+	return &reply{status: status, body: object{col.member: col.show(c, record)}, secret: col.secret}
+}
+
+func (col *collection[T]) showOne(c *call) (*reply, error) {
+	return col.one(c, http.StatusOK, col.at(c)), nil
+}
+
+// draft is a record that a body describes, and that body.
+type draft[T any] struct {
+	record *T
+	in     *jsonbody.Object
+}
+
+// aimCreate reads the new record, so that the rule sees what would be stored.
+func (col *collection[T]) aimCreate(c *call) error {
+	d := draft[T]{col.fresh(c), c.member(col.member)}
+	d.in.NormalizeKeys()
+	d.in.Ignore("id", "links", "extra")
+	col.read(c, d.in, nil, d.record)
+	c.draft, c.target.facts[col.member] = d, func() any { return col.facts(c, d.record) }
+	return d.in.Err()
+}
+
+func (col *collection[T]) create(c *call) (*reply, error) {
+	d := c.draft.(draft[T])
+	record, err := col.write(c, d.in, func(*state.Tx) (old, record *T, err error) { return nil, new(*d.record), nil })
+	if err != nil {
+		return nil, err
+	}
+	return col.one(c, http.StatusCreated, record), nil
+}
+
+func (col *collection[T]) update(c *call) (*reply, error) {
+	in, id := c.member(col.member), c.params[col.param()]
+	sent := id
+	if in.ID("id", &sent); sent != id && sent != "" {
+		return nil, fault.Invalid.Errorf("Cannot change ID")
+	}
+	if len(in.Keys()) == 0 {
+		in.Fail("", "must have at least one field")
+	}
+	in.Ignore("links", "extra")
+	record, err := col.write(c, in, func(tx *state.Tx) (old, record *T, err error) {
+		if old, err = col.get(tx, id); err != nil {
+			return nil, nil, err
+		}
+		record = new(*old)
+		col.read(c, in, old, record)
+		return old, record, in.Err()
+	})
+	if err != nil {
+		return nil, err
+	}
+	shown := col.show(c, record)
+	body := withMore{record: shown}
+	if col.echoExtra {
+		body.more = object{"extra": shown.Extra}
+	}
+	return &reply{status: http.StatusOK, body: object{col.member: body}, secret: col.secret}, nil
+}
+
+// write prepares, then saves in one transaction the record that edit makes.
+func (col *collection[T]) write(c *call, in *jsonbody.Object, edit func(*state.Tx) (old, record *T, err error)) (saved *T, err error) {
+	var finish func(*T) error
+	if col.prepare != nil {
+		if finish, err = col.prepare(c, in); err != nil {
+			return nil, err
+		}
+	}
+	err = c.update(func(tx *state.Tx) error {
+		old, record, err := edit(tx)
+		if err == nil && finish != nil {
+			err = finish(record)
+		}
+		if err != nil {
+			return err
+		}
+		saved = record
+		return col.save(c, tx, old, record)
+	})
+	return saved, err
+}
+
+func (col *collection[T]) delete(c *call) (*reply, error) {
+	return done(c.update(func(tx *state.Tx) error {
+		record, err := col.get(tx, c.params[col.param()])
+		if err != nil {
+			return err
+		}
+		return col.remove(tx, record)
+	}))
+}

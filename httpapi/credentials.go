@@ -1,0 +1,87 @@
+package httpapi
+
+import (
+	"math"
+
+	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/credential"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/seal"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+type credentialView struct {
+	ID        string          `json:"id"`
+	UserID    string          `json:"user_id"`
+	ProjectID jsonbody.OrNull `json:"project_id"`
+	Type      string          `json:"type"`
+	Blob      *sealedBlob     `json:"blob,omitempty"`
+	Links     selfLink        `json:"links"`
+}
+
+// sealedBlob is opened only as a reply is written.
+type sealedBlob struct {
+	master *seal.MasterKey
+	of     *credential.Credential
+}
+
+// MarshalJSON implements [json.Marshaler].
+func (b *sealedBlob) MarshalJSON() ([]byte, error) {
+	blob, err := b.of.Open(b.master)
+	if err != nil {
+		return nil, err
+	}
+	return jsonbody.Marshal(blob)
+}
+
+func viewCredential(c *call, cred *credential.Credential, blob *sealedBlob) jsonbody.With {
+	view := credentialView{cred.ID, cred.UserID, jsonbody.OrNull(cred.ProjectID), cred.Type, blob, c.link("/v3/credentials/{}", cred.ID)}
+	return jsonbody.With{Fields: view, Extra: cred.Extra}
+}
+
+func credentialFacts(c *call, cred *credential.Credential) any { return viewCredential(c, cred, nil) }
+
+var credentials = declare(collection[credential.Credential]{
+	member: "credential", plural: "credentials", table: credential.Credentials, secret: true,
+	show: func(c *call, cred *credential.Credential) jsonbody.With {
+		return viewCredential(c, cred, &sealedBlob{c.node.Master, cred})
+	},
+	facts: credentialFacts,
+	filters: []filter[credential.Credential]{
+		textFilter("user_id", func(cred *credential.Credential) string { return cred.UserID }, credential.ByUser),
+		textFilter("type", func(cred *credential.Credential) string { return cred.Type }, nil),
+	},
+	confine: readableCredentials,
+	fresh:   func(*call) *credential.Credential { return &credential.Credential{ID: state.NewID()} },
+	read:    readCredential,
+	save: func(c *call, tx *state.Tx, old, cred *credential.Credential) error {
+		return credential.Save(tx, c.node.Master, old, cred)
+	},
+})
+
+// readableCredentials lists only what the caller could get one by one.
+func readableCredentials(c *call) []condition[credential.Credential] {
+	if c.caller.Scope.Kind != format.System {
+		c.target.set("credential", object{"user_id": c.caller.User.ID})
+	}
+	return []condition[credential.Credential]{{holds: func(cred *credential.Credential) bool {
+		return c.enforce("identity:get_credential", about("credential", func() any { return credentialFacts(c, cred) })) == nil
+	}}}
+}
+
+func readCredential(c *call, in *jsonbody.Object, old, cred *credential.Credential) {
+	if old == nil {
+		in.Require("blob", "type", "user_id")
+	}
+	in.Text("user_id", &cred.UserID, 1, 255)
+	in.ID("project_id", &cred.ProjectID)
+	in.Text("type", &cred.Type, 1, 255)
+	var blob string
+	if in.Text("blob", &blob, 0, math.MaxInt) {
+		if key, err := credential.ParseEC2(blob); err == nil && old == nil && cred.IsEC2() {
+			cred.ID = credential.EC2ID(key.Access)
+		}
+		cred.Seal(c.node.Master, blob)
+	}
+	in.Extra(&cred.Extra)
+}

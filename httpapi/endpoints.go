@@ -1,0 +1,71 @@
+package httpapi
+
+import (
+	"slices"
+
+	"github.com/quoin-identity/quoin/internal/catalog"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+type endpointView struct {
+	ID        string          `json:"id"`
+	ServiceID string          `json:"service_id"`
+	RegionID  jsonbody.OrNull `json:"region_id"`
+	Region    jsonbody.OrNull `json:"region"`
+	Interface string          `json:"interface"`
+	URL       string          `json:"url"`
+	Enabled   bool            `json:"enabled"`
+	Links     selfLink        `json:"links"`
+}
+
+var endpoints = declare(collection[catalog.Endpoint]{
+	member: "endpoint", plural: "endpoints", table: catalog.Endpoints,
+	show: func(c *call, e *catalog.Endpoint) jsonbody.With {
+		region := jsonbody.OrNull(e.RegionID)
+		view := endpointView{e.ID, e.ServiceID, region, region, e.Interface, e.URL, e.Enabled, c.link("/v3/endpoints/{}", e.ID)}
+		return jsonbody.With{Fields: view, Extra: e.Extra}
+	},
+	filters: []filter[catalog.Endpoint]{
+		textFilter("service_id", func(e *catalog.Endpoint) string { return e.ServiceID }, catalog.EndpointsByService),
+		textFilter("region_id", func(e *catalog.Endpoint) string { return e.RegionID }, catalog.EndpointsByRegion),
+		textFilter("interface", func(e *catalog.Endpoint) string { return e.Interface }, nil),
+	},
+	fresh: func(*call) *catalog.Endpoint { return &catalog.Endpoint{ID: state.NewID(), Enabled: true} },
+	read:  readEndpoint,
+	save: func(c *call, tx *state.Tx, _, e *catalog.Endpoint) error {
+		if usesOldRegionKey(c.member("endpoint")) && catalog.Regions.Find(tx, e.RegionID) == nil {
+			if err := catalog.SaveRegion(tx, nil, &catalog.Region{ID: e.RegionID}); err != nil {
+				return err
+			}
+		}
+		return catalog.SaveEndpoint(tx, e)
+	},
+})
+
+// usesOldRegionKey reports whether a body names its region as "region", which
+// makes the region if there is none.
+func usesOldRegionKey(in *jsonbody.Object) bool {
+	return in.Has("region") && !in.IsNull("region") && (!in.Has("region_id") || in.IsNull("region_id"))
+}
+
+func readEndpoint(_ *call, in *jsonbody.Object, old, e *catalog.Endpoint) {
+	if old == nil {
+		in.Require("interface", "service_id", "url")
+	}
+	in.Text("service_id", &e.ServiceID, 1, 255)
+	in.ID("region_id", &e.RegionID)
+	if in.Ignore("region"); usesOldRegionKey(in) {
+		in.ID("region", &e.RegionID)
+	}
+	readInterface(in, &e.Interface)
+	in.Text("url", &e.URL, 1, 225)
+	in.Bool("enabled", &e.Enabled)
+	in.Extra(&e.Extra)
+}
+
+func readInterface(in *jsonbody.Object, name *string) {
+	if in.Text("interface", name, 0, 255) && !slices.Contains(catalog.Interfaces, *name) {
+		in.Fail("interface", "must be public, internal or admin")
+	}
+}

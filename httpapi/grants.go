@@ -1,0 +1,91 @@
+package httpapi
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+
+	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/assignment"
+)
+
+// grantKind is one of the ten families of grant routes.
+type grantKind struct {
+	target    format.ScopeKind
+	actor     string
+	inherited bool
+}
+
+var targetNames = map[format.ScopeKind]string{format.Project: "project", format.Domain: "domain", format.System: "system"}
+
+func grantRoutes() (all []route) {
+	for _, actor := range []string{"user", "group"} {
+		for _, kind := range []grantKind{
+			{format.Project, actor, false}, {format.Project, actor, true},
+			{format.Domain, actor, false}, {format.Domain, actor, true},
+			{format.System, actor, false},
+		} {
+			all = append(all, kind.routes()...)
+		}
+	}
+	return all
+}
+
+// path returns the path of the family's list, followed by a role's segment.
+func (k grantKind) path(role string) string {
+	target := targetNames[k.target]
+	if k.target != format.System {
+		target += "s/{" + target + "_id}"
+	}
+	path := target + "/" + k.actor + "s/{" + k.actor + "_id}/roles" + role
+	if k.inherited {
+		return "/v3/OS-INHERIT/" + path + "/inherited_to_projects"
+	}
+	return "/v3/" + path
+}
+
+func (k grantKind) rel(noun string) string {
+	name := targetNames[k.target] + "_" + k.actor + "_" + noun
+	if k.inherited {
+		return "OS-INHERIT/" + name + "_inherited_to_projects"
+	}
+	return name
+}
+
+func (k grantKind) of(c *call) *assignment.Assignment {
+	return &assignment.Assignment{
+		Actor:      assignment.Actor{UserID: c.params["user_id"], GroupID: c.params["group_id"]},
+		TargetKind: k.target, TargetID: cmp.Or(c.params["project_id"], c.params["domain_id"]),
+		RoleID: c.params["role_id"], Inherited: k.inherited,
+	}
+}
+
+func (k grantKind) routes() []route {
+	one, many := "grant", "grants"
+	if k.target == format.System {
+		one, many = "system_grant_for_"+k.actor, "system_grants_for_"+k.actor
+	}
+	grants := association[assignment.Assignment]{
+		path: k.path("/{role_id}"), rel: k.rel("role"),
+		add: "create_" + one, check: "check_" + one, remove: "revoke_" + one, missingFirst: k.target != format.System,
+		table: assignment.Assignments, of: k.of, put: assignment.Grant, missing: (*assignment.Assignment).Missing,
+	}
+	return append(grants.routes(), route{
+		method: http.MethodGet, path: k.path(""), rule: "identity:list_" + many, rel: k.rel("roles"), missingFirst: grants.missingFirst,
+		handle: func(c *call) (*reply, error) {
+			return roles.listOf(c, slices.Values(assignment.Granted(c.view, k.of(c))))
+		},
+	})
+}
+
+// grantURL returns the URL at which an assignment is checked.
+func grantURL(c *call, a *assignment.Assignment) string {
+	kind, values := grantKind{a.TargetKind, "user", a.Inherited}, []string{a.TargetID, cmp.Or(a.UserID, a.GroupID), a.RoleID}
+	if a.GroupID != "" {
+		kind.actor = "group"
+	}
+	if a.TargetKind == format.System {
+		values = values[1:]
+	}
+	return c.url(kind.path("/{}"), values...)
+}

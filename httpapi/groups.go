@@ -1,0 +1,79 @@
+package httpapi
+
+import (
+	"net/http"
+
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+type groupView struct {
+	ID          string   `json:"id"`
+	Name        string   `json:"name"`
+	DomainID    string   `json:"domain_id"`
+	Description *string  `json:"description"`
+	Links       selfLink `json:"links"`
+}
+
+func groupDomain(g *identity.Group) string { return g.DomainID }
+
+var groups = declare(collection[identity.Group]{
+	member: "group", plural: "groups", table: identity.Groups,
+	show: func(c *call, g *identity.Group) jsonbody.With {
+		return jsonbody.With{Fields: groupView{g.ID, g.Name, g.DomainID, g.Description, c.link("/v3/groups/{}", g.ID)}, Extra: g.Extra}
+	},
+	filters: []filter[identity.Group]{
+		nameFilter(func(g *identity.Group) string { return g.Name }, identity.GroupsByName),
+		textFilter("domain_id", groupDomain, identity.GroupsByDomain),
+	},
+	confine: func(c *call) []condition[identity.Group] {
+		if id := c.caller.DomainID(); id != "" {
+			c.target.set("group", object{"domain_id": id})
+		}
+		return inOwnDomain(c, groupDomain, identity.GroupsByDomain)
+	},
+	fresh: func(c *call) *identity.Group {
+		return &identity.Group{ID: state.NewID(), DomainID: c.homeDomain(), Description: new("")}
+	},
+	read: func(_ *call, in *jsonbody.Object, old, g *identity.Group) {
+		if old == nil {
+			in.Require("name")
+		}
+		in.Name("name", &g.Name, 255)
+		readDomainID(in, &g.DomainID)
+		in.Note("description", &g.Description)
+		in.Extra(&g.Extra)
+	},
+	save: saveWith(identity.SaveGroup),
+})
+
+var memberships = association[identity.Membership]{
+	path: "/v3/groups/{group_id}/users/{user_id}", rel: "group_user",
+	add: "add_user_to_group", check: "check_user_in_group", remove: "remove_user_from_group",
+	table: identity.Memberships,
+	of: func(c *call) *identity.Membership {
+		return &identity.Membership{GroupID: c.params["group_id"], UserID: c.params["user_id"]}
+	},
+	missing: func(m *identity.Membership) error {
+		return fault.NotFound.Errorf("User '%s' not found in group '%s'", m.UserID, m.GroupID)
+	},
+}
+
+func groupRoutes() []route {
+	return append(groups.routes(memberships.routes()...),
+		route{method: http.MethodGet, path: "/v3/groups/{group_id}/users", rule: "identity:list_users_in_group", rel: "group_users", handle: listMembers},
+		route{method: http.MethodGet, path: "/v3/users/{user_id}/groups", rule: "identity:list_groups_for_user", rel: "user_groups", handle: listUserGroups},
+	)
+}
+
+func listMembers(c *call) (*reply, error) {
+	links := identity.MembershipsByGroup.All(c.view, c.params["group_id"])
+	return users.listOf(c, via(c, users, links, func(m *identity.Membership) string { return m.UserID }), inOwnDomain(c, userDomain, nil)...)
+}
+
+func listUserGroups(c *call) (*reply, error) {
+	links := identity.MembershipsByUser.All(c.view, c.params["user_id"])
+	return groups.listOf(c, via(c, groups, links, func(m *identity.Membership) string { return m.GroupID }), inOwnDomain(c, groupDomain, nil)...)
+}

@@ -1,0 +1,92 @@
+package httpapi
+
+import (
+	"cmp"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/quoin-identity/quoin/internal/weburl"
+)
+
+// baseOf returns where the client sees the API: the public URL if there is one,
+// and otherwise what the request says, as far as it may be believed.
+func (a *API) baseOf(r *http.Request) weburl.Base {
+	if a.public.Host != "" {
+		return a.public
+	}
+	base := weburl.Base{Scheme: "http", Host: r.Host}
+	if r.TLS != nil {
+		base.Scheme = "https"
+	}
+	if !base.Valid() {
+		base.Host = "localhost"
+	}
+	if !a.fromProxy(r) {
+		return base
+	}
+	// Each proxy appends, so the last value is the trusted one's.
+	forwarded := func(name string) string {
+		all := strings.Join(r.Header.Values("X-Forwarded-"+name), ",")
+		return strings.TrimSpace(all[strings.LastIndexByte(all, ',')+1:])
+	}
+	outer := weburl.Base{
+		Scheme: cmp.Or(strings.ToLower(forwarded("Proto")), base.Scheme),
+		Host:   cmp.Or(forwarded("Host"), base.Host),
+		Prefix: strings.TrimRight(forwarded("Prefix"), "/"),
+	}
+	port := forwarded("Port")
+	if _, _, err := net.SplitHostPort(outer.Host); err != nil && port != "" && outer.Scheme+port != "http80" && outer.Scheme+port != "https443" {
+		outer.Host += ":" + port
+	}
+	if !outer.Valid() {
+		return base
+	}
+	return outer
+}
+
+func (a *API) fromProxy(r *http.Request) bool {
+	peer, err := netip.ParseAddrPort(r.RemoteAddr)
+	return err == nil && slices.ContainsFunc(a.options.TrustedProxies, func(p netip.Prefix) bool { return p.Contains(peer.Addr().Unmap()) })
+}
+
+// url returns the public URL of a route's path with its parameters filled in.
+func (c *call) url(path string, values ...string) string {
+	var text strings.Builder
+	text.WriteString(c.base.String())
+	for _, value := range values {
+		before, rest, _ := strings.Cut(path, "{")
+		_, path, _ = strings.Cut(rest, "}")
+		text.WriteString(before + url.PathEscape(value))
+	}
+	text.WriteString(path)
+	return text.String()
+}
+
+// selfLink is the links of one record.
+type selfLink struct {
+	Self string `json:"self"`
+}
+
+func (c *call) link(path string, values ...string) selfLink { return selfLink{c.url(path, values...)} }
+
+// here returns a link to the request's path.
+func (c *call) here() selfLink { return selfLink{c.base.String() + c.path} }
+
+// pageLinks is the links of a list.
+type pageLinks struct {
+	Self     string  `json:"self"`
+	Next     *string `json:"next"`
+	Previous *string `json:"previous"`
+}
+
+func (c *call) pageLinks() pageLinks {
+	links := pageLinks{Self: c.here().Self}
+	if query := c.request.URL.RawQuery; query != "" {
+		links.Self += "?" + query
+	}
+	return links
+}

@@ -1,0 +1,185 @@
+package httpapi
+
+import (
+	"iter"
+	"maps"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+// condition is one test that a listed record must pass.
+type condition[T any] struct {
+	holds func(*T) bool
+	// index, if set, has under value every record that can pass.
+	index *state.Index[T]
+	value string
+}
+
+// filter turns a query key's value into a condition. The comparator is what
+// follows "__" in the key, if anything. A collection lists its most selective
+// filters first, as the first that has an index is the one to use it.
+type filter[T any] struct {
+	key   string
+	parse func(comparator, value string) (condition[T], error)
+}
+
+// equals is the condition that an attribute has a value.
+func equals[T any](get func(*T) string, index *state.Index[T], value string) condition[T] {
+	return condition[T]{func(record *T) bool { return get(record) == value }, index, value}
+}
+
+var comparators = map[string]func(text, wanted string) bool{
+	"equals":     func(text, wanted string) bool { return text == wanted },
+	"contains":   strings.Contains,
+	"startswith": strings.HasPrefix,
+	"endswith":   strings.HasSuffix,
+}
+
+// textFilter filters on an attribute, exactly or as in id__istartswith. As in
+// Keystone, an unknown comparator filters nothing.
+func textFilter[T any](key string, get func(*T) string, index *state.Index[T]) filter[T] {
+	return filter[T]{key, func(comparator, value string) (condition[T], error) {
+		if comparator == "" {
+			return equals(get, index, value), nil
+		}
+		fold := func(s string) string { return s }
+		comparator, ignoreCase := strings.CutPrefix(comparator, "i")
+		if ignoreCase {
+			fold = state.Fold
+		}
+		compare, wanted := comparators[comparator], fold(value)
+		return condition[T]{holds: func(record *T) bool { return compare == nil || compare(fold(get(record)), wanted) }}, nil
+	}}
+}
+
+// nameFilter is a text filter whose exact form ignores case, as uniqueness does.
+func nameFilter[T any](get func(*T) string, folded *state.Index[T]) filter[T] {
+	inexact := textFilter("name", get, nil)
+	return filter[T]{"name", func(comparator, value string) (condition[T], error) {
+		if comparator != "" {
+			return inexact.parse(comparator, value)
+		}
+		return equals(func(record *T) string { return state.Fold(get(record)) }, folded, state.Fold(value)), nil
+	}}
+}
+
+func boolFilter[T any](key string, get func(*T) bool) filter[T] {
+	return filter[T]{key, func(_, value string) (condition[T], error) {
+		return condition[T]{holds: func(record *T) bool { return get(record) != isFalse(value) }}, nil
+	}}
+}
+
+func isFalse(value string) bool {
+	return slices.Contains([]string{"0", "f", "false", "n", "no", "off"}, strings.ToLower(strings.TrimSpace(value)))
+}
+
+// conditions returns those that the query asks for. Unknown keys are ignored.
+func (col *collection[T]) conditions(c *call) (all []condition[T], err error) {
+	for _, f := range col.filters {
+		for key, values := range c.query {
+			name, comparator, _ := strings.Cut(key, "__")
+			for i := 0; name == f.key && i < len(values); i++ {
+				next, err := f.parse(comparator, values[i])
+				if err != nil {
+					return nil, err
+				}
+				all = append(all, next)
+			}
+		}
+	}
+	return all, nil
+}
+
+func (col *collection[T]) aimList(c *call) error {
+	var confined []condition[T]
+	if col.confine != nil {
+		confined = col.confine(c)
+	}
+	c.draft = confined
+	return nil
+}
+
+// list answers with a page of the whole table.
+func (col *collection[T]) list(c *call) (*reply, error) {
+	asked, err := col.conditions(c)
+	if err != nil {
+		return nil, err
+	}
+	all, marker := append(asked, c.draft.([]condition[T])...), c.query.Get("marker")
+	source := col.table.After(c.view, marker)
+	if i := slices.IndexFunc(all, func(cond condition[T]) bool { return cond.index != nil && cond.value != "" }); i >= 0 {
+		source = all[i].index.After(c.view, all[i].value, marker)
+	}
+	return col.page(c, source, all)
+}
+
+// listOf answers with a page of some records, which are in key order.
+func (col *collection[T]) listOf(c *call, records iter.Seq[*T], confined ...condition[T]) (*reply, error) {
+	asked, err := col.conditions(c)
+	if err != nil {
+		return nil, err
+	}
+	marker := c.query.Get("marker")
+	return col.page(c, records, append(append(asked, confined...), condition[T]{holds: func(record *T) bool { return col.table.Key(record) > marker }}))
+}
+
+// via yields the collection's records that some links point to.
+func via[L, T any](c *call, col *collection[T], links iter.Seq[*L], id func(*L) string) iter.Seq[*T] {
+	return func(yield func(*T) bool) {
+		for link := range links {
+			if !yield(col.table.Find(c.view, id(link))) {
+				return
+			}
+		}
+	}
+}
+
+func (col *collection[T]) page(c *call, source iter.Seq[*T], all []condition[T]) (*reply, error) {
+	limit := 0
+	if text := c.query.Get("limit"); text != "" {
+		var err error
+		if limit, err = strconv.Atoi(text); err != nil || limit < 0 {
+			return nil, fault.Invalid.Errorf("Invalid input for query parameter 'limit': it must be a whole number, 0 or more.")
+		}
+	}
+	if marker := c.query.Get("marker"); marker != "" && col.table.Find(c.view, marker) == nil {
+		return nil, fault.NotFound.Errorf("Marker %s could not be found.", marker)
+	}
+	shown, links, body := []jsonbody.With{}, c.pageLinks(), object{}
+	var last *T
+	for record := range source {
+		if slices.ContainsFunc(all, func(cond condition[T]) bool { return !cond.holds(record) }) {
+			continue
+		}
+		if limit > 0 && len(shown) == limit {
+			next := maps.Clone(c.query)
+			next.Set("marker", col.table.Key(last))
+			links.Next, body["truncated"] = new(c.here().Self+"?"+next.Encode()), true
+			break
+		}
+		shown, last = append(shown, col.show(c, record)), record
+	}
+	body[col.plural], body["links"] = shown, links
+	return &reply{status: http.StatusOK, body: body, secret: col.secret}, nil
+}
+
+// inOwnDomain confines a domain-scoped caller to that domain's records.
+func inOwnDomain[T any](c *call, domainOf func(*T) string, index *state.Index[T]) []condition[T] {
+	if id := c.caller.DomainID(); id != "" {
+		return []condition[T]{equals(domainOf, index, id)}
+	}
+	return nil
+}
+
+// aimAtOwnDomain tells a list's rule which domain the list will be confined to.
+func (c *call) aimAtOwnDomain() {
+	if id := c.caller.DomainID(); id != "" {
+		c.target.set("domain_id", id)
+	}
+}

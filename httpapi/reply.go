@@ -1,0 +1,161 @@
+package httpapi
+
+import (
+	"encoding/binary"
+	"encoding/hex"
+	"encoding/json"
+	"log/slog"
+	"maps"
+	"math/rand/v2"
+	"net/http"
+	"strconv"
+
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+)
+
+const (
+	requestIDHeader = "X-Openstack-Request-Id"
+	jsonType        = "application/json"
+	// compressFrom is the size from which a reply is worth compressing.
+	compressFrom = 4 << 10
+)
+
+// reply is what a handler answers.
+type reply struct {
+	status int
+	header http.Header
+	// body is written as JSON, or as it is if it is bytes.
+	body any
+	// secret keeps the reply from being compressed. The size of a compressed reply
+	// can betray a secret that stands beside text of an attacker's choosing.
+	secret bool
+}
+
+// object is a JSON object whose keys depend on the route.
+type object map[string]any
+
+// withMore is a record as it is shown, with more keys.
+type withMore struct {
+	record json.Marshaler
+	more   object
+}
+
+// MarshalJSON implements [json.Marshaler].
+func (w withMore) MarshalJSON() ([]byte, error) {
+	if len(w.more) == 0 {
+		return w.record.MarshalJSON()
+	}
+	more, err := jsonbody.Marshal(w.more)
+	if err != nil {
+		return nil, err
+	}
+	return jsonbody.With{Fields: w.record, Extra: jsonbody.Extra(more)}.MarshalJSON()
+}
+
+func ok(body any) (*reply, error)      { return &reply{status: http.StatusOK, body: body}, nil }
+func created(body any) (*reply, error) { return &reply{status: http.StatusCreated, body: body}, nil }
+
+// done is 204 unless there is an error.
+func done(err error) (*reply, error) { return &reply{status: http.StatusNoContent}, err }
+
+func (r *reply) with(name, value string) *reply {
+	if r.header == nil {
+		r.header = http.Header{}
+	}
+	r.header.Set(name, value)
+	return r
+}
+
+func (c *call) write(w http.ResponseWriter, r *reply) {
+	body, isBytes := r.body.([]byte)
+	if r.body != nil && !isBytes {
+		var err error
+		if body, err = jsonbody.Marshal(r.body); err != nil {
+			c.write(w, c.failure(err))
+			return
+		}
+	}
+	header := w.Header()
+	header.Set("Vary", authTokenHeader)
+	header.Set(requestIDHeader, c.id)
+	if len(body) > 0 {
+		header.Set("Content-Type", jsonType)
+	}
+	if r.status != http.StatusNoContent {
+		header.Set("Content-Length", strconv.Itoa(len(body)))
+	}
+	maps.Copy(header, r.header)
+	send := http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		w.WriteHeader(r.status)
+		if request.Method != http.MethodHead {
+			_, _ = w.Write(body) // a client that has gone can't be told
+		}
+	})
+	if len(body) >= compressFrom && !r.secret {
+		send = c.compress(send)
+	}
+	send(w, c.request)
+}
+
+var statuses = map[fault.Kind]int{
+	fault.Invalid:         http.StatusBadRequest,
+	fault.Unauthenticated: http.StatusUnauthorized,
+	fault.Forbidden:       http.StatusForbidden,
+	fault.NotFound:        http.StatusNotFound,
+	fault.NotAllowed:      http.StatusMethodNotAllowed,
+	fault.Conflict:        http.StatusConflict,
+	fault.TooLarge:        http.StatusRequestEntityTooLarge,
+	fault.Unavailable:     http.StatusServiceUnavailable,
+}
+
+// describe returns the status of an error, and what a client may be told.
+func describe(err error) (status int, message string) {
+	if f := fault.As(err); f != nil {
+		return statuses[f.Kind], f.Message
+	}
+	return http.StatusInternalServerError, "An unexpected error prevented the server from fulfilling your request."
+}
+
+// errorBody is Keystone's.
+func errorBody(status int, message string) []byte {
+	return []byte(`{"error":{"code":` + strconv.Itoa(status) + `,"title":"` + http.StatusText(status) + `","message":"` + jsonbody.Escape(message) + `"}}`)
+}
+
+// failure logs an error and makes its reply. The log names the route, not the
+// path, which can hold a secret.
+func (c *call) failure(err error) *reply {
+	status, message := describe(err)
+	r := &reply{status: status, body: errorBody(status, message)}
+	level, route := slog.LevelDebug, ""
+	if c.route != nil {
+		route = c.route.method + " " + c.route.path
+	}
+	switch status {
+	case http.StatusUnauthorized:
+		r.with("WWW-Authenticate", `Keystone uri="`+c.base.V3()+`"`)
+		if c.rule == public {
+			level = slog.LevelInfo
+		}
+	case http.StatusServiceUnavailable:
+		r.with("Retry-After", "1")
+		level = slog.LevelWarn
+	case http.StatusInternalServerError:
+		level = slog.LevelError
+	}
+	c.node.Log.Log(c.ctx(), level, "request failed", "request_id", c.id, "route", route, "status", status, "peer", c.request.RemoteAddr, "error", err)
+	return r
+}
+
+// appendRequestID appends "req-" and a random UUID.
+func appendRequestID(dst []byte) []byte {
+	var id [16]byte
+	binary.LittleEndian.PutUint64(id[:], rand.Uint64())
+	binary.LittleEndian.PutUint64(id[8:], rand.Uint64())
+	id[6], id[8] = id[6]&0x0f|0x40, id[8]&0x3f|0x80
+	dst = append(dst, "req"...)
+	for _, part := range [...][2]int{{0, 4}, {4, 6}, {6, 8}, {8, 10}, {10, 16}} {
+		dst = hex.AppendEncode(append(dst, '-'), id[part[0]:part[1]])
+	}
+	return dst
+}

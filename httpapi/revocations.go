@@ -1,0 +1,207 @@
+package httpapi
+
+import (
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/revocation"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+const (
+	eventsPath = "/v3/OS-REVOKE/events"
+	eventsRule = "identity:list_revoke_events"
+)
+
+// eventForm is one of OS-REVOKE's two spellings.
+type eventForm struct {
+	listKey, sinceKey string
+	// inclusive says whether "since" takes in an event at that very time.
+	inclusive bool
+	show      func(*call, *revocation.Event) eventView
+}
+
+var (
+	currentForm = eventForm{"events", "since", false, showEvent}
+	draftForm   = eventForm{"revoked", "revoked_since", true, showDraftEvent}
+)
+
+func revokeRoutes() []route {
+	all := []route{
+		{method: http.MethodGet, path: eventsPath, rule: eventsRule, rel: "OS-REVOKE/events", handle: currentForm.list},
+		{method: http.MethodPost, path: eventsPath, rule: "identity:create_revoke_event", handle: createEvent},
+		{method: http.MethodGet, path: eventsPath + "/{event_id}", rule: eventsRule, handle: getEvent},
+	}
+	for _, path := range []string{"/v3/OS_REVOKE/events", "/OS_REVOKE/events"} {
+		all = append(all,
+			route{method: http.MethodGet, path: path, rule: eventsRule, handle: draftForm.list},
+			route{method: http.MethodGet, path: path + "/{event_id}", rule: eventsRule, handle: getEvent})
+	}
+	return all
+}
+
+type eventView struct {
+	RevokedAt         jsonbody.Time `json:"revoked_at,omitempty"`
+	IssuedBefore      jsonbody.Time `json:"issued_before"`
+	AuditID           string        `json:"audit_id,omitempty"`
+	AuditChainID      string        `json:"audit_chain_id,omitempty"`
+	UserID            string        `json:"user_id,omitempty"`
+	ProjectID         string        `json:"project_id,omitempty"`
+	DomainID          string        `json:"domain_id,omitempty"`
+	RoleID            string        `json:"role_id,omitempty"`
+	TrustID           string        `json:"OS-TRUST:trust_id,omitempty"`
+	ConsumerID        string        `json:"OS-OAUTH1:consumer_id,omitempty"`
+	AccessTokenID     string        `json:"OS-OAUTH1:access_token_id,omitempty"`
+	EndpointID        string        `json:"endpoint_id,omitempty"`
+	ExpiresAt         jsonbody.Time `json:"expires_at,omitempty"`
+	ExpiresAtOrAfter  jsonbody.Time `json:"expires_at_or_after,omitempty"`
+	ExpiresAtOrBefore jsonbody.Time `json:"expires_at_or_before,omitempty"`
+
+	// Only the draft has these.
+	ID              string        `json:"id,omitempty"`
+	WhenRevoked     jsonbody.Time `json:"when_revoked,omitempty"`
+	DraftTrustID    string        `json:"trust_id,omitempty"`
+	DraftConsumerID string        `json:"oauth_consumer_id,omitempty"`
+	Links           selfLink      `json:"links,omitzero"`
+}
+
+func auditText(id format.AuditID) string {
+	if id == (format.AuditID{}) {
+		return ""
+	}
+	return id.String()
+}
+
+func showEvent(_ *call, e *revocation.Event) eventView {
+	return eventView{
+		RevokedAt: jsonbody.Time(e.RevokedAt), IssuedBefore: jsonbody.Time(e.IssuedBefore),
+		AuditID: auditText(e.AuditID), AuditChainID: auditText(e.AuditChainID),
+		UserID: e.UserID, ProjectID: e.ProjectID, DomainID: e.DomainID, RoleID: e.RoleID,
+		TrustID: e.TrustID, ConsumerID: e.ConsumerID, AccessTokenID: e.AccessTokenID, EndpointID: e.EndpointID,
+		ExpiresAt: jsonbody.Time(e.ExpiresAt), ExpiresAtOrAfter: jsonbody.Time(e.ExpiresAtOrAfter), ExpiresAtOrBefore: jsonbody.Time(e.ExpiresAtOrBefore),
+	}
+}
+
+func showDraftEvent(c *call, e *revocation.Event) eventView {
+	view := showEvent(c, e)
+	view.ID, view.Links = e.ID(), c.link(eventsPath+"/{}", e.ID())
+	view.WhenRevoked, view.DraftTrustID, view.DraftConsumerID = view.RevokedAt, view.TrustID, view.ConsumerID
+	view.RevokedAt, view.TrustID, view.ConsumerID = 0, "", ""
+	return view
+}
+
+// since returns the first microsecond that the query asks for. It takes the Date
+// header's own spelling too.
+func (f eventForm) since(c *call) (int64, error) {
+	text := c.query.Get(f.sinceKey)
+	if text == "" {
+		return 0, nil
+	}
+	t, ok := jsonbody.ParseTime(text)
+	if !ok {
+		var err error
+		if t, err = http.ParseTime(text); err != nil {
+			return 0, fault.Invalid.Errorf("Invalid input for query parameter '%s': it must be an ISO 8601 time or an HTTP date.", f.sinceKey)
+		}
+	}
+	if f.inclusive {
+		return t.UnixMicro(), nil
+	}
+	return t.UnixMicro() + 1, nil
+}
+
+func (f eventForm) list(c *call) (*reply, error) {
+	since, err := f.since(c)
+	if err != nil {
+		return nil, err
+	}
+	// Every event up to this time is in the scan below. With no event yet, a stamp
+	// taken in the writers' queue is such a time.
+	date := c.node.Revocations.Newest()
+	if date == 0 {
+		if err := c.update(func(tx *state.Tx) error { date = tx.Stamp(); return nil }); err != nil {
+			return nil, err
+		}
+	}
+	shown := []eventView{}
+	for e, err := range c.node.Revocations.Since(c.ctx(), since) {
+		if err != nil {
+			return nil, err
+		}
+		shown, date = append(shown, f.show(c, e)), e.RevokedAt
+	}
+	r := &reply{status: http.StatusOK, body: object{f.listKey: shown, "links": pageLinks{Self: c.here().Self}}}
+	return r.with("Date", time.UnixMicro(date).UTC().Format(http.TimeFormat)), nil
+}
+
+func getEvent(c *call) (*reply, error) {
+	id := c.params["event_id"]
+	at, _ := strconv.ParseInt(id, 16, 64) // what is no number finds no event with its id
+	for e, err := range c.node.Revocations.Since(c.ctx(), at) {
+		if err != nil {
+			return nil, err
+		}
+		if e.ID() == id {
+			return ok(object{"event": showDraftEvent(c, e)})
+		}
+		break
+	}
+	return nil, fault.Missing("revocation event", id)
+}
+
+// readCriteria takes both spellings. It refuses an unknown key or an empty value,
+// as dropping a criterion would revoke more than was meant.
+func readCriteria(in *jsonbody.Object, now time.Time) (e revocation.Criteria) {
+	for key, id := range map[string]*string{
+		"user_id": &e.UserID, "project_id": &e.ProjectID, "domain_id": &e.DomainID, "role_id": &e.RoleID, "endpoint_id": &e.EndpointID,
+		"OS-TRUST:trust_id": &e.TrustID, "trust_id": &e.TrustID,
+		"OS-OAUTH1:consumer_id": &e.ConsumerID, "oauth_consumer_id": &e.ConsumerID,
+		"OS-OAUTH1:access_token_id": &e.AccessTokenID, "access_token_id": &e.AccessTokenID,
+	} {
+		if other := *id; in.Text(key, id, 1, 255) && other != "" && other != *id {
+			in.Fail(key, "contradicts its other spelling")
+		}
+	}
+	for key, id := range map[string]*[16]byte{"audit_id": &e.AuditID, "audit_chain_id": &e.AuditChainID} {
+		var text string
+		if in.Text(key, &text, 1, 255) {
+			if *id, _ = format.ParseAuditID(text); *id == [16]byte{} {
+				in.Fail(key, "must be an audit id, which is 22 characters of base64url")
+			}
+		}
+	}
+	in.Time("issued_before", &e.IssuedBefore)
+	in.Time("expires_at", &e.ExpiresAt)
+	in.Time("expires_at_or_after", &e.ExpiresAtOrAfter)
+	in.Time("expires_at_or_before", &e.ExpiresAtOrBefore)
+	if e.IssuedBefore > now.Add(time.Minute).UnixMicro() {
+		in.Fail("issued_before", "must not be in the future")
+	}
+	if e.ExpiresAtOrBefore != 0 && e.ExpiresAtOrAfter > e.ExpiresAtOrBefore {
+		in.Fail("expires_at_or_after", "must not be later than expires_at_or_before")
+	}
+	in.Closed()
+	return e
+}
+
+func createEvent(c *call) (*reply, error) {
+	in := c.member("event")
+	criteria := readCriteria(in, c.node.DB.Now())
+	if err := in.Err(); err != nil {
+		return nil, err
+	}
+	var event *revocation.Event
+	err := c.update(func(tx *state.Tx) (err error) {
+		event, err = revocation.Record(tx, criteria)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	r := &reply{status: http.StatusCreated, body: object{"event": showEvent(c, event)}}
+	return r.with("Location", c.url(eventsPath+"/{}", event.ID())), nil
+}

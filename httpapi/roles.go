@@ -1,0 +1,74 @@
+package httpapi
+
+import (
+	"strings"
+
+	"github.com/quoin-identity/quoin/internal/assignment"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/resource"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+type roleView struct {
+	ID          string           `json:"id"`
+	Name        string           `json:"name"`
+	DomainID    jsonbody.OrNull  `json:"domain_id"`
+	Description *string          `json:"description"`
+	Options     resource.Options `json:"options"`
+	Links       selfLink         `json:"links"`
+}
+
+func roleDomain(r *assignment.Role) string { return r.DomainID }
+
+var roles = declare(collection[assignment.Role]{
+	member: "role", plural: "roles", table: assignment.Roles,
+	show: func(c *call, r *assignment.Role) jsonbody.With {
+		view := roleView{r.ID, r.Name, jsonbody.OrNull(r.DomainID), r.Description, r.Options, c.link("/v3/roles/{}", r.ID)}
+		return jsonbody.With{Fields: view, Extra: r.Extra}
+	},
+	filters: []filter[assignment.Role]{nameFilter(func(r *assignment.Role) string { return r.Name }, assignment.RolesByName)},
+	confine: func(c *call) []condition[assignment.Role] {
+		return []condition[assignment.Role]{equals(roleDomain, assignment.RolesByDomain, c.query.Get("domain_id"))}
+	},
+	fresh: func(*call) *assignment.Role { return &assignment.Role{ID: state.NewID()} },
+	read: func(_ *call, in *jsonbody.Object, old, r *assignment.Role) {
+		if old == nil {
+			in.Require("name")
+		}
+		in.Name("name", &r.Name, 255)
+		in.ID("domain_id", &r.DomainID)
+		in.Note("description", &r.Description)
+		readOptions(in, &r.Options)
+		in.Extra(&r.Extra)
+	},
+	save: saveWith(assignment.SaveRole),
+}).alias("prior_role_id").alias("implied_role_id")
+
+func roleRoutes() []route {
+	r := roles.crud()
+	r.get.missingFirst, r.update.missingFirst, r.remove.missingFirst = true, true, true
+	stored := func(c *call) string { return roles.at(c).DomainID }
+	return []route{
+		forDomainRoles(r.list, func(c *call) string { return c.query.Get("domain_id") }),
+		forDomainRoles(r.create, func(c *call) string { return c.draft.(draft[assignment.Role]).record.DomainID }),
+		forDomainRoles(r.get, stored), forDomainRoles(r.update, stored), forDomainRoles(r.remove, stored),
+	}
+}
+
+// forDomainRoles makes a route check get_domain_role in place of get_role, and so
+// on, when the call is about a domain's roles.
+func forDomainRoles(r route, domainID func(*call) string) route {
+	aim := r.aim
+	r.aim = func(c *call) error {
+		if aim != nil {
+			if err := aim(c); err != nil {
+				return err
+			}
+		}
+		if domainID(c) != "" {
+			c.rule = strings.Replace(c.rule, "_role", "_domain_role", 1)
+		}
+		return nil
+	}
+	return r
+}

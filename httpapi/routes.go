@@ -1,0 +1,53 @@
+package httpapi
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/quoin-identity/quoin/internal/policy"
+)
+
+// route is one method of one path. A GET route serves HEAD too, unless the path
+// has a HEAD route of its own.
+type route struct {
+	method string
+	// path has its parameters in braces. One that [pathRecords] knows is looked up
+	// for the policy's target, and gives 404 if it names nothing.
+	path string
+	// rule is the policy rule that a caller must pass, or [public].
+	rule string
+	// rel is the path's relation in JSON Home: a name, or an extension, a slash
+	// and a name. One route of each path has it.
+	rel string
+	// aim, if set, adds to the target before the rule is checked.
+	aim func(*call) error
+	// check, if set, authenticates and checks the rule in place of [call.guard].
+	check func(*call) error
+	// missingFirst answers 404 before 403, where Keystone does.
+	missingFirst bool
+	// creates says that the path names a record that need not exist yet.
+	creates bool
+	handle  func(*call) (*reply, error)
+}
+
+// public is the rule of a route that takes no token, because it is discovery or
+// because the request proves who sends it.
+const public = "(public)"
+
+func routeTable() []route {
+	return slices.Concat(
+		discoveryRoutes(), tokenRoutes(), scopeRoutes(), revokeRoutes(),
+		domains.routes(), projectRoutes(),
+		userRoutes(), groupRoutes(),
+		roleRoutes(), inferenceRoutes(), grantRoutes(), assignmentRoutes(),
+		regionRoutes(), services.routes(), endpoints.routes(), endpointFilterRoutes(),
+		credentials.routes(), policyRoutes(), limitRoutes(),
+	)
+}
+
+func (r *route) validate() error {
+	if r.rule != public && !policy.Default().Defines(r.rule) {
+		return fmt.Errorf("the route %s %s names no policy rule", r.method, r.path)
+	}
+	return nil
+}

@@ -1,0 +1,92 @@
+package httpapi
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"time"
+
+	"github.com/valyala/fasthttp"
+)
+
+const (
+	// maxHeaderSize bounds the request line and the headers together.
+	maxHeaderSize = 16 << 10
+	// writeBuffer holds a token with a large catalog, to send it in one write.
+	writeBuffer = 16 << 10
+
+	requestTimeout = 30 * time.Second
+	// idleTimeout outlasts the usual proxies', so that they close first.
+	idleTimeout  = 5 * time.Minute
+	writeTimeout = 2 * time.Minute
+	drainTimeout = 20 * time.Second
+)
+
+// Serve answers HTTP/1.1 on the listeners until ctx ends or one of them fails. It
+// then closes them all, and waits a while for the requests under way.
+func (a *API) Serve(ctx context.Context, listeners ...net.Listener) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	results := make(chan error)
+	for _, listener := range listeners {
+		go func() {
+			err := a.serveOne(ctx, listener)
+			cancel()
+			results <- err
+		}()
+	}
+	var all []error
+	for range listeners {
+		all = append(all, <-results)
+	}
+	return errors.Join(all...)
+}
+
+func (a *API) serveOne(ctx context.Context, listener net.Listener) error {
+	server := &fasthttp.Server{
+		Handler: a.door, ErrorHandler: a.refuse, Logger: quietLogger{a.node.Log},
+		ReadBufferSize: maxHeaderSize, WriteBufferSize: writeBuffer, MaxRequestBodySize: a.options.MaxBodySize,
+		ReadTimeout: requestTimeout, IdleTimeout: idleTimeout, WriteTimeout: writeTimeout,
+		NoDefaultServerHeader: true, NoDefaultDate: true, DisablePreParseMultipartForm: true,
+		SecureErrorLogMessage: true, CloseOnShutdown: true, LazyRequestTime: true,
+	}
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(listener) }()
+	var err error
+	select {
+	case err = <-failed:
+	case <-ctx.Done():
+		_ = listener.Close() // Shutdown does this too, but only once Serve has begun
+		<-failed
+	}
+	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
+	defer cancel()
+	if drainErr := server.ShutdownWithContext(drain); errors.Is(drainErr, context.DeadlineExceeded) {
+		err = errors.Join(err, fmt.Errorf("requests were still under way after %v", drainTimeout))
+	}
+	return err
+}
+
+// refuse answers a request that could not be read.
+func (a *API) refuse(ctx *fasthttp.RequestCtx, err error) {
+	status, message := http.StatusBadRequest, "The request is not valid HTTP."
+	if _, ok := errors.AsType[*fasthttp.ErrSmallBuffer](err); ok {
+		status, message = http.StatusRequestHeaderFieldsTooLarge, fmt.Sprintf("The request's headers are larger than %d bytes.", maxHeaderSize)
+	} else if errors.Is(err, fasthttp.ErrBodyTooLarge) {
+		status, message = describe(a.bodyTooLarge())
+	} else if errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, fasthttp.ErrTimeout) {
+		status, message = http.StatusRequestTimeout, fmt.Sprintf("The request did not arrive within %v.", requestTimeout)
+	}
+	begin(ctx, status)
+	ctx.SetBody(errorBody(status, message))
+}
+
+// quietLogger keeps the listener's complaints, but not their details, which can
+// quote a request.
+type quietLogger struct{ log *slog.Logger }
+
+func (l quietLogger) Printf(format string, _ ...any) { l.log.Debug("listener", "complaint", format) }

@@ -1,0 +1,36 @@
+package httpapi
+
+import (
+	"github.com/quoin-identity/quoin/internal/catalog"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+type serviceView struct {
+	ID      string   `json:"id"`
+	Type    string   `json:"type"`
+	Name    string   `json:"name"`
+	Enabled bool     `json:"enabled"`
+	Links   selfLink `json:"links"`
+}
+
+var services = declare(collection[catalog.Service]{
+	member: "service", plural: "services", table: catalog.Services,
+	show: func(c *call, s *catalog.Service) jsonbody.With {
+		return jsonbody.With{Fields: serviceView{s.ID, s.Type, s.Name, s.Enabled, c.link("/v3/services/{}", s.ID)}, Extra: s.Extra}
+	},
+	filters: []filter[catalog.Service]{
+		nameFilter(func(s *catalog.Service) string { return s.Name }, catalog.ServicesByName),
+		textFilter("type", func(s *catalog.Service) string { return s.Type }, nil),
+	},
+	fresh: func(*call) *catalog.Service { return &catalog.Service{ID: state.NewID(), Enabled: true} },
+	read: func(_ *call, in *jsonbody.Object, old, s *catalog.Service) {
+		if old == nil {
+			in.Require("type")
+		}
+		in.Text("type", &s.Type, 1, 255)
+		in.ID("name", &s.Name)
+		in.Bool("enabled", &s.Enabled)
+		in.Extra(&s.Extra)
+	},
+})

@@ -1,0 +1,91 @@
+package httpapi
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/token"
+)
+
+const (
+	tokensPath = "/v3/auth/tokens"
+
+	validateRule = "identity:validate_token"
+	checkRule    = "identity:check_token"
+)
+
+func tokenRoutes() []route {
+	return []route{
+		{method: http.MethodPost, path: tokensPath, rule: public, rel: "auth_tokens", handle: issueToken},
+		{method: http.MethodGet, path: tokensPath, rule: validateRule, check: checkSubject, handle: showToken},
+		{method: http.MethodHead, path: tokensPath, rule: checkRule, check: checkSubject, handle: showToken},
+		{method: http.MethodDelete, path: tokensPath, rule: "identity:revoke_token", check: checkSubject, handle: revokeToken},
+	}
+}
+
+// inquiry is one token asking about another. Both doors fill one in and pass it
+// to [API.inquire].
+type inquiry struct {
+	rule                    string
+	callerText, subjectText []byte
+	allowExpired            bool
+
+	caller, subject token.Token
+}
+
+// inquire validates both tokens and checks the rule: 401 for a bad caller, 404 for
+// a bad subject, and 403 for a caller who may not ask. Success allocates nothing.
+func (a *API) inquire(q *inquiry) error {
+	if err := a.authenticate(&q.caller, q.callerText); err != nil {
+		return err
+	}
+	if err := a.node.Tokens.Validate(&q.subject, q.subjectText, q.allowExpired); err != nil {
+		return err
+	}
+	if !a.policy.Load().Allows(q.rule, &q.caller, &q.subject) {
+		return fault.Refused(q.rule)
+	}
+	return nil
+}
+
+// isTrue reads allow_expired as Keystone does: anything unclear is false.
+func isTrue(value string) bool {
+	for _, yes := range [...]string{"1", "true", "t", "yes", "y", "on"} {
+		if strings.EqualFold(strings.TrimSpace(value), yes) {
+			return true
+		}
+	}
+	return false
+}
+
+func checkSubject(c *call) error {
+	q := &inquiry{
+		rule:        c.rule,
+		callerText:  []byte(c.request.Header.Get(authTokenHeader)),
+		subjectText: []byte(c.request.Header.Get(subjectTokenHeader)),
+	}
+	c.draft = q
+	if c.request.Method != http.MethodDelete {
+		q.allowExpired = isTrue(c.query.Get("allow_expired"))
+	} else if len(q.callerText) == 0 && len(q.subjectText) > 0 {
+		// A token may revoke itself. If it is dead, that is a bad subject.
+		if err := c.node.Tokens.Validate(&q.subject, q.subjectText, false); err != nil {
+			return err
+		}
+		q.callerText = q.subjectText
+	}
+	return c.inquire(q)
+}
+
+func (c *call) tokenReply(status int, text string, t *token.Token) *reply {
+	r := &reply{status: status, body: t.AppendJSON(make([]byte, 0, 2048), !c.query.Has("nocatalog")), secret: true}
+	return r.with(subjectTokenHeader, text)
+}
+
+func showToken(c *call) (*reply, error) {
+	q := c.draft.(*inquiry)
+	return c.tokenReply(http.StatusOK, string(q.subjectText), &q.subject), nil
+}
+
+func revokeToken(c *call) (*reply, error) { return done(c.update(c.draft.(*inquiry).subject.Revoke)) }

@@ -1,0 +1,168 @@
+package httpapi
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/assignment"
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/password"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+type userView struct {
+	ID                string                `json:"id"`
+	Name              string                `json:"name"`
+	DomainID          string                `json:"domain_id"`
+	Enabled           bool                  `json:"enabled"`
+	DefaultProjectID  string                `json:"default_project_id,omitempty"`
+	PasswordExpiresAt jsonbody.ZonelessTime `json:"password_expires_at"`
+	Options           identity.UserOptions  `json:"options"`
+	Links             selfLink              `json:"links"`
+}
+
+func userDomain(u *identity.User) string { return u.DomainID }
+
+var users = declare(collection[identity.User]{
+	member: "user", plural: "users", table: identity.Users,
+	show: func(c *call, u *identity.User) jsonbody.With {
+		return jsonbody.With{Extra: u.Extra, Fields: userView{
+			u.ID, u.Name, u.DomainID, u.Enabled, u.DefaultProjectID,
+			jsonbody.ZonelessTime(u.Password.ExpiresAt), u.Options, c.link("/v3/users/{}", u.ID),
+		}}
+	},
+	filters: []filter[identity.User]{
+		nameFilter(func(u *identity.User) string { return u.Name }, identity.UsersByName),
+		textFilter("domain_id", userDomain, identity.UsersByDomain),
+		boolFilter("enabled", func(u *identity.User) bool { return u.Enabled }),
+		{"password_expires_at", parseExpiryFilter},
+		federatedFilter("idp_id"), federatedFilter("protocol_id"), federatedFilter("unique_id"),
+	},
+	confine: func(c *call) []condition[identity.User] {
+		c.aimAtOwnDomain()
+		return inOwnDomain(c, userDomain, identity.UsersByDomain)
+	},
+	fresh: func(c *call) *identity.User {
+		return &identity.User{ID: state.NewID(), DomainID: c.homeDomain(), Enabled: true}
+	},
+	read: readUser, prepare: hashPassword, save: saveWith(identity.SaveUser),
+	echoExtra: true,
+})
+
+func userRoutes() []route {
+	const one = "/v3/users/{user_id}"
+	return users.routes(
+		route{method: http.MethodPost, path: one + "/password", rule: public, rel: "user_change_password", handle: changePassword},
+		route{method: http.MethodGet, path: one + "/projects", rule: "identity:list_user_projects", rel: "user_projects", handle: listUserProjects},
+	)
+}
+
+// federatedFilter matches nobody, as every user is local.
+func federatedFilter(key string) filter[identity.User] {
+	return filter[identity.User]{key, func(_, _ string) (condition[identity.User], error) {
+		return condition[identity.User]{holds: func(*identity.User) bool { return false }}, nil
+	}}
+}
+
+// orderings holds, for each operator, the results of a comparison that pass it.
+var orderings = map[string][]int{"lt": {-1}, "lte": {-1, 0}, "eq": {0}, "neq": {-1, 1}, "gte": {0, 1}, "gt": {1}}
+
+// parseExpiryFilter reads a time, or an operator, a colon and a time.
+func parseExpiryFilter(_, value string) (condition[identity.User], error) {
+	passing := orderings["eq"]
+	if operator, rest, _ := strings.Cut(value, ":"); orderings[operator] != nil {
+		passing, value = orderings[operator], rest
+	}
+	limit, ok := jsonbody.ParseTime(value)
+	if !ok {
+		return condition[identity.User]{}, fault.Invalid.Errorf(
+			"Invalid input for query parameter 'password_expires_at': it must be an ISO 8601 time, alone or after lt:, lte:, eq:, neq:, gte: or gt:.")
+	}
+	return condition[identity.User]{holds: func(u *identity.User) bool {
+		return u.Password.ExpiresAt != 0 && slices.Contains(passing, cmp.Compare(u.Password.ExpiresAt, limit.UnixMicro()))
+	}}, nil
+}
+
+func readUser(_ *call, in *jsonbody.Object, old, u *identity.User) {
+	if old == nil {
+		in.Require("name")
+	}
+	in.Name("name", &u.Name, 255)
+	readDomainID(in, &u.DomainID)
+	in.Bool("enabled", &u.Enabled)
+	if in.Ignore("default_project_id"); string(in.Raw("default_project_id")) == `""` {
+		u.DefaultProjectID = ""
+	} else {
+		in.ID("default_project_id", &u.DefaultProjectID)
+	}
+	readUserOptions(in.Object("options"), &u.Options)
+	if len(in.Objects("federated")) > 0 {
+		in.Fail("federated", "names an identity provider that does not exist")
+	}
+	// No spelling of a password is kept as an extra attribute.
+	in.Ignore("password", "original_password", "password_expires_at")
+	in.Extra(&u.Extra)
+}
+
+func readUserOptions(in *jsonbody.Object, o *identity.UserOptions) {
+	in.Option("ignore_change_password_upon_first_use", &o.IgnoreFirstUse)
+	in.Option("ignore_password_expiry", &o.IgnoreExpiry)
+	in.Option("ignore_lockout_failure_attempts", &o.IgnoreLockout)
+	in.Option("ignore_user_inactivity", &o.IgnoreInactivity)
+	in.Option("lock_password", &o.LockPassword)
+	in.Option("multi_factor_auth_enabled", &o.MFAEnabled)
+	const rules = "multi_factor_auth_rules"
+	if in.Ignore(rules); in.Has(rules) {
+		o.MFARules = nil
+		if !in.IsNull(rules) {
+			in.Decode(rules, &o.MFARules, "a list of lists of method names")
+		}
+	}
+	for _, rule := range o.MFARules {
+		if len(rule) == 0 {
+			in.Fail(rules, "must not hold an empty rule")
+		}
+	}
+	in.Closed()
+}
+
+// hashPassword hashes the password that an administrator sets. Null or the empty
+// string leaves the user without one.
+func hashPassword(c *call, in *jsonbody.Object) (func(*identity.User) error, error) {
+	var secret string
+	if !in.IsNull("password") && !in.Text("password", &secret, 0, password.MaxLength) {
+		return nil, in.Err()
+	}
+	var hash password.Hash
+	if secret != "" {
+		var err error
+		if hash, err = c.node.Logins.Hasher.Hash(c.ctx(), secret); err != nil {
+			return nil, err
+		}
+	}
+	return func(u *identity.User) error {
+		u.Password = identity.Password{Hash: hash, SetAt: c.node.DB.Now().UnixMicro()}
+		return nil
+	}, nil
+}
+
+func changePassword(c *call) (*reply, error) {
+	var original, next string
+	in := c.member("user")
+	in.Require("original_password", "password")
+	in.Text("original_password", &original, 0, password.MaxLength)
+	in.Text("password", &next, 1, password.MaxLength)
+	if in.Closed(); in.Err() != nil {
+		return nil, in.Err()
+	}
+	return done(c.node.Logins.ChangePassword(c.ctx(), c.params["user_id"], original, next))
+}
+
+func listUserProjects(c *call) (*reply, error) {
+	return projects.listOf(c, slices.Values(assignment.Reachable(c.view, c.params["user_id"], format.Project)))
+}
