@@ -25,7 +25,7 @@ const (
 	DefaultLoginCache    = 5 * time.Minute
 )
 
-// Off, as a [Config] duration that allows it, means none rather than the default.
+// Off means none rather than the default, for a [Config] duration that allows it.
 const Off time.Duration = -1
 
 // Config says where an engine keeps its data and how it behaves. Set DataDir or

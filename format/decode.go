@@ -76,12 +76,12 @@ func (w wireID) String() string {
 }
 
 func (r *reader) id() wireID {
-	switch code := r.byte(); {
-	case code == mpBin8:
+	switch code := r.byte(); code {
+	case mpBin8:
 		raw := r.take(int(r.byte()))
 		r.require(len(raw) == 16 || len(raw) == 32)
 		return wireID{raw, true}
-	case code == mpStr8:
+	case mpStr8:
 		text := r.take(int(r.byte()))
 		r.require(len(text) > mpFixStrMax && !packable(text))
 		return wireID{bytes: text}

@@ -130,7 +130,8 @@ func (r *Ring) seal(issuedAt int64, random [headerSize - randomAt]byte, payload 
 	if derived {
 		r.primary.keep(sub)
 	}
-	body := append(token[headerSize:], payload...)
+	body := token[headerSize:][:len(payload)]
+	copy(body, payload)
 	body = sub.aead.Seal(body[:0], token[nonceAt:], body, token)
 	return encoding.EncodeToString(token[:headerSize+len(body)]), auditIDOf(token[nonceAt:]), nil
 }

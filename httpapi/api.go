@@ -46,6 +46,8 @@ type Options struct {
 	MaxProjectDepth int
 	// LimitModel is "flat" or "strict_two_level".
 	LimitModel string
+	// KDS is how the key distribution server behaves.
+	KDS KDSOptions
 }
 
 // API is the Identity API of one engine.
@@ -54,6 +56,7 @@ type API struct {
 	options  Options
 	public   weburl.Base
 	limits   limit.Model
+	kds      kdsParts
 	policy   atomic.Pointer[policy.Policy]
 	routes   []route
 	router   *router
@@ -82,7 +85,7 @@ func configure(o Options) (*API, error) {
 	if o.MaxProjectDepth < 1 || o.MaxProjectDepth > 100 {
 		depthErr = fmt.Errorf("the largest project depth is %d, and must be from 1 to 100", o.MaxProjectDepth)
 	}
-	return a, errors.Join(urlErr, modelErr, sizeErr, depthErr, a.ReloadPolicy())
+	return a, errors.Join(urlErr, modelErr, sizeErr, depthErr, a.configureKDS(), a.ReloadPolicy())
 }
 
 // New returns the API of an engine. Close the engine after the API's last request.
@@ -93,6 +96,9 @@ func New(e *engine.Engine, options Options) (*API, error) {
 	}
 	a.node, a.routes = node.Of(e), routeTable()
 	if err := a.limits.CheckTree(a.node.DB.Snapshot()); err != nil {
+		return nil, err
+	}
+	if err := a.startKDS(); err != nil {
 		return nil, err
 	}
 	if a.router, err = newRouter(a.routes); err != nil {

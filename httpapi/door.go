@@ -27,26 +27,40 @@ func (a *API) door(ctx *fasthttp.RequestCtx) {
 			a.bridge(ctx)
 		}
 	}()
-	if !a.isPlainValidation(ctx) || !a.validateDirectly(ctx) {
+	if options, plain := a.plainValidation(ctx); !plain || !a.validateDirectly(ctx, options) {
 		a.bridge(ctx)
 	}
 }
 
-func (a *API) isPlainValidation(ctx *fasthttp.RequestCtx) bool {
+type validationOptions struct{ noCatalog, allowExpired bool }
+
+// plainValidation recognises a validation as clients usually spell it. Any other
+// spelling is the handler's to understand.
+func (a *API) plainValidation(ctx *fasthttp.RequestCtx) (options validationOptions, plain bool) {
 	path, query, _ := bytes.Cut(ctx.RequestURI(), []byte("?"))
 	if prefix := a.public.Prefix; len(path) > len(prefix) && string(path[:len(prefix)]) == prefix {
 		path = path[len(prefix):]
 	}
-	return string(path) == tokensPath && (ctx.IsGet() || ctx.IsHead()) && len(ctx.Request.Body()) == 0 && !bytes.ContainsAny(query, "%#")
+	for len(query) > 0 {
+		var pair []byte
+		switch pair, query, _ = bytes.Cut(query, []byte("&")); string(pair) {
+		case "nocatalog", "nocatalog=", "nocatalog=1", "nocatalog=true", "nocatalog=True":
+			options.noCatalog = true
+		case "allow_expired=1", "allow_expired=true", "allow_expired=True":
+			options.allowExpired = true
+		default:
+			return options, false
+		}
+	}
+	return options, string(path) == tokensPath && (ctx.IsGet() || ctx.IsHead()) && len(ctx.Request.Body()) == 0
 }
 
 // validateDirectly allocates nothing for a valid token. It reports false for a
 // failure that needs a link or a log line, which is the handler's to answer.
-func (a *API) validateDirectly(ctx *fasthttp.RequestCtx) bool {
+func (a *API) validateDirectly(ctx *fasthttp.RequestCtx, options validationOptions) bool {
 	q := inquiries.Get().(*inquiry)
 	defer inquiries.Put(q)
-	query := ctx.QueryArgs()
-	q.rule, q.allowExpired = validateRule, isTrue(string(query.Peek("allow_expired")))
+	q.rule, q.allowExpired = validateRule, options.allowExpired
 	if ctx.IsHead() {
 		q.rule = checkRule
 	}
@@ -63,7 +77,7 @@ func (a *API) validateDirectly(ctx *fasthttp.RequestCtx) bool {
 	}
 	begin(ctx, http.StatusOK)
 	ctx.Response.Header.SetCanonical(subjectTokenKey, q.subjectText)
-	ctx.Response.SwapBody(q.subject.AppendJSON(ctx.Response.SwapBody(nil)[:0], !query.Has("nocatalog")))
+	ctx.Response.SwapBody(q.subject.AppendJSON(ctx.Response.SwapBody(nil)[:0], !options.noCatalog))
 	return true
 }
 

@@ -27,8 +27,8 @@ func (c *call) guard() error {
 	if c.rule == public {
 		return nil
 	}
-	if err := c.authenticate(&c.caller, []byte(c.request.Header.Get(authTokenHeader))); err != nil {
-		return err
+	if err := c.node.Tokens.Validate(&c.caller, []byte(c.request.Header.Get(authTokenHeader)), false); err != nil {
+		return asCaller(err)
 	}
 	c.view = c.node.DB.Snapshot()
 	missing := c.loadPathRecords()
@@ -43,14 +43,8 @@ func (c *call) guard() error {
 	return cmp.Or(c.enforce(c.rule, &c.target), missing)
 }
 
-var errNoToken = fault.Unauthorized(errors.New("the request has no token"))
-
-// authenticate validates the token that a request is made with.
-func (a *API) authenticate(caller *token.Token, text []byte) error {
-	if len(text) == 0 {
-		return errNoToken
-	}
-	err := a.node.Tokens.Validate(caller, text, false)
+// asCaller turns the refusal of the token that a request is made with into a 401.
+func asCaller(err error) error {
 	if err != nil && errors.Is(err, token.ErrInvalid) {
 		return fault.Unauthorized(fault.As(err).Cause)
 	}

@@ -111,7 +111,7 @@ func (col *collection[T]) list(c *call) (*reply, error) {
 	if err != nil {
 		return nil, err
 	}
-	all, marker := append(asked, c.draft.([]condition[T])...), c.query.Get("marker")
+	all, marker := slices.Concat(asked, c.draft.([]condition[T])), c.query.Get("marker")
 	source := col.table.After(c.view, marker)
 	if i := slices.IndexFunc(all, func(cond condition[T]) bool { return cond.index != nil && cond.value != "" }); i >= 0 {
 		source = all[i].index.After(c.view, all[i].value, marker)

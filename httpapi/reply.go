@@ -1,8 +1,6 @@
 package httpapi
 
 import (
-	"encoding/binary"
-	"encoding/hex"
 	"encoding/json"
 	"log/slog"
 	"maps"
@@ -149,13 +147,13 @@ func (c *call) failure(err error) *reply {
 
 // appendRequestID appends "req-" and a random UUID.
 func appendRequestID(dst []byte) []byte {
-	var id [16]byte
-	binary.LittleEndian.PutUint64(id[:], rand.Uint64())
-	binary.LittleEndian.PutUint64(id[8:], rand.Uint64())
-	id[6], id[8] = id[6]&0x0f|0x40, id[8]&0x3f|0x80
-	dst = append(dst, "req"...)
-	for _, part := range [...][2]int{{0, 4}, {4, 6}, {6, 8}, {8, 10}, {10, 16}} {
-		dst = hex.AppendEncode(append(dst, '-'), id[part[0]:part[1]])
+	const digits = "0123456789abcdef"
+	dst = append(dst, "req-00000000-0000-4000-8000-000000000000"...)
+	id := (*[36]byte)(dst[len(dst)-36:])
+	high, low := rand.Uint64(), rand.Uint64()
+	for i, at := range [...]uint8{0, 1, 2, 3, 4, 5, 6, 7, 9, 10, 11, 12, 15, 16, 17} {
+		id[at], id[35-i-i/12] = digits[high&15], digits[low&15]
+		high, low = high>>4, low>>4
 	}
 	return dst
 }

@@ -41,7 +41,8 @@ func routeTable() []route {
 		userRoutes(), groupRoutes(),
 		roleRoutes(), inferenceRoutes(), grantRoutes(), assignmentRoutes(),
 		regionRoutes(), services.routes(), endpoints.routes(), endpointFilterRoutes(),
-		credentials.routes(), policyRoutes(), limitRoutes(),
+		credentials.routes(), policyRoutes(), limitRoutes(), domainConfigRoutes(),
+		kdsRoutes(),
 	)
 }
 

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/valyala/fasthttp"
+
+	"github.com/quoin-identity/quoin/internal/socket"
 )
 
 const (
@@ -50,18 +52,18 @@ func (a *API) serveOne(ctx context.Context, listener net.Listener) error {
 	server := &fasthttp.Server{
 		Handler: a.door, ErrorHandler: a.refuse, Logger: quietLogger{a.node.Log},
 		ReadBufferSize: maxHeaderSize, WriteBufferSize: writeBuffer, MaxRequestBodySize: a.options.MaxBodySize,
-		ReadTimeout: requestTimeout, IdleTimeout: idleTimeout, WriteTimeout: writeTimeout,
 		NoDefaultServerHeader: true, NoDefaultDate: true, DisablePreParseMultipartForm: true,
 		SecureErrorLogMessage: true, CloseOnShutdown: true, LazyRequestTime: true,
 	}
+	timed := socket.Listener(listener, socket.Timeouts{Request: requestTimeout, Idle: idleTimeout, Write: writeTimeout})
 	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(listener) }()
+	go func() { failed <- server.Serve(timed) }()
 	var err error
 	select {
 	case err = <-failed:
 	case <-ctx.Done():
 		_ = listener.Close() // Shutdown does this too, but only once Serve has begun
-		<-failed
+		err = <-failed
 	}
 	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
 	defer cancel()

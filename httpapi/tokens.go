@@ -32,13 +32,15 @@ type inquiry struct {
 	allowExpired            bool
 
 	caller, subject token.Token
+	// reader remembers the caller from one use of an inquiry to the next.
+	reader token.Reader
 }
 
 // inquire validates both tokens and checks the rule: 401 for a bad caller, 404 for
 // a bad subject, and 403 for a caller who may not ask. Success allocates nothing.
 func (a *API) inquire(q *inquiry) error {
-	if err := a.authenticate(&q.caller, q.callerText); err != nil {
-		return err
+	if err := a.node.Tokens.Read(&q.reader, &q.caller, q.callerText); err != nil {
+		return asCaller(err)
 	}
 	if err := a.node.Tokens.Validate(&q.subject, q.subjectText, q.allowExpired); err != nil {
 		return err

@@ -19,9 +19,15 @@ type Subject struct {
 
 // Subject returns the checker for tokens with these facts. It keeps the slices.
 func (ix *Index) Subject(facts Facts) *Subject {
-	s := &Subject{index: ix, ids: facts.ids()}
-	s.before.Store(never)
+	s := new(Subject)
+	s.Init(ix, facts)
 	return s
+}
+
+// Init is [Index.Subject] for a zero Subject that is part of a larger value.
+func (s *Subject) Init(ix *Index, facts Facts) {
+	s.index, s.ids = ix, facts.ids()
+	s.before.Store(never)
 }
 
 // Revoked reports whether an event matches t, or t is below the pruning horizon.

@@ -75,6 +75,8 @@ func (s *server) declare(flags *pflag.FlagSet) {
 	flags.IntVar(&s.api.MaxBodySize, "max-body-size", httpapi.DefaultMaxBodySize, "largest request body, in `bytes`")
 	flags.IntVar(&s.api.MaxProjectDepth, "max-project-depth", httpapi.DefaultMaxProjectDepth, "how many `levels` of projects a domain may have")
 	flags.StringVar(&s.api.LimitModel, "limit-model", httpapi.DefaultLimitModel, "`model` of unified limits: flat or strict_two_level")
+
+	s.declareKDS(flags)
 }
 
 func (s *server) run(ctx context.Context, stdout, stderr io.Writer) (err error) {

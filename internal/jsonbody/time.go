@@ -37,13 +37,18 @@ func AppendTime(dst []byte, micros int64) []byte {
 	hour, minute, second := t.Clock()
 	fraction := t.Nanosecond() / 1000
 	dst = append(dst, "0000-00-00T00:00:00.000000Z"...)
-	text := dst[len(dst)-27:]
-	for _, pair := range [...][2]int{
-		{0, year / 100 % 100}, {2, year % 100}, {5, int(month)}, {8, day}, {11, hour}, {14, minute}, {17, second},
-		{20, fraction / 10000}, {22, fraction / 100 % 100}, {24, fraction % 100},
-	} {
-		text[pair[0]], text[pair[0]+1] = byte('0'+pair[1]/10), byte('0'+pair[1]%10)
-	}
+	text := (*[27]byte)(dst[len(dst)-27:])
+	put := func(at, n int) { text[at], text[at+1] = byte('0'+uint(n)/10%10), byte('0'+uint(n)%10) }
+	put(0, year/100)
+	put(2, year)
+	put(5, int(month))
+	put(8, day)
+	put(11, hour)
+	put(14, minute)
+	put(17, second)
+	put(20, fraction/10000)
+	put(22, fraction/100)
+	put(24, fraction)
 	return dst
 }
 

@@ -94,6 +94,15 @@ var defaults = []defaultRules{
 	{onAny, anyOf(admin, within("manager", "project.domain_id")), `create_project update_project delete_project
 		create_project_tag update_project_tags delete_project_tag delete_project_tags`},
 
+	// Domain configuration.
+	{onAny, anyone, "get_security_compliance_domain_config"},
+	{onSystem, auditor, "get_domain_config get_domain_config_default"},
+	{onSystem, admin, "create_domain_config update_domain_config delete_domain_config"},
+
+	// The key distribution server.
+	{onSystem, auditor, "kds:list_keys kds:list_groups"},
+	{onSystem, admin, "kds:set_key kds:delete_key kds:create_group kds:delete_group"},
+
 	// Users and groups.
 	{onAny, anyOf(auditor, within("reader", "user.domain_id"), self("user.id")), "get_user list_user_projects list_groups_for_user"},
 	{onAny, anyOf(admin, within("manager", "user.domain_id")), "create_user update_user delete_user"},

@@ -84,11 +84,12 @@ func (db *DB) Start(ctx context.Context) error {
 	}
 	loaded := &Snapshot{rows: newRows()}
 	loaded.revision, err = db.store.Scan(ctx, store.Range{}, func(key string, value []byte) error {
-		return db.apply(&loaded.rows, store.Op{Key: key, Value: value}, func(uint64) {})
+		return db.apply(&loaded.rows, store.Op{Key: key, Value: value}, nil)
 	})
 	if err != nil {
 		return err
 	}
+	loaded.loading.finish(&loaded.rows)
 	db.current.Store(loaded)
 	db.workers.Go(func() { db.stop(db.store.Follow(db.running, loaded.revision, db.advance)) })
 	db.workers.Go(func() { db.commitLoop(empty) })

@@ -27,6 +27,8 @@ func (s *Snapshot) Revision() store.Revision { return s.revision }
 type rows struct {
 	byKey   *btree.BTreeG[*row]
 	byIndex *btree.BTreeG[indexed]
+	// loading is set while a store is first read.
+	loading *loader
 }
 
 type row struct {
@@ -58,18 +60,22 @@ func (a indexed) less(b indexed) bool {
 
 func newRows() rows {
 	options := btree.Options{NoLocks: true, Degree: 16}
-	return rows{btree.NewBTreeGOptions((*row).less, options), btree.NewBTreeGOptions(indexed.less, options)}
+	return rows{btree.NewBTreeGOptions((*row).less, options), btree.NewBTreeGOptions(indexed.less, options), new(loader)}
 }
 
 func (r *rows) reading(uint64) *rows { return r }
 
 // copy marks the trees of r as shared, so two copies of the same rows must not
 // be made at once. Readers are not disturbed.
-func (r *rows) copy() rows { return rows{r.byKey.Copy(), r.byIndex.Copy()} }
+func (r *rows) copy() rows { return rows{byKey: r.byKey.Copy(), byIndex: r.byIndex.Copy()} }
 
 // set files next, or deletes its key if it has no record. It reports the hash
 // of everything that a reader of the old or the new row may depend on.
 func (r *rows) set(next *row, touch func(hash uint64)) {
+	if r.loading != nil {
+		r.loading.add(r, next)
+		return
+	}
 	var old *row
 	if next.record == nil {
 		old, _ = r.byKey.Delete(next)

@@ -6,6 +6,7 @@
 package token
 
 import (
+	"encoding/binary"
 	"errors"
 	"sync"
 	"time"
@@ -35,14 +36,15 @@ type Authority struct {
 	db        *state.DB
 	keys      *keyring.Keyring
 	revoked   *revindex.Index
-	grants    *grantCache
+	grants    grantCache
 	templates catalog.Templates
 	scratch   sync.Pool
 }
 
 // NewAuthority returns the authority over one node's state.
 func NewAuthority(db *state.DB, keys *keyring.Keyring, revoked *revindex.Index, settings Settings) *Authority {
-	a := &Authority{Settings: settings, db: db, keys: keys, revoked: revoked, grants: newGrantCache()}
+	a := &Authority{Settings: settings, db: db, keys: keys, revoked: revoked}
+	a.grants.init()
 	a.scratch.New = func() any { return new(format.Opened) }
 	return a
 }
@@ -76,18 +78,53 @@ func dead(why error) error {
 // Validate checks a token's text, which it does not keep, and fills t.
 func (a *Authority) Validate(t *Token, text []byte, allowExpired bool) error {
 	opened := a.scratch.Get().(*format.Opened)
-	err := a.open(t, opened, text, allowExpired)
-	a.scratch.Put(opened)
+	err := a.keys.Ring().Open(opened, text)
 	if err != nil {
-		return err
+		err = dead(err)
+	} else {
+		err = a.judge(t, opened, allowExpired)
 	}
-	return t.check()
+	a.scratch.Put(opened)
+	return err
 }
 
-func (a *Authority) open(t *Token, opened *format.Opened, text []byte, allowExpired bool) error {
-	if err := a.keys.Ring().Open(opened, text); err != nil {
-		return dead(err)
+// Reader validates one token after another, for a single goroutine. A service
+// sends its own token with every request, so a reader skips the cryptography for
+// a text that it has just opened. It makes every other check again.
+type Reader struct {
+	opened format.Opened
+	text   []byte
+	ring   *format.Ring
+}
+
+// Read is [Authority.Validate], through a reader, of a token that must not have
+// expired.
+func (a *Authority) Read(r *Reader, t *Token, text []byte) error {
+	if ring := a.keys.Ring(); ring != r.ring || !sameSecret(r.text, text) {
+		if err := ring.Open(&r.opened, text); err != nil {
+			r.ring = nil
+			return dead(err)
+		}
+		r.ring, r.text = ring, append(r.text[:0], text...)
 	}
+	return a.judge(t, &r.opened, false)
+}
+
+// sameSecret compares in constant time, a word at a time. The remembered text may
+// be another client's.
+func sameSecret(a, b []byte) bool {
+	if len(a) != len(b) || len(a) < 8 {
+		return false
+	}
+	le := binary.LittleEndian
+	differences := le.Uint64(a[len(a)-8:]) ^ le.Uint64(b[len(b)-8:])
+	for ; len(a) >= 8 && len(b) >= 8; a, b = a[8:], b[8:] {
+		differences |= le.Uint64(a) ^ le.Uint64(b)
+	}
+	return differences == 0
+}
+
+func (a *Authority) judge(t *Token, opened *format.Opened, allowExpired bool) error {
 	deadline := opened.ExpiresAt
 	if allowExpired {
 		deadline += a.ExpiredWindow.Microseconds()
@@ -99,7 +136,7 @@ func (a *Authority) open(t *Token, opened *format.Opened, text []byte, allowExpi
 	if t.Grant == nil {
 		t.Grant = a.derive(opened.Claims().Subject)
 	}
-	return nil
+	return t.check()
 }
 
 func (t *Token) check() error {

@@ -7,18 +7,21 @@ import (
 	"github.com/cespare/xxhash/v2"
 )
 
-// grantCache holds at most buckets*ways grants, in memory that is touched only
-// as it fills. A new grant takes its own old place, an empty one, or a random
-// one. Reads and writes take no lock: a race can lose an entry, which costs one
+// grantCache holds at most maxBuckets*ways grants. It starts small and doubles, so
+// that a few thousand grants share a few pages. A new grant takes its own old
+// place, an empty one, or a random one.
+//
+// Reads and writes take no lock. A race can lose an entry, which costs one
 // derivation, but a hit is always confirmed against the full key.
 type grantCache struct {
-	seed    uint64
-	buckets [buckets]bucket
+	seed  uint64
+	table atomic.Pointer[[]bucket]
 }
 
 const (
-	buckets = 1 << 15
-	ways    = 7
+	minBuckets = 1 << 6
+	maxBuckets = 1 << 15
+	ways       = 7
 )
 
 // bucket is one cache line. Its tags hold a byte of each entry's hash, so that a
@@ -28,11 +31,14 @@ type bucket struct {
 	grants [ways]atomic.Pointer[Grant]
 }
 
-func newGrantCache() *grantCache { return &grantCache{seed: rand.Uint64() | 1} }
+func (c *grantCache) init() {
+	c.seed = rand.Uint64() | 1
+	c.table.Store(new(make([]bucket, minBuckets)))
+}
 
-func (c *grantCache) locate(key []byte) (*bucket, uint8) {
+func (c *grantCache) locate(table []bucket, key []byte) (*bucket, uint8) {
 	hash := xxhash.Sum64(key) * c.seed
-	return &c.buckets[hash>>40%buckets], uint8(hash>>56) | 1
+	return &table[int(hash>>40)&(len(table)-1)], uint8(hash>>56) | 1
 }
 
 func (b *bucket) find(key []byte, tag uint8) (int, *Grant) {
@@ -48,22 +54,41 @@ func (b *bucket) find(key []byte, tag uint8) (int, *Grant) {
 }
 
 func (c *grantCache) get(key []byte) *Grant {
-	b, tag := c.locate(key)
+	b, tag := c.locate(*c.table.Load(), key)
 	_, g := b.find(key, tag)
 	return g
 }
 
 func (c *grantCache) put(g *Grant) {
-	key := []byte(g.key)
-	b, tag := c.locate(key)
-	way, old := b.find(key, tag)
-	for old == nil && b.grants[way].Load() != nil {
-		if way++; way == ways {
-			way = rand.IntN(ways)
-			break
+	for table := c.table.Load(); !c.place(*table, g, len(*table) == maxBuckets); table = c.table.Load() {
+		larger := make([]bucket, 2*len(*table))
+		for i := range *table {
+			for way := range ways {
+				if old := (*table)[i].grants[way].Load(); old != nil {
+					c.place(larger, old, true)
+				}
+			}
 		}
+		c.table.CompareAndSwap(table, &larger)
+	}
+}
+
+// place reports false if g's bucket is full and nothing may be evicted.
+func (c *grantCache) place(table []bucket, g *Grant, evict bool) bool {
+	key := []byte(g.key)
+	b, tag := c.locate(table, key)
+	way, old := b.find(key, tag)
+	for old == nil && way < ways && b.grants[way].Load() != nil {
+		way++
+	}
+	if way == ways {
+		if !evict {
+			return false
+		}
+		way = rand.IntN(ways)
 	}
 	b.grants[way].Store(g)
 	b.tags.And(^(uint64(0xff) << (8 * way)))
 	b.tags.Or(uint64(tag) << (8 * way))
+	return true
 }

@@ -19,10 +19,10 @@ type Grant struct {
 	// What every validation reads comes first, to share cache lines.
 	key         string
 	refusal     error
-	revocations *revindex.Subject
-	sources     state.Sources
 	rendered    rendered
 	catalog     *catalog.Template
+	sources     state.Sources
+	revocations revindex.Subject
 
 	format.Subject
 	User       *identity.User
@@ -109,9 +109,8 @@ func (a *Authority) complete(v *state.Tracker, g *Grant) (err error) {
 		}
 		facts.EndpointIDs = g.catalog.EndpointIDs
 	}
-	g.revocations = a.revoked.Subject(facts)
-	g.rendered, err = render(g)
-	return err
+	g.revocations.Init(a.revoked, facts)
+	return g.render()
 }
 
 // ProjectID returns the id of the scope if it is a project.

@@ -45,7 +45,7 @@ type grantBody struct {
 	Roles          []Named     `json:"roles,omitempty"`
 }
 
-func render(g *Grant) (rendered, error) {
+func (g *Grant) render() error {
 	body := grantBody{
 		User:           userBody{Named{g.User.ID, g.User.Name, NameDomain(g.UserDomain)}, jsonbody.ZonelessTime(g.User.Password.ExpiresAt)},
 		IsAdminProject: g.IsAdminProject,
@@ -64,9 +64,22 @@ func render(g *Grant) (rendered, error) {
 	}
 	text, err := jsonbody.Marshal(body)
 	if err != nil {
-		return rendered{}, fmt.Errorf("rendering a token: %w", err)
+		return fmt.Errorf("rendering a token: %w", err)
 	}
-	return rendered{`{"token":` + string(text[:len(text)-1]), jsonbody.Escape(g.ProjectID()), jsonbody.Escape(g.User.ID)}, nil
+	g.rendered = rendered{`{"token":` + string(text[:len(text)-1]), jsonbody.Escape(g.ProjectID()), jsonbody.Escape(g.User.ID)}
+	adjoin(&g.key, &g.rendered.projectID, &g.rendered.head, &g.rendered.userID)
+	return nil
+}
+
+// adjoin moves strings next to each other in memory, as they are read together.
+func adjoin(parts ...*string) {
+	var all string
+	for _, part := range parts {
+		all += *part
+	}
+	for _, part := range parts {
+		*part, all = all[:len(*part)], all[len(*part):]
+	}
 }
 
 // AppendJSON appends the body that Keystone gives for the token.

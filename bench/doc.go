@@ -1,0 +1,8 @@
+// Package bench holds the benchmarks that gate every change. Each compares two
+// things within one run, and fails if their ratio misses its target:
+//
+//	go test ./bench -run '^$' -bench . -benchtime 1x
+//
+// The HTTP benchmarks need Linux, two processors, wrk and nginx.
+// docs/performance.md has the method and the current figures.
+package bench

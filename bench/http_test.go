@@ -1,0 +1,139 @@
+package bench
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/quoin-identity/quoin/internal/node"
+	"github.com/quoin-identity/quoin/internal/synth"
+)
+
+// The server has one processor and wrk the other.
+var (
+	onServerCore = []string{"taskset", "-c", "0"}
+	onClientCore = []string{"taskset", "-c", "1"}
+)
+
+func writeFile(b *testing.B, name, content string) string {
+	path := filepath.Join(b.TempDir(), name)
+	check(os.WriteFile(path, []byte(content), 0o600))
+	return path
+}
+
+// validationScript makes wrk ask about each token in turn, from requests that it
+// formats before it starts.
+func validationScript(b *testing.B, caller string, subjects []string) string {
+	return writeFile(b, "validate.lua", fmt.Sprintf(`
+local subjects, requests, n = {"%s"}, {}, 0
+function init()
+  for i, subject in ipairs(subjects) do
+    requests[i] = wrk.format("GET", nil, {["X-Auth-Token"] = "%s", ["X-Subject-Token"] = subject})
+  end
+end
+function request()
+  n = n %% #requests + 1
+  return requests[n]
+end
+`, strings.Join(subjects, `","`), caller))
+}
+
+// load is a server under wrk, and what its requests have cost it.
+type load struct {
+	server       *process
+	script, path string
+	requests     float64
+	seconds      float64
+}
+
+var (
+	wrkRate  = regexp.MustCompile(`Requests/sec:\s*([\d.]+)`)
+	wrkCount = regexp.MustCompile(`(\d+) requests in`)
+)
+
+func (l *load) side(b *testing.B, name string) side {
+	return side{name, func() float64 {
+		args := append(slices.Clone(onClientCore), "wrk", "-t1", "-c32", "-d1s", "-s", l.script, "http://"+l.server.address+l.path)
+		before := l.server.cpu()
+		output, err := exec.CommandContext(b.Context(), args[0], args[1:]...).CombinedOutput()
+		if err != nil || bytes.Contains(output, []byte("Non-2xx")) || bytes.Contains(output, []byte("Socket errors")) {
+			b.Fatalf("wrk against %s: %v\n%s", name, err, output)
+		}
+		l.seconds += (l.server.cpu() - before).Seconds()
+		l.requests += must(strconv.ParseFloat(string(wrkCount.FindSubmatch(output)[1]), 64))
+		b.ReportMetric(1e6*l.seconds/l.requests, name+"-cpu-µs")
+		return must(strconv.ParseFloat(string(wrkRate.FindSubmatch(output)[1]), 64))
+	}}
+}
+
+func fetch(b *testing.B, p *process, path, caller, subject string) []byte {
+	b.Helper()
+	request := must(http.NewRequestWithContext(b.Context(), http.MethodGet, "http://"+p.address+path, nil))
+	request.Header = http.Header{"X-Auth-Token": {caller}, "X-Subject-Token": {subject}}
+	request.Close = true
+	response, err := http.DefaultClient.Do(request)
+	check(err)
+	defer func() { check(response.Body.Close()) }()
+	body := must(io.ReadAll(response.Body))
+	if response.StatusCode != http.StatusOK {
+		b.Fatalf("%s: %s", response.Status, body)
+	}
+	return body
+}
+
+// startNginx answers every request with a body from memory, under Quoin's headers.
+func startNginx(b *testing.B, body []byte) *process {
+	var variables, reply strings.Builder
+	for i, part := range slices.Collect(slices.Chunk(body, 4000)) { // the most that one word of its configuration holds
+		fmt.Fprintf(&variables, "geo $part%d { default '%s'; }\n", i, part)
+		fmt.Fprintf(&reply, "$part%d", i)
+	}
+	address, dir := freeAddress(), b.TempDir()
+	conf := writeFile(b, "nginx.conf", fmt.Sprintf(`
+daemon off; master_process off; pid %[1]s/pid;
+events {}
+http {
+  access_log off; server_tokens off; keepalive_requests 1000000000; default_type application/json;
+  client_body_temp_path %[1]s; proxy_temp_path %[1]s; fastcgi_temp_path %[1]s; uwsgi_temp_path %[1]s; scgi_temp_path %[1]s;
+  %[2]s
+  server {
+    listen %[3]s;
+    add_header Vary X-Auth-Token;
+    add_header X-Openstack-Request-Id req-00000000-0000-4000-8000-000000000000;
+    add_header X-Subject-Token $http_x_subject_token;
+    return 200 "%[4]s";
+  }
+}`, dir, &variables, address, &reply))
+	return start(b, address, append(slices.Clone(onServerCore), "nginx", "-e", "stderr", "-c", conf)...)
+}
+
+func BenchmarkValidateOverHTTP(b *testing.B) {
+	dir := b.TempDir()
+	e := open(b, dir, usual)
+	caller, subjects := adminToken(b, e), must(synth.Tokens(b.Context(), node.Of(e), 1000, usual.Subject))
+	check(e.Close())
+	quoin, script := serve(b, buildQuoin(b), dir, onServerCore...), validationScript(b, caller, subjects)
+
+	for _, variant := range [][2]string{{"nocatalog", "/v3/auth/tokens?nocatalog"}, {"catalog", "/v3/auth/tokens"}} {
+		b.Run(variant[0], func(b *testing.B) {
+			path := variant[1]
+			body := fetch(b, quoin, path, caller, subjects[0])
+			nginx := startNginx(b, body)
+			if !bytes.Equal(fetch(b, nginx, path, caller, subjects[0]), body) {
+				b.Fatal("nginx does not send the same bytes")
+			}
+			b.ReportMetric(float64(len(body)), "B/reply")
+			ours, theirs := load{server: quoin, script: script, path: path}, load{server: nginx, script: script, path: path}
+			requireRatio(b, ours.side(b, "quoin"), theirs.side(b, "nginx"), 9, 0.85)
+		})
+	}
+}

@@ -1,0 +1,91 @@
+package bench
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"syscall"
+	"testing"
+	"time"
+)
+
+// process is a server that a benchmark started, and that ends with it.
+type process struct {
+	*exec.Cmd
+	address string
+	// ready is how long it took to open its port.
+	ready time.Duration
+	stop  func()
+}
+
+func freeAddress() string {
+	l := must(new(net.ListenConfig).Listen(context.Background(), "tcp", "127.0.0.1:0"))
+	defer func() { check(l.Close()) }()
+	return l.Addr().String()
+}
+
+// start runs a command and waits until address answers.
+func start(b *testing.B, address string, command ...string) *process {
+	b.Helper()
+	ctx, cancel := context.WithTimeout(b.Context(), 10*time.Minute)
+	p := &process{Cmd: exec.CommandContext(ctx, command[0], command[1:]...), address: address}
+	var output bytes.Buffer
+	p.Stdout, p.Stderr, p.WaitDelay = &output, &output, 10*time.Second
+	p.Cancel = func() error { return p.Process.Signal(syscall.SIGTERM) }
+	p.stop = func() { cancel(); _ = p.Wait() } // its error is only that it was told to stop
+	began := time.Now()
+	check(p.Start())
+	b.Cleanup(p.stop)
+	for ; time.Since(began) < time.Minute; time.Sleep(2 * time.Millisecond) {
+		if conn, err := new(net.Dialer).DialContext(ctx, "tcp", address); err == nil {
+			p.ready = time.Since(began)
+			check(conn.Close())
+			return p
+		}
+	}
+	p.stop()
+	b.Fatalf("%v never listened:\n%s", command, &output)
+	return nil
+}
+
+func buildQuoin(b *testing.B) string {
+	b.Helper()
+	binary := filepath.Join(b.TempDir(), "quoin")
+	if output, err := exec.CommandContext(b.Context(), "go", "build", "-o", binary, "../cmd/quoin").CombinedOutput(); err != nil {
+		b.Fatalf("building quoin: %v\n%s", err, output)
+	}
+	return binary
+}
+
+// serve starts quoin on a data directory, under a wrapper such as taskset.
+func serve(b *testing.B, binary, dir string, wrapper ...string) *process {
+	b.Helper()
+	address := freeAddress()
+	return start(b, address, append(wrapper, binary, "serve", "--data", dir, "--listen", address)...)
+}
+
+// mebibytes reads a line of the kernel's status of the process, such as VmRSS.
+func (p *process) mebibytes(field string) float64 {
+	status := must(os.ReadFile(fmt.Sprintf("/proc/%d/status", p.Process.Pid)))
+	return must(strconv.ParseFloat(string(regexp.MustCompile(field + `:\s*(\d+) kB`).FindSubmatch(status)[1]), 64)) / 1024
+}
+
+// cpu returns the processor time that the process has used.
+func (p *process) cpu() time.Duration {
+	const tick = 10 * time.Millisecond
+	fields := bytes.Fields(must(os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.Process.Pid))))
+	return tick * time.Duration(must(strconv.Atoi(string(fields[13])))+must(strconv.Atoi(string(fields[14]))))
+}
+
+func BenchmarkIdleServer(b *testing.B) {
+	p := serve(b, buildQuoin(b), b.TempDir())
+	time.Sleep(2 * time.Second)
+	requireAtMost(b, p.ready.Seconds(), 1, "s-to-ready")
+	requireAtMost(b, p.mebibytes("VmRSS"), 60, "MiB")
+}

@@ -1,0 +1,3 @@
+package httpapi
+
+func domainConfigRoutes() []route { return nil }

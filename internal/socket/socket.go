@@ -1,0 +1,95 @@
+// Package socket makes accepted connections cheap for a server that answers small
+// requests one after another, and enforces that server's timeouts.
+//
+// A plain connection spends two things on each request that this one does not:
+// three deadline updates, and a read that finds nothing because the reply has only
+// just gone out. Together they are about a tenth of the cost of a validation.
+package socket
+
+import (
+	"io"
+	"net"
+	"time"
+)
+
+// Timeouts bounds how long a peer may keep a connection waiting. Each is kept to
+// within a sixteenth.
+type Timeouts struct {
+	// Request is the time from a request's first byte to its last.
+	Request time.Duration
+	// Idle is the time from a reply to the next request.
+	Idle time.Duration
+	// Write is the time that one write may take.
+	Write time.Duration
+}
+
+// Listener wraps the connections that l accepts. Each is for one goroutine, which
+// reads and writes in turn; only Close may be called from another.
+func Listener(l net.Listener, timeouts Timeouts) net.Listener { return listener{l, timeouts} }
+
+type listener struct {
+	net.Listener
+	timeouts Timeouts
+}
+
+func (l listener) Accept() (net.Conn, error) {
+	accepted, err := l.Listener.Accept()
+	if err != nil {
+		return nil, err
+	}
+	c := &conn{Conn: accepted, timeouts: l.timeouts, opened: time.Now(), due: l.timeouts.Request, reading: true}
+	c.stream = newStream(c)
+	return c, nil
+}
+
+// conn keeps the timeouts, and leaves the bytes to its stream.
+type conn struct {
+	net.Conn
+	stream   io.ReadWriteCloser
+	timeouts Timeouts
+
+	// Times count from opened. The request being read must have arrived by due, and
+	// the connection's read deadline stands at armed.
+	opened     time.Time
+	due, armed time.Duration
+	// reading is set from a request's first byte until the reply.
+	reading bool
+}
+
+func (c *conn) Read(p []byte) (int, error) {
+	due, slack := c.due, c.timeouts.Request/16
+	if !c.reading {
+		due, slack = time.Since(c.opened)+c.timeouts.Idle, c.timeouts.Idle/16
+	} else if due == 0 { // its second read: most requests never need one
+		c.due = time.Since(c.opened) + c.timeouts.Request
+		due = c.due
+	}
+	if (due - c.armed).Abs() > slack {
+		if err := c.SetReadDeadline(c.opened.Add(due)); err != nil {
+			return 0, err
+		}
+		c.armed = due
+	}
+	c.reading = true
+	return c.stream.Read(p)
+}
+
+func (c *conn) Write(p []byte) (int, error) {
+	c.reading, c.due = false, 0
+	return c.stream.Write(p)
+}
+
+func (c *conn) Close() error { return c.stream.Close() }
+
+// plainStream is the connection's own reads and writes.
+type plainStream struct {
+	net.Conn
+	timeout time.Duration
+}
+
+func (s plainStream) Write(p []byte) (int, error) {
+	if err := s.SetWriteDeadline(time.Now().Add(s.timeout)); err != nil {
+		return 0, err
+	}
+	return s.Conn.Write(p)
+}

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package socket
+
+import "io"
+
+func newStream(c *conn) io.ReadWriteCloser { return plainStream{c.Conn, c.timeouts.Write} }
