@@ -61,6 +61,8 @@ type Config struct {
 	AdminProject string
 	// AdminProjectDomain is the name of that project's domain, if not Default.
 	AdminProjectDomain string
+	// Compliance is the rules for passwords and accounts.
+	Compliance Compliance
 
 	// Now replaces the wall clock, for tests.
 	Now func() time.Time
@@ -103,10 +105,12 @@ func (c Config) settings() (node.Settings, error) {
 		Log:           cmp.Or(c.Log, slog.Default()),
 		Bootstrap:     func() (node.Bootstrap, error) { return c.bootstrap(public) },
 	}
+	compliance, complianceErr := c.Compliance.compile()
+	s.Compliance = compliance
 	if s.Now == nil {
 		s.Now = time.Now
 	}
-	return s, errors.Join(append(mistakes, err)...)
+	return s, errors.Join(append(mistakes, err, complianceErr)...)
 }
 
 func (c Config) bootstrap(public weburl.Base) (b node.Bootstrap, err error) {

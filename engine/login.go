@@ -2,8 +2,10 @@ package engine
 
 import (
 	"context"
+	"errors"
 
 	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/login"
 	"github.com/quoin-identity/quoin/internal/node"
 )
@@ -35,10 +37,19 @@ func SystemScope() Scope { return explicit(format.System, Ref{}) }
 // NoScope asks for an unscoped token even if the user has a default project.
 func NoScope() Scope { return explicit(format.Unscoped, Ref{}) }
 
-// Login is a request for a token. Give a User and a Password, or a Token.
+// TrustScope is the scope of a trust of which the user is the trustee.
+func TrustScope(id string) Scope { return Scope{login.Scope{Explicit: true, TrustID: id}} }
+
+// Login is a request for a token. Give a User and a Password, a Token, or an
+// application credential; and a Passcode too if the user's MFA rules ask for one.
 type Login struct {
 	User     Ref
 	Password string
+	// Passcode is a TOTP code of the User.
+	Passcode string
+	// ApplicationID and ApplicationSecret are an application credential, which takes
+	// no Scope.
+	ApplicationID, ApplicationSecret string
 	// Token is exchanged for one with the same expiry and audit chain.
 	Token string
 	Scope Scope
@@ -48,13 +59,22 @@ type Login struct {
 // token stores nothing.
 func (e *Engine) Authenticate(ctx context.Context, l Login) (string, Token, error) {
 	req := login.Request{Scope: l.Scope.scope}
-	if l.User != (Ref{}) {
+	if l.Password != "" {
 		req.Proofs = append(req.Proofs, login.Password{User: login.Ref(l.User), Secret: l.Password})
 	}
 	if l.Token != "" {
 		req.Proofs = append(req.Proofs, login.Exchange{Token: l.Token})
 	}
+	if l.ApplicationID != "" {
+		req.Proofs = append(req.Proofs, login.Application{ID: l.ApplicationID, Secret: l.ApplicationSecret})
+	}
+	if l.Passcode != "" {
+		req.Proofs = append(req.Proofs, login.TOTP{User: login.Ref(l.User), Passcode: l.Passcode})
+	}
 	result, err := node.Of(e).Logins.Login(ctx, req)
+	if errors.Is(err, fault.NotFound) && !errors.Is(err, ErrInvalidToken) {
+		err = fault.Unauthorized(err) // an unknown application credential
+	}
 	if err != nil {
 		return "", Token{}, err
 	}

@@ -14,9 +14,14 @@ import (
 // Option changes what [Engine.Validate] accepts.
 type Option uint8
 
-// AllowExpired accepts a token that expired within [Config.ExpiredWindow], for a
-// service that is finishing a job on a user's behalf.
-const AllowExpired Option = 1 << iota
+const (
+	// AllowExpired accepts a token that expired within [Config.ExpiredWindow], for a
+	// service that is finishing a job on a user's behalf.
+	AllowExpired Option = 1 << iota
+	// EnforcesAccessRules accepts a token that is limited to certain requests. The
+	// caller must then check each with [Token.Permits].
+	EnforcesAccessRules
+)
 
 // Validate checks a token against the present state: its expiry, its user and
 // scope, the user's roles there, and every revocation. It reads only memory, and
@@ -32,13 +37,16 @@ func (e *Engine) Validate(text string, options ...Option) (Token, error) {
 	if err := node.Of(e).Tokens.Validate(&t.t, bytes, all&AllowExpired != 0); err != nil {
 		return Token{}, err
 	}
+	if t.t.HasAccessRules && all&EnforcesAccessRules == 0 {
+		return Token{}, token.ErrAccessRules
+	}
 	return t, nil
 }
 
 // Revoke kills a valid token for good. Tokens that were got in exchange for it
 // stay valid, as in Keystone.
 func (e *Engine) Revoke(ctx context.Context, text string) error {
-	t, err := e.Validate(text)
+	t, err := e.Validate(text, EnforcesAccessRules)
 	if err != nil {
 		return err
 	}
@@ -97,6 +105,16 @@ func (t Token) Roles() iter.Seq[Entity] {
 
 // HasRole reports whether a role is among [Token.Roles], ignoring case.
 func (t Token) HasRole(name string) bool { return t.t.Grant != nil && t.t.HasRole(name) }
+
+// Delegated reports whether the token came through a trust, OAuth1, an application
+// credential or an EC2 key.
+func (t Token) Delegated() bool { return t.t.Grant != nil && t.t.Delegation != nil }
+
+// Permits reports whether the token's access rules, if it has any, allow a request to
+// a service of a type such as "compute".
+func (t Token) Permits(serviceType, method, path string) bool {
+	return t.t.Grant != nil && (t.t.Delegation == nil || t.t.Delegation.Permits(serviceType, method, path))
+}
 
 // IssuedAt returns when the token was issued.
 func (t Token) IssuedAt() time.Time { return time.UnixMicro(t.t.IssuedAt) }

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/jsonbody"
@@ -72,6 +73,19 @@ type Fixed struct {
 	ApplicationID string `json:"app_cred_id,omitempty"`
 	AccessTokenID string `json:"access_token_id,omitempty"`
 	AccessID      string `json:"access_id,omitempty"`
+}
+
+// Origin returns the delegation that the key was made under, if any.
+func (f Fixed) Origin() format.Origin {
+	switch {
+	case f.TrustID != "":
+		return format.Origin{Kind: format.Trust, ID: f.TrustID}
+	case f.ApplicationID != "":
+		return format.Origin{Kind: format.ApplicationCredential, ID: f.ApplicationID}
+	case f.AccessTokenID != "":
+		return format.Origin{Kind: format.OAuth1, ID: f.AccessTokenID}
+	}
+	return format.Origin{}
 }
 
 // EC2ID returns the id of the credential with an access key.

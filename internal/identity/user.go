@@ -24,6 +24,12 @@ type User struct {
 	Password         Password       `msgpack:"password"`
 	Options          UserOptions    `msgpack:"options"`
 	Extra            jsonbody.Extra `msgpack:"extra"`
+
+	// Failures counts wrong passwords in a row, the last at FailedAt.
+	Failures int   `msgpack:"failures"`
+	FailedAt int64 `msgpack:"failed_at"`
+	// ActiveAt is about when the user last logged in, if idle users are disabled.
+	ActiveAt int64 `msgpack:"active_at"`
 }
 
 // Password is a user's password. Times are Unix microseconds.
@@ -32,6 +38,10 @@ type Password struct {
 	SetAt int64         `msgpack:"set_at"`
 	// ExpiresAt is zero for a password that does not expire.
 	ExpiresAt int64 `msgpack:"expires_at"`
+	// ByUser is false for a password that an administrator chose.
+	ByUser bool `msgpack:"by_user"`
+	// Earlier is the passwords before it that the history keeps, newest first.
+	Earlier []password.Hash `msgpack:"earlier"`
 }
 
 // UserOptions is a user's resource options. An option that was never set is nil.
@@ -94,8 +104,19 @@ func SaveUser(tx *state.Tx, old, u *User) error {
 			return err
 		}
 	}
+	for i := 0; old != nil && old.Enabled && !u.Enabled && i < len(onDisable); i++ {
+		if err := onDisable[i](tx, u); err != nil {
+			return err
+		}
+	}
 	return Users.Put(tx, u)
 }
+
+var onDisable []func(*state.Tx, *User) error
+
+// OnDisable adds a hook that runs when an administrator disables a user. Call it
+// only while packages initialise.
+func OnDisable(hook func(*state.Tx, *User) error) { onDisable = append(onDisable, hook) }
 
 func revokeUser(tx *state.Tx, u *User) error {
 	return revocation.Revoke(tx, revocation.Criteria{UserID: u.ID})

@@ -20,12 +20,14 @@ func (e Exchange) prove(_ context.Context, s *Service) (confirmation, error) {
 			return err
 		}
 		switch {
+		case old.Delegation != nil:
+			return fault.Refused("exchange a delegated token for another")
 		case s.ForbidRescope && old.Scope.Kind != format.Unscoped:
 			return fault.Refused("rescope a scoped token")
 		case old.Scope.Kind == format.System && (a.scope.Kind == format.Project || a.scope.Kind == format.Domain):
 			return fault.Refused("use a system-scoped token to create a project-scoped or domain-scoped token")
 		}
-		a.ExpiresAt, a.ChainID = old.ExpiresAt, old.Chain()
+		a.ExpiresAt, a.ChainID = earlier(a.ExpiresAt, old.ExpiresAt), old.Chain()
 		return a.proved(format.MethodToken|old.Methods, old.UserID)
 	}, nil
 }

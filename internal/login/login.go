@@ -7,29 +7,47 @@
 package login
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"time"
 
 	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/delegation"
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/password"
+	"github.com/quoin-identity/quoin/internal/seal"
 	"github.com/quoin-identity/quoin/internal/state"
 	"github.com/quoin-identity/quoin/internal/token"
 )
 
 // Service is safe for concurrent use.
 type Service struct {
-	DB     *state.DB
-	Tokens *token.Authority
-	Hasher *password.Hasher
+	DB         *state.DB
+	Master     *seal.MasterKey
+	Tokens     *token.Authority
+	Hasher     *password.Hasher
+	Compliance identity.Compliance
 	// ForbidRescope refuses to exchange a token that has a scope.
 	ForbidRescope bool
+
+	guesses guesses
+}
+
+// Sweep forgets what has run out, and disables idle users.
+func (s *Service) Sweep(ctx context.Context) error {
+	s.Hasher.Sweep()
+	s.guesses.sweep(s.DB.Now())
+	return s.Compliance.DisableIdle(ctx, s.DB)
 }
 
 // Request is a login. It has at least one proof, and all must be of one user.
 type Request struct {
 	Proofs []Proof
-	Scope  Scope
+	// Receipt is that of an earlier attempt, if it was [Incomplete].
+	Receipt string
+	Scope   Scope
 }
 
 // Proof is one authentication method's part of a request.
@@ -45,6 +63,9 @@ type confirmation func(v state.View, a *attempt) error
 type attempt struct {
 	format.Claims
 	scope Scope
+	now   time.Time
+	// receiptAt is the issue time of the receipt that came with it, or zero.
+	receiptAt int64
 }
 
 // proved records that a method has shown who the user is.
@@ -56,6 +77,18 @@ func (a *attempt) proved(method format.Methods, userID string) error {
 	return nil
 }
 
+// delegate binds the token to a delegation's terms, in place of any scope.
+func (a *attempt) delegate(kind format.OriginKind, id string, terms *delegation.Terms) error {
+	if a.Origin.Kind != format.Direct {
+		return fault.Unauthorized(errors.New("the login rests on two delegations"))
+	}
+	a.Origin, a.Scope = format.Origin{Kind: kind, ID: id}, terms.Scope()
+	return nil
+}
+
+// earlier returns the earlier of two times, where zero is none.
+func earlier(a, b int64) int64 { return min(cmp.Or(a, b), cmp.Or(b, a)) }
+
 // Result is a token that has just been issued.
 type Result struct {
 	Text  string
@@ -66,6 +99,9 @@ type Result struct {
 func (s *Service) Login(ctx context.Context, req Request) (*Result, error) {
 	if len(req.Proofs) == 0 {
 		return nil, fault.Unauthorized(errors.New("no method was given"))
+	}
+	if req.Receipt != "" {
+		req.Proofs = append([]Proof{receipt(req.Receipt)}, req.Proofs...)
 	}
 	confirmations := make([]confirmation, len(req.Proofs))
 	for i, proof := range req.Proofs {
@@ -79,18 +115,32 @@ func (s *Service) Login(ctx context.Context, req Request) (*Result, error) {
 		return nil, fault.Unavailable.Errorf("The login was cut short.").Because(err)
 	}
 	v := s.DB.Snapshot()
-	a := &attempt{scope: req.Scope}
+	a := &attempt{scope: req.Scope, now: s.DB.Now()}
 	a.IssuedAt = issuedAt
 	for _, confirm := range confirmations {
 		if err := confirm(v, a); err != nil {
 			return nil, err
 		}
 	}
-	return s.issue(v, a)
+	u, err := s.mayLogIn(v, a.UserID)
+	if err != nil {
+		return nil, fault.Unauthorized(err)
+	}
+	if a.Origin.Kind != format.EC2 && !satisfies(u, a.Methods) {
+		return nil, s.incomplete(a, u)
+	}
+	result, err := s.issue(v, a)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.record(ctx, u, &result.Token); err != nil {
+		return nil, err
+	}
+	return result, nil
 }
 
 func (s *Service) issue(v state.View, a *attempt) (*Result, error) {
-	scopes, err := a.scope.candidates(v, a.UserID)
+	scopes, err := a.candidates(v)
 	if err != nil {
 		return nil, err
 	}
@@ -100,5 +150,31 @@ func (s *Service) issue(v state.View, a *attempt) (*Result, error) {
 			return result, err
 		}
 	}
+	if a.Origin.Kind == format.Trust && (errors.Is(err, delegation.ErrRoleLost) || errors.Is(err, delegation.ErrPartyDisabled)) {
+		return nil, fault.Refused("use a trust whose trustor is disabled or lacks its roles").Because(fault.As(err).Cause)
+	}
 	return nil, fault.Unauthorized(fault.As(err).Cause)
+}
+
+// record makes the only writes that a login can cause: a use of a trust that counts
+// them, and now and then the activity of a user who could be disabled as idle.
+func (s *Service) record(ctx context.Context, u *identity.User, t *token.Token) error {
+	counted := t.Origin.Kind == format.Trust && t.Delegation.Trust.RemainingUses != nil
+	if !counted && !s.Compliance.NeedsRefresh(u, s.DB.Now()) {
+		return nil
+	}
+	return s.DB.Update(ctx, func(tx *state.Tx) error {
+		if counted {
+			if err := delegation.UseTrust(tx, t.Origin.ID, t.ExpiresAt); err != nil {
+				return err
+			}
+		}
+		old := identity.Users.Find(tx, u.ID)
+		if old == nil || !s.Compliance.NeedsRefresh(old, tx.Now()) {
+			return nil
+		}
+		next := *old
+		s.Compliance.Refresh(&next, tx.Now())
+		return identity.Users.Put(tx, &next)
+	})
 }

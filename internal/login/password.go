@@ -19,46 +19,99 @@ type Password struct {
 }
 
 func (p Password) prove(ctx context.Context, s *Service) (confirmation, error) {
-	u, err := s.checkPassword(ctx, p)
+	checked, err := s.checkPassword(ctx, p)
 	if err != nil {
 		return nil, err
 	}
 	return func(v state.View, a *attempt) error {
-		if _, err := unchanged(v, u); err != nil {
+		u, err := s.stillProved(v, checked)
+		if err != nil {
 			return err
+		}
+		if u.PasswordExpired(s.DB.Now()) {
+			// Horizon matches this text.
+			return fault.Unauthenticated.Errorf("The password is expired and needs to be changed for user: %s.", u.ID)
 		}
 		return a.proved(format.MethodPassword, u.ID)
 	}, nil
 }
 
-// checkPassword gives the same answer, after the same work, for an unknown user,
-// a disabled one and a wrong password.
+// mayLogIn returns a user who is enabled and not idle. The error is for the log.
+func (s *Service) mayLogIn(v state.View, id string) (*identity.User, error) {
+	u, _, err := identity.Active(v, id)
+	if err == nil && s.Compliance.Idle(u, s.DB.Now()) {
+		return nil, fmt.Errorf("user %s has been idle too long", id)
+	}
+	return u, err
+}
+
+// mayTryPassword is [Service.mayLogIn] for a user who is not locked out either.
+func (s *Service) mayTryPassword(v state.View, id string) (*identity.User, error) {
+	u, err := s.mayLogIn(v, id)
+	if err == nil && s.Compliance.Locked(u, s.DB.Now()) {
+		return nil, fmt.Errorf("user %s is locked out", id)
+	}
+	return u, err
+}
+
+// checkPassword gives the same answer, after the same hashing, for an unknown user,
+// a disabled one, a locked one and a wrong password.
 func (s *Service) checkPassword(ctx context.Context, p Password) (*identity.User, error) {
 	v := s.DB.Snapshot()
+	u, why := p.User.user(v), errors.New("there is no such user")
+	if u != nil {
+		u, why = s.mayTryPassword(v, u.ID)
+	}
 	var owner string
 	var stored password.Hash
-	why := errors.New("there is no such user")
-	u := p.User.user(v)
 	if u != nil {
-		if _, _, why = identity.Active(v, u.ID); why == nil {
-			owner, stored = u.ID, u.Password.Hash
-			why = fmt.Errorf("the password of user %s is wrong", u.ID)
-		}
+		owner, stored = u.ID, u.Password.Hash
 	}
 	ok, err := s.Hasher.Verify(ctx, owner, stored, p.Secret)
-	if err != nil {
+	switch {
+	case err != nil:
+		return nil, err
+	case u == nil:
+		return nil, fault.Unauthorized(why)
+	}
+	if err := s.count(ctx, u.ID, ok); err != nil {
 		return nil, err
 	}
 	if !ok {
-		return nil, fault.Unauthorized(why)
+		return nil, fault.Unauthorized(fmt.Errorf("the password of user %s is wrong", u.ID))
 	}
 	return u, nil
 }
 
-// unchanged returns today's record of a user whose password was checked, if the
+// count records a wrong password, or clears the record after a right one. It writes
+// nothing where there is nothing to change, and a lock stays as it is.
+func (s *Service) count(ctx context.Context, id string, right bool) error {
+	due := func(u *identity.User) bool {
+		return u != nil && !s.Compliance.Locked(u, s.DB.Now()) && ((right && u.Failures > 0) || (!right && s.Compliance.CountsFailures(u)))
+	}
+	if !due(identity.Users.Find(s.DB.Snapshot(), id)) {
+		return nil
+	}
+	// A client that hangs up has still had its guess.
+	return s.DB.Update(context.WithoutCancel(ctx), func(tx *state.Tx) error {
+		old := identity.Users.Find(tx, id)
+		if !due(old) {
+			return nil
+		}
+		u := *old
+		if right {
+			u.Failures, u.FailedAt = 0, 0
+		} else {
+			s.Compliance.Fail(&u, tx.Now())
+		}
+		return identity.Users.Put(tx, &u)
+	})
+}
+
+// stillProved returns today's record of a user whose password was checked, if the
 // check still holds.
-func unchanged(v state.View, checked *identity.User) (*identity.User, error) {
-	u, _, err := identity.Active(v, checked.ID)
+func (s *Service) stillProved(v state.View, checked *identity.User) (*identity.User, error) {
+	u, err := s.mayTryPassword(v, checked.ID)
 	if err == nil && u.Password.Hash != checked.Password.Hash {
 		err = fmt.Errorf("the password of user %s changed during the login", u.ID)
 	}
@@ -68,9 +121,16 @@ func unchanged(v state.View, checked *identity.User) (*identity.User, error) {
 	return u, nil
 }
 
-// ChangePassword sets the password of a user who knows the present one.
+// ChangePassword sets the password of a user who knows the present one, which may
+// have expired.
 func (s *Service) ChangePassword(ctx context.Context, userID, original, next string) error {
 	checked, err := s.checkPassword(ctx, Password{Ref{ID: userID}, original})
+	if err == nil {
+		checked, err = s.stillProved(s.DB.Snapshot(), checked)
+	}
+	if err == nil {
+		err = s.checkNewPassword(ctx, checked, next)
+	}
 	if err != nil {
 		return err
 	}
@@ -79,12 +139,29 @@ func (s *Service) ChangePassword(ctx context.Context, userID, original, next str
 		return err
 	}
 	return s.DB.Update(ctx, func(tx *state.Tx) error {
-		old, err := unchanged(tx, checked)
+		old, err := s.stillProved(tx, checked)
 		if err != nil {
 			return err
 		}
 		u := *old
-		u.Password = identity.Password{Hash: hash, SetAt: tx.Now().UnixMicro()}
+		s.Compliance.SetPassword(&u, hash, true, tx.Now())
 		return identity.SaveUser(tx, old, &u)
 	})
+}
+
+func (s *Service) checkNewPassword(ctx context.Context, u *identity.User, secret string) error {
+	if err := s.Compliance.CheckChangeable(u, s.DB.Now()); err != nil {
+		return err
+	}
+	if err := s.Compliance.CheckPattern(secret); err != nil {
+		return err
+	}
+	for _, hash := range s.Compliance.Recent(u) {
+		if used, err := s.Hasher.Verify(ctx, "", hash, secret); err != nil {
+			return err
+		} else if used {
+			return fault.Invalid.Errorf("The new password cannot be identical to any of the last %d.", s.Compliance.PasswordHistory)
+		}
+	}
+	return nil
 }

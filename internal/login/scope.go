@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/delegation"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/resource"
@@ -46,14 +47,21 @@ type Scope struct {
 	Explicit bool
 	Kind     format.ScopeKind
 	Ref
+	// TrustID, if set, stands in place of the kind and the ref.
+	TrustID string
 }
 
 // candidates returns the scopes to try, in order.
-func (s Scope) candidates(v state.View, userID string) ([]format.Scope, error) {
+func (a *attempt) candidates(v state.View) ([]format.Scope, error) {
 	var found *resource.Project
+	s := a.scope
 	switch {
+	case a.Origin.Kind != format.Direct:
+		return []format.Scope{a.Scope}, nil
+	case s.TrustID != "":
+		return a.throughTrust(v)
 	case !s.Explicit:
-		if u := identity.Users.Find(v, userID); u != nil && u.DefaultProjectID != "" {
+		if u := identity.Users.Find(v, a.UserID); u != nil && u.DefaultProjectID != "" {
 			return []format.Scope{{Kind: format.Project, ID: u.DefaultProjectID}, {}}, nil
 		}
 		return []format.Scope{{}}, nil
@@ -68,4 +76,15 @@ func (s Scope) candidates(v state.View, userID string) ([]format.Scope, error) {
 		return nil, fault.Unauthorized(errors.New("the scope does not exist"))
 	}
 	return []format.Scope{{Kind: s.Kind, ID: found.ID}}, nil
+}
+
+func (a *attempt) throughTrust(v state.View) ([]format.Scope, error) {
+	t := delegation.Trusts.Find(v, a.scope.TrustID)
+	if t == nil || !t.Usable(a.now.UnixMicro()) {
+		return nil, fault.Unauthorized(errors.New("the trust does not exist, has expired or is used up"))
+	}
+	if t.TrusteeID != a.UserID {
+		return nil, fault.Refused("use a trust of which the user is not the trustee")
+	}
+	return []format.Scope{t.Scope()}, a.delegate(format.Trust, t.ID, &t.Terms)
 }

@@ -26,6 +26,7 @@ type Settings struct {
 	KeyRotation   time.Duration
 	LoginCache    time.Duration
 	ForbidRescope bool
+	Compliance    identity.Compliance
 	Now           func() time.Time
 	Log           *slog.Logger
 	// Bootstrap is called only if the store is empty.
@@ -54,9 +55,11 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 		DB: db, Master: master, Revocations: revocation.Follow(db), Log: settings.Log,
 		keys: keyring.Follow(db, master), keyRotation: settings.KeyRotation,
 	}
-	n.Tokens = token.NewAuthority(db, n.keys, n.Revocations.Index, settings.Token)
+	n.Tokens = token.NewAuthority(db, master, n.keys, n.Revocations.Index, settings.Token)
 	hasher := password.NewHasher(settings.LoginCache, settings.Now)
-	n.Logins = &login.Service{DB: db, Tokens: n.Tokens, Hasher: hasher, ForbidRescope: settings.ForbidRescope}
+	n.Logins = &login.Service{
+		DB: db, Master: master, Tokens: n.Tokens, Hasher: hasher, Compliance: settings.Compliance, ForbidRescope: settings.ForbidRescope,
+	}
 	db.Watch(identity.Users.Watch(func(u *identity.User) error {
 		if !u.Enabled {
 			hasher.Forget(u.ID)

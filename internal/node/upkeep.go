@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -23,7 +24,6 @@ func (n *Node) schedule() format.Schedule {
 // Maintain rotates the keys if that is due, and drops what has run out. It writes
 // only if there is something to do.
 func (n *Node) Maintain(ctx context.Context) error {
-	n.Logins.Hasher.Sweep()
 	schedule := n.schedule()
 	var longest time.Duration
 	err := n.DB.Update(ctx, func(tx *state.Tx) (err error) {
@@ -35,6 +35,9 @@ func (n *Node) Maintain(ctx context.Context) error {
 	}
 	if err := n.Revocations.Prune(ctx, n.DB.Now().Add(-longest-schedule.Grace).UnixMicro()); err != nil {
 		return fmt.Errorf("pruning revocation events: %w", err)
+	}
+	if err := errors.Join(n.DB.Sweep(ctx), n.Logins.Sweep(ctx)); err != nil {
+		return fmt.Errorf("sweeping: %w", err)
 	}
 	return nil
 }

@@ -75,11 +75,11 @@ func (h *Hasher) Hash(ctx context.Context, secret string) (result Hash, err erro
 // the answer then takes the full time, whatever the secret.
 func (h *Hasher) Verify(ctx context.Context, owner string, stored Hash, secret string) (ok bool, err error) {
 	digest := h.recent.digest(stored, secret)
-	if h.recent.has(owner, digest) {
+	if h.recent.try(owner, digest) {
 		return true, nil
 	}
 	err = h.inPool(ctx, func() {
-		if ok = h.recent.has(owner, digest); ok { // proved while this one waited
+		if ok = h.recent.try(owner, digest); ok { // proved while this one waited
 			return
 		}
 		h.slow.Add(1)

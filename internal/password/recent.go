@@ -18,7 +18,7 @@ type recent struct {
 	life time.Duration
 	now  func() time.Time
 
-	mu     sync.RWMutex
+	mu     sync.Mutex
 	proofs map[string]proof
 }
 
@@ -44,11 +44,16 @@ func (r *recent) current(p proof) bool {
 	return age >= 0 && age < r.life
 }
 
-func (r *recent) has(owner string, digest []byte) bool {
-	r.mu.RLock()
+// try reports whether digest is the owner's. A miss wipes the entry: otherwise a
+// guesser could test secrets against it at full speed, unseen by any lockout.
+func (r *recent) try(owner string, digest []byte) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	p, ok := r.proofs[owner]
-	r.mu.RUnlock()
-	return ok && r.current(p) && hmac.Equal(p.digest, digest)
+	if ok = ok && r.current(p) && hmac.Equal(p.digest, digest); !ok {
+		delete(r.proofs, owner)
+	}
+	return ok
 }
 
 func (r *recent) add(owner string, digest []byte) {

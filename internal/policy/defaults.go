@@ -82,7 +82,7 @@ var defaults = []defaultRules{
 	{onAny, anyone, "get_auth_catalog get_auth_projects get_auth_domains get_auth_system"},
 	{onAny, anyOf("rule:service_role", auditor, "rule:token_subject"), "validate_token"},
 	{onAny, anyOf(auditor, "rule:token_subject"), "check_token"},
-	{onSystem, "rule:service_or_admin", "list_revoke_events"},
+	{onSystem, "rule:service_or_admin", "list_revoke_events revocation_list"},
 	{onSystem, admin, "create_revoke_event"},
 
 	// Domains and projects.
@@ -136,6 +136,31 @@ var defaults = []defaultRules{
 	// Credentials.
 	{onAny, anyOf(auditor, self("credential.user_id")), "get_credential list_credentials"},
 	{onAny, anyOf(admin, self("credential.user_id")), "create_credential update_credential delete_credential"},
+
+	// Trusts.
+	{onProject, self("trust.trustor_user_id"), "create_trust"},
+	{onSystem, auditor, "list_trusts"},
+	{onSystem, anyOf(auditor, self("trust.trustor_user_id")), "list_trusts_for_trustor"},
+	{onSystem, anyOf(auditor, self("trust.trustee_user_id")), "list_trusts_for_trustee"},
+	{onSystem, anyOf(auditor, self("trust.trustor_user_id"), self("trust.trustee_user_id")), "get_trust list_roles_for_trust get_role_for_trust"},
+	{onSystem, anyOf(admin, self("trust.trustor_user_id")), "delete_trust"},
+
+	// OAuth1.
+	{onSystem, auditor, "get_consumer list_consumers"},
+	{onSystem, admin, "create_consumer update_consumer delete_consumer delete_access_token"},
+	{onProject, admin, "authorize_request_token get_access_token list_access_tokens get_access_token_role list_access_token_roles"},
+
+	// Application credentials.
+	{onProject, "rule:owner", "create_application_credential"},
+	{onSystem, anyOf(auditor, "rule:owner"), "get_application_credential list_application_credentials ec2_list_credentials"},
+	{onSystem, "rule:admin_or_owner", "delete_application_credential"},
+	{onSystem, anyOf(systemReader, self("user.id")), "get_access_rule list_access_rules"},
+	{onSystem, anyOf("role:admin and system_scope:all", self("user.id")), "delete_access_rule"},
+
+	// EC2 keys.
+	{onSystem, anyOf(auditor, self("credential.user_id")), "ec2_get_credential"},
+	{onSystem, anyOf(admin, "role:member and "+self("credential.user_id")), "ec2_create_credential ec2_delete_credential"},
+	{onAny, "rule:service_or_admin", "ec2tokens_validate s3tokens_validate"},
 
 	// Other services' policies.
 	{onSystem, auditor, `get_policy list_policies get_policy_for_endpoint list_endpoints_for_policy check_policy_association_for_endpoint

@@ -14,8 +14,10 @@ import (
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/catalog"
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/keyring"
 	"github.com/quoin-identity/quoin/internal/revocation"
+	"github.com/quoin-identity/quoin/internal/seal"
 	"github.com/quoin-identity/quoin/internal/state"
 	"github.com/quoin-identity/quoin/revindex"
 )
@@ -34,6 +36,7 @@ type Settings struct {
 type Authority struct {
 	Settings
 	db        *state.DB
+	master    *seal.MasterKey
 	keys      *keyring.Keyring
 	revoked   *revindex.Index
 	grants    grantCache
@@ -42,8 +45,8 @@ type Authority struct {
 }
 
 // NewAuthority returns the authority over one node's state.
-func NewAuthority(db *state.DB, keys *keyring.Keyring, revoked *revindex.Index, settings Settings) *Authority {
-	a := &Authority{Settings: settings, db: db, keys: keys, revoked: revoked}
+func NewAuthority(db *state.DB, master *seal.MasterKey, keys *keyring.Keyring, revoked *revindex.Index, settings Settings) *Authority {
+	a := &Authority{Settings: settings, db: db, master: master, keys: keys, revoked: revoked}
 	a.grants.init()
 	a.scratch.New = func() any { return new(format.Opened) }
 	return a
@@ -167,11 +170,18 @@ func (a *Authority) Issue(c format.Claims) (string, Token, error) {
 	if g.refusal != nil {
 		return "", Token{}, g.refusal
 	}
-	limit := a.db.Now().Add(a.Lifetime).UnixMicro()
+	now := a.db.Now().UnixMicro()
+	limit := now + a.Lifetime.Microseconds()
+	if d := g.Delegation; d != nil && d.Expired(limit) {
+		limit = d.ExpiresAt
+	}
 	if c.ExpiresAt == 0 || c.ExpiresAt > limit {
 		c.ExpiresAt = limit
 	}
 	c.ExpiresAt -= c.ExpiresAt % time.Second.Microseconds()
+	if c.ExpiresAt <= now {
+		return "", Token{}, expired
+	}
 	text, err := a.keys.Ring().Seal(&c)
 	if err != nil {
 		return "", Token{}, err
@@ -179,6 +189,17 @@ func (a *Authority) Issue(c format.Claims) (string, Token, error) {
 	t := Token{c.Issuance, g}
 	return text, t, t.check()
 }
+
+// RevokedSince reports whether an unscoped token of a user would be revoked, had it
+// been issued at a time, in a chain or in none.
+func (a *Authority) RevokedSince(u *identity.User, issuedAt int64, chain format.AuditID) bool {
+	facts := revindex.Facts{UserIDs: []string{u.ID}, DomainIDs: []string{u.DomainID}}
+	return a.revoked.Subject(facts).Revoked(&revindex.Token{IssuedAt: issuedAt, AuditID: chain, AuditChainID: chain})
+}
+
+// ErrAccessRules refuses a token with access rules to a service that has not said
+// that it enforces them.
+var ErrAccessRules = dead(errors.New("the token has access rules, and the service does not enforce them"))
 
 // Revoke stages the revocation of one token. Those exchanged for it live on.
 func (t *Token) Revoke(tx *state.Tx) error {

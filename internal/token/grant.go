@@ -1,12 +1,13 @@
 package token
 
 import (
-	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/assignment"
 	"github.com/quoin-identity/quoin/internal/catalog"
+	"github.com/quoin-identity/quoin/internal/delegation"
 	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/resource"
 	"github.com/quoin-identity/quoin/internal/state"
@@ -17,14 +18,19 @@ import (
 // never changes; when its sources do, it is derived anew.
 type Grant struct {
 	// What every validation reads comes first, to share cache lines.
-	key         string
-	refusal     error
-	rendered    rendered
-	catalog     *catalog.Template
-	sources     state.Sources
-	revocations revindex.Subject
+	key      string
+	refusal  error
+	rendered rendered
+	catalog  *catalog.Template
+	sources  state.Sources
+	// HasAccessRules says that only a service which enforces them may accept a token.
+	HasAccessRules bool
+	revocations    revindex.Subject
 
 	format.Subject
+	// Delegation is nil for a user's own login.
+	Delegation *delegation.Delegation
+	// User is whom the token shows, which under impersonation is not the subject's.
 	User       *identity.User
 	UserDomain *resource.Project
 	// Project is nil unless the scope is a project.
@@ -53,19 +59,22 @@ func (a *Authority) derive(subject format.Subject) *Grant {
 
 // resolve finds the grant's records, or says why its tokens are dead.
 func (a *Authority) resolve(v state.View, g *Grant) (err error) {
+	shown := g.UserID
 	if g.Origin.Kind != format.Direct {
-		return errors.New("the token's origin is not known")
+		if g.Delegation, err = delegation.Resolve(v, a.master, g.Subject); err != nil {
+			return err
+		}
+		shown, g.Roles = g.Delegation.ActingAs, g.Delegation.Roles
+	} else if g.Scope.Kind != format.Unscoped {
+		g.Roles = assignment.Global(assignment.Effective(v, g.UserID, g.Scope))
 	}
-	if g.User, g.UserDomain, err = identity.Active(v, g.UserID); err != nil {
+	if g.User, g.UserDomain, err = identity.Active(v, shown); err != nil || g.Scope.Kind == format.Unscoped {
 		return err
-	}
-	if g.Scope.Kind == format.Unscoped {
-		return nil
 	}
 	if err := a.resolveScope(v, g); err != nil {
 		return err
 	}
-	if g.Roles = assignment.Global(assignment.Effective(v, g.UserID, g.Scope)); len(g.Roles) == 0 {
+	if len(g.Roles) == 0 {
 		return fmt.Errorf("user %s has no role on the scope", g.UserID)
 	}
 	return nil
@@ -103,6 +112,17 @@ func (a *Authority) complete(v *state.Tracker, g *Grant) (err error) {
 	for _, role := range g.Roles {
 		facts.RoleIDs = append(facts.RoleIDs, role.ID)
 	}
+	if d := g.Delegation; d != nil {
+		facts.UserIDs, facts.TrustIDs = append(facts.UserIDs, d.Parties...), d.TrustIDs
+		for _, id := range d.Parties {
+			facts.DomainIDs = append(facts.DomainIDs, identity.Users.Find(v, id).DomainID)
+		}
+		if d.AccessToken != nil {
+			facts.AccessTokenIDs, facts.ConsumerIDs = []string{d.AccessToken.ID}, []string{d.AccessToken.ConsumerID}
+		}
+		facts.UserIDs, facts.DomainIDs = distinct(facts.UserIDs), distinct(facts.DomainIDs)
+		g.HasAccessRules = len(d.Rules) > 0
+	}
 	if g.Scope.Kind != format.Unscoped {
 		if g.catalog, err = a.templates.For(a.db, v, g.ProjectID()); err != nil {
 			return err
@@ -111,6 +131,11 @@ func (a *Authority) complete(v *state.Tracker, g *Grant) (err error) {
 	}
 	g.revocations.Init(a.revoked, facts)
 	return g.render()
+}
+
+func distinct(ids []string) []string {
+	slices.Sort(ids)
+	return slices.Compact(ids)
 }
 
 // ProjectID returns the id of the scope if it is a project.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/delegation"
 	"github.com/quoin-identity/quoin/internal/jsonbody"
 	"github.com/quoin-identity/quoin/internal/resource"
 )
@@ -43,6 +44,45 @@ type grantBody struct {
 	Domain         *Named      `json:"domain,omitempty"`
 	System         *systemBody `json:"system,omitempty"`
 	Roles          []Named     `json:"roles,omitempty"`
+
+	Trust       *trustBody       `json:"OS-TRUST:trust,omitempty"`
+	OAuth1      *oauthBody       `json:"OS-OAUTH1,omitempty"`
+	Application *applicationBody `json:"application_credential,omitempty"`
+}
+
+type idBody struct {
+	ID string `json:"id"`
+}
+
+type trustBody struct {
+	ID            string `json:"id"`
+	Trustor       idBody `json:"trustor_user"`
+	Trustee       idBody `json:"trustee_user"`
+	Impersonation bool   `json:"impersonation"`
+}
+
+type oauthBody struct {
+	AccessTokenID string `json:"access_token_id"`
+	ConsumerID    string `json:"consumer_id"`
+}
+
+type applicationBody struct {
+	ID         string                   `json:"id"`
+	Name       string                   `json:"name"`
+	Restricted bool                     `json:"restricted"`
+	Rules      []*delegation.AccessRule `json:"access_rules,omitempty"`
+}
+
+func (b *grantBody) showDelegation(d *delegation.Delegation) {
+	switch {
+	case d == nil:
+	case d.Trust != nil:
+		b.Trust, b.IsDomain = &trustBody{d.Trust.ID, idBody{d.Trust.UserID}, idBody{d.Trust.TrusteeID}, d.Trust.Impersonation}, nil
+	case d.AccessToken != nil:
+		b.OAuth1 = &oauthBody{d.AccessToken.ID, d.AccessToken.ConsumerID}
+	case d.Application != nil:
+		b.Application = &applicationBody{d.Application.ID, d.Application.Name, !d.Application.Unrestricted, d.Rules}
+	}
 }
 
 func (g *Grant) render() error {
@@ -62,6 +102,7 @@ func (g *Grant) render() error {
 	for _, role := range g.Roles {
 		body.Roles = append(body.Roles, Named{ID: role.ID, Name: role.Name})
 	}
+	body.showDelegation(g.Delegation)
 	text, err := jsonbody.Marshal(body)
 	if err != nil {
 		return fmt.Errorf("rendering a token: %w", err)

@@ -1,0 +1,91 @@
+package delegation
+
+import (
+	"slices"
+
+	"github.com/quoin-identity/quoin/internal/assignment"
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/password"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+// Application is an application credential: a secret that logs in as its user, with
+// some of the user's roles on one project. Its roles include those that they
+// implied when it was made.
+type Application struct {
+	Terms       `msgpack:",inline"`
+	Name        string        `msgpack:"name"`
+	Description *string       `msgpack:"description"`
+	Hash        password.Hash `msgpack:"hash"`
+	// Unrestricted lets its tokens make and delete application credentials.
+	Unrestricted bool `msgpack:"unrestricted"`
+	// RuleIDs, if there are any, is the only requests that its tokens may make.
+	RuleIDs []string `msgpack:"rules"`
+}
+
+// The table of application credentials, and its indexes.
+var (
+	Applications, ApplicationsByUser = declare("application_credential", "Application Credential", func(a *Application) *Terms { return &a.Terms })
+
+	applicationsByRule = Applications.MultiIndex(func(a *Application) []string { return a.RuleIDs })
+	applicationsByName = Applications.Index(func(a *Application) string { return state.Join(a.UserID, state.Fold(a.Name)) }).
+				Unique(func(a *Application) error {
+			return fault.Conflict.Errorf("Conflict occurred attempting to store application_credential - Duplicate entry found with name %s.", a.Name)
+		})
+)
+
+// As in Keystone, disabling a user deletes these for good.
+func init() {
+	identity.OnDisable(func(tx *state.Tx, u *identity.User) error {
+		if err := ApplicationsByUser.DeleteAll(tx, u.ID); err != nil {
+			return err
+		}
+		return RulesByUser.DeleteAll(tx, u.ID)
+	})
+}
+
+// ApplicationNamed returns a user's application credential with a name, or nil.
+func ApplicationNamed(v state.View, userID, name string) *Application {
+	return applicationsByName.Find(v, state.Join(userID, state.Fold(name)))
+}
+
+// Rules returns the credential's access rules.
+func (a *Application) Rules(v state.View) (rules []*AccessRule) {
+	for _, id := range a.RuleIDs {
+		rules = append(rules, Rules.Find(v, id))
+	}
+	return rules
+}
+
+// CreateApplication stages a credential with some rules, each new or one of the
+// user's. It lends only roles that are among those allowed.
+func CreateApplication(tx *state.Tx, a *Application, rules []AccessRule, allowed []*assignment.Role) error {
+	for _, id := range a.RoleIDs {
+		if _, err := assignment.Roles.Get(tx, id); err != nil {
+			return err
+		}
+		if !slices.ContainsFunc(allowed, func(r *assignment.Role) bool { return r.ID == id }) {
+			return fault.Invalid.Errorf("Invalid application credential: the token does not have the role %s.", id)
+		}
+	}
+	implied := assignment.WithImplied(tx, a.RoleIDs)
+	asked := len(a.RoleIDs) > 0
+	a.RoleIDs, a.RuleIDs = nil, nil
+	for _, role := range allowed {
+		if !asked || slices.ContainsFunc(implied, func(r *assignment.Role) bool { return r.ID == role.ID }) {
+			a.RoleIDs = append(a.RoleIDs, role.ID)
+		}
+	}
+	for _, rule := range rules {
+		rule.UserID = a.UserID
+		id, err := ruleID(tx, rule)
+		if err != nil {
+			return err
+		}
+		if !slices.Contains(a.RuleIDs, id) {
+			a.RuleIDs = append(a.RuleIDs, id)
+		}
+	}
+	return Applications.Put(tx, a)
+}

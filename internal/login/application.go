@@ -1,0 +1,56 @@
+package login
+
+import (
+	"context"
+	"errors"
+
+	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/delegation"
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/password"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+// Application is the application credential method. It has an ID, or else a Name
+// and the User who gave it that name.
+type Application struct {
+	ID, Name string
+	User     Ref
+	Secret   string
+}
+
+func (p Application) find(v state.View) (*delegation.Application, error) {
+	if p.ID != "" {
+		return delegation.Applications.Get(v, p.ID)
+	}
+	if u := p.User.user(v); u != nil {
+		return delegation.ApplicationNamed(v, u.ID, p.Name), nil
+	}
+	return nil, nil
+}
+
+func (p Application) prove(ctx context.Context, s *Service) (confirmation, error) {
+	found, err := p.find(s.DB.Snapshot())
+	if err != nil {
+		return nil, err
+	}
+	var owner string
+	var stored password.Hash
+	if found != nil {
+		owner, stored = state.Join("application", found.ID), found.Hash
+	}
+	if ok, err := s.Hasher.Verify(ctx, owner, stored, p.Secret); err != nil {
+		return nil, err
+	} else if !ok {
+		return nil, fault.Unauthorized(errors.New("there is no such application credential, or its secret is wrong"))
+	}
+	return func(_ state.View, a *attempt) error {
+		if a.scope.Explicit {
+			return fault.Unauthenticated.Errorf("Error authenticating with application credential: Application credentials cannot request a scope.")
+		}
+		if err := a.proved(format.MethodApplicationCredential, found.UserID); err != nil {
+			return err
+		}
+		return a.delegate(format.ApplicationCredential, found.ID, &found.Terms)
+	}, nil
+}

@@ -1,0 +1,105 @@
+package login
+
+import (
+	"context"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/vmihailenco/msgpack/v5"
+
+	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+const (
+	// served is the methods that a rule can ask for. Others are ignored, as in Keystone.
+	served = format.MethodPassword | format.MethodToken | format.MethodTOTP | delegating
+	// delegating is the methods that limit a token to their delegation's terms.
+	delegating = format.MethodOAuth1 | format.MethodApplicationCredential
+
+	receiptLifetime = 5 * time.Minute
+	receiptLabel    = "receipt"
+)
+
+// satisfies reports whether methods meet one of a user's MFA rules. If no rule has a
+// method that can be used, they do, or the user could never log in.
+func satisfies(u *identity.User, methods format.Methods) bool {
+	if u.Options.MFAEnabled != nil && !*u.Options.MFAEnabled {
+		return true
+	}
+	usable := false
+	for _, rule := range u.Options.MFARules {
+		var needed format.Methods
+		for _, name := range rule {
+			needed |= format.MethodNamed(name) & served
+		}
+		if needed != 0 && methods&needed == needed {
+			return true
+		}
+		usable = usable || needed != 0
+	}
+	return !usable
+}
+
+// Partial is what a receipt remembers of a login that needs more methods.
+type Partial struct {
+	UserID  string         `msgpack:"user"`
+	Methods format.Methods `msgpack:"methods"`
+	// IssuedAt is that of the first receipt, so that a second does not prolong it.
+	IssuedAt int64 `msgpack:"issued"`
+	// These are from the token method.
+	TokenExpiresAt int64          `msgpack:"expires"`
+	ChainID        format.AuditID `msgpack:"chain"`
+}
+
+// ExpiresAt returns when the receipt runs out.
+func (p *Partial) ExpiresAt() int64 { return p.IssuedAt + receiptLifetime.Microseconds() }
+
+// Incomplete is the error of a login whose methods are right but too few.
+type Incomplete struct {
+	Partial
+	// Receipt stands for those methods in the next attempt.
+	Receipt string
+	User    *identity.User
+}
+
+func (*Incomplete) Error() string { return "the user's MFA rules ask for more methods" }
+
+func (e *Incomplete) Unwrap() error { return fault.Unauthorized(nil) }
+
+// incomplete leaves a delegating method out of the receipt. A later login would have
+// its name without its limits.
+func (s *Service) incomplete(a *attempt, u *identity.User) error {
+	partial := Partial{a.UserID, a.Methods &^ delegating, earlier(a.receiptAt, a.IssuedAt), a.ExpiresAt, a.ChainID}
+	plain, err := msgpack.Marshal(&partial)
+	if err != nil {
+		return fmt.Errorf("encoding a receipt: %w", err)
+	}
+	return &Incomplete{partial, base64.RawURLEncoding.EncodeToString(s.Master.Seal(receiptLabel, plain)), u}
+}
+
+// receipt is the proof of an earlier, incomplete login.
+type receipt string
+
+func (r receipt) prove(_ context.Context, s *Service) (confirmation, error) {
+	var p Partial
+	box, err := base64.RawURLEncoding.Strict().DecodeString(string(r))
+	if err == nil {
+		box, err = s.Master.Open(receiptLabel, box)
+	}
+	if err != nil || msgpack.Unmarshal(box, &p) != nil {
+		return nil, fault.Unauthorized(errors.New("the receipt is not one of ours"))
+	}
+	return func(v state.View, a *attempt) error {
+		u := identity.Users.Find(v, p.UserID)
+		if u == nil || a.now.UnixMicro() >= p.ExpiresAt() || s.Tokens.RevokedSince(u, p.IssuedAt, p.ChainID) {
+			return fault.Unauthorized(errors.New("the receipt has expired, or its user's tokens have been revoked"))
+		}
+		a.receiptAt, a.ExpiresAt, a.ChainID = p.IssuedAt, earlier(a.ExpiresAt, p.TokenExpiresAt), p.ChainID
+		return a.proved(p.Methods, p.UserID)
+	}, nil
+}

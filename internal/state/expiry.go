@@ -1,0 +1,55 @@
+package state
+
+import (
+	"context"
+	"slices"
+)
+
+// sweepers holds what [Expiring] has declared.
+var sweepers []func(context.Context, *DB) error
+
+// Expiring makes [DB.Sweep] delete each of a table's records once its time has
+// come. The time is in Unix microseconds, and zero is never.
+func Expiring[T any](t *Table[T], expiresAt func(*T) int64) *Table[T] {
+	sweepers = append(sweepers, func(ctx context.Context, db *DB) error {
+		now := db.Now().UnixMicro()
+		due := func(record *T) bool { return expiresAt(record) != 0 && expiresAt(record) <= now }
+		return t.Revise(ctx, db, due, t.Delete)
+	})
+	return t
+}
+
+// Sweep deletes the records that have expired.
+func (db *DB) Sweep(ctx context.Context) error {
+	for _, sweep := range sweepers {
+		if err := sweep(ctx, db); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Revise stages a change for each record that is due. It searches a snapshot, and
+// writes in short transactions, so that other writers are not kept waiting.
+func (t *Table[T]) Revise(ctx context.Context, db *DB, due func(*T) bool, change func(*Tx, *T) error) error {
+	var keys []string
+	for record := range t.All(db.Snapshot()) {
+		if due(record) {
+			keys = append(keys, t.key(record))
+		}
+	}
+	for some := range slices.Chunk(keys, 500) {
+		err := db.Update(ctx, func(tx *Tx) (err error) {
+			for i := 0; err == nil && i < len(some); i++ {
+				if record := t.Find(tx, some[i]); record != nil && due(record) {
+					err = change(tx, record)
+				}
+			}
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
