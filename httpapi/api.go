@@ -25,9 +25,10 @@ import (
 
 // The values that [Options] has where it is zero. They are Keystone's.
 const (
-	DefaultMaxBodySize     = 112 << 10
-	DefaultMaxProjectDepth = 5
-	DefaultLimitModel      = "flat"
+	DefaultMaxBodySize      = 112 << 10
+	DefaultMaxProjectDepth  = 5
+	DefaultMaxRedelegations = 3
+	DefaultLimitModel       = "flat"
 )
 
 // Options is how an API behaves. The zero value is as Keystone does by default.
@@ -46,6 +47,10 @@ type Options struct {
 	MaxProjectDepth int
 	// LimitModel is "flat" or "strict_two_level".
 	LimitModel string
+	// MaxRedelegations is how many times a trust may be passed on, or -1 for never.
+	MaxRedelegations int
+	// V2 is how the v2.0 API behaves.
+	V2 V2Options
 	// KDS is how the key distribution server behaves.
 	KDS KDSOptions
 }
@@ -57,6 +62,7 @@ type API struct {
 	public   weburl.Base
 	limits   limit.Model
 	kds      kdsParts
+	v2       v2Parts
 	policy   atomic.Pointer[policy.Policy]
 	routes   []route
 	router   *router
@@ -73,6 +79,7 @@ func (o Options) Check() error {
 func configure(o Options) (*API, error) {
 	o.MaxBodySize = cmp.Or(o.MaxBodySize, DefaultMaxBodySize)
 	o.MaxProjectDepth = cmp.Or(o.MaxProjectDepth, DefaultMaxProjectDepth)
+	o.MaxRedelegations = max(0, cmp.Or(o.MaxRedelegations, DefaultMaxRedelegations))
 	a := &API{options: o}
 	var urlErr, modelErr, sizeErr, depthErr error
 	if o.PublicURL != "" {
@@ -85,7 +92,7 @@ func configure(o Options) (*API, error) {
 	if o.MaxProjectDepth < 1 || o.MaxProjectDepth > 100 {
 		depthErr = fmt.Errorf("the largest project depth is %d, and must be from 1 to 100", o.MaxProjectDepth)
 	}
-	return a, errors.Join(urlErr, modelErr, sizeErr, depthErr, a.configureKDS(), a.ReloadPolicy())
+	return a, errors.Join(urlErr, modelErr, sizeErr, depthErr, a.configureKDS(), a.configureV2(), a.ReloadPolicy())
 }
 
 // New returns the API of an engine. Close the engine after the API's last request.
@@ -94,7 +101,7 @@ func New(e *engine.Engine, options Options) (*API, error) {
 	if err != nil {
 		return nil, err
 	}
-	a.node, a.routes = node.Of(e), routeTable()
+	a.node, a.routes = node.Of(e), a.routeTable()
 	if err := a.limits.CheckTree(a.node.DB.Snapshot()); err != nil {
 		return nil, err
 	}

@@ -31,9 +31,10 @@ type call struct {
 	params map[string]string
 	query  url.Values
 	body   *jsonbody.Object
+	form   url.Values
 
 	// view is the state that the call is authorized in and reads from.
-	view   *state.Snapshot
+	view   state.View
 	caller token.Token
 	// rule starts as the route's. Its aim may choose a sibling.
 	rule   string
@@ -85,6 +86,12 @@ func (c *call) readInput() (err error) {
 		return err
 	}
 	media, _, _ := mime.ParseMediaType(c.request.Header.Get("Content-Type"))
+	if c.route.form {
+		if media == formType {
+			c.form = parseQuery(string(raw))
+		}
+		return nil
+	}
 	isJSON := media == "application/json" || (strings.HasPrefix(media, "application/") && strings.HasSuffix(media, "+json"))
 	if len(raw) > 0 && !isJSON && c.request.Header.Get("Content-Type") != "" {
 		return fault.Invalid.Errorf("Expecting to find application/json in Content-Type header.")

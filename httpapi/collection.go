@@ -16,8 +16,10 @@ type collection[T any] struct {
 	extension string
 	table     *state.Table[T]
 	// get, if set, replaces the table's.
-	get  func(state.View, string) (*T, error)
-	show func(*call, *T) jsonbody.With
+	get func(state.View, string) (*T, error)
+	// current, if set, says whether a record is there as far as this call can tell.
+	current func(*call, *T) bool
+	show    func(*call, *T) jsonbody.With
 	// facts, if set, replaces show for the policy.
 	facts func(*call, *T) any
 	// secret says that what is shown must not be compressed.
@@ -67,6 +69,9 @@ func (col *collection[T]) alias(param string) *collection[T] {
 		record, err := col.get(v, id)
 		if err != nil {
 			return nil, err
+		}
+		if col.current != nil && !col.current(c, record) {
+			return nil, col.table.Missing(id)
 		}
 		return func() any { return col.facts(c, record) }, nil
 	}

@@ -59,13 +59,20 @@ var credentials = declare(collection[credential.Credential]{
 	},
 })
 
+// A delegated caller gets an empty list, as from Keystone, and nothing else.
+func credentialRoutes() []route {
+	r := credentials.crud()
+	r.list.admits = viaAny
+	return r.all()
+}
+
 // readableCredentials lists only what the caller could get one by one.
 func readableCredentials(c *call) []condition[credential.Credential] {
 	if c.caller.Scope.Kind != format.System {
 		c.target.set("credential", object{"user_id": c.caller.User.ID})
 	}
 	return []condition[credential.Credential]{{holds: func(cred *credential.Credential) bool {
-		return c.enforce("identity:get_credential", about("credential", func() any { return credentialFacts(c, cred) })) == nil
+		return c.caller.Delegation == nil && c.enforce("identity:get_credential", about("credential", func() any { return credentialFacts(c, cred) })) == nil
 	}}}
 }
 

@@ -13,6 +13,7 @@ var (
 	authTokenKey    = []byte(authTokenHeader)
 	subjectTokenKey = []byte(subjectTokenHeader)
 	requestIDKey    = []byte(requestIDHeader)
+	accessRulesKey  = []byte(accessRulesHeader)
 	varyKey         = []byte("Vary")
 )
 
@@ -65,6 +66,7 @@ func (a *API) validateDirectly(ctx *fasthttp.RequestCtx, options validationOptio
 		q.rule = checkRule
 	}
 	q.callerText, q.subjectText = ctx.Request.Header.PeekCanonical(authTokenKey), ctx.Request.Header.PeekCanonical(subjectTokenKey)
+	q.accessRules = ctx.Request.Header.PeekCanonical(accessRulesKey)
 
 	if err := a.inquire(q); err != nil {
 		status, message := describe(err)

@@ -30,6 +30,9 @@ func (c *call) guard() error {
 	if err := c.node.Tokens.Validate(&c.caller, []byte(c.request.Header.Get(authTokenHeader)), false); err != nil {
 		return asCaller(err)
 	}
+	if err := admit(&c.caller, c.route.admits, c.request.Method, c.path); err != nil {
+		return err
+	}
 	c.view = c.node.DB.Snapshot()
 	missing := c.loadPathRecords()
 	if missing != nil && c.route.missingFirst {

@@ -27,6 +27,12 @@ var parameterRelations = map[string]string{
 	"prior_role_id":     "role_id",
 	"implied_role_id":   "role_id",
 	"value":             "tag_value",
+	"group":             "config_group",
+	"option":            "config_option",
+	"trust_id":          "OS-TRUST/trust_id",
+	"consumer_id":       "OS-OAUTH1/consumer_id",
+	"request_token_id":  "OS-OAUTH1/request_token_id",
+	"access_token_id":   "OS-OAUTH1/access_token_id",
 	"endpoint_group_id": "OS-EP-FILTER/endpoint_group_id",
 }
 

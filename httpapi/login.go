@@ -1,20 +1,27 @@
 package httpapi
 
 import (
+	"errors"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/jsonbody"
 	"github.com/quoin-identity/quoin/internal/login"
 	"github.com/quoin-identity/quoin/internal/password"
+	"github.com/quoin-identity/quoin/internal/resource"
+	"github.com/quoin-identity/quoin/internal/token"
 )
 
 // loginMethods reads each authentication method's part of a request.
 var loginMethods = map[string]func(*call, *jsonbody.Object) login.Proof{
-	"password": readPasswordProof,
-	"token":    readTokenProof,
+	"password":               readPasswordProof,
+	"token":                  readTokenProof,
+	"totp":                   readTOTPProof,
+	"oauth1":                 readOAuth1Proof,
+	"application_credential": readApplicationProof,
 }
 
 func issueToken(c *call) (*reply, error) {
@@ -24,11 +31,11 @@ func issueToken(c *call) (*reply, error) {
 	identity.Require("methods")
 	var names []string
 	identity.Texts("methods", &names, 255)
-	slices.Sort(names)
+	slices.Sort(names) // which puts totp last
 	names = slices.Compact(names)
 	identity.Require(names...)
 
-	req, supported := login.Request{Scope: readScope(auth)}, true
+	req, supported := login.Request{Scope: readScope(auth), Receipt: c.request.Header.Get(receiptHeader)}, true
 	for _, name := range names {
 		if read := loginMethods[name]; read != nil {
 			req.Proofs = append(req.Proofs, read(c, identity.Object(name)))
@@ -43,7 +50,9 @@ func issueToken(c *call) (*reply, error) {
 		return nil, fault.Unauthenticated.Errorf("Attempted to authenticate with an unsupported method.")
 	}
 	result, err := c.node.Logins.Login(c.ctx(), req)
-	if err != nil {
+	if incomplete, ok := errors.AsType[*login.Incomplete](err); ok {
+		return receiptReply(c, incomplete), nil
+	} else if err != nil {
 		return nil, err
 	}
 	return c.tokenReply(http.StatusCreated, result.Text, &result.Token), nil
@@ -61,6 +70,33 @@ func readTokenProof(_ *call, in *jsonbody.Object) login.Proof {
 	var proof login.Exchange
 	in.Require("id")
 	in.Decode("id", &proof.Token, "a string")
+	return proof
+}
+
+func readTOTPProof(_ *call, in *jsonbody.Object) login.Proof {
+	in.Require("user")
+	user := in.Object("user")
+	proof := login.TOTP{User: readRef(user, true)}
+	user.Text("passcode", &proof.Passcode, 0, 64)
+	return proof
+}
+
+func readOAuth1Proof(c *call, in *jsonbody.Object) login.Proof {
+	request, err := c.oauth1Request()
+	if err != nil {
+		in.Fail("", "needs a signed request: %s", strings.TrimSuffix(err.Error(), "."))
+	}
+	return login.OAuth1{Request: request}
+}
+
+func readApplicationProof(_ *call, in *jsonbody.Object) login.Proof {
+	ref := readRef(in, false)
+	proof := login.Application{ID: ref.ID, Name: ref.Name}
+	if ref.ID == "" {
+		in.Require("user")
+		proof.User = readRef(in.Object("user"), true)
+	}
+	in.Text("secret", &proof.Secret, 0, password.MaxLength)
 	return proof
 }
 
@@ -96,13 +132,40 @@ func readScope(auth *jsonbody.Object) login.Scope {
 		case "system":
 			scope.Kind = format.System
 			in.Object(key).Bool("all", new(bool))
+		case "OS-TRUST:trust":
+			trust := in.Object(key)
+			trust.Require("id")
+			trust.Text("id", &scope.TrustID, 1, 255)
 		case "unscoped":
 		default:
 			kinds--
 		}
 	}
 	if kinds != 1 {
-		in.Fail("", `must be "unscoped", or have exactly one of project, domain and system`)
+		in.Fail("", `must be "unscoped", or have exactly one of project, domain, system and OS-TRUST:trust`)
 	}
 	return scope
+}
+
+const receiptHeader = "Openstack-Auth-Receipt"
+
+type receiptView struct {
+	Methods   []string      `json:"methods"`
+	User      token.Named   `json:"user"`
+	IssuedAt  jsonbody.Time `json:"issued_at"`
+	ExpiresAt jsonbody.Time `json:"expires_at"`
+}
+
+// receiptReply is the 401 that tells a user which methods are still needed.
+func receiptReply(c *call, e *login.Incomplete) *reply {
+	view := receiptView{
+		Methods: slices.AppendSeq([]string{}, e.Methods.Names()), User: token.Named{ID: e.User.ID, Name: e.User.Name},
+		IssuedAt: jsonbody.Time(e.IssuedAt), ExpiresAt: jsonbody.Time(e.ExpiresAt()),
+	}
+	if domain := resource.Projects.Find(c.node.DB.Snapshot(), e.User.DomainID); domain != nil {
+		view.User.Domain = token.NameDomain(domain)
+	}
+	r := c.failure(e).with(receiptHeader, e.Receipt)
+	r.body, r.secret = object{"receipt": view, "required_auth_methods": e.User.Options.MFARules}, true
+	return r
 }

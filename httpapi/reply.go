@@ -15,6 +15,7 @@ import (
 const (
 	requestIDHeader = "X-Openstack-Request-Id"
 	jsonType        = "application/json"
+	formType        = "application/x-www-form-urlencoded"
 	// compressFrom is the size from which a reply is worth compressing.
 	compressFrom = 4 << 10
 )

@@ -25,24 +25,33 @@ type route struct {
 	check func(*call) error
 	// missingFirst answers 404 before 403, where Keystone does.
 	missingFirst bool
-	// creates says that the path names a record that need not exist yet.
+	// creates keeps the guard from looking up the path's records, for a route that
+	// makes one or that finds it in a way of its own.
 	creates bool
-	handle  func(*call) (*reply, error)
+	// admits is the delegated callers that may go on to the rule.
+	admits delegates
+	// form says that the body is a form, not JSON.
+	form   bool
+	handle func(*call) (*reply, error)
 }
 
 // public is the rule of a route that takes no token, because it is discovery or
 // because the request proves who sends it.
 const public = "(public)"
 
-func routeTable() []route {
+func (a *API) routeTable() []route {
 	return slices.Concat(
-		discoveryRoutes(), tokenRoutes(), scopeRoutes(), revokeRoutes(),
-		domains.routes(), projectRoutes(),
-		userRoutes(), groupRoutes(),
-		roleRoutes(), inferenceRoutes(), grantRoutes(), assignmentRoutes(),
-		regionRoutes(), services.routes(), endpoints.routes(), endpointFilterRoutes(),
-		credentials.routes(), policyRoutes(), limitRoutes(), domainConfigRoutes(),
-		kdsRoutes(),
+		discoveryRoutes(), tokenRoutes(),
+		admitting(viaAny,
+			scopeRoutes(), revokeRoutes(),
+			domains.routes(), domainConfigRoutes(), projectRoutes(), userRoutes(), groupRoutes(),
+			roleRoutes(), inferenceRoutes(), grantRoutes(), assignmentRoutes(),
+			regionRoutes(), services.routes(), endpoints.routes(), endpointFilterRoutes(),
+			policyRoutes(), limitRoutes(), signedLoginRoutes(), kdsRoutes(),
+		),
+		// These hand out or reveal secrets. Each says for itself whom it admits.
+		credentialRoutes(), ec2KeyRoutes(), trustRoutes(), oauth1Routes(), oauth2Routes(), applicationRoutes(),
+		a.v2Routes(),
 	)
 }
 

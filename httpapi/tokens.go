@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"net/http"
+	"strconv"
 	"strings"
 
 	"github.com/quoin-identity/quoin/internal/fault"
@@ -13,15 +14,19 @@ const (
 
 	validateRule = "identity:validate_token"
 	checkRule    = "identity:check_token"
+	revokeRule   = "identity:revoke_token"
+
+	// accessRulesHeader is how a service says that it enforces access rules.
+	accessRulesHeader = "Openstack-Identity-Access-Rules"
 )
 
 func tokenRoutes() []route {
-	return []route{
+	return admitting(viaAny, []route{
 		{method: http.MethodPost, path: tokensPath, rule: public, rel: "auth_tokens", handle: issueToken},
 		{method: http.MethodGet, path: tokensPath, rule: validateRule, check: checkSubject, handle: showToken},
 		{method: http.MethodHead, path: tokensPath, rule: checkRule, check: checkSubject, handle: showToken},
-		{method: http.MethodDelete, path: tokensPath, rule: "identity:revoke_token", check: checkSubject, handle: revokeToken},
-	}
+		{method: http.MethodDelete, path: tokensPath, rule: revokeRule, check: checkSubject, handle: revokeToken},
+	})
 }
 
 // inquiry is one token asking about another. Both doors fill one in and pass it
@@ -30,10 +35,22 @@ type inquiry struct {
 	rule                    string
 	callerText, subjectText []byte
 	allowExpired            bool
+	// accessRules is the value of [accessRulesHeader].
+	accessRules []byte
 
 	caller, subject token.Token
 	// reader remembers the caller from one use of an inquiry to the next.
 	reader token.Reader
+}
+
+func (q *inquiry) method() string {
+	switch q.rule {
+	case checkRule:
+		return http.MethodHead
+	case revokeRule:
+		return http.MethodDelete
+	}
+	return http.MethodGet
 }
 
 // inquire validates both tokens and checks the rule: 401 for a bad caller, 404 for
@@ -42,8 +59,16 @@ func (a *API) inquire(q *inquiry) error {
 	if err := a.node.Tokens.Read(&q.reader, &q.caller, q.callerText); err != nil {
 		return asCaller(err)
 	}
+	if err := admit(&q.caller, viaAny, q.method(), tokensPath); err != nil {
+		return err
+	}
 	if err := a.node.Tokens.Validate(&q.subject, q.subjectText, q.allowExpired); err != nil {
 		return err
+	}
+	if q.subject.HasAccessRules && q.rule != revokeRule {
+		if version, _ := strconv.ParseFloat(string(q.accessRules), 64); !(version >= 1) {
+			return token.ErrAccessRules
+		}
 	}
 	if !a.policy.Load().Allows(q.rule, &q.caller, &q.subject) {
 		return fault.Refused(q.rule)
@@ -66,6 +91,7 @@ func checkSubject(c *call) error {
 		rule:        c.rule,
 		callerText:  []byte(c.request.Header.Get(authTokenHeader)),
 		subjectText: []byte(c.request.Header.Get(subjectTokenHeader)),
+		accessRules: []byte(c.request.Header.Get(accessRulesHeader)),
 	}
 	c.draft = q
 	if c.request.Method != http.MethodDelete {

@@ -15,6 +15,8 @@ import (
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
+const userPath = "/v3/users/{user_id}"
+
 type userView struct {
 	ID                string                `json:"id"`
 	Name              string                `json:"name"`
@@ -32,7 +34,7 @@ var users = declare(collection[identity.User]{
 	member: "user", plural: "users", table: identity.Users,
 	show: func(c *call, u *identity.User) jsonbody.With {
 		return jsonbody.With{Extra: u.Extra, Fields: userView{
-			u.ID, u.Name, u.DomainID, u.Enabled, u.DefaultProjectID,
+			u.ID, u.Name, u.DomainID, u.Enabled && !c.node.Logins.Compliance.Idle(u, c.node.DB.Now()), u.DefaultProjectID,
 			jsonbody.ZonelessTime(u.Password.ExpiresAt), u.Options, c.link("/v3/users/{}", u.ID),
 		}}
 	},
@@ -55,10 +57,9 @@ var users = declare(collection[identity.User]{
 })
 
 func userRoutes() []route {
-	const one = "/v3/users/{user_id}"
 	return users.routes(
-		route{method: http.MethodPost, path: one + "/password", rule: public, rel: "user_change_password", handle: changePassword},
-		route{method: http.MethodGet, path: one + "/projects", rule: "identity:list_user_projects", rel: "user_projects", handle: listUserProjects},
+		route{method: http.MethodPost, path: userPath + "/password", rule: public, rel: "user_change_password", handle: changePassword},
+		route{method: http.MethodGet, path: userPath + "/projects", rule: "identity:list_user_projects", rel: "user_projects", handle: listUserProjects},
 	)
 }
 
@@ -88,13 +89,16 @@ func parseExpiryFilter(_, value string) (condition[identity.User], error) {
 	}}, nil
 }
 
-func readUser(_ *call, in *jsonbody.Object, old, u *identity.User) {
+func readUser(c *call, in *jsonbody.Object, old, u *identity.User) {
 	if old == nil {
 		in.Require("name")
 	}
 	in.Name("name", &u.Name, 255)
 	readDomainID(in, &u.DomainID)
-	in.Bool("enabled", &u.Enabled)
+	if in.Bool("enabled", &u.Enabled); u.Enabled && (old == nil || in.Has("enabled")) { // enabling unlocks
+		u.Failures, u.FailedAt = 0, 0
+		c.node.Logins.Compliance.Refresh(u, c.node.DB.Now())
+	}
 	if in.Ignore("default_project_id"); string(in.Raw("default_project_id")) == `""` {
 		u.DefaultProjectID = ""
 	} else {
@@ -140,13 +144,16 @@ func hashPassword(c *call, in *jsonbody.Object) (func(*identity.User) error, err
 	}
 	var hash password.Hash
 	if secret != "" {
-		var err error
+		err := c.node.Logins.Compliance.CheckPattern(secret)
+		if err != nil {
+			return nil, err
+		}
 		if hash, err = c.node.Logins.Hasher.Hash(c.ctx(), secret); err != nil {
 			return nil, err
 		}
 	}
 	return func(u *identity.User) error {
-		u.Password = identity.Password{Hash: hash, SetAt: c.node.DB.Now().UnixMicro()}
+		c.node.Logins.Compliance.SetPassword(u, hash, false, c.node.DB.Now())
 		return nil
 	}, nil
 }

@@ -76,6 +76,10 @@ func (s *server) declare(flags *pflag.FlagSet) {
 	flags.IntVar(&s.api.MaxProjectDepth, "max-project-depth", httpapi.DefaultMaxProjectDepth, "how many `levels` of projects a domain may have")
 	flags.StringVar(&s.api.LimitModel, "limit-model", httpapi.DefaultLimitModel, "`model` of unified limits: flat or strict_two_level")
 
+	flags.IntVar(&s.api.MaxRedelegations, "max-redelegations", httpapi.DefaultMaxRedelegations, "how many `times` a trust may be passed on")
+
+	s.declareCompliance(flags)
+	s.declareV2(flags)
 	s.declareKDS(flags)
 }
 
@@ -84,6 +88,7 @@ func (s *server) run(ctx context.Context, stdout, stderr io.Writer) (err error) 
 	signal.Notify(reload, syscall.SIGHUP)
 	defer signal.Stop(reload)
 
+	s.api.MaxRedelegations = cmp.Or(s.api.MaxRedelegations, -1) // zero would mean the default
 	// Whatever can be wrong is found before a new store is given its public URL.
 	addresses, err := resolve(s.listen)
 	if err = errors.Join(err, s.api.Check()); err != nil {

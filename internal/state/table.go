@@ -92,8 +92,11 @@ func (t *Table[T]) Get(v View, key string) (*T, error) {
 	if record := t.Find(v, key); record != nil {
 		return record, nil
 	}
-	return nil, fault.Missing(t.noun, key)
+	return nil, t.Missing(key)
 }
+
+// Missing returns the fault for a key that names nothing.
+func (t *Table[T]) Missing(key string) error { return fault.Missing(t.noun, key) }
 
 // All yields every record in key order.
 func (t *Table[T]) All(v View) iter.Seq[*T] { return t.After(v, "") }

@@ -1,0 +1,71 @@
+package httpapi
+
+import (
+	"errors"
+	"net/http"
+	"slices"
+
+	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/token"
+)
+
+// delegates is the kinds of delegated caller that a route admits, which by default
+// is none. No route admits a token from an EC2 key.
+type delegates uint8
+
+const (
+	viaTrust delegates = 1 << iota
+	viaOAuth1
+	viaRestrictedApplication
+	viaUnrestrictedApplication
+
+	viaApplication = viaRestrictedApplication | viaUnrestrictedApplication
+	viaAny         = viaTrust | viaOAuth1 | viaApplication
+)
+
+// admitting opens routes to some delegated callers, who must still pass the rule.
+// Open none through which a caller could get or read a secret that outlasts its own
+// delegation.
+func admitting(who delegates, routes ...[]route) []route {
+	all := slices.Concat(routes...)
+	for i := range all {
+		all[i].admits |= who
+	}
+	return all
+}
+
+func delegateKind(g *token.Grant) delegates {
+	switch {
+	case g.Origin.Kind == format.Trust:
+		return viaTrust
+	case g.Origin.Kind == format.OAuth1:
+		return viaOAuth1
+	case g.Origin.Kind != format.ApplicationCredential:
+		return 0
+	case g.Delegation.Application.Unrestricted:
+		return viaUnrestrictedApplication
+	default:
+		return viaRestrictedApplication
+	}
+}
+
+var (
+	errDelegated    = fault.Refused("make this call with a delegated token")
+	errOutsideRules = fault.Unauthorized(errors.New("the token's access rules do not allow the request"))
+)
+
+// admit is the one place where a delegated caller is refused. As in
+// keystonemiddleware, access rules never stop a service from validating tokens.
+func admit(caller *token.Token, who delegates, method, path string) error {
+	switch {
+	case caller.Origin.Kind == format.Direct:
+		return nil
+	case delegateKind(caller.Grant)&who == 0:
+		return errDelegated
+	case (method == http.MethodGet && path == tokensPath) || caller.Delegation.Permits("identity", method, path):
+		return nil
+	default:
+		return errOutsideRules
+	}
+}

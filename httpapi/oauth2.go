@@ -1,0 +1,67 @@
+package httpapi
+
+import (
+	"errors"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/login"
+)
+
+func oauth2Routes() []route {
+	return []route{{method: http.MethodPost, path: "/v3/OS-OAUTH2/token", rule: public, rel: "OS-OAUTH2/token", form: true, handle: grantClientCredentials}}
+}
+
+type oauth2Token struct {
+	AccessToken string `json:"access_token"`
+	TokenType   string `json:"token_type"`
+	ExpiresIn   int64  `json:"expires_in"`
+}
+
+type oauth2Error struct {
+	Code        string `json:"error"`
+	Description string `json:"error_description"`
+}
+
+// oauth2Failure answers as RFC 6749 says, not as Keystone's other routes do.
+func oauth2Failure(c *call, code string, err error) (*reply, error) {
+	r := c.failure(err)
+	_, message := describe(err)
+	r.body = oauth2Error{code, message}
+	return r, nil
+}
+
+// grantClientCredentials is OAuth2's client-credentials grant, where the client is an
+// application credential.
+func grantClientCredentials(c *call) (*reply, error) {
+	switch grant := c.form.Get("grant_type"); grant {
+	case "client_credentials":
+	case "":
+		return oauth2Failure(c, "invalid_request", fault.Invalid.Errorf("The parameter grant_type is required."))
+	default:
+		return oauth2Failure(c, "unsupported_grant_type", fault.Invalid.Errorf("The parameter grant_type %s is not supported.", grant))
+	}
+	id, secret, basic := c.request.BasicAuth()
+	if !basic {
+		id, secret = c.form.Get("client_id"), c.form.Get("client_secret")
+	}
+	logIn := func(secret string) (*login.Result, error) {
+		return c.node.Logins.Login(c.ctx(), login.Request{Proofs: []login.Proof{login.Application{ID: id, Secret: secret}}})
+	}
+	result, err := logIn(secret)
+	// The RFC has clients escape the secret, and Keystone's own do not.
+	if plain, bad := url.QueryUnescape(secret); basic && bad == nil && plain != secret && errors.Is(err, fault.Unauthenticated) {
+		result, err = logIn(plain)
+	}
+	switch {
+	case errors.Is(err, fault.Unauthenticated) || errors.Is(err, fault.NotFound):
+		return oauth2Failure(c, "invalid_client", fault.Unauthorized(err))
+	case err != nil:
+		return oauth2Failure(c, "other_error", err)
+	}
+	lifetime := time.UnixMicro(result.Token.ExpiresAt).Sub(c.node.DB.Now().Truncate(time.Second))
+	r := &reply{status: http.StatusOK, body: oauth2Token{result.Text, "Bearer", int64(lifetime / time.Second)}, secret: true}
+	return r.with("Cache-Control", "no-store").with("Pragma", "no-cache"), nil
+}
