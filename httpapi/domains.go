@@ -39,6 +39,12 @@ var domains = declare(collection[resource.Project]{
 	save:  saveProject, remove: resource.Delete,
 })
 
+func domainRoutes() []route {
+	r := domains.crud()
+	r.update.missingFirst, r.remove.missingFirst = true, true
+	return r.all()
+}
+
 var onlyDomains = condition[resource.Project]{(*resource.Project).IsDomain, resource.ProjectsByDomain, resource.NoDomain}
 
 var plainUUID = regexp.MustCompile(`^[0-9a-f]{32}$`)
