@@ -50,7 +50,7 @@ func (e *Engine) Revoke(ctx context.Context, text string) error {
 	if err != nil {
 		return err
 	}
-	return node.Of(e).DB.Update(ctx, t.t.Revoke)
+	return node.Of(e).DB.Update(ctx, t.t.Revocation([]byte(text)))
 }
 
 // Token is what a valid token said when it was checked. It does not change

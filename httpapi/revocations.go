@@ -195,9 +195,9 @@ func createEvent(c *call) (*reply, error) {
 		return nil, err
 	}
 	var event *revocation.Event
-	err := c.update(func(tx *state.Tx) (err error) {
-		event, err = revocation.Record(tx, criteria)
-		return err
+	err := c.update(func(tx *state.Tx) error {
+		event = &revocation.Event{Criteria: criteria}
+		return revocation.Record(tx, event)
 	})
 	if err != nil {
 		return nil, err

@@ -116,4 +116,7 @@ func showToken(c *call) (*reply, error) {
 	return c.tokenReply(http.StatusOK, string(q.subjectText), &q.subject), nil
 }
 
-func revokeToken(c *call) (*reply, error) { return done(c.update(c.draft.(*inquiry).subject.Revoke)) }
+func revokeToken(c *call) (*reply, error) {
+	q := c.draft.(*inquiry)
+	return done(c.update(q.subject.Revocation(q.subjectText)))
+}

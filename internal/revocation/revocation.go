@@ -42,6 +42,14 @@ func (c Criteria) NamesEntity() bool {
 type Event struct {
 	RevokedAt int64 `msgpack:"at"`
 	Criteria  `msgpack:",inline"`
+	// Token is set if a token was revoked by presenting it.
+	Token *Explicit `msgpack:"token"`
+}
+
+// Explicit is what the signed revocation list tells of a token.
+type Explicit struct {
+	MD5       [16]byte `msgpack:"md5"`
+	ExpiresAt int64    `msgpack:"expires"`
 }
 
 // ID returns the event's id, which sorts as RevokedAt does.
@@ -67,17 +75,15 @@ var (
 // Revoke stages an event. Without an IssuedBefore it covers every token issued
 // so far, and none issued after it is acknowledged.
 func Revoke(tx *state.Tx, c Criteria) error {
-	_, err := Record(tx, c)
-	return err
+	return Record(tx, &Event{Criteria: c})
 }
 
-// Record is [Revoke], and returns the event.
-func Record(tx *state.Tx, c Criteria) (*Event, error) {
-	if !c.NamesEntity() {
-		return nil, fault.Invalid.Errorf("A revocation event must name at least one entity, such as a user_id or an audit_id.")
+// Record is [Revoke] for a new event, whose times it sets.
+func Record(tx *state.Tx, e *Event) error {
+	if !e.NamesEntity() {
+		return fault.Invalid.Errorf("A revocation event must name at least one entity, such as a user_id or an audit_id.")
 	}
-	e := &Event{Criteria: c}
-	if c.AuditID != [16]byte{} {
+	if e.AuditID != [16]byte{} {
 		e.RevokedAt = tx.Stamp() // it can't match a token that is still to be issued
 	} else {
 		e.RevokedAt = tx.Fence()
@@ -85,7 +91,7 @@ func Record(tx *state.Tx, c Criteria) (*Event, error) {
 	if e.IssuedBefore == 0 || e.IssuedBefore > e.RevokedAt {
 		e.IssuedBefore = e.RevokedAt
 	}
-	return e, events.Append(tx, e.ID(), e)
+	return events.Append(tx, e.ID(), e)
 }
 
 // List is one node's view of the events. It is safe for concurrent use.

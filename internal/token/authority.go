@@ -6,6 +6,7 @@
 package token
 
 import (
+	"crypto/md5"
 	"encoding/binary"
 	"errors"
 	"sync"
@@ -201,8 +202,13 @@ func (a *Authority) RevokedSince(u *identity.User, issuedAt int64, chain format.
 // that it enforces them.
 var ErrAccessRules = dead(errors.New("the token has access rules, and the service does not enforce them"))
 
-// Revoke stages the revocation of one token. Those exchanged for it live on.
-func (t *Token) Revoke(tx *state.Tx) error {
-	tx.Observe(t.IssuedAt) // it may come from a clock that was ahead
-	return revocation.Revoke(tx, revocation.Criteria{AuditID: t.AuditID})
+// Revocation returns the change that revokes the token with this text. Tokens that
+// were got in exchange for it live on.
+func (t *Token) Revocation(text []byte) func(*state.Tx) error {
+	// The digest is only how old clients of the revocation list name a token.
+	explicit := &revocation.Explicit{MD5: md5.Sum(text), ExpiresAt: t.ExpiresAt}
+	return func(tx *state.Tx) error {
+		tx.Observe(t.IssuedAt) // it may come from a clock that was ahead
+		return revocation.Record(tx, &revocation.Event{Criteria: revocation.Criteria{AuditID: t.AuditID}, Token: explicit})
+	}
 }
