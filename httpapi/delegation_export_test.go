@@ -1,0 +1,14 @@
+package httpapi
+
+// RouteInfo is a row of the route table, for the tests that walk it.
+type RouteInfo struct {
+	Method, Path string
+	Public       bool
+}
+
+func (a *API) RouteInfos() (all []RouteInfo) {
+	for _, r := range a.routes {
+		all = append(all, RouteInfo{r.method, r.path, r.rule == public})
+	}
+	return all
+}
