@@ -44,7 +44,7 @@ func (a *API) routeTable() []route {
 		discoveryRoutes(), tokenRoutes(),
 		admitting(viaAny,
 			scopeRoutes(), revokeRoutes(),
-			domains.routes(), domainConfigRoutes(), projectRoutes(), userRoutes(), groupRoutes(),
+			domainRoutes(), domainConfigRoutes(), projectRoutes(), userRoutes(), groupRoutes(),
 			roleRoutes(), inferenceRoutes(), grantRoutes(), assignmentRoutes(),
 			regionRoutes(), services.routes(), endpoints.routes(), endpointFilterRoutes(),
 			policyRoutes(), limitRoutes(), signedLoginRoutes(), kdsRoutes(),

@@ -111,6 +111,7 @@ func readUser(c *call, in *jsonbody.Object, old, u *identity.User) {
 	// No spelling of a password is kept as an extra attribute.
 	in.Ignore("password", "original_password", "password_expires_at")
 	in.Extra(&u.Extra)
+	in.Note("description", new(*string)) // which is kept as an extra attribute
 }
 
 func readUserOptions(in *jsonbody.Object, o *identity.UserOptions) {

@@ -16,6 +16,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/delegation"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/nonce"
 	"github.com/quoin-identity/quoin/internal/password"
 	"github.com/quoin-identity/quoin/internal/seal"
 	"github.com/quoin-identity/quoin/internal/state"
@@ -28,6 +29,7 @@ type Service struct {
 	Master     *seal.MasterKey
 	Tokens     *token.Authority
 	Hasher     *password.Hasher
+	Nonces     *nonce.Ledger
 	Compliance identity.Compliance
 	// ForbidRescope refuses to exchange a token that has a scope.
 	ForbidRescope bool

@@ -38,7 +38,7 @@ func (s *Service) CheckSigned(ctx context.Context, r *signature.OAuth1, t *deleg
 		return fault.Unauthenticated.Errorf("The oauth_timestamp is more than %v from the server's time.", oauthWindow)
 	}
 	value := fmt.Sprintf("%d %q %q", r.Timestamp.Unix(), r.TokenID, r.Nonce)
-	err = nonce.Spend(ctx, s.DB, "oauth1", consumer.ID, value, r.Timestamp.Add(oauthWindow+time.Minute))
+	err = s.Nonces.Spend(ctx, "oauth1", consumer.ID, value, r.Timestamp.Add(oauthWindow+time.Minute))
 	if errors.Is(err, nonce.ErrReplayed) {
 		return fault.Unauthenticated.Errorf("The oauth_nonce has been used before.")
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/keyring"
 	"github.com/quoin-identity/quoin/internal/login"
+	"github.com/quoin-identity/quoin/internal/nonce"
 	"github.com/quoin-identity/quoin/internal/password"
 	"github.com/quoin-identity/quoin/internal/revocation"
 	"github.com/quoin-identity/quoin/internal/seal"
@@ -38,6 +39,7 @@ type Node struct {
 	DB          *state.DB
 	Master      *seal.MasterKey
 	Revocations *revocation.List
+	Nonces      *nonce.Ledger
 	Tokens      *token.Authority
 	Logins      *login.Service
 	Log         *slog.Logger
@@ -52,13 +54,14 @@ type Node struct {
 func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings Settings) (*Node, error) {
 	db := state.New(s, settings.Now)
 	n := &Node{
-		DB: db, Master: master, Revocations: revocation.Follow(db), Log: settings.Log,
+		DB: db, Master: master, Revocations: revocation.Follow(db), Nonces: nonce.Follow(db), Log: settings.Log,
 		keys: keyring.Follow(db, master), keyRotation: settings.KeyRotation,
 	}
 	n.Tokens = token.NewAuthority(db, master, n.keys, n.Revocations.Index, settings.Token)
 	hasher := password.NewHasher(settings.LoginCache, settings.Now)
 	n.Logins = &login.Service{
-		DB: db, Master: master, Tokens: n.Tokens, Hasher: hasher, Compliance: settings.Compliance, ForbidRescope: settings.ForbidRescope,
+		DB: db, Master: master, Tokens: n.Tokens, Hasher: hasher, Nonces: n.Nonces,
+		Compliance: settings.Compliance, ForbidRescope: settings.ForbidRescope,
 	}
 	db.Watch(identity.Users.Watch(func(u *identity.User) error {
 		if !u.Enabled {

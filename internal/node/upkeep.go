@@ -36,7 +36,7 @@ func (n *Node) Maintain(ctx context.Context) error {
 	if err := n.Revocations.Prune(ctx, n.DB.Now().Add(-longest-schedule.Grace).UnixMicro()); err != nil {
 		return fmt.Errorf("pruning revocation events: %w", err)
 	}
-	if err := errors.Join(n.DB.Sweep(ctx), n.Logins.Sweep(ctx)); err != nil {
+	if err := errors.Join(n.DB.Sweep(ctx), n.Logins.Sweep(ctx), n.Nonces.Sweep(ctx)); err != nil {
 		return fmt.Errorf("sweeping: %w", err)
 	}
 	return nil
