@@ -3,6 +3,7 @@
 //
 //	go test ./bench -run '^$' -bench . -benchtime 1x
 //
-// The HTTP benchmarks need Linux, two processors, wrk and nginx.
+// The HTTP benchmarks need Linux, two processors, wrk and nginx, and those that
+// compare with Keystone need one at the OS_* variables; `.ci/run bench` sees to that.
 // docs/performance.md has the method and the current figures.
 package bench

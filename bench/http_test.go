@@ -70,7 +70,9 @@ func (l *load) side(b *testing.B, name string) side {
 		}
 		l.seconds += (l.server.cpu() - before).Seconds()
 		l.requests += must(strconv.ParseFloat(string(wrkCount.FindSubmatch(output)[1]), 64))
-		b.ReportMetric(1e6*l.seconds/l.requests, name+"-cpu-µs")
+		if l.seconds > 0 {
+			b.ReportMetric(1e6*l.seconds/l.requests, name+"-cpu-µs")
+		}
 		return must(strconv.ParseFloat(string(wrkRate.FindSubmatch(output)[1]), 64))
 	}}
 }

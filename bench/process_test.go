@@ -76,8 +76,11 @@ func (p *process) mebibytes(field string) float64 {
 	return must(strconv.ParseFloat(string(regexp.MustCompile(field + `:\s*(\d+) kB`).FindSubmatch(status)[1]), 64)) / 1024
 }
 
-// cpu returns the processor time that the process has used.
+// cpu returns the processor time that the process has used, if it is one of ours.
 func (p *process) cpu() time.Duration {
+	if p.Cmd == nil {
+		return 0
+	}
 	const tick = 10 * time.Millisecond
 	fields := bytes.Fields(must(os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.Process.Pid))))
 	return tick * time.Duration(must(strconv.Atoi(string(fields[13])))+must(strconv.Atoi(string(fields[14]))))
