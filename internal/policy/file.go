@@ -52,7 +52,9 @@ func ruleText(node *yaml.Node, operator string) (string, bool) {
 			return "", false
 		}
 		if text != "" {
-			parts = append(parts, text)
+			parts = append(parts, "( "+text+" )")
+		} else if inner == "" { // an empty check never holds, where an empty alternative is skipped
+			parts = append(parts, "!")
 		}
 	}
 	if len(parts) == 0 && len(node.Content) > 0 {
