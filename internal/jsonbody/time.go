@@ -27,7 +27,7 @@ func ParseTime(text string) (time.Time, bool) {
 	t, err := time.Parse(time.RFC3339Nano, m[1]+"-"+two(m[2], m[4], "1")+"-"+two(m[3], m[5], "1")+
 		"T"+two(m[6], "0")+":"+two(m[7], "0")+":"+two(m[8], "0")+"."+cmp.Or(m[9], "0")+
 		cmp.Or(strings.TrimSpace(m[10]), "+")+two(m[11], "0")+":"+two(m[12], "0"))
-	return t.UTC(), err == nil
+	return t.UTC(), err == nil && t.UTC().Year() <= 9999
 }
 
 // AppendTime appends Unix microseconds as 2006-01-02T15:04:05.000000Z.

@@ -4,6 +4,7 @@ package weburl
 import (
 	"fmt"
 	"net/url"
+	"path"
 	"regexp"
 	"strings"
 )
@@ -18,24 +19,28 @@ type Base struct {
 }
 
 var (
-	host   = regexp.MustCompile(`^(?:[\w.-]{1,253}|\[[0-9A-Fa-f:.]{2,45}\])(?::\d{1,5})?$`)
+	host   = regexp.MustCompile(`^(?:[\w.-]{1,253}|\[[0-9A-Fa-f:.]{2,45}\])(?::([1-9]\d{0,4}))?$`)
 	prefix = regexp.MustCompile(`^(?:/[\w.~-]+)*$`)
 )
 
 // Valid reports whether b's parts are all well formed.
 func (b Base) Valid() bool {
-	return (b.Scheme == "http" || b.Scheme == "https") && host.MatchString(b.Host) && len(b.Prefix) < 256 && prefix.MatchString(b.Prefix)
+	const lastPort = "65535"
+	parts := host.FindStringSubmatch(b.Host)
+	return (b.Scheme == "http" || b.Scheme == "https") &&
+		parts != nil && (len(parts[1]) < len(lastPort) || parts[1] <= lastPort) &&
+		len(b.Prefix) < 256 && prefix.MatchString(b.Prefix) && (b.Prefix == "" || path.Clean(b.Prefix) == b.Prefix)
 }
 
 // ParseBase reads a public URL, with or without a final /v3.
 func ParseBase(text string) (Base, error) {
 	var b Base
-	u, err := url.Parse(strings.TrimSpace(text))
-	if err == nil && u.User != nil {
-		return b, fmt.Errorf("the public URL %q must not hold a user or a password", u.Redacted())
+	if at := strings.LastIndexByte(text, '@'); at >= 0 {
+		return b, fmt.Errorf("the public URL %q must not hold a user or a password", "..."+text[at:])
 	}
+	u, err := url.Parse(strings.TrimSpace(text))
 	if err == nil && u.RawQuery == "" && u.Fragment == "" {
-		b = Base{u.Scheme, u.Host, strings.TrimSuffix(strings.TrimRight(u.Path, "/"), "/v3")}
+		b = Base{u.Scheme, u.Host, strings.TrimRight(strings.TrimSuffix(strings.TrimRight(u.Path, "/"), "/v3"), "/")}
 	}
 	if !b.Valid() {
 		return b, fmt.Errorf("the public URL %q should look like https://cloud.example:5000 or https://cloud.example/identity", text)
