@@ -36,8 +36,15 @@ func fillFlags(flags *pflag.FlagSet) error {
 	return errors.Join(mistakes...)
 }
 
+// switchWords is what keystone.conf and older YAML take beside true and false.
+var switchWords = map[string]string{"yes": "true", "on": "true", "no": "false", "off": "false"}
+
 func setFlag(f *pflag.Flag, value string) error {
-	if err := f.Value.Set(strings.TrimSpace(value)); err != nil {
+	text := strings.TrimSpace(value)
+	if plain := switchWords[strings.ToLower(text)]; plain != "" && f.Value.Type() == "bool" {
+		text = plain
+	}
+	if err := f.Value.Set(text); err != nil {
 		if kind := map[string]string{"bool": "true or false", "int": "a whole number"}[f.Value.Type()]; kind != "" {
 			return fmt.Errorf("%q is not %s", value, kind)
 		}

@@ -32,13 +32,13 @@ func (d duration) String() string {
 }
 
 func (d duration) Set(text string) error {
-	if d.optional && (text == "0" || strings.EqualFold(text, "off")) {
-		*d.value = engine.Off
-		return nil
-	}
 	value, err := time.ParseDuration(text)
 	if _, notSeconds := strconv.ParseUint(text, 10, 64); notSeconds == nil {
 		value, err = time.ParseDuration(text + "s")
+	}
+	if d.optional && ((err == nil && value == 0) || strings.EqualFold(text, "off")) {
+		*d.value = engine.Off
+		return nil
 	}
 	if err != nil || value <= 0 {
 		return fmt.Errorf("%q is not a length of time such as 90m, 24h or 3600", text)
@@ -95,6 +95,9 @@ func (level) Type() string { return "level" }
 func (l level) String() string { return strings.ToLower(l.Level().String()) }
 
 func (l level) Set(text string) error {
+	if strings.EqualFold(text, "warning") { // as Python spells it
+		text = "warn"
+	}
 	if l.UnmarshalText([]byte(text)) != nil {
 		return fmt.Errorf("%q is not debug, info, warn or error", text)
 	}

@@ -1,0 +1,123 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"io"
+	"net/http"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+)
+
+// beQuoin makes the test binary run as the command.
+const beQuoin = "TEST_BE_QUOIN"
+
+func TestMain(m *testing.M) {
+	if os.Getenv(beQuoin) != "" {
+		main()
+	}
+	os.Exit(m.Run())
+}
+
+// quoinCommand prepares the command, with only these of the QUOIN_* variables. It is
+// killed when the test ends, or after two minutes.
+func quoinCommand(t *testing.T, variables []string, args ...string) *exec.Cmd {
+	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
+	t.Cleanup(cancel)
+	cmd := exec.CommandContext(ctx, os.Args[0], args...)
+	inherited := slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "QUOIN_") })
+	cmd.Env = slices.Concat(inherited, variables, []string{beQuoin + "=1", "GORACE=atexit_sleep_ms=0"})
+	return cmd
+}
+
+// serving is a quoin serve that has said where it listens.
+type serving struct {
+	t      *testing.T
+	cmd    *exec.Cmd
+	url    string
+	output *bufio.Scanner
+}
+
+func startServing(t *testing.T, dir, password string, args ...string) *serving {
+	t.Helper()
+	cmd := quoinCommand(t, []string{passwordVariable + "=" + password}, append([]string{"serve", "--data", dir, "--listen", "127.0.0.1:0"}, args...)...)
+	output, err := cmd.StdoutPipe()
+	if cmd.Stderr = cmd.Stdout; err == nil {
+		err = cmd.Start()
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = cmd.Wait() })
+	s := &serving{t: t, cmd: cmd, output: bufio.NewScanner(output)}
+	_, s.url, _ = strings.Cut(strings.TrimSpace(s.readUntil("is serving ")), "is serving ")
+	return s
+}
+
+// readUntil returns the output up to the next line that holds some text.
+func (s *serving) readUntil(text string) (read string) {
+	s.t.Helper()
+	for s.output.Scan() {
+		if read += s.output.Text() + "\n"; strings.Contains(s.output.Text(), text) {
+			return read
+		}
+	}
+	s.t.Fatalf("the output ended without %q:\n%s", text, read)
+	return ""
+}
+
+func (s *serving) signal(signal os.Signal) {
+	s.t.Helper()
+	if err := s.cmd.Process.Signal(signal); err != nil {
+		s.t.Fatal(err)
+	}
+}
+
+// finish returns the rest of the output, and the exit code.
+func (s *serving) finish() (rest string, code int) {
+	for s.output.Scan() {
+		rest += s.output.Text() + "\n"
+	}
+	_ = s.cmd.Wait()
+	return rest, s.cmd.ProcessState.ExitCode()
+}
+
+// expect makes a request in which a token is both caller and subject, and returns
+// the reply's token.
+func (s *serving) expect(status int, method, path, token, body string) string {
+	s.t.Helper()
+	request, err := http.NewRequestWithContext(s.t.Context(), method, s.url+path, strings.NewReader(body))
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	request.Header = http.Header{"X-Auth-Token": {token}, "X-Subject-Token": {token}}
+	reply, err := http.DefaultClient.Do(request)
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	defer func() { _ = reply.Body.Close() }()
+	if text, _ := io.ReadAll(reply.Body); reply.StatusCode != status {
+		s.t.Fatalf("%s %s: got %d, want %d: %s", method, path, reply.StatusCode, status, text)
+	}
+	return reply.Header.Get("X-Subject-Token")
+}
+
+// systemLogin is the body of a login to a server whose password is pw.
+const systemLogin = `{"auth":{"identity":{"methods":["password"],"password":{"user":{"name":"admin","domain":{"id":"default"},"password":"pw"}}},"scope":{"system":{"all":true}}}}`
+
+func (s *serving) login() string {
+	s.t.Helper()
+	return s.expect(201, http.MethodPost, "/auth/tokens", "", systemLogin)
+}
+
+func writeText(t *testing.T, path, text string) string {
+	t.Helper()
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
