@@ -1,0 +1,248 @@
+package httpapi_test
+
+import (
+	"bufio"
+	"context"
+	"fmt"
+	"io"
+	"maps"
+	"net"
+	"net/http"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/quoin-identity/quoin/internal/apitest"
+)
+
+// wire is one connection to [httpapi.API.Serve].
+type wire struct {
+	t testing.TB
+	net.Conn
+	replies *bufio.Reader
+}
+
+// listenOnLoopback serves a cloud until the test ends, and returns how to connect.
+func listenOnLoopback(c *apitest.Cloud) (dial func() *wire) {
+	t := c.T
+	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	ctx, stop := context.WithCancel(context.WithoutCancel(t.Context()))
+	stopped := make(chan error)
+	go func() { stopped <- c.API.Serve(ctx, listener) }()
+	t.Cleanup(func() {
+		stop()
+		if err := <-stopped; err != nil {
+			t.Error(err)
+		}
+	})
+	return func() *wire {
+		conn, err := new(net.Dialer).DialContext(ctx, "tcp", listener.Addr().String())
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { _ = conn.Close() })
+		_ = conn.SetDeadline(time.Now().Add(time.Minute))
+		return &wire{t, conn, bufio.NewReader(conn)}
+	}
+}
+
+func wireRequest(client apitest.Client, method, target, body string) string {
+	text := fmt.Sprintf("%s %s HTTP/1.1\r\nHost: identity.test\r\nX-Auth-Token: %s\r\n", method, target, client.Token)
+	for pair := range slices.Chunk(client.Header, 2) {
+		text += pair[0] + ": " + pair[1] + "\r\n"
+	}
+	if body != "" {
+		text += fmt.Sprintf("Content-Type: application/json\r\nContent-Length: %d\r\n", len(body))
+	}
+	return text + "\r\n" + body
+}
+
+func (w *wire) exchange(request string) (status int, header http.Header, body string) {
+	w.t.Helper()
+	if _, err := io.WriteString(w, request); err != nil {
+		w.t.Fatal(err)
+	}
+	method, _, _ := strings.Cut(request, " ")
+	reply, err := http.ReadResponse(w.replies, &http.Request{Method: method})
+	if err != nil {
+		w.t.Fatal(err)
+	}
+	defer func() { _ = reply.Body.Close() }()
+	raw, err := io.ReadAll(reply.Body)
+	if err != nil {
+		w.t.Fatal(err)
+	}
+	return reply.StatusCode, reply.Header, string(raw)
+}
+
+// expectSameAsHandler returns the status that both doors give.
+func (w *wire) expectSameAsHandler(client apitest.Client, method, target, body string) int {
+	w.t.Helper()
+	want := client.Do(method, target, body)
+	status, header, got := w.exchange(wireRequest(client, method, target, body))
+	if len(header["Date"]) != 1 || len(header["X-Openstack-Request-Id"]) != 1 {
+		w.t.Errorf("%s %s: want one date and one request id: %v", method, target, header)
+	}
+	for _, name := range []string{"Date", "X-Openstack-Request-Id"} {
+		header.Del(name)
+		want.Header.Del(name)
+	}
+	if status != want.Status || got != want.Body || !maps.EqualFunc(header, want.Header, slices.Equal) {
+		w.t.Errorf("%s %s:\nlistener %d %v %s\nhandler  %d %v %s", method, target, status, header, got, want.Status, want.Header, want.Body)
+	}
+	return status
+}
+
+func TestBothDoorsGiveTheSameReplyToAValidation(t *testing.T) {
+	c := parallelCloud(t, func(s *apitest.Setup) { s.API.PublicURL = "https://cloud.example/identity" })
+	expired := c.Issue(c.AdminID(), apitest.OnSystem).Token
+	c.Advance(2 * time.Hour)
+	c.RenewAdmin()
+	member, service := c.persona("u", "member", c.project("home")).Token, c.persona("s", "service", c.project("home")).Token
+	revoked := c.Issue(c.AdminID(), apitest.OnSystem)
+	c.revoke(revoked)
+	targets := []string{"/identity/v3/auth/tokens", "/identity/v3/auth/tokens?nocatalog", "/identityv3/auth/tokens", "/identity/identity/v3/auth/tokens", "//v3/auth/tokens/", "/v3/auth/%74okens"}
+	for query := range strings.FieldsSeq(`? ?nocatalog ?nocatalog= ?nocatalog=0 ?nocatalog=True&allow_expired=1 ?allow_expired=true ?allow_expired=0
+		?allow_expired=0&allow_expired=1 ?allow_expired=1&allow_expired=0 ?allow_expired=YES ?&nocatalog& ?no%63atalog ?nocatalog;x ?x=%zz ?NOCATALOG`) {
+		targets = append(targets, "/v3/auth/tokens"+query)
+	}
+	w, seen := listenOnLoopback(c.Cloud)(), map[int]bool{}
+	for _, pair := range [][2]string{
+		{c.Admin.Token, member}, {member, member}, {member, service}, {service, member}, {c.Admin.Token, expired}, {expired, member},
+		{c.Admin.Token, revoked.Token}, {revoked.Token, member}, {"", member}, {"junk", member}, {c.Admin.Token, ""}, {c.Admin.Token, "junk"},
+	} {
+		client := c.As(pair[0]).With("x-subject-token", pair[1]).With("Accept-Encoding", "gzip")
+		for _, target := range targets {
+			seen[w.expectSameAsHandler(client, "GET", target, "")] = true
+			seen[w.expectSameAsHandler(client, "HEAD", target, "")] = true
+		}
+		seen[w.expectSameAsHandler(client, "GET", "/v3/auth/tokens", "{")] = true
+	}
+	if got := slices.Sorted(maps.Keys(seen)); !slices.Equal(got, []int{200, 400, 401, 403, 404}) {
+		t.Errorf("the requests met the statuses %v", got)
+	}
+}
+
+func TestBothDoorsGiveTheSameReplyToOtherRequests(t *testing.T) {
+	c := parallelCloud(t)
+	c.add("project", "large", `"description":"`+strings.Repeat("x", 40_000)+`"`)
+	w := listenOnLoopback(c.Cloud)()
+	for line := range strings.Lines(c.fill(`GET /
+		GET /v3/
+		HEAD /v3/users
+		GET /v3/projects?name=a;b&x=%
+		GET /v3/projects
+		HEAD /v3/projects
+		GET /v3/regions/a%2Fb%20%C3%A9
+		GET /v3/regions/%00
+		GET /v3/users/../projects
+		GET /nothing
+		OPTIONS /v3/users
+		PUT /v3/auth/tokens
+		PUT /v3/system/users/<root>/roles/<admin>
+		HEAD /v3/system/users/<root>/roles/<admin>
+		POST /v3/users {"user":[]}
+		PATCH /v3/users/<root> {"user":{"email":"a@example.org"}}`)) {
+		words := append(strings.Fields(line), "")
+		w.expectSameAsHandler(c.Admin, words[0], words[1], words[2])
+	}
+}
+
+func TestTheListenerNoticesACallerThatHasJustBeenRevoked(t *testing.T) {
+	c := parallelCloud(t)
+	w, caller := listenOnLoopback(c.Cloud)(), c.Issue(c.AdminID(), apitest.OnSystem)
+	request := wireRequest(caller.With("X-Subject-Token", c.Admin.Token), "GET", "/v3/auth/tokens", "")
+	before, _, _ := w.exchange(request)
+	c.revoke(caller)
+	if after, _, _ := w.exchange(request); before != 200 || after != 401 {
+		t.Errorf("got %d and then %d, want 200 and 401", before, after)
+	}
+}
+
+func TestIDsSurviveTheListenersReuseOfItsBuffers(t *testing.T) {
+	c := parallelCloud(t)
+	w, want := listenOnLoopback(c.Cloud)(), []string{"RegionOne"}
+	for i := range 20 {
+		id := fmt.Sprintf("region-%02d", i)
+		want = append(want, id)
+		w.exchange(wireRequest(c.Admin, "PUT", "/v3/regions/"+id, `{"region":{"note":"`+id+`"}}`))
+		w.exchange(wireRequest(c.Admin, "PUT", c.fill("/v3/projects/<home>/tags/")+id, ""))
+	}
+	w.exchange(wireRequest(c.Admin, "POST", "/"+strings.Repeat("x", 200), `"`+strings.Repeat("x", 200)+`"`))
+	c.admin("200 GET /v3/regions").Lists("regions.#.id", want...).Lists("regions.#.note", want[1:]...)
+	c.admin("200 GET /v3/projects/<home>/tags").Lists("tags", want[1:]...)
+}
+
+func TestTheListenerSendsTheNewestEventsTimeAsTheDateOfThatReplyOnly(t *testing.T) {
+	c := parallelCloud(t)
+	c.Advance(time.Minute)
+	c.admin(`201 POST /v3/OS-REVOKE/events {"event":{"user_id":"someone"}}`)
+	c.Advance(time.Minute)
+	const newest = "Fri, 01 Mar 2030 12:01:00 GMT"
+	w := listenOnLoopback(c.Cloud)()
+	for _, request := range []string{"GET /v3/OS-REVOKE/events", "GET /v3/auth/tokens", "HEAD /v3/OS-REVOKE/events", "GET /v3/users", "GET /OS_REVOKE/events"} {
+		method, path, _ := strings.Cut(request, " ")
+		status, header, _ := w.exchange(wireRequest(c.Admin.With("X-Subject-Token", c.Admin.Token), method, path, ""))
+		if dates := header["Date"]; status != 200 || len(dates) != 1 || (dates[0] == newest) != strings.Contains(path, "REVOKE") || header["Trailer"] != nil {
+			t.Errorf("%s: got %d with %v", request, status, header)
+		}
+	}
+}
+
+func TestTheListenerRefusesWhatItCannotReadInKeystonesForm(t *testing.T) {
+	c := parallelCloud(t, func(s *apitest.Setup) { s.API.MaxBodySize = 1024 })
+	dial := listenOnLoopback(c.Cloud)
+	const post = "POST /v3/users HTTP/1.1\r\nHost: identity.test\r\n"
+	for request, want := range map[string]int{
+		// The oversized bodies are announced and never sent, so nothing waits for them.
+		post + "Content-Length: 1025\r\n\r\n":                      413,
+		post + "Content-Length: 99999999999\r\n\r\n":               413,
+		post + "Transfer-Encoding: chunked\r\n\r\n401\r\n":         413,
+		(post + "X-Long: " + strings.Repeat("x", 16<<10))[:16<<10]: 431,
+		post + "Content-Length: many\r\n\r\n":                      400,
+		"GET /v3/%zz HTTP/1.1\r\nHost: identity.test\r\n\r\n":      400,
+		"nonsense\r\n\r\n": 400,
+	} {
+		status, header, body := dial().exchange(request)
+		if status != want || header.Get("Content-Type") != "application/json" || !strings.HasPrefix(body, fmt.Sprintf(`{"error":{"code":%d,`, want)) {
+			t.Errorf("%.90q: got %d %s, want %d", request, status, body, want)
+		}
+	}
+}
+
+func TestTheListenerAllocatesNothingForAValidation(t *testing.T) {
+	if raceDetectorIsOn() {
+		t.Skip("the race detector makes pools drop things")
+	}
+	c := apitest.New(t)
+	w := listenOnLoopback(c)()
+	text := wireRequest(c.Admin.With("X-Subject-Token", c.Admin.Token), "GET", "/v3/auth/tokens?allow_expired=1", "")
+	if status, _, _ := w.exchange(text); status != 200 {
+		t.Fatalf("got %d", status)
+	}
+	request, reply := []byte(text), make([]byte, 1<<14)
+	allocations := testing.AllocsPerRun(500, func() {
+		_, err := w.Write(request)
+		for n := 0; err == nil && (n < 3 || string(reply[n-3:n]) != "]}}"); {
+			var more int
+			more, err = w.Read(reply[n:])
+			n += more
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+	})
+	if allocations != 0 {
+		t.Errorf("a validation makes %v allocations", allocations)
+	}
+}
+
+func raceDetectorIsOn() bool {
+	info, ok := debug.ReadBuildInfo()
+	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+}

@@ -1,0 +1,134 @@
+package httpapi_test
+
+import (
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/apitest"
+)
+
+// namedCloud is a cloud whose requests say <name> for the id of a record.
+type namedCloud struct {
+	*apitest.Cloud
+	ids map[string]string
+}
+
+// parallelCloud makes the test parallel, and starts a cloud that knows the five
+// roles by their names, and the admin's user and project as root and home.
+func parallelCloud(t *testing.T, adjust ...func(*apitest.Setup)) *namedCloud {
+	t.Helper()
+	t.Parallel()
+	c := &namedCloud{Cloud: apitest.New(t, adjust...)}
+	c.ids = map[string]string{"root": c.AdminID(), "home": c.AdminProjectID(), "default": "default"}
+	for _, role := range []string{"admin", "manager", "member", "reader", "service"} {
+		c.ids[role] = c.RoleID(role)
+	}
+	return c
+}
+
+var recordName = regexp.MustCompile(`<[\w-]+>`)
+
+func (c *namedCloud) fill(text string) string {
+	c.T.Helper()
+	return recordName.ReplaceAllStringFunc(text, func(name string) string {
+		id, ok := c.ids[strings.Trim(name, "<>")]
+		if !ok {
+			c.T.Fatalf("no record is called %s", name)
+		}
+		return id
+	})
+}
+
+// add creates a record with a name, and any further fields.
+func (c *namedCloud) add(member, name string, fields ...string) string {
+	c.T.Helper()
+	c.ids[name] = c.Create(member, "%s", c.fill(strings.Join(append(fields, fmt.Sprintf(`"name":%q`, name)), ",")))
+	return c.ids[name]
+}
+
+func (c *namedCloud) addEndpoint(name, service, kind, url string, fields ...string) {
+	c.T.Helper()
+	c.add("endpoint", name, append(fields, fmt.Sprintf(`"service_id":"<%s>","interface":%q,"url":%q`, service, kind, url))...)
+}
+
+func (c *namedCloud) project(name string) format.Scope { return apitest.OnProject(c.ids[name]) }
+func (c *namedCloud) domain(name string) format.Scope  { return apitest.OnDomain(c.ids[name]) }
+
+// persona is [apitest.Cloud.Persona], and remembers the user's name.
+func (c *namedCloud) persona(name, role string, scope format.Scope) (client apitest.Client) {
+	c.T.Helper()
+	c.ids[name], client = c.Persona(name, role, scope)
+	return client
+}
+
+// send takes lines of a status, a method, a path and perhaps a body. It makes each
+// request, wants its status, and returns the last reply.
+func (c *namedCloud) send(client apitest.Client, lines string) (last *apitest.Response) {
+	c.T.Helper()
+	for line := range strings.Lines(strings.TrimSpace(lines)) {
+		words := append(strings.SplitN(c.fill(strings.TrimSpace(line)), " ", 4), "")
+		if last = client.Do(words[1], words[2], words[3]); strconv.Itoa(last.Status) != words[0] {
+			c.T.Errorf("%s: got %d: %s", strings.TrimSpace(line), last.Status, last.Body)
+		}
+	}
+	return last
+}
+
+// admin is send as the admin.
+func (c *namedCloud) admin(lines string) *apitest.Response {
+	c.T.Helper()
+	return c.send(c.Admin, lines)
+}
+
+// lists wants the list at a path to hold the records with these names.
+func (c *namedCloud) lists(client apitest.Client, path, names string) {
+	c.T.Helper()
+	var want []string
+	for name := range strings.FieldsSeq(names) {
+		want = append(want, c.fill("<"+name+">"))
+	}
+	r := c.send(client, "200 GET "+path)
+	for key, value := range r.JSON("@this").Map() {
+		if value.IsArray() {
+			r.Lists(key+".#.id", want...)
+			return
+		}
+	}
+	c.T.Errorf("%s has no list: %s", path, r.Body)
+}
+
+// says wants the message of an error to hold some text.
+func (c *namedCloud) says(r *apitest.Response, text string) {
+	c.T.Helper()
+	if !strings.Contains(r.Text("error.message"), text) {
+		c.T.Errorf("the reply does not say %q: %d %s", text, r.Status, r.Body)
+	}
+}
+
+// header wants a reply's header to have a value.
+func (c *namedCloud) header(r *apitest.Response, name, want string) {
+	c.T.Helper()
+	if got := r.Header.Get(name); got != c.fill(want) {
+		c.T.Errorf("%s is %q, want %q", name, got, c.fill(want))
+	}
+}
+
+// alive wants tokens to validate.
+func (c *namedCloud) alive(clients ...apitest.Client) {
+	c.T.Helper()
+	for _, client := range clients {
+		c.Admin.Validate(client.Token).Expect(200)
+	}
+}
+
+// dead is [apitest.Cloud.ExpectDead] for several tokens.
+func (c *namedCloud) dead(clients ...apitest.Client) {
+	c.T.Helper()
+	for _, client := range clients {
+		c.ExpectDead(client.Token)
+	}
+}

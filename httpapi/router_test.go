@@ -1,0 +1,64 @@
+package httpapi
+
+import (
+	"fmt"
+	"net/http"
+	"strings"
+	"testing"
+)
+
+func TestARouteWithoutAKnownRuleCannotBeRegistered(t *testing.T) {
+	for _, rule := range []string{"", "identity:no_such_rule"} {
+		_, err := newRouter([]route{{method: http.MethodGet, path: "/v3/things", rule: rule}})
+		if err == nil || !strings.Contains(err.Error(), "GET /v3/things") {
+			t.Errorf("the rule %q: got %v", rule, err)
+		}
+	}
+}
+
+func TestARouteCannotBeRegisteredTwice(t *testing.T) {
+	r := route{method: http.MethodGet, path: "/v3/things", rule: public}
+	if _, err := newRouter([]route{r, r}); err == nil {
+		t.Error("both were taken")
+	}
+}
+
+func TestAFixedSegmentWinsOverAParameterBesideIt(t *testing.T) {
+	var routes []route
+	for _, path := range []string{"/", "/a/{id}", "/a/model", "/a/{id}/parts/{part}", "/a/model/notes", "/a/{other}/notes"} {
+		routes = append(routes, route{method: http.MethodGet, path: path, rule: public})
+	}
+	rt, err := newRouter(routes)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for path, want := range map[string]string{
+		"/": "/ map[]", "/a/model": "/a/model map[]", "/a/models": "/a/{id} map[id:models]", "/a/:1": "/a/{id} map[id::1]",
+		"/a/model/notes": "/a/model/notes map[]", "/a/x/notes": "/a/{other}/notes map[other:x]",
+		"/a/model/parts/p": "/a/{id}/parts/{part} map[id:model part:p]",
+		"/a":               "", "/a/x/parts": "", "/b/x": "",
+	} {
+		got := ""
+		if found, values := rt.find(path, strings.FieldsFunc(path, isSlash)); found != nil {
+			got = fmt.Sprint(found.methods[http.MethodHead].path, " ", values)
+		}
+		if got != want {
+			t.Errorf("%s finds %q, want %q", path, got, want)
+		}
+	}
+}
+
+func TestEveryRouteOfTheTableIsReachedByItsOwnPath(t *testing.T) {
+	routes := new(API).routeTable()
+	rt, err := newRouter(routes)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i, r := range routes {
+		path := strings.NewReplacer("{", "", "}", "").Replace(r.path)
+		found, _ := rt.find(path, strings.FieldsFunc(path, isSlash))
+		if found == nil || found.methods[r.method] != &routes[i] || (r.method == http.MethodGet && found.methods[http.MethodHead] == nil) {
+			t.Errorf("%s %s is not reached, or has no HEAD", r.method, r.path)
+		}
+	}
+}
