@@ -1,0 +1,73 @@
+package password
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/quoin-identity/quoin/internal/fault"
+)
+
+// referenceHash is the example of the Argon2 reference implementation, for "password".
+const referenceHash Hash = "$argon2id$v=19$m=65536,t=2,p=1$c29tZXNhbHQ$CTFhFdXPJO1aFaMaO6Mm5c8y7cJHAph8ArZWb2GRPPc"
+
+func TestAHashMatchesItsWholeSecretAndNothingElse(t *testing.T) {
+	secret := strings.Repeat("x", 100)
+	own := hash(secret)
+	if !own.matches(secret) || own.matches(secret[:99]+"y") || !referenceHash.matches("password") {
+		t.Error("want only the right secrets to match")
+	}
+	for _, damaged := range []Hash{"", own[:len(own)-43], Hash(strings.Replace(string(own), "t=2", "t=0", 1)), Hash(secret)} {
+		if damaged.matches(secret) || damaged.matches("") {
+			t.Errorf("the hash %q matches", damaged)
+		}
+	}
+}
+
+func TestAProofIsRememberedOnlyForItsOwnerAndNotIntoThePast(t *testing.T) {
+	now := time.Now()
+	h, stored := NewHasher(time.Minute, func() time.Time { return now }), hash("pw")
+	for i, step := range []struct {
+		owner  string
+		moved  time.Duration
+		hashes int64
+	}{{"a", 0, 1}, {"a", 0, 1}, {"b", 0, 2}, {"", 0, 3}, {"", 0, 4}, {"a", -time.Second, 5}} {
+		now = now.Add(step.moved)
+		if ok, err := h.Verify(t.Context(), step.owner, stored, "pw"); !ok || err != nil || h.SlowHashes() != step.hashes {
+			t.Errorf("step %d: got %v, %v after %d hashes", i, ok, err, h.SlowHashes())
+		}
+	}
+	now = now.Add(time.Hour)
+	if h.Sweep(); len(h.recent.proofs) != 0 {
+		t.Errorf("%d digests outlive their time", len(h.recent.proofs))
+	}
+}
+
+func TestAFloodRunsAFewAtATimeAndTheExcessIsTurnedAway(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		h := NewHasher(0, time.Now)
+		ctx, giveUp := context.WithCancel(t.Context())
+		queue := cap(h.workers) * waitersPerWorker
+		working, results, finish := make(chan bool, 2*queue), make(chan error, 2*queue), make(chan bool)
+		for range queue + 3 {
+			go func() { results <- h.inPool(ctx, func() { working <- true; <-finish }) }()
+		}
+		synctest.Wait()
+		if len(working) != cap(h.workers) || len(results) != 3 {
+			t.Errorf("%d are at work and %d were turned away", len(working), len(results))
+		}
+		giveUp()
+		for range queue + 3 - cap(h.workers) {
+			if err := <-results; !errors.Is(err, fault.Unavailable) {
+				t.Errorf("one that did not get to work has %v", err)
+			}
+		}
+		close(finish)
+		if err := h.inPool(t.Context(), func() {}); err != nil {
+			t.Errorf("after the flood: %v", err)
+		}
+	})
+}

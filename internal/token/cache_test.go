@@ -1,0 +1,76 @@
+package token
+
+import (
+	"strconv"
+	"sync"
+	"testing"
+)
+
+func newCache() *grantCache {
+	c := &grantCache{}
+	c.init()
+	return c
+}
+
+func TestTheCacheGrowsWithoutLosingAGrantAndKeepsOnlyTheNewest(t *testing.T) {
+	c, grants := newCache(), make([]*Grant, 5000)
+	for range 2 {
+		for i := range grants {
+			grants[i] = &Grant{key: strconv.Itoa(i)}
+			c.put(grants[i])
+		}
+		for _, g := range grants {
+			if c.get([]byte(g.key)) != g || c.get([]byte("x"+g.key)) != nil {
+				t.Fatalf("the grant %s is lost or stale, or answers for another key", g.key)
+			}
+		}
+	}
+}
+
+func TestAFullCacheEvictsRatherThanGrows(t *testing.T) {
+	c := newCache()
+	c.table.Store(new(make([]bucket, maxBuckets)))
+	crowded, _ := c.locate(*c.table.Load(), nil)
+	for i, placed := 0, 0; placed < ways+3; i++ {
+		key := strconv.AppendInt(nil, int64(i), 10)
+		if b, _ := c.locate(*c.table.Load(), key); b == crowded {
+			g := &Grant{key: string(key)}
+			if c.put(g); c.get(key) != g || len(*c.table.Load()) != maxBuckets {
+				t.Fatalf("grant %d of one bucket is not held, or the cache grew", placed)
+			}
+			placed++
+		}
+	}
+}
+
+func TestRacingWritersNeverMakeTheCacheAnswerForAnotherKey(t *testing.T) {
+	c := newCache()
+	var group sync.WaitGroup
+	for w := range 4 {
+		group.Go(func() {
+			for i := range 5000 {
+				c.put(&Grant{key: strconv.Itoa(i)})
+				key := strconv.Itoa(i * w / 3)
+				if g := c.get([]byte(key)); g != nil && g.key != key {
+					t.Errorf("%s finds %s", key, g.key)
+				}
+			}
+		})
+	}
+	group.Wait()
+}
+
+func TestSameSecretNoticesADifferenceAtAnyPlace(t *testing.T) {
+	for n := 8; n < 30; n++ {
+		a := make([]byte, n)
+		if !sameSecret(a, make([]byte, n)) || sameSecret(a, a[1:]) || sameSecret(nil, nil) {
+			t.Errorf("%d bytes: equal texts differ, or unequal or empty ones are the same", n)
+		}
+		for i := range n {
+			b := make([]byte, n)
+			if b[i] = 1; sameSecret(a, b) {
+				t.Errorf("byte %d of %d is not compared", i, n)
+			}
+		}
+	}
+}

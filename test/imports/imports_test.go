@@ -1,0 +1,76 @@
+// Package imports_test holds the module's packages to the directions in which they
+// may import each other.
+package imports_test
+
+import (
+	"go/parser"
+	"go/token"
+	"io/fs"
+	"os"
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+)
+
+const module = "github.com/quoin-identity/quoin/"
+
+// rooms gives each top folder the others that it may import, and the reason.
+var rooms = map[string]struct{ may, why string }{
+	"format":   {"", "a second program can read tokens with it alone"},
+	"revindex": {"", "it is a pure data structure"},
+	"internal": {"format revindex", "the public packages are built on it"},
+	"engine":   {"format revindex internal", "it is the library without HTTP"},
+	"kds":      {"internal", "it needs only the store"},
+	"httpapi":  {"format engine kds internal", "it serves the engine and the key distribution server"},
+	"bench":    {"format revindex internal engine kds httpapi", "the command is built on it"},
+	"cmd":      {"format revindex internal engine kds httpapi bench", "it wires the rest together"},
+	"test":     {"format revindex internal engine kds httpapi bench", "it tests the rest"},
+}
+
+// support is test support, which may import anything and which only tests may import.
+const support = "internal/apitest"
+
+func checkImport(t *testing.T, file, imported string) {
+	from, _, _ := strings.Cut(file, "/")
+	ours, isOurs := strings.CutPrefix(imported, module)
+	to, _, _ := strings.Cut(ours, "/")
+	switch room := rooms[from]; {
+	case imported == "C":
+		t.Errorf("%s uses cgo", file)
+	case ours == support && from != "test":
+		t.Errorf("%s imports test support", file)
+	case isOurs && to != from && !slices.Contains(strings.Fields(room.may), to):
+		t.Errorf("%s may not import %s: %s", file, ours, room.why)
+	case (from == "format" || from == "revindex") && slices.Contains([]string{"os", "net", "net/http", "syscall"}, imported):
+		t.Errorf("%s may not import %s: it does no I/O", file, imported)
+	}
+}
+
+func TestPackagesImportOnlyInTheirDirection(t *testing.T) {
+	root, checked := os.DirFS("../.."), 0
+	err := fs.WalkDir(root, ".", func(file string, entry fs.DirEntry, err error) error {
+		switch {
+		case err != nil:
+			return err
+		case entry.IsDir() && (file == support || (file != "." && strings.HasPrefix(entry.Name(), "."))):
+			return fs.SkipDir
+		case path.Ext(file) != ".go" || strings.HasSuffix(file, "_test.go"):
+			return nil
+		}
+		parsed, err := parser.ParseFile(token.NewFileSet(), path.Join("../..", file), nil, parser.ImportsOnly)
+		if err != nil {
+			return err
+		}
+		for _, spec := range parsed.Imports {
+			imported, _ := strconv.Unquote(spec.Path.Value)
+			checkImport(t, file, imported)
+			checked++
+		}
+		return nil
+	})
+	if err != nil || checked < 100 {
+		t.Errorf("checked %d imports: %v", checked, err)
+	}
+}
