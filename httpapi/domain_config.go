@@ -57,8 +57,11 @@ func showConfigDefaults(c *call) (*reply, error) {
 func showDomainConfig(c *call) (*reply, error) {
 	part := configPart(c)
 	if part.Group == domainconfig.ComplianceGroup {
-		pattern, hint := "", ""
-		config, err := domainconfig.Compliance(c.params["domain_id"], part.Option, pattern, hint)
+		rules, pattern := &c.node.Logins.Compliance, ""
+		if rules.PasswordPattern != nil {
+			pattern = rules.PasswordPattern.String()
+		}
+		config, err := domainconfig.Compliance(c.params["domain_id"], part.Option, pattern, rules.PasswordHint)
 		return configReply(part, config, err)
 	}
 	config, err := domainconfig.Get(c.view, c.params["domain_id"], part)
