@@ -76,7 +76,8 @@ func listAssignments(c *call) (*reply, error) {
 	}
 	shown, names, own := []assignmentView{}, c.flag("include_names"), c.caller.DomainID()
 	for e := range assignment.List(c.view, q) {
-		if own == "" || scopeDomain(c, e.Scope) == own {
+		// A subtree lies in one domain, which the rule has judged.
+		if own == "" || q.Subtree || scopeDomain(c, e.Scope) == own {
 			shown = append(shown, showAssignment(c, e, names))
 		}
 	}

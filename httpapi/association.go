@@ -3,6 +3,7 @@ package httpapi
 import (
 	"net/http"
 
+	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
@@ -13,6 +14,10 @@ type association[T any] struct {
 	// The rules, without "identity:".
 	add, check, remove string
 	missingFirst       bool
+	// once refuses to make the record a second time, where Keystone does.
+	once bool
+	// lenient answers 204 to the removal of a record that is not there.
+	lenient bool
 
 	table *state.Table[T]
 	// of returns the record that the path stands for.
@@ -57,15 +62,23 @@ func (as association[T]) create(c *call) (*reply, error) {
 	if put == nil {
 		put = as.table.Put
 	}
-	return done(c.update(func(tx *state.Tx) error { return put(tx, as.of(c)) }))
+	return done(c.update(func(tx *state.Tx) error {
+		if _, missing := as.find(c, tx); as.once && missing == nil {
+			return fault.Conflict.Errorf("Conflict occurred attempting to store the association - Duplicate entry.")
+		}
+		return put(tx, as.of(c))
+	}))
 }
 
 func (as association[T]) delete(c *call) (*reply, error) {
 	return done(c.update(func(tx *state.Tx) error {
-		record, err := as.find(c, tx)
-		if err != nil {
-			return err
+		switch record, missing := as.find(c, tx); {
+		case record != nil:
+			return as.table.Delete(tx, record)
+		case as.lenient:
+			return nil
+		default:
+			return missing
 		}
-		return as.table.Delete(tx, record)
 	}))
 }

@@ -69,7 +69,7 @@ func readEndpointFilters(in *jsonbody.Object) (f catalog.Filters) {
 var projectEndpoints = association[catalog.ProjectEndpoint]{
 	path: filteredProject + "/endpoints/{endpoint_id}", rel: "OS-EP-FILTER/project_endpoint",
 	add: "add_endpoint_to_project", check: "check_endpoint_in_project", remove: "remove_endpoint_from_project",
-	table: catalog.ProjectEndpoints,
+	table: catalog.ProjectEndpoints, once: true,
 	of: func(c *call) *catalog.ProjectEndpoint {
 		return &catalog.ProjectEndpoint{ProjectID: c.params["project_id"], EndpointID: c.params["endpoint_id"]}
 	},
@@ -87,7 +87,7 @@ type projectGroupView struct {
 var projectGroups = association[catalog.ProjectGroup]{
 	path: endpointGroupPath + "/projects/{project_id}", rel: "OS-EP-FILTER/endpoint_group_to_project_association",
 	add: "add_endpoint_group_to_project", check: "get_endpoint_group_in_project", remove: "remove_endpoint_group_from_project",
-	table: catalog.ProjectGroups,
+	table: catalog.ProjectGroups, once: true,
 	of: func(c *call) *catalog.ProjectGroup {
 		return &catalog.ProjectGroup{ProjectID: c.params["project_id"], GroupID: c.params["endpoint_group_id"]}
 	},

@@ -67,7 +67,7 @@ func (k grantKind) routes() []route {
 	}
 	grants := association[assignment.Assignment]{
 		path: k.path("/{role_id}"), rel: k.rel("role"),
-		add: "create_" + one, check: "check_" + one, remove: "revoke_" + one, missingFirst: k.target != format.System,
+		add: "create_" + one, check: "check_" + one, remove: "revoke_" + one, missingFirst: !k.inherited,
 		table: assignment.Assignments, of: k.of, put: assignment.Grant, missing: (*assignment.Assignment).Missing,
 	}
 	return append(grants.routes(), route{

@@ -17,6 +17,10 @@ type groupView struct {
 	Links       selfLink `json:"links"`
 }
 
+// membershipExpiry is a key that a group has in the list of a user's groups. Only
+// a federated membership expires.
+const membershipExpiry = "membership_expires_at"
+
 func groupDomain(g *identity.Group) string { return g.DomainID }
 
 var groups = declare(collection[identity.Group]{
@@ -41,9 +45,10 @@ var groups = declare(collection[identity.Group]{
 		if old == nil {
 			in.Require("name")
 		}
-		in.Name("name", &g.Name, 255)
+		in.Name("name", &g.Name, 64)
 		readDomainID(in, &g.DomainID)
 		in.Note("description", &g.Description)
+		in.Ignore(membershipExpiry)
 		in.Extra(&g.Extra)
 	},
 	save: saveWith(identity.SaveGroup),
@@ -77,5 +82,9 @@ func listMembers(c *call) (*reply, error) {
 
 func listUserGroups(c *call) (*reply, error) {
 	links := identity.MembershipsByUser.All(c.view, c.params["user_id"])
-	return groups.listOf(c, via(c, groups, links, func(m *identity.Membership) string { return m.GroupID }), inOwnDomain(c, groupDomain, nil)...)
+	joined := *groups
+	joined.show = func(c *call, g *identity.Group) jsonbody.With {
+		return jsonbody.With{Fields: withMore{groups.show(c, g), object{membershipExpiry: nil}}}
+	}
+	return joined.listOf(c, via(c, groups, links, func(m *identity.Membership) string { return m.GroupID }), inOwnDomain(c, groupDomain, nil)...)
 }

@@ -12,7 +12,7 @@ const impliesPath = "/v3/roles/{prior_role_id}/implies"
 var implications = association[assignment.Implication]{
 	path: impliesPath + "/{implied_role_id}", rel: "implied_role",
 	add: "create_implied_role", check: "get_implied_role", remove: "delete_implied_role", missingFirst: true,
-	table: assignment.Implications, put: assignment.Imply,
+	table: assignment.Implications, put: assignment.Imply, once: true,
 	of: func(c *call) *assignment.Implication {
 		return &assignment.Implication{PriorID: c.params["prior_role_id"], ImpliedID: c.params["implied_role_id"]}
 	},

@@ -17,7 +17,7 @@ type quotaView struct {
 	RegionID     jsonbody.OrNull `json:"region_id"`
 	ResourceName string          `json:"resource_name"`
 	Description  *string         `json:"description"`
-	Links        selfLink        `json:"links"`
+	Links        selfLink        `json:"links,omitzero"`
 }
 
 func viewQuota(q *limit.Quota, self selfLink) quotaView {
@@ -53,9 +53,12 @@ var registeredLimits = declare(collection[limit.Quota]{
 	save: saveWith(limit.Register),
 })
 
+func viewLimit(l *limit.Limit, self selfLink) limitView {
+	return limitView{viewQuota(&l.Quota, self), jsonbody.OrNull(l.ProjectID), jsonbody.OrNull(l.DomainID), l.Amount}
+}
+
 func showLimit(c *call, l *limit.Limit) jsonbody.With {
-	quota := viewQuota(&l.Quota, c.link("/v3/limits/{}", l.ID))
-	return jsonbody.With{Fields: limitView{quota, jsonbody.OrNull(l.ProjectID), jsonbody.OrNull(l.DomainID), l.Amount}}
+	return jsonbody.With{Fields: viewLimit(l, c.link("/v3/limits/{}", l.ID))}
 }
 
 var limits = declare(collection[limit.Limit]{
@@ -99,6 +102,7 @@ func limitRoutes() []route {
 		return nil
 	})
 	owned := createsMany(limits, func(c *call, tx *state.Tx, all []*limit.Limit) error { return c.limits.Save(tx, all...) })
+	owned.update.missingFirst, owned.remove.missingFirst = true, true
 	return append(registered.all(owned.all()...), route{
 		method: http.MethodGet, path: "/v3/limits/model", rule: "identity:get_limit_model", rel: "limit_model",
 		handle: func(c *call) (*reply, error) { return ok(object{"model": c.limits}) },

@@ -42,7 +42,7 @@ func attachmentRoutes(place, path string) []route {
 	return association[catalog.Attachment]{
 		path: attachmentsPath + path, rel: "OS-ENDPOINT-POLICY/" + place + "_policy_association",
 		add: "create" + rule, check: "check" + rule, remove: "delete" + rule,
-		table: catalog.Attachments,
+		table: catalog.Attachments, lenient: true,
 		of: func(c *call) *catalog.Attachment {
 			return &catalog.Attachment{
 				PolicyID: c.params["policy_id"], EndpointID: c.params["endpoint_id"],

@@ -6,7 +6,6 @@ import (
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/assignment"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
 	"github.com/quoin-identity/quoin/internal/limit"
 	"github.com/quoin-identity/quoin/internal/resource"
 	"github.com/quoin-identity/quoin/internal/state"
@@ -59,9 +58,9 @@ func listRelatives(c *call, relatives []*resource.Project) []object {
 		}
 		more := object{}
 		if c.flag("include_limits") {
-			all := []jsonbody.With{}
+			all := []limitView{}
 			for l := range limit.LimitsByOwner.All(c.view, p.ID) {
-				all = append(all, showLimit(c, l))
+				all = append(all, viewLimit(l, selfLink{}))
 			}
 			more["limits"] = all
 		}

@@ -29,7 +29,7 @@ var services = declare(collection[catalog.Service]{
 			in.Require("type")
 		}
 		in.Text("type", &s.Type, 1, 255)
-		in.ID("name", &s.Name)
+		in.Text("name", &s.Name, 1, 255)
 		in.Bool("enabled", &s.Enabled)
 		in.Extra(&s.Extra)
 	},
