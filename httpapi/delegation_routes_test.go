@@ -22,6 +22,8 @@ const (
 var routeAccess = [][2]string{
 	{`^GET /(v3)?$`, noToken},
 	{`^POST /v3/(auth/tokens|users/{user_id}/password|OS-OAUTH1/(request|access)_token|OS-OAUTH2/token)$`, noToken},
+	{`^(GET /v1|POST /(v1|v3|v3/OS-KDS)/tickets|POST /(v1|v3/OS-KDS)/groups)$`, noToken},
+	{`^\w+ /(v1|v3|v3/OS-KDS)/keys|^\w+ /(v1|v3/OS-KDS)/groups`, anyDelegate},
 
 	{`^GET /v3/credentials$`, anyDelegate},
 	{`/credentials(/|$)`, noDelegation},
