@@ -48,12 +48,13 @@ allow-expired-window: 0s
 forbid-rescope: yes
 log-level: WARNING
 public-url:
+idle-limit: 90d
 `)
 	if err != nil {
 		t.Fatal(err)
 	}
-	got := fmt.Sprint(s.listen, s.api.TrustedProxies, s.engine.TokenLifetime, s.engine.KeyRotation, s.engine.LoginCache, s.engine.ExpiredWindow, s.engine.ForbidRescope, s.level.Level())
-	want := fmt.Sprint("[127.0.0.1:1 [::1]:2] [192.0.2.1/32 2001:db8::/32] ", 24*time.Hour, 24*time.Hour, engine.Off, engine.Off, true, slog.LevelWarn)
+	got := fmt.Sprint(s.listen, s.api.TrustedProxies, s.engine.TokenLifetime, s.engine.KeyRotation, s.engine.LoginCache, s.engine.ExpiredWindow, s.engine.ForbidRescope, s.level.Level(), s.engine.Compliance.IdleLimit)
+	want := fmt.Sprint("[127.0.0.1:1 [::1]:2] [192.0.2.1/32 2001:db8::/32] ", 24*time.Hour, 24*time.Hour, engine.Off, engine.Off, true, slog.LevelWarn, 90*24*time.Hour)
 	if got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}

@@ -13,7 +13,7 @@ import (
 	"github.com/quoin-identity/quoin/engine"
 )
 
-// duration is a flag that takes 90m or, as keystone.conf does, seconds.
+// duration is a flag that takes 90m, 90d or, as keystone.conf does, seconds.
 type duration struct {
 	value *time.Duration
 	// optional lets "off" and zero mean [engine.Off].
@@ -28,6 +28,9 @@ func durationVar(flags *pflag.FlagSet, d duration, name string, fallback time.Du
 func (duration) Type() string { return "duration" }
 
 func (d duration) String() string {
+	if *d.value <= 0 {
+		return "" // the help then shows no default
+	}
 	return strings.NewReplacer("h0m0s", "h", "m0s", "m").Replace(d.value.String())
 }
 
@@ -35,13 +38,15 @@ func (d duration) Set(text string) error {
 	value, err := time.ParseDuration(text)
 	if _, notSeconds := strconv.ParseUint(text, 10, 64); notSeconds == nil {
 		value, err = time.ParseDuration(text + "s")
+	} else if days, notDays := strconv.ParseUint(strings.TrimSuffix(text, "d"), 10, 16); notDays == nil {
+		value, err = time.Duration(days)*24*time.Hour, nil
 	}
 	if d.optional && ((err == nil && value == 0) || strings.EqualFold(text, "off")) {
 		*d.value = engine.Off
 		return nil
 	}
 	if err != nil || value <= 0 {
-		return fmt.Errorf("%q is not a length of time such as 90m, 24h or 3600", text)
+		return fmt.Errorf("%q is not a length of time such as 90m, 24h, 30d or 3600", text)
 	}
 	*d.value = value
 	return nil
