@@ -1,0 +1,65 @@
+package httpapi
+
+import (
+	"bytes"
+	"context"
+	"net/http"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/quoin-identity/quoin/internal/keydist"
+)
+
+// ticketDirectly answers a good request for a ticket, as clients usually spell it.
+// It leaves every refusal to the handler, which comes to the same one because a
+// refused request has changed nothing.
+func (a *API) ticketDirectly(ctx *fasthttp.RequestCtx) bool {
+	path, isTicket := bytes.CutSuffix(ctx.RequestURI(), []byte("/tickets"))
+	if !isTicket || !ctx.IsPost() || string(ctx.Request.Header.ContentType()) != jsonType {
+		return false
+	}
+	path = bytes.TrimPrefix(path, []byte(a.public.Prefix))
+	r, plain := plainSigned(ctx.Request.Body())
+	if !plain || (string(path) != kiteRoot && string(path) != kdsRoot && string(path) != "/v3") {
+		return false
+	}
+	r.Qualify = a.qualifies(string(path))
+	limited, cancel := context.WithTimeout(context.Background(), requestTimeout)
+	defer cancel()
+	body, err := a.kds.AppendTicket(limited, ctx.Response.SwapBody(nil)[:0], r)
+	if err != nil {
+		return false
+	}
+	begin(ctx, http.StatusOK)
+	ctx.Response.SwapBody(body)
+	return true
+}
+
+// plainSigned recognises a body of metadata and a signature, in either order, with
+// no escapes, and with or without the spaces that Python writes.
+func plainSigned(body []byte) (r keydist.Request, plain bool) {
+	for _, before := range []string{"{", ","} {
+		var key, value []byte
+		var hasKey, hasValue bool
+		key, body, hasKey = cutString(body, before)
+		value, body, hasValue = cutString(body, ":")
+		switch {
+		case !hasKey || !hasValue:
+			return r, false
+		case string(key) == "metadata":
+			r.Metadata = value
+		case string(key) == "signature":
+			r.Signature = value
+		}
+	}
+	return r, r.Metadata != nil && r.Signature != nil && string(bytes.TrimSuffix(body, []byte("\n"))) == "}"
+}
+
+// cutString takes a separator and a quoted string off the front of text. What is
+// in the string is left to base64 to refuse, but for the line ends that it skips.
+func cutString(text []byte, separator string) (inside, rest []byte, ok bool) {
+	text, separated := bytes.CutPrefix(text, []byte(separator))
+	text, opened := bytes.CutPrefix(bytes.TrimPrefix(text, []byte(" ")), []byte(`"`))
+	inside, rest, closed := bytes.Cut(text, []byte(`"`))
+	return inside, rest, separated && opened && closed && bytes.IndexByte(inside, '\n') < 0 && bytes.IndexByte(inside, '\r') < 0
+}

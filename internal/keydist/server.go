@@ -1,0 +1,155 @@
+package keydist
+
+import (
+	"context"
+	"encoding/base64"
+	"strconv"
+	"sync/atomic"
+	"time"
+
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/kdswire"
+	"github.com/quoin-identity/quoin/internal/nonce"
+	"github.com/quoin-identity/quoin/internal/seal"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+// Server answers signed requests. It is safe for concurrent use.
+type Server struct {
+	DB     *state.DB
+	Master *seal.MasterKey
+	Nonces *nonce.Ledger
+	// TicketLifetime is whole seconds.
+	TicketLifetime, GroupKeyLifetime time.Duration
+	// Rules, if there are any, says who may get a ticket to whom.
+	Rules atomic.Pointer[Rules]
+}
+
+// AppendTicket appends the JSON reply to a request for a ticket.
+func (s *Server) AppendTicket(ctx context.Context, dst []byte, r Request) ([]byte, error) {
+	view := s.DB.Snapshot()
+	v, err := s.verify(view, r)
+	if err != nil {
+		return nil, err
+	}
+	if rules := s.Rules.Load(); rules != nil && !rules.allow(v.party.Name, v.to.Name) {
+		return nil, fault.Forbidden.Errorf("No rule lets %s get a ticket to %s.", v.party.Name, v.to.Name)
+	}
+	sealed, ttl, err := s.destination(ctx, view, &v)
+	if err != nil {
+		return nil, err
+	}
+	key, err := sealed.open(s.Master, v.to.Name)
+	if err != nil {
+		return nil, err
+	}
+	head := v.head(sealed.Generation, v.now.Add(ttl))
+	esek := kdswire.NewEsek(v.now, ttl)
+	session := esek.Derive(head.source, head.destination)
+
+	ticket := appendField(make([]byte, 0, 256), `{"skey":"`, session.Signing[:])
+	ticket = appendField(ticket, `","ekey":"`, session.Encryption[:])
+	ticket = appendField(ticket, `","esek":"`, esek.Seal(key))
+	return v.appendReply(dst, head, `","ticket":"`, append(ticket, `"}`...)), nil
+}
+
+// destination spends the nonce, and returns the key for a ticket's esek and how
+// long the ticket may last.
+func (s *Server) destination(ctx context.Context, view state.View, v *verified) (key sealedKey, ttl time.Duration, err error) {
+	if party := Parties.Find(view, v.to.Name); party != nil {
+		if key, err = party.key(v.to); err != nil {
+			return key, 0, err
+		}
+		return key, s.TicketLifetime, s.spend(ctx, v)
+	}
+	if Groups.Find(view, v.to.Name) == nil {
+		return key, 0, fault.Missing("party or group", v.to.Name)
+	}
+	k, err := s.groupKey(ctx, view, v, kdswire.MaxSkew+time.Second)
+	if err != nil {
+		return key, 0, err
+	}
+	left := time.UnixMicro(k.Until).Sub(v.now) - kdswire.MaxSkew
+	return k.Key, min(s.TicketLifetime, left.Truncate(time.Second)), nil
+}
+
+// groupKey spends the nonce, and returns the key of the group that is the request's
+// destination. One that is asked for by its generation must have more than some
+// time left.
+func (s *Server) groupKey(ctx context.Context, view state.View, v *verified, left time.Duration) (k *groupKey, err error) {
+	if v.to.Exact {
+		if k, err = exactGroupKey(view, v.to, v.now.Add(left)); err != nil {
+			return nil, err
+		}
+	}
+	if err := s.spend(ctx, v); err != nil || k != nil {
+		return k, err
+	}
+	return s.mintIfDue(ctx, v.to.Name, v.now)
+}
+
+// AppendGroupKey appends the JSON reply to a member's request for a group's key.
+func (s *Server) AppendGroupKey(ctx context.Context, dst []byte, r Request) ([]byte, error) {
+	view := s.DB.Snapshot()
+	v, err := s.verify(view, r)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := Groups.Get(view, v.to.Name); err != nil {
+		return nil, err
+	}
+	if !kdswire.IsMember(v.party.Name, v.to.Name) {
+		return nil, fault.Forbidden.Errorf("%s is not a member of the group %s.", v.party.Name, v.to.Name)
+	}
+	k, err := s.groupKey(ctx, view, &v, 0)
+	if err != nil {
+		return nil, err
+	}
+	key, err := k.Key.open(s.Master, k.Group)
+	if err != nil {
+		return nil, err
+	}
+	return v.appendReply(dst, v.head(k.Key.Generation, time.UnixMicro(k.Until)), `","group_key":"`, key[:]), nil
+}
+
+// head is what a reply's metadata says. The names are those of records, perhaps
+// with a generation, so they need no escaping.
+type head struct {
+	source, destination string
+	generation          int64
+	expiration          time.Time
+}
+
+func (v *verified) head(generation int64, expiration time.Time) head {
+	if v.qualify {
+		return head{kdswire.Qualify(v.party.Name, v.party.Generation()), kdswire.Qualify(v.to.Name, generation), generation, expiration}
+	}
+	return head{v.source.Str, v.destination.Str, generation, expiration}
+}
+
+func (v *verified) appendMetadata(dst []byte, h head) []byte {
+	dst = append(append(dst, `{"source":"`...), h.source...)
+	dst = append(append(dst, `","destination":"`...), h.destination...)
+	dst = h.expiration.UTC().AppendFormat(append(dst, `","expiration":"`...), kdswire.TimeLayout)
+	dst = append(append(dst, `","encryption":true,"timestamp":`...), v.timestamp.Raw...)
+	dst = append(append(dst, `,"nonce":`...), v.nonce.Raw...)
+	if !v.qualify {
+		dst = strconv.AppendInt(append(dst, `,"destination_generation":`...), h.generation, 10)
+	}
+	return append(dst, '}')
+}
+
+// appendReply encrypts a payload for the source, and signs it with the metadata.
+func (v *verified) appendReply(dst []byte, h head, beforePayload string, payload []byte) []byte {
+	const beforeMetadata = `{"metadata":"`
+	metadataAt := len(dst) + len(beforeMetadata)
+	dst = appendField(dst, beforeMetadata, v.appendMetadata(make([]byte, 0, 384), h))
+	metadataEnd := len(dst)
+	dst = appendField(dst, beforePayload, v.key.Encrypt(payload))
+	signature := v.key.Sign(dst[metadataAt:metadataEnd], dst[metadataEnd+len(beforePayload):])
+	return append(appendField(dst, `","signature":"`, signature), `"}`...)
+}
+
+func appendField(dst []byte, before string, value []byte) []byte {
+	return base64.StdEncoding.AppendEncode(append(dst, before...), value)
+}
