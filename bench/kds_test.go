@@ -1,0 +1,85 @@
+package bench
+
+import (
+	"encoding/base64"
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/quoin-identity/quoin/internal/kdswire"
+	"github.com/quoin-identity/quoin/internal/keydist"
+	"github.com/quoin-identity/quoin/internal/node"
+	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/synth"
+)
+
+// signedPerRound is more requests than wrk can send in a round. If it ever ran out
+// it would begin again, and the refused replays would stop the benchmark.
+const signedPerRound = 120_000
+
+// parties is the keys of services that ask for tickets to one another.
+type parties struct {
+	keys   []kdswire.Key
+	nonces int
+}
+
+func partyName(i int) string { return fmt.Sprintf("compute.host-%d.example.com", i) }
+
+func newParties(b *testing.B, n *node.Node, count int) *parties {
+	p := &parties{}
+	for range count {
+		p.keys = append(p.keys, kdswire.NewKey())
+	}
+	check(n.DB.Update(b.Context(), func(tx *state.Tx) (err error) {
+		for i := 0; err == nil && i < count; i++ {
+			_, err = keydist.SetKey(tx, n.Master, partyName(i), p.keys[i])
+		}
+		return err
+	}))
+	return p
+}
+
+// ticketScript makes wrk send requests that have not been sent before.
+func (p *parties) ticketScript(b *testing.B) string {
+	var bodies strings.Builder
+	now := time.Now().UTC().Format(kdswire.TimeLayout)
+	for i := range signedPerRound {
+		p.nonces++
+		source, destination := i%len(p.keys), (i*7+1)%len(p.keys)
+		metadata := base64.StdEncoding.AppendEncode(nil, fmt.Appendf(nil,
+			`{"source":%q,"destination":%q,"timestamp":%q,"nonce":%d}`, partyName(source), partyName(destination), now, p.nonces))
+		fmt.Fprintf(&bodies, `{"metadata":%q,"signature":%q}`+"\n", metadata, base64.StdEncoding.EncodeToString(p.keys[source].Sign(metadata)))
+	}
+	return writeFile(b, "tickets.lua", fmt.Sprintf(`
+local requests, n = {}, 0
+function init()
+  for body in io.lines(%q) do
+    requests[#requests + 1] = wrk.format("POST", nil, {["Content-Type"] = "application/json"}, body)
+  end
+end
+function request()
+  n = n %% #requests + 1
+  return requests[n]
+end
+`, writeFile(b, "bodies", bodies.String())))
+}
+
+// BenchmarkTicketsOverHTTP compares tickets, each with its nonce made durable, with
+// the cheapest validations: those without a catalog.
+func BenchmarkTicketsOverHTTP(b *testing.B) {
+	dir := b.TempDir()
+	e := open(b, dir, usual)
+	caller, subjects := adminToken(b, e), must(synth.Tokens(b.Context(), node.Of(e), 1000, usual.Subject))
+	services := newParties(b, node.Of(e), 1000)
+	check(e.Close())
+	quoin := serve(b, buildQuoin(b), dir, onServerCore...)
+
+	validations := load{server: quoin, script: validationScript(b, caller, subjects), path: "/v3/auth/tokens?nocatalog"}
+	tickets := load{server: quoin, path: "/v1/tickets"}
+	round := tickets.side(b, "tickets")
+	requireRatio(b, side{round.name, func() float64 {
+		tickets.script = services.ticketScript(b)
+		return round.rate()
+	}}, validations.side(b, "validations"), 9, 0.25)
+}
