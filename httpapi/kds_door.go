@@ -12,7 +12,7 @@ import (
 
 // ticketDirectly answers a good request for a ticket, as clients usually spell it.
 // It leaves every refusal to the handler, which comes to the same one because a
-// refused request has changed nothing.
+// refused request has not used up its nonce.
 func (a *API) ticketDirectly(ctx *fasthttp.RequestCtx) bool {
 	path, isTicket := bytes.CutSuffix(ctx.RequestURI(), []byte("/tickets"))
 	if !isTicket || !ctx.IsPost() || string(ctx.Request.Header.ContentType()) != jsonType {

@@ -50,12 +50,39 @@ func Find(name string) (s Settings, err error) {
 	if s.Auth, _, s.TLS, err = clouds.Parse(sources...); err != nil {
 		return s, fmt.Errorf("reading the login settings: %w", err)
 	}
-	if s.Auth.IdentityEndpoint == "" {
-		return s, fmt.Errorf("the cloud %q has no auth_url", name)
-	}
 	s.Auth.Password = cmp.Or(s.Auth.Password, os.Getenv("OS_PASSWORD"))
 	dropRedundant(&s.Auth)
+	if key := lacking(s.Auth); key != "" && name != "" {
+		return s, fmt.Errorf("the cloud %q has no %s", name, key)
+	} else if key != "" {
+		return s, fmt.Errorf("OS_%s is not set", strings.ToUpper(key))
+	}
+	if scheme, _, _ := strings.Cut(s.Auth.IdentityEndpoint, "://"); scheme != "http" && scheme != "https" {
+		return s, errors.New("the login's auth URL must begin with http:// or https://")
+	}
 	return s, nil
+}
+
+// lacking names a setting that a login needs and does not have, as its user spells
+// it. Gophercloud would name a field of its own.
+func lacking(auth gophercloud.AuthOptions) string {
+	switch scope := auth.Scope; {
+	case auth.IdentityEndpoint == "":
+		return "auth_url"
+	case auth.ApplicationCredentialSecret != "":
+		return ""
+	case scope != nil && scope.ProjectName != "" && scope.DomainID+scope.DomainName == "":
+		return "project_domain_name"
+	case auth.TokenID != "":
+		return ""
+	case auth.UserID+auth.Username == "":
+		return "username"
+	case auth.UserID+auth.DomainID+auth.DomainName == "":
+		return "user_domain_name"
+	case auth.Password == "":
+		return "password"
+	}
+	return ""
 }
 
 // Login returns a client with a token.

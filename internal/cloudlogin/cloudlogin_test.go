@@ -69,6 +69,11 @@ func TestAMissingLoginNamesTheCause(t *testing.T) {
 		`it has ["d"]`:        {"OS_CLOUD": "c", "clouds.yaml": "clouds: {d: {}}"},
 		"has no auth section": {"OS_CLOUD": "c", "clouds.yaml": "clouds: {c: }"},
 		"has no auth_url":     {"OS_CLOUD": "c", "clouds.yaml": "clouds: {c: {auth: {username: u}}}"},
+		"has no username":     {"OS_CLOUD": "c", "clouds.yaml": "clouds: {c: {auth: {auth_url: u}}}"},
+		"OS_USER_DOMAIN_NAME": {"OS_AUTH_URL": "u", "OS_USERNAME": "u"},
+		"OS_PROJECT_DOMAIN":   {"OS_AUTH_URL": "u", "OS_PROJECT_NAME": "p"},
+		"OS_PASSWORD":         {"OS_AUTH_URL": "u", "OS_USER_ID": "u"},
+		"must begin with":     {"OS_AUTH_URL": "cloud.test:5000", "OS_TOKEN": "t"},
 		"clouds.yaml: yaml":   {"OS_CLOUD": "c", "clouds.yaml": "clouds: ["},
 	} {
 		t.Run(want, func(t *testing.T) {
