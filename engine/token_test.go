@@ -93,6 +93,23 @@ func TestValidatingATokenNeverSeenBeforeAllocatesNothing(t *testing.T) {
 	}
 }
 
+func TestTenThousandRevocationsHitTheirTokensAndNoOthers(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, engine.Config{})
+	parent, texts := r.login(), make([]string, 20_000)
+	for i := range texts {
+		text, _, err := r.Authenticate(t.Context(), engine.Login{Token: parent, Scope: engine.SystemScope()})
+		r.must(err)
+		if texts[i] = text; i%2 == 0 {
+			r.must(r.Revoke(t.Context(), text))
+		}
+	}
+	for i := 0; i < len(texts); i += 2 {
+		r.expect(texts[i], engine.ErrRevoked)
+		r.expect(texts[i+1], nil)
+	}
+}
+
 func TestTheExpiredWindowCanBeOff(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, engine.Config{ExpiredWindow: engine.Off})
