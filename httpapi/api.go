@@ -92,7 +92,7 @@ func configure(o Options) (*API, error) {
 	if o.MaxProjectDepth < 1 || o.MaxProjectDepth > 100 {
 		depthErr = fmt.Errorf("the largest project depth is %d, and must be from 1 to 100", o.MaxProjectDepth)
 	}
-	return a, errors.Join(urlErr, modelErr, sizeErr, depthErr, a.configureKDS(), a.configureV2(), a.ReloadPolicy())
+	return a, errors.Join(urlErr, modelErr, sizeErr, depthErr, a.configureKDS(), a.configureV2(), a.loadPolicy())
 }
 
 // New returns the API of an engine. Close the engine after the API's last request.
@@ -117,9 +117,11 @@ func New(e *engine.Engine, options Options) (*API, error) {
 	return a, nil
 }
 
-// ReloadPolicy reads [Options.PolicyFile] again. If the file is broken, the error
-// names the line and the old rules stay in force.
-func (a *API) ReloadPolicy() error {
+// ReloadPolicy reads [Options.PolicyFile] and [KDSOptions.RulesFile] again. If a
+// file is broken, the error names the line and its old rules stay in force.
+func (a *API) ReloadPolicy() error { return errors.Join(a.loadPolicy(), a.reloadKDSRules()) }
+
+func (a *API) loadPolicy() error {
 	rules := policy.Default()
 	if a.options.PolicyFile != "" {
 		var err error

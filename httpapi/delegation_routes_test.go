@@ -21,6 +21,7 @@ const (
 // rule. The first match counts. A new route must be given a row, and with it a thought.
 var routeAccess = [][2]string{
 	{`^GET /(v3)?$`, noToken},
+	{`^(GET /v2\.0(/extensions.*|/certificates/.*)?|GET /v3/OS-SIMPLE-CERT/.*|POST /v2\.0/tokens|PATCH /v2\.0/OS-KSCRUD/.*)$`, noToken},
 	{`^POST /v3/(auth/tokens|users/{user_id}/password|OS-OAUTH1/(request|access)_token|OS-OAUTH2/token)$`, noToken},
 	{`^(GET /v1|POST /(v1|v3|v3/OS-KDS)/tickets|POST /(v1|v3/OS-KDS)/groups)$`, noToken},
 	{`^\w+ /(v1|v3|v3/OS-KDS)/keys|^\w+ /(v1|v3/OS-KDS)/groups`, anyDelegate},
@@ -38,6 +39,7 @@ var routeAccess = [][2]string{
 	{`^\w+ /v3/(regions|services|endpoints|OS-EP-FILTER|policies|limits|registered_limits)(/|$)`, anyDelegate},
 	{`^\w+ /v3/(OS-OAUTH1/consumers|ec2tokens|s3tokens)`, anyDelegate},
 	{`^\w+ (/v3)?/OS[-_]REVOKE/events`, anyDelegate},
+	{`^\w+ /v2\.0/|^GET /v3/auth/tokens/OS-PKI/revoked$`, anyDelegate},
 }
 
 func accessOf(t *testing.T, r httpapi.RouteInfo) string {
@@ -99,7 +101,7 @@ func TestEveryKindOfTokenMeetsEveryRoute(t *testing.T) {
 }
 
 // anyoneMayRead is the routes that every user may call, about nothing of another's.
-var anyoneMayRead = regexp.MustCompile(`^GET /v3/(auth/(projects|domains|system)|regions.*|registered_limits.*|limits(/model)?|credentials)$`)
+var anyoneMayRead = regexp.MustCompile(`^GET /v3/(auth/(projects|domains|system)|regions.*|registered_limits.*|limits(/model)?|credentials)$|^GET /v2\.0/tenants$`)
 
 func TestAUserWithoutARoleCanReadAndChangeNothingOfOthers(t *testing.T) {
 	l := newLending(t)

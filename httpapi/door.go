@@ -20,7 +20,8 @@ var (
 // inquiries recycles what the fast door needs on the heap.
 var inquiries = sync.Pool{New: func() any { return new(inquiry) }}
 
-// door answers a plain validation itself, and hands on every other request.
+// door answers a plain validation or ticket request itself, and hands on every
+// other request.
 func (a *API) door(ctx *fasthttp.RequestCtx) {
 	defer func() {
 		if recover() != nil { // the handler meets the same panic, and reports it
@@ -28,7 +29,7 @@ func (a *API) door(ctx *fasthttp.RequestCtx) {
 			a.bridge(ctx)
 		}
 	}()
-	if options, plain := a.plainValidation(ctx); !plain || !a.validateDirectly(ctx, options) {
+	if options, plain := a.plainValidation(ctx); (!plain || !a.validateDirectly(ctx, options)) && !a.ticketDirectly(ctx) {
 		a.bridge(ctx)
 	}
 }

@@ -109,7 +109,7 @@ func readUser(c *call, in *jsonbody.Object, old, u *identity.User) {
 		in.Fail("federated", "names an identity provider that does not exist")
 	}
 	// No spelling of a password is kept as an extra attribute.
-	in.Ignore("password", "original_password", "password_expires_at")
+	in.Ignore("password", "original_password", "password_expires_at", "OS-KSADM:password", "OS_KSADM_password")
 	in.Extra(&u.Extra)
 	in.Note("description", new(*string)) // which is kept as an extra attribute
 }

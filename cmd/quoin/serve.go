@@ -40,7 +40,7 @@ and openrc in that directory.
 
 Each flag can also be given as a variable (--public-url as QUOIN_PUBLIC_URL) or
 as a key in the configuration file. A flag wins over a variable, and a variable
-over the file. SIGHUP reloads the policy file.`,
+over the file. SIGHUP reloads the policy file and the KDS rules.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := fillFlags(cmd.Flags()); err != nil {
