@@ -413,3 +413,21 @@ func TestBadKDSOptionsNameTheCause(t *testing.T) {
 		}
 	}
 }
+
+func TestReloadingReplacesTheKDSRulesUnlessTheyAreBroken(t *testing.T) {
+	path := kdsRulesFile(t, "a: b")
+	c := newKDS(t, func(s *apitest.Setup) { s.API.KDS.RulesFile = path })
+	for _, step := range []struct {
+		rules  string
+		broken bool
+	}{{"b: a", false}, {"a: b\nb: [a*]", true}} {
+		if err := os.Rename(kdsRulesFile(t, step.rules), path); err != nil {
+			t.Fatal(err)
+		}
+		if err := c.API.ReloadPolicy(); (err != nil) != step.broken {
+			t.Errorf("reloading %q gave %v", step.rules, err)
+		}
+		c.send("/v1/tickets", c.request("a", "b")).Expect(403)
+		c.send("/v1/tickets", c.request("b", "a")).Expect(200)
+	}
+}
