@@ -1,9 +1,10 @@
 package bench
 
 import (
+	"bytes"
 	"encoding/base64"
 	"fmt"
-	"strings"
+	"path/filepath"
 	"testing"
 	"time"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/state"
 	"github.com/quoin-identity/quoin/internal/synth"
+	"github.com/quoin-identity/quoin/internal/userfile"
 )
 
 // signedPerRound is more requests than wrk can send in a round. If it ever ran out
@@ -40,9 +42,10 @@ func newParties(b *testing.B, n *node.Node, count int) *parties {
 	return p
 }
 
-// ticketScript makes wrk send requests that have not been sent before.
-func (p *parties) ticketScript(b *testing.B) string {
-	var bodies strings.Builder
+// sign fills a file with requests that have not been sent before. It is synced, so
+// that its write-back does not delay the server's.
+func (p *parties) sign(path string) {
+	var bodies bytes.Buffer
 	now := time.Now().UTC().Format(kdswire.TimeLayout)
 	for i := range signedPerRound {
 		p.nonces++
@@ -51,6 +54,11 @@ func (p *parties) ticketScript(b *testing.B) string {
 			`{"source":%q,"destination":%q,"timestamp":%q,"nonce":%d}`, partyName(source), partyName(destination), now, p.nonces))
 		fmt.Fprintf(&bodies, `{"metadata":%q,"signature":%q}`+"\n", metadata, base64.StdEncoding.EncodeToString(p.keys[source].Sign(metadata)))
 	}
+	check(userfile.WritePrivate(path, bodies.Bytes()))
+}
+
+// ticketScript makes wrk send each line of a file.
+func ticketScript(b *testing.B, bodies string) string {
 	return writeFile(b, "tickets.lua", fmt.Sprintf(`
 local requests, n = {}, 0
 function init()
@@ -62,7 +70,7 @@ function request()
   n = n %% #requests + 1
   return requests[n]
 end
-`, writeFile(b, "bodies", bodies.String())))
+`, bodies))
 }
 
 // BenchmarkTicketsOverHTTP compares tickets, each with its nonce made durable, with
@@ -76,10 +84,11 @@ func BenchmarkTicketsOverHTTP(b *testing.B) {
 	quoin := serve(b, buildQuoin(b), dir, onServerCore...)
 
 	validations := load{server: quoin, script: validationScript(b, caller, subjects), path: "/v3/auth/tokens?nocatalog"}
-	tickets := load{server: quoin, path: "/v1/tickets"}
+	bodies := filepath.Join(b.TempDir(), "bodies")
+	tickets := load{server: quoin, script: ticketScript(b, bodies), path: "/v1/tickets"}
 	round := tickets.side(b, "tickets")
 	requireRatio(b, side{round.name, func() float64 {
-		tickets.script = services.ticketScript(b)
+		services.sign(bodies)
 		return round.rate()
 	}}, validations.side(b, "validations"), 9, 0.25)
 }
