@@ -1,0 +1,130 @@
+package httpapi
+
+import (
+	"encoding/json"
+	"net/http"
+	"strconv"
+
+	"github.com/quoin-identity/quoin/internal/catalog"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/legacyendpoint"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+func v2EndpointRoutes() []route {
+	const path = v2Root + "/endpoints"
+	return []route{
+		{method: http.MethodGet, path: path, rule: "identity:list_endpoints", handle: listV2Endpoints},
+		{method: http.MethodPost, path: path, rule: "identity:create_endpoint", aim: aimAtNewV2Endpoint, handle: createV2Endpoint},
+		{method: http.MethodDelete, path: path + "/{legacy_id}", rule: "identity:delete_endpoint", aim: aimAtV2Endpoint, handle: deleteV2Endpoint},
+	}
+}
+
+type v2EndpointView struct {
+	ID          string          `json:"id"`
+	ServiceID   string          `json:"service_id"`
+	Region      jsonbody.OrNull `json:"region"`
+	Enabled     bool            `json:"enabled"`
+	PublicURL   jsonbody.OrNull `json:"publicurl"`
+	InternalURL jsonbody.OrNull `json:"internalurl"`
+	AdminURL    jsonbody.OrNull `json:"adminurl"`
+}
+
+func viewV2Endpoint(e legacyendpoint.Endpoint) v2EndpointView {
+	first, urls := e.Parts[0], map[string]jsonbody.OrNull{}
+	for _, part := range e.Parts {
+		if urls[part.Interface] = jsonbody.OrNull(part.URL); part.Interface == "public" {
+			first = part
+		}
+	}
+	return v2EndpointView{e.ID, first.ServiceID, jsonbody.OrNull(first.RegionID), first.Enabled, urls["public"], urls["internal"], urls["admin"]}
+}
+
+func listV2Endpoints(c *call) (*reply, error) {
+	shown := []v2EndpointView{}
+	for _, e := range legacyendpoint.All(c.view) {
+		shown = append(shown, viewV2Endpoint(e))
+	}
+	return ok(object{"endpoints": shown, "endpoints_links": noLinks{}})
+}
+
+// aimAtNewV2Endpoint reads each URL as a v3 request of its own, and checks the rule
+// for each. It passes on no field that v2.0 does not define.
+func aimAtNewV2Endpoint(c *call) error {
+	in, e := c.member("endpoint"), legacyendpoint.Endpoint{ID: state.NewID()}
+	if in.Require("service_id"); optionalText(in, "publicurl") == "" {
+		in.Fail("publicurl", "is required")
+	}
+	for _, name := range catalog.Interfaces {
+		fields := bodyFields{"interface": json.RawMessage(strconv.Quote(name)), "url": in.Raw(name + "url"), "service_id": in.Raw("service_id")}
+		if optionalText(in, "region") != "" {
+			fields["region_id"] = in.Raw("region")
+		}
+		if in.Has("enabled") {
+			fields["enabled"] = in.Raw("enabled")
+		}
+		if optionalText(in, name+"url") == "" || in.Err() != nil {
+			continue
+		}
+		if err := c.replaceBody("endpoint", fields); err != nil {
+			return err
+		}
+		if err := endpoints.aimCreate(c); err != nil {
+			return err
+		}
+		if err := c.enforce(c.rule, &c.target); err != nil {
+			return err
+		}
+		e.Parts = append(e.Parts, c.draft.(draft[catalog.Endpoint]).record)
+	}
+	c.draft = e
+	return in.Err()
+}
+
+func createV2Endpoint(c *call) (*reply, error) {
+	e := c.draft.(legacyendpoint.Endpoint)
+	err := c.update(func(tx *state.Tx) error {
+		if region := (&catalog.Region{ID: e.Parts[0].RegionID}); region.ID != "" && catalog.Regions.Find(tx, region.ID) == nil {
+			if err := c.enforce("identity:create_region", about("region", func() any { return regions.facts(c, region) })); err != nil {
+				return err
+			}
+			if err := catalog.SaveRegion(tx, nil, region); err != nil {
+				return err
+			}
+		}
+		return legacyendpoint.Save(tx, e)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return ok(object{"endpoint": viewV2Endpoint(e)})
+}
+
+// aimAtV2Endpoint shows the guard one part. The handler checks them all.
+func aimAtV2Endpoint(c *call) error {
+	parts := legacyendpoint.Parts(c.view, c.params["legacy_id"])
+	if len(parts) == 0 {
+		return nil
+	}
+	t, err := c.targetOf(c.view, map[string]string{"endpoint_id": parts[0].ID})
+	c.target = *t
+	return err
+}
+
+func deleteV2Endpoint(c *call) (*reply, error) {
+	return done(c.update(func(tx *state.Tx) error {
+		parts := legacyendpoint.Parts(tx, c.params["legacy_id"])
+		if len(parts) == 0 {
+			return catalog.Endpoints.Missing(c.params["legacy_id"])
+		}
+		for _, part := range parts {
+			if err := c.enforceOn(tx, c.rule, map[string]string{"endpoint_id": part.ID}); err != nil {
+				return err
+			}
+			if err := endpoints.remove(tx, part); err != nil {
+				return err
+			}
+		}
+		return nil
+	}))
+}

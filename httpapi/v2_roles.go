@@ -1,0 +1,83 @@
+package httpapi
+
+import (
+	"github.com/quoin-identity/quoin/internal/assignment"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+// The role that a user has on the tenant that tenantId names.
+const (
+	v2MemberID   = "9fe2ff9ee4384b1894a90878d3e92bab"
+	v2MemberName = "_member_"
+)
+
+type v2RoleView struct {
+	ID          string  `json:"id"`
+	Name        string  `json:"name"`
+	Description *string `json:"description,omitempty"`
+}
+
+func showV2Role(_ *call, r *assignment.Role) jsonbody.With {
+	return jsonbody.With{Fields: v2RoleView{r.ID, r.Name, r.Description}, Extra: r.Extra}
+}
+
+func v2RoleRoutes() []route {
+	r := (&v2Collection[assignment.Role]{
+		collection: shownAs(roles, showV2Role), name: "role", path: v2Root + "/OS-KSADM/roles",
+		translate: func(in *jsonbody.Object, fields bodyFields, _ bool) { fields.refuse(in, "domain_id") },
+	}).crud()
+	return []route{r.list, r.create, r.get, r.remove}
+}
+
+func findV2Member(v state.View) *assignment.Role {
+	if role := assignment.Roles.Find(v, v2MemberID); role != nil {
+		return role
+	}
+	return assignment.RoleNamed(v, "", v2MemberName)
+}
+
+// makeV2Member makes _member_ imply member, which is what today's policies ask for.
+func (c *call) makeV2Member(tx *state.Tx) (*assignment.Role, error) {
+	role := &assignment.Role{ID: v2MemberID, Name: v2MemberName}
+	if err := c.enforce("identity:create_role", about("role", func() any { return roles.facts(c, role) })); err != nil {
+		return nil, err
+	}
+	member := assignment.RoleNamed(tx, "", "member")
+	if err := assignment.SaveRole(tx, nil, role); err != nil || member == nil {
+		return role, err
+	}
+	if err := c.enforceOn(tx, "identity:create_implied_role", map[string]string{"prior_role_id": role.ID, "implied_role_id": member.ID}); err != nil {
+		return nil, err
+	}
+	return role, assignment.Imply(tx, &assignment.Implication{PriorID: role.ID, ImpliedID: member.ID})
+}
+
+func (c *call) joinTenant(tx *state.Tx, userID, tenantID string) (err error) {
+	role := findV2Member(tx)
+	if role == nil {
+		if role, err = c.makeV2Member(tx); err != nil {
+			return err
+		}
+	}
+	grant := v2Grant{tenantID, userID, role.ID}
+	if err := c.enforceOn(tx, createGrantRule, grant.params()); err != nil {
+		return err
+	}
+	return assignment.Grant(tx, grant.assignment())
+}
+
+func (c *call) leaveTenant(tx *state.Tx, userID, tenantID string) error {
+	role := findV2Member(tx)
+	if role == nil {
+		return nil
+	}
+	grant := v2Grant{tenantID, userID, role.ID}
+	if !grant.exists(tx) {
+		return nil
+	}
+	if err := c.enforceOn(tx, revokeGrantRule, grant.params()); err != nil {
+		return err
+	}
+	return assignment.Assignments.Delete(tx, grant.assignment())
+}

@@ -1,0 +1,23 @@
+package httpapi
+
+import (
+	"github.com/quoin-identity/quoin/internal/catalog"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+)
+
+type v2ServiceView struct {
+	ID      string `json:"id"`
+	Type    string `json:"type"`
+	Name    string `json:"name"`
+	Enabled bool   `json:"enabled"`
+}
+
+func v2ServiceRoutes() []route {
+	r := (&v2Collection[catalog.Service]{
+		collection: shownAs(services, func(_ *call, s *catalog.Service) jsonbody.With {
+			return jsonbody.With{Fields: v2ServiceView{s.ID, s.Type, s.Name, s.Enabled}, Extra: s.Extra}
+		}),
+		name: "OS-KSADM:service", path: v2Root + "/OS-KSADM/services",
+	}).crud()
+	return []route{r.list, r.create, r.get, r.remove}
+}

@@ -1,0 +1,95 @@
+package httpapi
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/assignment"
+	"github.com/quoin-identity/quoin/internal/catalog"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/resource"
+)
+
+const (
+	ownTenantsRule = "identity:get_auth_projects"
+	// v2AdminPort is where Keystone has always served its admin endpoint.
+	v2AdminPort = ":35357"
+)
+
+type v2TenantView struct {
+	ID          string  `json:"id"`
+	Name        string  `json:"name"`
+	Description *string `json:"description"`
+	Enabled     bool    `json:"enabled"`
+}
+
+func viewTenant(p *resource.Project) v2TenantView {
+	return v2TenantView{p.ID, p.Name, p.Description, p.Enabled}
+}
+
+func v2TenantRoutes() []route {
+	tenants := &v2Collection[resource.Project]{
+		collection: shownAs(projects, func(_ *call, p *resource.Project) jsonbody.With {
+			return jsonbody.With{Fields: viewTenant(p), Extra: p.Extra}
+		}),
+		name: "tenant", path: v2Root + "/tenants",
+		listed: new(equals(projectDomain, resource.ProjectsByDomain, resource.DefaultDomainID)),
+		translate: func(in *jsonbody.Object, fields bodyFields, creating bool) {
+			if fields.refuse(in, "parent_id", "is_domain"); creating {
+				fields.inDefaultDomain(in)
+			}
+		},
+	}
+	r := tenants.crud()
+	r.list.aim = func(c *call) error {
+		err := tenants.aimV2List(c)
+		if c.wantsOwnTenants() {
+			c.rule, c.target = ownTenantsRule, target{}
+		}
+		return err
+	}
+	r.list.handle = func(c *call) (*reply, error) {
+		if c.rule != ownTenantsRule {
+			return tenants.listWith(c, tenants.list)
+		}
+		return tenants.listWith(c, func(c *call) (*reply, error) {
+			return tenants.listOf(c, slices.Values(assignment.Reachable(c.view, c.caller.User.ID, format.Project)), *tenants.listed)
+		})
+	}
+	post := r.update
+	post.method = http.MethodPost
+	return r.all(post)
+}
+
+// wantsOwnTenants tells apart the two meanings of GET /tenants: the caller's tenants at
+// the public endpoint, and all at the admin endpoint. Where the two are one, it means
+// all to a caller who may list them. This chooses a rule, and grants nothing.
+func (c *call) wantsOwnTenants() bool {
+	atPublic, atAdmin, hasAdmin := false, false, false
+	for s := range catalog.Services.All(c.view) {
+		if s.Type != "identity" || !s.Enabled {
+			continue
+		}
+		for e := range catalog.EndpointsByService.All(c.view, s.ID) {
+			at, err := url.Parse(e.URL)
+			if err != nil || !e.Enabled {
+				continue
+			}
+			if here := strings.EqualFold(at.Host, c.request.Host); e.Interface == "admin" {
+				atAdmin, hasAdmin = atAdmin || here, true
+			} else {
+				atPublic = atPublic || here
+			}
+		}
+	}
+	switch {
+	case !atPublic && (atAdmin || strings.HasSuffix(c.request.Host, v2AdminPort)):
+		return false
+	case atPublic && hasAdmin && !atAdmin:
+		return true
+	}
+	return c.enforce(c.rule, &c.target) != nil
+}

@@ -1,0 +1,78 @@
+package httpapi
+
+import (
+	"maps"
+	"strings"
+
+	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/resource"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+const v2UserPath = v2Root + "/users/{user_id}"
+
+type v2UserView struct {
+	ID       string `json:"id"`
+	Name     string `json:"name"`
+	Username string `json:"username"`
+	Enabled  bool   `json:"enabled"`
+	TenantID string `json:"tenantId,omitempty"`
+}
+
+func showV2User(c *call, u *identity.User) jsonbody.With {
+	enabled := users.show(c, u).Fields.(userView).Enabled // which an idle user is not
+	return jsonbody.With{Fields: v2UserView{u.ID, u.Name, u.Name, enabled, u.DefaultProjectID}, Extra: extraWithout(u.Extra, "username", "tenantId")}
+}
+
+func v2UserRoutes() []route {
+	col := &v2Collection[identity.User]{
+		collection: shownAs(users, showV2User),
+		name:       "user", path: v2Root + "/users", translate: translateV2User,
+		listed: new(equals(userDomain, identity.UsersByDomain, resource.DefaultDomainID)),
+	}
+	col.save = saveV2User
+	r := col.crud()
+	all := r.all()
+	for _, field := range []string{"password", "enabled", "tenant"} {
+		for _, under := range []string{"/", "/OS-KSADM/"} {
+			r.update.path = v2UserPath + under + field
+			all = append(all, r.update)
+		}
+	}
+	return all
+}
+
+func translateV2User(in *jsonbody.Object, fields bodyFields, creating bool) {
+	if fields["name"] != nil {
+		delete(fields, "username")
+	}
+	fields.rename("username", "name")
+	fields.rename("tenantId", "default_project_id")
+	fields.rename("OS-KSADM:password", "password")
+	fields.rename("OS_KSADM_password", "password")
+	// However else a password is spelled, it must not become an extra attribute.
+	for key := range maps.Keys(fields) {
+		if key != "password" && strings.Contains(strings.ToLower(key), "password") {
+			delete(fields, key)
+		}
+	}
+	if creating {
+		fields.inDefaultDomain(in)
+	}
+}
+
+// saveV2User moves the member role along with the user's tenant.
+func saveV2User(c *call, tx *state.Tx, old, u *identity.User) error {
+	var from string
+	if old != nil {
+		from = old.DefaultProjectID
+	}
+	if err := users.save(c, tx, old, u); err != nil || from == u.DefaultProjectID {
+		return err
+	}
+	if err := c.leaveTenant(tx, u.ID, from); err != nil || u.DefaultProjectID == "" {
+		return err
+	}
+	return c.joinTenant(tx, u.ID, u.DefaultProjectID)
+}
