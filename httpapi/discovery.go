@@ -44,7 +44,7 @@ func listVersions(c *call) (*reply, error) {
 	if wantsJSONHome(c) {
 		return jsonHome(c, ""), nil
 	}
-	r := &reply{status: http.StatusMultipleChoices, body: object{"versions": object{"values": []version{v3(c)}}}}
+	r := &reply{status: http.StatusMultipleChoices, body: object{"versions": object{"values": append([]version{v3(c)}, c.olderVersions()...)}}}
 	return r.with("Location", c.url("/v3/")), nil
 }
 

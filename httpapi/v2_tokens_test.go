@@ -90,7 +90,7 @@ func TestAPasswordAloneIsNotEnoughThroughV2UnderMFA(t *testing.T) {
 }
 
 func TestPasswordRulesHoldThroughV2(t *testing.T) {
-	l := newLending(t, v2Complying(engine.Compliance{PasswordHistory: 2, PasswordPattern: `\d|admin`, PasswordLifetime: 10 * time.Minute}))
+	l := newLending(t, v2Complying(engine.Compliance{PasswordHistory: 2, PasswordPattern: `.*\d|admin`, PasswordLifetime: 10 * time.Minute}))
 	id := v2Joe(l)
 	joe := l.Issue(id, l.scope())
 	l.Admin.Post("/v2.0/users", `{"user":{"name":"weak","OS-KSADM:password":"weak"}}`).Expect(400)

@@ -11,11 +11,13 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/keyring"
+	_ "github.com/quoin-identity/quoin/internal/legacyendpoint" // declares its table
 	"github.com/quoin-identity/quoin/internal/login"
 	"github.com/quoin-identity/quoin/internal/nonce"
 	"github.com/quoin-identity/quoin/internal/password"
 	"github.com/quoin-identity/quoin/internal/revocation"
 	"github.com/quoin-identity/quoin/internal/seal"
+	_ "github.com/quoin-identity/quoin/internal/signing" // declares its table
 	"github.com/quoin-identity/quoin/internal/state"
 	"github.com/quoin-identity/quoin/internal/store"
 	"github.com/quoin-identity/quoin/internal/token"
