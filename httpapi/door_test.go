@@ -199,13 +199,15 @@ func TestTheListenerRefusesWhatItCannotReadInKeystonesForm(t *testing.T) {
 	dial := listenOnLoopback(c.Cloud)
 	const post = "POST /v3/users HTTP/1.1\r\nHost: identity.test\r\n"
 	for request, want := range map[string]int{
-		// The oversized bodies are announced and never sent, so nothing waits for them.
-		post + "Content-Length: 1025\r\n\r\n":                      413,
-		post + "Content-Length: 99999999999\r\n\r\n":               413,
-		post + "Transfer-Encoding: chunked\r\n\r\n401\r\n":         413,
-		(post + "X-Long: " + strings.Repeat("x", 16<<10))[:16<<10]: 431,
-		post + "Content-Length: many\r\n\r\n":                      400,
-		"GET /v3/%zz HTTP/1.1\r\nHost: identity.test\r\n\r\n":      400,
+		// These bodies are announced and never sent, so nothing waits for them.
+		post + "Content-Length: 1025\r\n\r\n":                        413,
+		post + "Content-Length: 99999999999\r\n\r\n":                 413,
+		post + "Transfer-Encoding: chunked\r\n\r\n401\r\n":           413,
+		post + "X-Long: " + strings.Repeat("x", 16<<10) + "\r\n\r\n": 431,
+		// This client reads only once it has sent everything.
+		post + "Content-Length: 8388608\r\n\r\n" + strings.Repeat(" ", 8<<20): 413,
+		post + "Content-Length: many\r\n\r\n":                                 400,
+		"GET /v3/%zz HTTP/1.1\r\nHost: identity.test\r\n\r\n":                 400,
 		"nonsense\r\n\r\n": 400,
 	} {
 		status, header, body := dial().exchange(request)

@@ -26,6 +26,8 @@ const (
 	idleTimeout  = 5 * time.Minute
 	writeTimeout = 2 * time.Minute
 	drainTimeout = 20 * time.Second
+	// lingerTimeout is how long a refused client may go on sending, to get to its reply.
+	lingerTimeout = 2 * time.Second
 )
 
 // Serve answers HTTP/1.1 on the listeners until ctx ends or one of them fails. It
@@ -50,7 +52,7 @@ func (a *API) Serve(ctx context.Context, listeners ...net.Listener) error {
 
 func (a *API) serveOne(ctx context.Context, listener net.Listener) error {
 	server := &fasthttp.Server{
-		Handler: a.door, ErrorHandler: a.refuse, Logger: quietLogger{a.node.Log},
+		Handler: a.door, ErrorHandler: a.refuseAndClose, Logger: quietLogger{a.node.Log},
 		ReadBufferSize: maxHeaderSize, WriteBufferSize: writeBuffer, MaxRequestBodySize: a.options.MaxBodySize,
 		NoDefaultServerHeader: true, NoDefaultDate: true, DisablePreParseMultipartForm: true,
 		SecureErrorLogMessage: true, CloseOnShutdown: true, LazyRequestTime: true,
@@ -71,6 +73,12 @@ func (a *API) serveOne(ctx context.Context, listener net.Listener) error {
 		err = errors.Join(err, fmt.Errorf("requests were still under way after %v", drainTimeout))
 	}
 	return err
+}
+
+// refuseAndClose answers a request after which the listener closes the connection.
+func (a *API) refuseAndClose(ctx *fasthttp.RequestCtx, err error) {
+	socket.Linger(ctx.Conn(), lingerTimeout)
+	a.refuse(ctx, err)
 }
 
 // refuse answers a request that could not be read.

@@ -7,8 +7,10 @@
 package socket
 
 import (
+	"errors"
 	"io"
 	"net"
+	"sync/atomic"
 	"time"
 )
 
@@ -54,6 +56,8 @@ type conn struct {
 	due, armed time.Duration
 	// reading is set from a request's first byte until the reply.
 	reading bool
+	// linger is how long Close lets the peer go on sending.
+	linger atomic.Int64
 }
 
 func (c *conn) Read(p []byte) (int, error) {
@@ -79,7 +83,34 @@ func (c *conn) Write(p []byte) (int, error) {
 	return c.stream.Write(p)
 }
 
-func (c *conn) Close() error { return c.stream.Close() }
+// Linger makes the next Close of a connection from a [Listener] first discard what
+// the peer is still sending, for at most a while. Closing on unread bytes resets a
+// connection, and a peer that is in the middle of a request then never sees the reply.
+// Call it after the last Read.
+func Linger(accepted net.Conn, most time.Duration) {
+	if c, ok := accepted.(*conn); ok {
+		c.linger.Store(int64(most))
+	}
+}
+
+func (c *conn) Close() error {
+	if most := time.Duration(c.linger.Swap(0)); most > 0 {
+		c.discardUntil(time.Now().Add(most))
+	}
+	return c.stream.Close()
+}
+
+// discardUntil tells the peer that nothing more will come, and reads to its end.
+func (c *conn) discardUntil(deadline time.Time) {
+	half, ok := c.Conn.(interface{ CloseWrite() error })
+	if !ok {
+		return
+	}
+	// A stream that never has to wait never looks at its deadline.
+	for err := errors.Join(half.CloseWrite(), c.SetReadDeadline(deadline)); err == nil && time.Now().Before(deadline); {
+		_, err = io.CopyN(io.Discard, c.stream, 64<<10)
+	}
+}
 
 // plainStream is the connection's own reads and writes.
 type plainStream struct {

@@ -192,6 +192,31 @@ func TestAnEndThatFollowsAReplyIsSeenAtOnce(t *testing.T) {
 	})
 }
 
+func TestALingeringCloseLetsThePeerFinishSendingAndReadItsReply(t *testing.T) {
+	coldAndWarm(t, patient, func(t *testing.T, p pair) {
+		socket.Linger(p.server, long)
+		_, err := io.WriteString(p.server, "refused")
+		p.must(err)
+		closed := make(chan error)
+		go func() { closed <- p.server.Close() }()
+		p.send(string(make([]byte, 8<<20)))
+		reply, err := io.ReadAll(p.client)
+		if err := errors.Join(err, p.client.SetLinger(0), p.client.Close(), <-closed); err != nil || string(reply) != "refused" {
+			t.Errorf("got %q, %v", reply, err)
+		}
+	})
+}
+
+func TestALingeringCloseDoesNotWaitForAPeerThatNeverFinishes(t *testing.T) {
+	coldAndWarm(t, patient, func(t *testing.T, p pair) {
+		socket.Linger(p.server, short)
+		go func() { _ = p.server.Close() }()
+		if _, err := io.Copy(p.client, rand.NewChaCha8([32]byte{})); errors.Is(err, os.ErrDeadlineExceeded) {
+			t.Error("the server is still reading")
+		}
+	})
+}
+
 func TestAResetEndsReadsAndWrites(t *testing.T) {
 	coldAndWarm(t, patient, func(t *testing.T, p pair) {
 		p.must(errors.Join(p.client.SetLinger(0), p.client.Close()))
