@@ -2,9 +2,11 @@ package policy
 
 import (
 	"fmt"
+	"regexp"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/quoin-identity/quoin/internal/userfile"
 )
@@ -21,7 +23,10 @@ func Load(path string) (*Policy, error) {
 		if !ok {
 			return nil, fmt.Errorf("%s: line %d: rule %q must be a string, in quotes if it is \"\", \"!\" or \"@\"", path, entry.Line, entry.Key)
 		}
-		overrides[entry.Key] = source{text, entry.Line}
+		if stray := strayCharacter.FindString(entry.Key + " " + text); stray != "" {
+			return nil, fmt.Errorf("%s: line %d: rule %q has the stray character %+q", path, entry.Line, entry.Key, stray)
+		}
+		overrides[ruleName(entry.Key)] = source{text, entry.Line}
 	}
 	p, err := compile(overrides)
 	if err != nil {
@@ -29,6 +34,14 @@ func Load(path string) (*Policy, error) {
 	}
 	return p, nil
 }
+
+// strayCharacter is what comes with pasted text: control and invisible characters,
+// and typographic quotes. With one, a rule would silently not override its default,
+// or "not role:x" would hold for everyone.
+var strayCharacter = regexp.MustCompile(`[^\P{Cc}\s]|[\p{Cf}\p{Pi}\p{Pf}]`)
+
+// ruleName makes names that look the same equal.
+func ruleName(text string) string { return norm.NFC.String(strings.TrimSpace(text)) }
 
 // ruleText returns a rule in today's syntax. The oldest syntax is a list of
 // alternatives, each a list of checks that must all hold.

@@ -108,7 +108,7 @@ func (p *parser) atom(word string) (check, error) {
 	case err != nil:
 		return nil, err
 	case kind == "rule":
-		p.uses = append(p.uses, &ruleCheck{name: right})
+		p.uses = append(p.uses, &ruleCheck{name: ruleName(right)})
 		return p.uses[len(p.uses)-1], nil
 	case kind == "role":
 		return &roleCheck{match}, nil

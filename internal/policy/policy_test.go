@@ -71,6 +71,7 @@ func TestAFileMayBeYAMLOrJSONAndUseTheOldListSyntax(t *testing.T) {
 	for file, want := range map[string]bool{
 		"{\n\t\"r\": \"role:a or role:x\\/y\"\n}": true, "\uFEFFr: role:a\r\n": true, "r: >\n  role:c or\n  role:a\n": true,
 		"x: &same role:a\nr: *same": true, "r: '@'\nr: '!'": false, "": false, "# none\n---\n": false,
+		"\u00e9: role:a\nr: rule:e\u0301": true, "r\u00a0: role:a": true,
 		`{"r": []}`: true, `{"r": [[]]}`: false, `{"r": [["role:a", "role:c"]]}`: false, `{"r": [["role:a", "role:c"], ["role:b"]]}`: true,
 		`{"r": ["role:c", "role:a"]}`: true, `{"r": [["role:a or role:b", "role:c"]]}`: false, `{"r": [["role:a", ""]]}`: false,
 	} {
@@ -83,6 +84,7 @@ func TestABrokenFileIsRefusedWithItsLineAndCause(t *testing.T) {
 		`"role:a or"`: "ends", `"(role:a"`: "parenthesis", `"role:a)"`: `")"`, `"role:a role:b"`: `"role:b"`, `"admin"`: `"admin"`, `" "`: "ends",
 		`"http://policy.test/%(name)s"`: "http:", `"@ or https://policy.test"`: "https:", `"rule:absent"`: `"absent"`, `"rule:r"`: "itself",
 		`"user_id:%(t.user)"`: "%", `"` + strings.Repeat("not ", 100) + `@"`: "nests",
+		`"not role:a\0"`: "stray", `"not role:\u200ba"`: "stray", `“role:a”`: "stray",
 		`!`: "quotes", ``: "quotes", `true`: "string", `{a: b}`: "string", `[[["@"]]]`: "string", `@`: "", `"unclosed`: "", `*absent`: "absent",
 	} {
 		for line, before := range map[int]string{1: "", 2: "fine: role:a\n"} {

@@ -100,13 +100,31 @@ func yamlDocuments(text []byte) (roots []*yaml.Node, problem string) {
 // and an earlier one for others, so this looks for the fewest whole lines that have
 // the same problem.
 func locate(text []byte, problem string) error {
-	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(any))); ok && opensObject(text) {
-		return fmt.Errorf("line %d: %w", lineOf(text, int(syntax.Offset)), syntax)
-	}
 	lines := bytes.SplitAfter(text, []byte("\n"))
 	last := sort.Search(len(lines)-1, func(i int) bool {
 		_, found := yamlDocuments(bytes.Join(lines[:i+1], nil))
 		return found == problem
 	})
+	for i, line := range lines[:last+1] {
+		for _, slip := range slips {
+			if slip.pattern.Match(line) {
+				return fmt.Errorf("line %d: %s", i+1, slip.advice)
+			}
+		}
+	}
+	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(any))); ok && opensObject(text) {
+		return fmt.Errorf("line %d: %w", lineOf(text, int(syntax.Offset)), syntax)
+	}
 	return fmt.Errorf("line %d: %s", last+1, problem)
+}
+
+// slips is the common causes of a syntax error that the YAML reader does not name.
+var slips = []struct {
+	pattern *regexp.Regexp
+	advice  string
+}{
+	{regexp.MustCompile("^```"), "remove the Markdown fence"},
+	{regexp.MustCompile(`^\s*/[/*]`), "remove the comment: YAML's begin with #, and JSON has none"},
+	{regexp.MustCompile(`^[^#]*:\x{a0}|^ *\x{a0}`), "replace the no-break space with an ordinary one"},
+	{regexp.MustCompile(`^\[[\w.-]+\]\s*$`), "this looks like an INI section, and the file must be YAML"},
 }
