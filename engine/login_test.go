@@ -61,6 +61,32 @@ func TestTheLoginCacheCanBeOff(t *testing.T) {
 	r.expectHashes("a repeat", rigPassword, nil, 1)
 }
 
+func TestAPasswordChangeAtAnyStepOfALoginStopsItOrKillsItsToken(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, engine.Config{})
+	old, next := r.hash(rigPassword), r.hash("next")
+	for step := int64(1); ; step++ {
+		r.changeAdmin(func(u *identity.User) { u.Password.Hash = old })
+		r.login()
+		var reads atomic.Int64
+		r.onClock.Store(new(func() {
+			if reads.Add(1) == step {
+				r.changeAdmin(func(u *identity.User) { u.Password.Hash = next })
+			}
+		}))
+		text, err := r.try(rigPassword)
+		if r.onClock.Store(nil); reads.Load() < step {
+			if err != nil || step < 3 {
+				t.Errorf("an undisturbed login of %d steps gives %v", reads.Load(), err)
+			}
+			return
+		}
+		if err == nil {
+			r.expect(text, engine.ErrRevoked)
+		}
+	}
+}
+
 func TestNoLoginThatRacesAPasswordChangeLeavesALiveToken(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, engine.Config{})

@@ -22,6 +22,8 @@ type rig struct {
 	t      *testing.T
 	config engine.Config
 	now    atomic.Int64
+	// onClock, if set, runs whenever the engine reads the clock.
+	onClock atomic.Pointer[func()]
 }
 
 func newRig(t *testing.T, config engine.Config) *rig {
@@ -29,7 +31,12 @@ func newRig(t *testing.T, config engine.Config) *rig {
 	r := &rig{t: t, config: config}
 	r.now.Store(time.Date(2030, time.March, 1, 12, 0, 0, 0, time.UTC).UnixMicro())
 	r.config.InMemory, r.config.AdminPassword = config.DataDir == "", rigPassword
-	r.config.Now = func() time.Time { return time.UnixMicro(r.now.Load()) }
+	r.config.Now = func() time.Time {
+		if hook := r.onClock.Load(); hook != nil {
+			(*hook)()
+		}
+		return time.UnixMicro(r.now.Load())
+	}
 	r.restart()
 	t.Cleanup(func() { r.must(r.Close()) })
 	return r
