@@ -31,6 +31,9 @@ const (
 	DefaultLimitModel       = "flat"
 )
 
+// DefaultUserQuota is [Options.UserQuota] where that is zero.
+const DefaultUserQuota = 16 << 20
+
 // Options is how an API behaves. The zero value is as Keystone does by default.
 type Options struct {
 	// PublicURL is where clients reach the API, such as
@@ -49,6 +52,9 @@ type Options struct {
 	LimitModel string
 	// MaxRedelegations is how many times a trust may be passed on, or -1 for never.
 	MaxRedelegations int
+	// UserQuota is how many bytes of credentials, application credentials, access
+	// rules and trusts one user may hold. Each counts as 1 KiB and its text.
+	UserQuota int
 	// V2 is how the v2.0 API behaves.
 	V2 V2Options
 	// KDS is how the key distribution server behaves.
@@ -80,8 +86,9 @@ func configure(o Options) (*API, error) {
 	o.MaxBodySize = cmp.Or(o.MaxBodySize, DefaultMaxBodySize)
 	o.MaxProjectDepth = cmp.Or(o.MaxProjectDepth, DefaultMaxProjectDepth)
 	o.MaxRedelegations = max(0, cmp.Or(o.MaxRedelegations, DefaultMaxRedelegations))
+	o.UserQuota = cmp.Or(o.UserQuota, DefaultUserQuota)
 	a := &API{options: o}
-	var urlErr, modelErr, sizeErr, depthErr error
+	var urlErr, modelErr, sizeErr, depthErr, quotaErr error
 	if o.PublicURL != "" {
 		a.public, urlErr = weburl.ParseBase(o.PublicURL)
 	}
@@ -92,7 +99,10 @@ func configure(o Options) (*API, error) {
 	if o.MaxProjectDepth < 1 || o.MaxProjectDepth > 100 {
 		depthErr = fmt.Errorf("the largest project depth is %d, and must be from 1 to 100", o.MaxProjectDepth)
 	}
-	return a, errors.Join(urlErr, modelErr, sizeErr, depthErr, a.configureKDS(), a.configureV2(), a.loadPolicy())
+	if o.UserQuota < 2*recordWeight {
+		quotaErr = fmt.Errorf("the user quota is %d, and must be at least %d bytes", o.UserQuota, 2*recordWeight)
+	}
+	return a, errors.Join(urlErr, modelErr, sizeErr, depthErr, quotaErr, a.configureKDS(), a.configureV2(), a.loadPolicy())
 }
 
 // New returns the API of an engine. Close the engine after the API's last request.

@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"cmp"
 	"crypto/rand"
 	"encoding/base64"
 	"net/http"
@@ -162,6 +163,11 @@ func createApplication(c *call) (*reply, error) {
 	if asked.ProjectID == "" {
 		return nil, fault.Invalid.Errorf("Invalid application credential: it must be created with a project-scoped token.")
 	}
+	if maker := c.caller.Delegation; maker != nil && maker.ExpiresAt != 0 {
+		if asked.ExpiresAt = cmp.Or(asked.ExpiresAt, maker.ExpiresAt); asked.ExpiresAt > maker.ExpiresAt {
+			return nil, fault.Refused("create an application credential that expires after the one that makes it")
+		}
+	}
 	if asked.Hash, err = c.node.Logins.Hasher.Hash(c.ctx(), secret); err != nil {
 		return nil, err
 	}
@@ -174,7 +180,7 @@ func createApplication(c *call) (*reply, error) {
 		within := *c
 		within.view = tx
 		shown = applications.show(&within, a)
-		return nil
+		return c.checkQuota(tx, a.UserID)
 	})
 	if err != nil {
 		return nil, err

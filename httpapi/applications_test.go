@@ -138,3 +138,11 @@ func TestAnAccessRuleIsSharedAndStaysWhileItIsUsed(t *testing.T) {
 	l.application(rules)
 	l.Admin.Delete("/v3/users/" + l.ownerID).Expect(204)
 }
+
+func TestAnApplicationCredentialMakesNoneThatExpiresLater(t *testing.T) {
+	l := newLending(t)
+	id, maker := l.application(fmt.Sprintf(`,"unrestricted":true,"expires_at":%q`, l.in(time.Minute)))
+	l.postApplication(maker, fmt.Sprintf(`,"expires_at":%q`, l.in(time.Hour))).Expect(403)
+	const key = "application_credential.expires_at"
+	l.postApplication(maker, "").Expect(201).Has(key, l.owner.Get(l.applicationsPath()+"/"+id).JSON(key).Raw)
+}

@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"cmp"
 	"net/http"
 
 	"github.com/quoin-identity/quoin/format"
@@ -69,19 +70,43 @@ func readAssignmentQuery(c *call) (assignment.Query, error) {
 	return q, nil
 }
 
+// maxAssignments bounds a page. An effective list can have members times projects
+// entries, far more than the records behind it.
+const maxAssignments = 500_000
+
 func listAssignments(c *call) (*reply, error) {
 	q, err := readAssignmentQuery(c)
-	if err != nil {
+	limit, limitErr := c.pageLimit()
+	if err = cmp.Or(err, limitErr); err != nil {
 		return nil, err
 	}
-	shown, names, own := []assignmentView{}, c.flag("include_names"), c.caller.DomainID()
+	limit = min(cmp.Or(limit, maxAssignments), maxAssignments)
+	var page []assignment.Entry
+	own, marker, next := c.caller.DomainID(), c.query.Get("marker"), ""
 	for e := range assignment.List(c.view, q) {
-		// A subtree lies in one domain, which the rule has judged.
-		if own == "" || q.Subtree || scopeDomain(c, e.Scope) == own {
-			shown = append(shown, showAssignment(c, e, names))
+		if err := c.ctx().Err(); err != nil {
+			return nil, fault.Unavailable.Errorf("The list took too long; narrow it with a filter.").Because(err)
+		}
+		switch {
+		case own != "" && !q.Subtree && scopeDomain(c, e.Scope) != own: // a subtree lies in one domain, which the rule has judged
+		case marker == "":
+			page = append(page, e)
+		case e.Marker() == marker:
+			marker = ""
+		}
+		if len(page) > limit {
+			page, next = page[:limit], page[limit-1].Marker()
+			break
 		}
 	}
-	return ok(object{"role_assignments": shown, "links": c.pageLinks()})
+	if marker != "" {
+		return nil, missingMarker(marker)
+	}
+	shown, names := make([]assignmentView, len(page)), c.flag("include_names")
+	for i, e := range page {
+		shown[i] = showAssignment(c, e, names)
+	}
+	return ok(c.pageBody("role_assignments", shown, next))
 }
 
 func scopeDomain(c *call, scope format.Scope) string {

@@ -45,7 +45,16 @@ type call struct {
 
 func (c *call) ctx() context.Context { return c.request.Context() }
 
-func (c *call) update(change func(*state.Tx) error) error { return c.node.DB.Update(c.ctx(), change) }
+// update makes a change, unless the caller has lost its token or its right to the call
+// while the change waited its turn.
+func (c *call) update(change func(*state.Tx) error) error {
+	return c.node.DB.Update(c.ctx(), func(tx *state.Tx) error {
+		if err := c.guardAgain(tx); err != nil {
+			return err
+		}
+		return change(tx)
+	})
+}
 
 // findRoute sets the route and its parameters, or gives the reply to a method
 // that the path does not have.

@@ -6,6 +6,7 @@ import (
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/credential"
 	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/policy"
 	"github.com/quoin-identity/quoin/internal/seal"
 	"github.com/quoin-identity/quoin/internal/state"
 )
@@ -54,10 +55,15 @@ var credentials = declare(collection[credential.Credential]{
 	confine: readableCredentials,
 	fresh:   func(*call) *credential.Credential { return &credential.Credential{ID: state.NewID()} },
 	read:    readCredential,
-	save: func(c *call, tx *state.Tx, old, cred *credential.Credential) error {
-		return credential.Save(tx, c.node.Master, old, cred)
-	},
+	save:    saveCredential,
 })
+
+func saveCredential(c *call, tx *state.Tx, old, cred *credential.Credential) error {
+	if err := credential.Save(tx, c.node.Master, old, cred); err != nil {
+		return err
+	}
+	return c.checkQuota(tx, cred.UserID)
+}
 
 // A delegated caller gets an empty list, as from Keystone, and nothing else.
 func credentialRoutes() []route {
@@ -71,9 +77,24 @@ func readableCredentials(c *call) []condition[credential.Credential] {
 	if c.caller.Scope.Kind != format.System {
 		c.target.set("credential", object{"user_id": c.caller.User.ID})
 	}
-	return []condition[credential.Credential]{{holds: func(cred *credential.Credential) bool {
-		return c.caller.Delegation == nil && c.enforce("identity:get_credential", about("credential", func() any { return credentialFacts(c, cred) })) == nil
-	}}}
+	const rule = "identity:get_credential"
+	readable := condition[credential.Credential]{holds: func(cred *credential.Credential) bool {
+		return c.caller.Delegation == nil && c.enforce(rule, about("credential", func() any { return credentialFacts(c, cred) })) == nil
+	}}
+	if probe := new(ownerProbe); c.enforce(rule, probe) != nil && !probe.askedMore {
+		readable.index, readable.value = credential.ByUser, c.caller.User.ID
+	}
+	return []condition[credential.Credential]{readable}
+}
+
+// ownerProbe is a credential of which nothing is known. A rule that refuses it after
+// asking only whose it is lets the caller read none but the caller's own.
+type ownerProbe struct{ askedMore bool }
+
+// Fact implements [policy.Target].
+func (p *ownerProbe) Fact(path string) (policy.Value, bool) {
+	p.askedMore = p.askedMore || path != "target.credential.user_id"
+	return policy.Value{}, false
 }
 
 func readCredential(c *call, in *jsonbody.Object, old, cred *credential.Credential) {

@@ -74,7 +74,7 @@ func createEC2Key(c *call) (*reply, error) {
 		return nil, err
 	}
 	cred.Seal(c.node.Master, string(blob))
-	if err := c.update(func(tx *state.Tx) error { return credential.Save(tx, c.node.Master, nil, cred) }); err != nil {
+	if err := c.update(func(tx *state.Tx) error { return saveCredential(c, tx, nil, new(*cred)) }); err != nil {
 		return nil, err
 	}
 	return showEC2Key(c, http.StatusCreated, cred)

@@ -3,6 +3,7 @@ package httpapi
 import (
 	"cmp"
 	"errors"
+	"slices"
 	"strings"
 
 	"github.com/quoin-identity/quoin/internal/fault"
@@ -44,6 +45,20 @@ func (c *call) guard() error {
 		}
 	}
 	return cmp.Or(c.enforce(c.rule, &c.target), missing)
+}
+
+func (c *call) guardAgain(tx *state.Tx) error {
+	if c.caller.Grant == nil { // the route takes no token, or has a check of its own
+		return nil
+	}
+	caller, err := c.node.Tokens.Confirm(tx, &c.caller)
+	if err != nil {
+		return asCaller(err)
+	}
+	if !slices.Equal(caller.Roles, c.caller.Roles) && !c.policy.Load().Allows(c.rule, caller, &c.target) {
+		return fault.Refused(c.rule)
+	}
+	return nil
 }
 
 // asCaller turns the refusal of the token that a request is made with into a 401.

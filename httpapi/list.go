@@ -140,33 +140,52 @@ func via[L, T any](c *call, col *collection[T], links iter.Seq[*L], id func(*L) 
 	}
 }
 
-func (col *collection[T]) page(c *call, source iter.Seq[*T], all []condition[T]) (*reply, error) {
-	limit := 0
+func (c *call) pageLimit() (limit int, err error) {
 	if text := c.query.Get("limit"); text != "" {
-		var err error
 		if limit, err = strconv.Atoi(text); err != nil || limit < 0 {
-			return nil, fault.Invalid.Errorf("Invalid input for query parameter 'limit': it must be a whole number, 0 or more.")
+			return 0, fault.Invalid.Errorf("Invalid input for query parameter 'limit': it must be a whole number, 0 or more.")
 		}
 	}
-	if marker := c.query.Get("marker"); marker != "" && col.table.Find(c.view, marker) == nil {
-		return nil, fault.NotFound.Errorf("Marker %s could not be found.", marker)
+	return limit, nil
+}
+
+func missingMarker(marker string) error {
+	return fault.NotFound.Errorf("Marker %s could not be found.", marker)
+}
+
+// pageBody is a page of a list. If there is more, next is the marker that leads to it.
+func (c *call) pageBody(plural string, shown any, next string) object {
+	links, body := c.pageLinks(), object{plural: shown}
+	if next != "" {
+		query := maps.Clone(c.query)
+		query.Set("marker", next)
+		links.Next, body["truncated"] = new(c.here().Self+"?"+query.Encode()), true
 	}
-	shown, links, body := []jsonbody.With{}, c.pageLinks(), object{}
+	body["links"] = links
+	return body
+}
+
+func (col *collection[T]) page(c *call, source iter.Seq[*T], all []condition[T]) (*reply, error) {
+	limit, err := c.pageLimit()
+	if err != nil {
+		return nil, err
+	}
+	if marker := c.query.Get("marker"); marker != "" && col.table.Find(c.view, marker) == nil {
+		return nil, missingMarker(marker)
+	}
+	shown, next := []jsonbody.With{}, ""
 	var last *T
 	for record := range source {
 		if slices.ContainsFunc(all, func(cond condition[T]) bool { return !cond.holds(record) }) {
 			continue
 		}
 		if limit > 0 && len(shown) == limit {
-			next := maps.Clone(c.query)
-			next.Set("marker", col.table.Key(last))
-			links.Next, body["truncated"] = new(c.here().Self+"?"+next.Encode()), true
+			next = col.table.Key(last)
 			break
 		}
 		shown, last = append(shown, col.show(c, record)), record
 	}
-	body[col.plural], body["links"] = shown, links
-	return &reply{status: http.StatusOK, body: body, secret: col.secret}, nil
+	return &reply{status: http.StatusOK, body: c.pageBody(col.plural, shown, next), secret: col.secret}, nil
 }
 
 // inOwnDomain confines a domain-scoped caller to that domain's records.

@@ -104,3 +104,24 @@ func TestALargeReplyIsCompressedOnRequestUnlessItHoldsASecret(t *testing.T) {
 		c.header(client.Get("/v3/credentials"), "Content-Encoding", "")
 	}
 }
+
+func TestFollowingNextYieldsEveryRoleAssignmentOnce(t *testing.T) {
+	c := parallelCloud(t)
+	c.add("group", "g")
+	for i := range 3 {
+		c.add("user", fmt.Sprint("u", i))
+		c.admin(fmt.Sprintf("204 PUT /v3/groups/<g>/users/<u%d>", i))
+	}
+	c.admin("204 PUT /v3/OS-INHERIT/domains/default/groups/<g>/roles/<member>/inherited_to_projects")
+	want := c.admin("200 GET /v3/role_assignments?effective").Has("links.next", "null").Sorted("role_assignments")
+	var got []string
+	pages := 0
+	for next := "/v3/role_assignments?effective&limit=3"; next != "" && pages < 20; pages++ {
+		r := c.admin("200 GET " + next)
+		got, next = append(got, r.Sorted("role_assignments")...), r.Text("links.next")
+	}
+	if slices.Sort(got); !slices.Equal(got, want) || pages < 3 || pages != (len(want)+2)/3 {
+		t.Errorf("%d pages hold %v, want %v", pages, got, want)
+	}
+	c.admin("400 GET /v3/role_assignments?limit=few\n404 GET /v3/role_assignments?marker=none")
+}

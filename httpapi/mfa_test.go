@@ -118,3 +118,20 @@ func TestGuessingPasscodesIsCutOffWithoutShuttingTheUserOut(t *testing.T) {
 	f.Advance(10 * time.Minute)
 	f.try(nil, f.code(0)).Expect(201)
 }
+
+func TestAReceiptIsBoundByTheTokenThatWasGivenForIt(t *testing.T) {
+	f := newTwoFactor(t, "null")
+	f.Grant(f.ownerID, "admin", apitest.OnSystem)
+	exchanged, system := f.Exchange(f.owner.Token, f.scope()).Expect(201).Client(), f.Issue(f.ownerID, apitest.OnSystem)
+	f.Admin.Patch("/v3/users/"+f.ownerID, `{"user":{"options":{"multi_factor_auth_rules":[["password","totp"]]}}}`).Expect(200)
+
+	receipt := f.Exchange(exchanged.Token, f.scope()).Expect(401)
+	f.try(receipt, f.code(0)).Expect(201)
+	f.Admin.With("X-Subject-Token", exchanged.Token).Delete("/v3/auth/tokens").Expect(204)
+	f.try(receipt, f.code(0)).Expect(401)
+
+	holder := f.As("").With("Openstack-Auth-Receipt", f.Exchange(system.Token, apitest.OnSystem).Expect(401).Header.Get("Openstack-Auth-Receipt"))
+	const login = `{"auth":{"identity":{"methods":["totp"],%s},"scope":%s}}`
+	holder.Post("/v3/auth/tokens", login, f.code(0), apitest.ScopeJSON(f.scope())).Expect(403)
+	holder.Post("/v3/auth/tokens", login, f.code(0), apitest.ScopeJSON(apitest.OnSystem)).Expect(201)
+}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/catalog"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/jsonbody"
 	"github.com/quoin-identity/quoin/internal/revocation"
@@ -197,7 +198,10 @@ func createEvent(c *call) (*reply, error) {
 	var event *revocation.Event
 	err := c.update(func(tx *state.Tx) error {
 		event = &revocation.Event{Criteria: criteria}
-		return revocation.Record(tx, event)
+		if err := revocation.Stand(tx, event); err != nil {
+			return err
+		}
+		return catalog.NoteExposure(tx, event)
 	})
 	if err != nil {
 		return nil, err

@@ -47,6 +47,7 @@ var trusts = declare(collection[delegation.Trust]{
 func trustRoutes() []route {
 	r := trusts.crud()
 	r.create.handle, r.get.handle = createTrust, func(c *call) (*reply, error) { return ok(showTrust(c, trusts.at(c))) }
+	r.remove.aim = aimWithinOwnTrust
 	ofOne := []route{
 		r.get, r.remove,
 		{method: http.MethodGet, path: trustPath + "/roles", rule: "identity:list_roles_for_trust", rel: "OS-TRUST/trust_roles", handle: listTrustRoles},
@@ -57,6 +58,15 @@ func trustRoutes() []route {
 	}
 	// A trust's token may redelegate, and Heat deletes a trust with its own token.
 	return admitting(viaTrust, ofOne, []route{r.list, r.create})
+}
+
+// aimWithinOwnTrust keeps an impersonating trustee from the trustor's other trusts,
+// unless its roles would let it delete anyone's.
+func aimWithinOwnTrust(c *call) error {
+	if d := c.caller.Delegation; d != nil && !trusts.at(c).DescendsFrom(c.view, d.Trust.ID) {
+		return c.enforce(c.rule, &target{})
+	}
+	return nil
 }
 
 // aimAtTrusts picks the rule by the filter, and holds the list to what that rule saw.
@@ -116,7 +126,10 @@ func createTrust(c *call) (*reply, error) {
 	var t *delegation.Trust
 	err = c.update(func(tx *state.Tx) error {
 		t = new(*d.record)
-		return delegation.CreateTrust(tx, t, readPassing(d.in), int64(c.options.MaxRedelegations))
+		if err := delegation.CreateTrust(tx, t, readPassing(d.in), int64(c.options.MaxRedelegations)); err != nil {
+			return err
+		}
+		return c.checkQuota(tx, t.UserID)
 	})
 	if err != nil {
 		return nil, err

@@ -164,3 +164,40 @@ func TestAChainOfTrustsHasADepthLimitAndDiesWithAnyLink(t *testing.T) {
 		})
 	}
 }
+
+func TestATrustsLastUseLeavesItsEarlierTokensTheirTime(t *testing.T) {
+	l := newLending(t)
+	ending := l.Issue(l.trusteeID, apitest.Unscoped)
+	id := l.trust(`"roles":[{"name":"member"}],"remaining_uses":2`)
+	l.Advance(58 * time.Minute)
+	l.RenewAdmin()
+	first := l.useTrust(l.trusteeID, id).Expect(201).Client()
+	l.logInWith(l.As(""), "token", fmt.Sprintf(`"id":%q`, ending.Token), fmt.Sprintf(`{"OS-TRUST:trust":{"id":%q}}`, id)).Expect(201)
+	l.Advance(3 * time.Minute)
+	l.maintain()
+	l.inspect(first).Expect(200)
+}
+
+func TestATrustsTokenDeletesItsOwnTrustAndNotTheTrustorsOthers(t *testing.T) {
+	l := newLending(t)
+	const fields = `"impersonation":true,"allow_redelegation":true,"roles":[{"name":"reader"}]`
+	other, own := l.trust(fields), l.trust(fields)
+	trustee := l.useTrust(l.trusteeID, own).Expect(201).Client()
+	child := l.postTrust(trustee, l.ownerID, l.trusteeID, fields).Expect(201).Text("trust.id")
+	trustee.Delete("/v3/OS-TRUST/trusts/" + other).Expect(403)
+	trustee.Delete("/v3/OS-TRUST/trusts/" + child).Expect(204)
+	trustee.Delete("/v3/OS-TRUST/trusts/" + own).Expect(204)
+}
+
+func TestARedelegationDiesWhenItsParentNoLongerImpliesItsRole(t *testing.T) {
+	l := newLending(t)
+	custom, third := l.Create("role", `"name":"custom"`), l.Create("user", `"name":"third"`)
+	l.Grant(l.ownerID, "custom", l.scope())
+	implies := "/v3/roles/" + custom + "/implies/" + l.RoleID("member")
+	l.Admin.Put(implies).Expect(201)
+	parent := l.useTrust(l.trusteeID, l.trust(`"allow_redelegation":true,"roles":[{"name":"custom"}]`)).Expect(201).Client()
+	child := l.useTrust(third, l.postTrust(parent, l.trusteeID, third, `"roles":[{"name":"member"}]`).Expect(201).Text("trust.id")).Expect(201).Client()
+	l.Admin.Delete(implies).Expect(204)
+	l.inspect(parent).Expect(200).Lists("token.roles.#.name", "custom")
+	l.ExpectDead(child.Token)
+}

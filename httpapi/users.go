@@ -114,6 +114,8 @@ func readUser(c *call, in *jsonbody.Object, old, u *identity.User) {
 	in.Note("description", new(*string)) // which is kept as an extra attribute
 }
 
+const maxMFARulesSize = 8 << 10
+
 func readUserOptions(in *jsonbody.Object, o *identity.UserOptions) {
 	in.Option("ignore_change_password_upon_first_use", &o.IgnoreFirstUse)
 	in.Option("ignore_password_expiry", &o.IgnoreExpiry)
@@ -124,7 +126,9 @@ func readUserOptions(in *jsonbody.Object, o *identity.UserOptions) {
 	const rules = "multi_factor_auth_rules"
 	if in.Ignore(rules); in.Has(rules) {
 		o.MFARules = nil
-		if !in.IsNull(rules) {
+		if len(in.Raw(rules)) > maxMFARulesSize {
+			in.Fail(rules, "must not be longer than %d bytes", maxMFARulesSize)
+		} else if !in.IsNull(rules) {
 			in.Decode(rules, &o.MFARules, "a list of lists of method names")
 		}
 	}

@@ -77,6 +77,7 @@ func (s *server) declare(flags *pflag.FlagSet) {
 	flags.StringVar(&s.api.LimitModel, "limit-model", httpapi.DefaultLimitModel, "`model` of unified limits: flat or strict_two_level")
 
 	flags.IntVar(&s.api.MaxRedelegations, "max-redelegations", httpapi.DefaultMaxRedelegations, "how many `times` a trust may be passed on")
+	flags.IntVar(&s.api.UserQuota, "user-quota", httpapi.DefaultUserQuota, "how many `bytes` of credentials, application credentials and trusts one user may hold")
 
 	s.declareCompliance(flags)
 	s.declareV2(flags)

@@ -1,6 +1,8 @@
 package assignment
 
 import (
+	"crypto/sha256"
+	"encoding/hex"
 	"iter"
 	"slices"
 
@@ -32,6 +34,12 @@ type Entry struct {
 	Source *Assignment
 	// PriorID is the role that implies this one, if it was not granted itself.
 	PriorID string
+}
+
+// Marker names an entry, for a list to go on from it.
+func (e Entry) Marker() string {
+	sum := sha256.Sum256([]byte(state.Join(e.Source.key(), e.UserID, e.Scope.ID, e.RoleID, e.PriorID)))
+	return hex.EncodeToString(sum[:16])
 }
 
 // List yields the entries that q selects. Its cost follows the actor's or the

@@ -134,7 +134,7 @@ func (b *builder) service(s *Service, endpoints []*Endpoint, hasProject, first b
 		if err != nil {
 			return fmt.Errorf("endpoint %s: %w", e.ID, err)
 		}
-		if !hasProject && slices.ContainsFunc(url, func(p piece) bool { return p.slot == projectSlot }) {
+		if !hasProject && needsProject(url) {
 			continue
 		}
 		if err := b.endpoint(e, url, len(b.EndpointIDs) == before); err != nil {

@@ -27,6 +27,9 @@ type Credential struct {
 	Type      string         `msgpack:"type"`
 	Blob      seal.Box       `msgpack:"blob"`
 	Extra     jsonbody.Extra `msgpack:"extra"`
+	// Since is when an EC2 key was last saved. Its id follows from its access key and
+	// so can be used again, and tokens from before then are another key's.
+	Since int64 `msgpack:"since"`
 }
 
 // The table of credentials, and its indexes.
@@ -131,6 +134,9 @@ func Save(tx *state.Tx, master *seal.MasterKey, old, c *Credential) error {
 	}
 	if old != nil && before != after {
 		return fault.Invalid.Errorf("Invalid input for field 'credential/blob': its trust_id, app_cred_id, access_token_id and access_id cannot be changed.")
+	}
+	if c.IsEC2() {
+		c.Since = tx.Fence()
 	}
 	return Credentials.Put(tx, c)
 }

@@ -59,6 +59,8 @@ type Delegation struct {
 	Application *Application
 	Rules       []*AccessRule
 
+	// Since is a time that every token of the delegation was issued after.
+	Since int64
 	// ActingAs is the user whom the token shows.
 	ActingAs string
 	// Parties is every user on whom the token depends.
@@ -128,6 +130,7 @@ func (d *Delegation) resolveEC2(v state.View, master *seal.MasterKey, id string)
 	if err != nil {
 		return "", err
 	}
+	d.Since = c.Since
 	under := key.Origin()
 	if under.Kind == format.Direct {
 		d.Terms = Terms{ID: c.ID, UserID: c.UserID, ProjectID: c.ProjectID}

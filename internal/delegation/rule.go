@@ -1,7 +1,6 @@
 package delegation
 
 import (
-	"regexp"
 	"slices"
 
 	"github.com/quoin-identity/quoin/internal/fault"
@@ -57,22 +56,9 @@ func ruleID(tx *state.Tx, want AccessRule) (string, error) {
 	return want.ID, Rules.Put(tx, &want)
 }
 
-// wildcard finds the wildcards of a path after [regexp.QuoteMeta].
-var wildcard = regexp.MustCompile(`\\\*\\\*|\\\*|\\\{[^}]*\}`)
-
 // Permits reports whether a delegation's access rules let it make a request.
 func (d *Delegation) Permits(service, method, path string) bool {
 	return len(d.Rules) == 0 || slices.ContainsFunc(d.Rules, func(r *AccessRule) bool {
-		if r.Service != service || r.Method != method {
-			return false
-		}
-		pattern := wildcard.ReplaceAllStringFunc(regexp.QuoteMeta(r.Path), func(found string) string {
-			if found == `\*\*` {
-				return ".*"
-			}
-			return "[^/]+"
-		})
-		matched, err := regexp.MatchString("^"+pattern+"$", path)
-		return err == nil && matched
+		return r.Service == service && r.Method == method && matchPath(r.Path, path)
 	})
 }

@@ -21,6 +21,8 @@ type Trust struct {
 	Impersonation bool `msgpack:"impersonation"`
 	// RemainingUses is how many more logins there may be, or nil for any number.
 	RemainingUses *int64 `msgpack:"uses"`
+	// NeededUntil is the latest expiry of the tokens that counted uses have given.
+	NeededUntil int64 `msgpack:"needed_until"`
 	// Depth is how many more times the trust may be passed on.
 	Depth int64 `msgpack:"depth"`
 	// ParentID is the trust that this one was redelegated from.
@@ -61,16 +63,24 @@ func (t *Trust) chain(v state.View) []*Trust {
 	return chain
 }
 
-// lacking returns a role of the trust that its first trustor does not have.
+// lacking returns a role that some link of the trust's chain lends without having it.
 func (t *Trust) lacking(v state.View) (roleID string) {
 	chain := t.chain(v)
 	has := assignment.Effective(v, chain[len(chain)-1].UserID, t.Scope())
-	for _, id := range t.RoleIDs {
-		if !slices.ContainsFunc(has, func(r *assignment.Role) bool { return r.ID == id }) {
-			return id
+	for _, link := range slices.Backward(chain) {
+		for _, id := range link.RoleIDs {
+			if !slices.ContainsFunc(has, func(r *assignment.Role) bool { return r.ID == id }) {
+				return id
+			}
 		}
+		has = assignment.WithImplied(v, link.RoleIDs)
 	}
 	return ""
+}
+
+// DescendsFrom reports whether t is a trust, or was redelegated from it.
+func (t *Trust) DescendsFrom(v state.View, id string) bool {
+	return slices.ContainsFunc(t.chain(v), func(link *Trust) bool { return link.ID == id })
 }
 
 // ErrRoleLost is a trust whose trustor no longer has all that it lends.
@@ -171,15 +181,16 @@ func (t *Trust) fitWithin(v state.View, parent *Trust) error {
 }
 
 // UseTrust stages one use of a trust that counts them. After the last, the trust
-// stays only as long as the token that it gave.
+// stays only as long as the tokens that it gave.
 func UseTrust(tx *state.Tx, id string, tokenExpiresAt int64) error {
 	old := Trusts.Find(tx, id)
 	if old == nil || !old.Usable(tx.Now().UnixMicro()) {
 		return fault.Unauthorized(errors.New("the trust has no uses left"))
 	}
 	t := *old
+	t.NeededUntil = max(t.NeededUntil, tokenExpiresAt)
 	if t.RemainingUses = new(*old.RemainingUses - 1); *t.RemainingUses == 0 {
-		t.ExpiresAt = tokenExpiresAt
+		t.ExpiresAt = t.NeededUntil
 	}
 	return Trusts.Put(tx, &t)
 }

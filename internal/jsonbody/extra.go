@@ -12,6 +12,9 @@ import (
 // meaning: a compact JSON object, or empty.
 type Extra string
 
+// maxExtra leaves room in a record for what the server itself must add to it.
+const maxExtra = 128 << 10
+
 // MarshalJSON implements [json.Marshaler].
 func (e Extra) MarshalJSON() ([]byte, error) {
 	if e == "" {
@@ -36,6 +39,9 @@ func (o *Object) Extra(dst *Extra) {
 	text, err := Marshal(merged)
 	if err != nil {
 		o.Fail("", "has attributes that are not JSON")
+	}
+	if len(text) > maxExtra {
+		o.Fail("", "must not have more than %d bytes of extra attributes", maxExtra)
 	}
 	*dst = Extra(text)
 }

@@ -24,10 +24,28 @@ func (e Exchange) prove(_ context.Context, s *Service) (confirmation, error) {
 			return fault.Refused("exchange a delegated token for another")
 		case s.ForbidRescope && old.Scope.Kind != format.Unscoped:
 			return fault.Refused("rescope a scoped token")
-		case old.Scope.Kind == format.System && (a.scope.Kind == format.Project || a.scope.Kind == format.Domain):
-			return fault.Refused("use a system-scoped token to create a project-scoped or domain-scoped token")
 		}
-		a.ExpiresAt, a.ChainID = earlier(a.ExpiresAt, old.ExpiresAt), old.Chain()
+		if err := a.inherit(exchanged{old.ExpiresAt, old.AuditID, old.Chain(), old.Scope.Kind == format.System}); err != nil {
+			return err
+		}
 		return a.proved(format.MethodToken|old.Methods, old.UserID)
 	}, nil
+}
+
+// exchanged is what binds a login of the token that it gave in exchange, at once or
+// through a receipt.
+type exchanged struct {
+	ExpiresAt int64          `msgpack:"expires"`
+	AuditID   format.AuditID `msgpack:"audit"`
+	ChainID   format.AuditID `msgpack:"chain"`
+	System    bool           `msgpack:"system"`
+}
+
+func (a *attempt) inherit(old exchanged) error {
+	if old.System && (a.scope.Kind == format.Project || a.scope.Kind == format.Domain) {
+		return fault.Refused("use a system-scoped token to create a project-scoped or domain-scoped token")
+	}
+	old.ExpiresAt, old.System = earlier(a.ExpiresAt, old.ExpiresAt), old.System || a.exchanged.System
+	a.exchanged, a.ExpiresAt, a.ChainID = old, old.ExpiresAt, old.ChainID
+	return nil
 }

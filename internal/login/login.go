@@ -68,6 +68,7 @@ type attempt struct {
 	now   time.Time
 	// receiptAt is the issue time of the receipt that came with it, or zero.
 	receiptAt int64
+	exchanged exchanged
 }
 
 // proved records that a method has shown who the user is.

@@ -51,9 +51,8 @@ type Partial struct {
 	Methods format.Methods `msgpack:"methods"`
 	// IssuedAt is that of the first receipt, so that a second does not prolong it.
 	IssuedAt int64 `msgpack:"issued"`
-	// These are from the token method.
-	TokenExpiresAt int64          `msgpack:"expires"`
-	ChainID        format.AuditID `msgpack:"chain"`
+	// Exchanged is zero without the token method.
+	Exchanged exchanged `msgpack:"exchanged"`
 }
 
 // ExpiresAt returns when the receipt runs out.
@@ -74,7 +73,7 @@ func (e *Incomplete) Unwrap() error { return fault.Unauthorized(nil) }
 // incomplete leaves a delegating method out of the receipt. A later login would have
 // its name without its limits.
 func (s *Service) incomplete(a *attempt, u *identity.User) error {
-	partial := Partial{a.UserID, a.Methods &^ delegating, earlier(a.receiptAt, a.IssuedAt), a.ExpiresAt, a.ChainID}
+	partial := Partial{a.UserID, a.Methods &^ delegating, earlier(a.receiptAt, a.IssuedAt), a.exchanged}
 	plain, err := msgpack.Marshal(&partial)
 	if err != nil {
 		return fmt.Errorf("encoding a receipt: %w", err)
@@ -96,10 +95,13 @@ func (r receipt) prove(_ context.Context, s *Service) (confirmation, error) {
 	}
 	return func(v state.View, a *attempt) error {
 		u := identity.Users.Find(v, p.UserID)
-		if u == nil || a.now.UnixMicro() >= p.ExpiresAt() || s.Tokens.RevokedSince(u, p.IssuedAt, p.ChainID) {
+		if u == nil || a.now.UnixMicro() >= p.ExpiresAt() || s.Tokens.RevokedSince(u, p.IssuedAt, p.Exchanged.AuditID, p.Exchanged.ChainID) {
 			return fault.Unauthorized(errors.New("the receipt has expired, or its user's tokens have been revoked"))
 		}
-		a.receiptAt, a.ExpiresAt, a.ChainID = p.IssuedAt, earlier(a.ExpiresAt, p.TokenExpiresAt), p.ChainID
+		a.receiptAt = p.IssuedAt
+		if err := a.inherit(p.Exchanged); err != nil {
+			return err
+		}
 		return a.proved(p.Methods, p.UserID)
 	}, nil
 }

@@ -30,11 +30,15 @@ func (p TOTP) prove(_ context.Context, s *Service) (confirmation, error) {
 		if u == nil {
 			return fault.Unauthorized(errors.New("there is no such user"))
 		}
+		who := guesser{u.ID, a.UserID == u.ID}
+		if s.guesses.spent(who, a.now) { // before any seed is opened, as there may be many
+			return fault.Unauthorized(fmt.Errorf("too many passcodes of user %s have been wrong", u.ID))
+		}
 		right, seeded, err := p.matches(v, s, u.ID, a.now)
 		if err != nil {
 			return err
 		}
-		if !seeded || !s.guesses.allow(guesser{u.ID, a.UserID == u.ID}, right, a.now) {
+		if !seeded || !s.guesses.allow(who, right, a.now) {
 			return fault.Unauthorized(fmt.Errorf("the passcode of user %s is wrong, or too many have been", u.ID))
 		}
 		return a.proved(format.MethodTOTP, u.ID)
@@ -50,9 +54,9 @@ func (p TOTP) matches(v state.View, s *Service, userID string, now time.Time) (r
 		if err != nil {
 			return false, false, err
 		}
+		seeded = true
 		for _, at := range []time.Time{now, now.Add(-30 * time.Second)} {
 			if code, err := totp.GenerateCode(seed, at); err == nil && seed != "" {
-				seeded = true
 				right = right || subtle.ConstantTimeCompare([]byte(code), []byte(p.Passcode)) == 1
 			}
 		}
@@ -86,6 +90,13 @@ type guessCount struct {
 }
 
 func (c guessCount) over(now time.Time) bool { return now.Sub(c.since).Abs() >= guessWindow }
+
+func (g *guesses) spent(who guesser, now time.Time) bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	c := g.wrong[who]
+	return c.count >= maxGuesses && !c.over(now)
+}
 
 // allow counts a guess, and reports whether it is right and within the limit.
 func (g *guesses) allow(who guesser, right bool, now time.Time) bool {

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/quoin-identity/quoin/internal/credential"
 	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/keyring"
 	_ "github.com/quoin-identity/quoin/internal/legacyendpoint" // declares its table
@@ -70,6 +71,9 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 			hasher.Forget(u.ID)
 		}
 		return nil
+	}), credential.Credentials.Watch(func(c *credential.Credential) error {
+		db.Observe(c.Since)
+		return nil
 	}))
 
 	err := db.Start(ctx)
@@ -77,10 +81,13 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 		err = n.bootstrap(ctx, settings.Bootstrap)
 	}
 	if err == nil {
-		err = n.Maintain(ctx)
+		err = n.keepKeysAndEvents(ctx)
 	}
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
+	}
+	if err := n.sweep(ctx); err != nil {
+		n.Log.Error("upkeep failed", "error", err)
 	}
 	var running context.Context
 	running, n.stop = context.WithCancel(context.WithoutCancel(ctx))

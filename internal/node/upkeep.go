@@ -24,6 +24,13 @@ func (n *Node) schedule() format.Schedule {
 // Maintain rotates the keys if that is due, and drops what has run out. It writes
 // only if there is something to do.
 func (n *Node) Maintain(ctx context.Context) error {
+	if err := n.keepKeysAndEvents(ctx); err != nil {
+		return err
+	}
+	return n.sweep(ctx)
+}
+
+func (n *Node) keepKeysAndEvents(ctx context.Context) error {
 	schedule := n.schedule()
 	var longest time.Duration
 	err := n.DB.Update(ctx, func(tx *state.Tx) (err error) {
@@ -36,6 +43,11 @@ func (n *Node) Maintain(ctx context.Context) error {
 	if err := n.Revocations.Prune(ctx, n.DB.Now().Add(-longest-schedule.Grace).UnixMicro()); err != nil {
 		return fmt.Errorf("pruning revocation events: %w", err)
 	}
+	return nil
+}
+
+// sweep only tidies: every check also looks at the time for itself.
+func (n *Node) sweep(ctx context.Context) error {
 	if err := errors.Join(n.DB.Sweep(ctx), n.Logins.Sweep(ctx), n.Nonces.Sweep(ctx)); err != nil {
 		return fmt.Errorf("sweeping: %w", err)
 	}

@@ -4,6 +4,7 @@ package revocation
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"iter"
 	"sync/atomic"
@@ -149,7 +150,7 @@ func (l *List) Prune(ctx context.Context, cutoff int64) error {
 		err := l.db.Update(ctx, func(tx *state.Tx) error {
 			err := l.mark(tx, horizon)
 			for i := 0; err == nil && i < len(old); i++ {
-				err = events.Drop(tx, old[i].ID())
+				err = errors.Join(Standing.Delete(tx, old[i]), events.Drop(tx, old[i].ID()))
 			}
 			return err
 		})

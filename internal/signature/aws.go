@@ -137,7 +137,12 @@ func (r EC2) verifyV4(secret string, now time.Time) error {
 		query = canonicalQuery(r.Params)
 	}
 	var headers strings.Builder
+	seen := map[string]bool{}
 	for name := range strings.SplitSeq(r.field("SignedHeaders"), ";") {
+		if seen[name] { // each would copy its value again
+			return errors.New("a header is signed twice")
+		}
+		seen[name] = true
 		if value, ok := r.Headers[name]; ok {
 			headers.WriteString(name + ":" + strings.Join(strings.Fields(value), " ") + "\n")
 		}

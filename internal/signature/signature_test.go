@@ -95,3 +95,12 @@ func FuzzNothingVerifiesWithoutTheSecret(f *testing.F) {
 		}
 	})
 }
+
+func TestAHeaderCannotBeSignedTwice(t *testing.T) {
+	r := EC2{Verb: "GET", Headers: map[string]string{
+		"authorization": "AWS4-HMAC-SHA256 Credential=k/20300301/r/ec2/aws4_request, SignedHeaders=host;host", "x-amz-date": "20300301T120000Z",
+	}}
+	if err := r.Verify("secret", signedAt); err == nil || !strings.Contains(err.Error(), "twice") {
+		t.Errorf("got %v", err)
+	}
+}

@@ -84,11 +84,12 @@ func (w *writer) gather() (waiting []*request) {
 func (w *writer) prepare(g *group, waiting []*request) {
 	scratch := w.fork()
 	w.at = scratch.revision
+	var appended []*row
 	for _, req := range waiting {
-		tx := &Tx{rows: scratch.copy(), db: w.DB, group: g}
+		tx := &Tx{rows: scratch.copy(), db: w.DB, group: g, appended: appended}
 		req.ops = nil
 		if req.err = tx.run(req.change); req.err == nil {
-			scratch.rows, req.ops = tx.rows, tx.ops
+			scratch.rows, req.ops, appended = tx.rows, tx.ops, tx.appended
 		}
 	}
 }

@@ -20,6 +20,18 @@ func (l *Log[T]) Append(tx *Tx, key string, record *T) error {
 	return tx.stage(&row{l.table, key, record})
 }
 
+// Staged yields the records that will be committed with tx or just before it, which
+// no watcher has seen yet.
+func (l *Log[T]) Staged(tx *Tx) iter.Seq[*T] {
+	return func(yield func(*T) bool) {
+		for _, r := range tx.appended {
+			if r.table == l.table && !yield(r.record.(*T)) {
+				return
+			}
+		}
+	}
+}
+
 // Drop stages the removal of a record.
 func (l *Log[T]) Drop(tx *Tx, key string) error { return tx.stage(&row{table: l.table, key: key}) }
 

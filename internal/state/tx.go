@@ -24,6 +24,9 @@ type Tx struct {
 	db    *DB
 	group *group
 	ops   []store.Op
+	// appended is the log records of this transaction and of those before it in
+	// its group.
+	appended []*row
 }
 
 // Now returns the wall clock's time.
@@ -47,6 +50,8 @@ func (tx *Tx) stage(r *row) error {
 	tx.ops = append(tx.ops, op)
 	if !r.table.logged {
 		tx.set(r, func(uint64) {})
+	} else if r.record != nil {
+		tx.appended = append(tx.appended, r)
 	}
 	return nil
 }

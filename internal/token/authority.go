@@ -133,12 +133,16 @@ func (a *Authority) judge(t *Token, opened *format.Opened, allowExpired bool) er
 	if allowExpired {
 		deadline += a.ExpiredWindow.Microseconds()
 	}
-	if a.db.Now().UnixMicro() >= deadline {
+	now := a.db.Now().UnixMicro()
+	if now >= deadline {
 		return expired
 	}
 	t.Issuance, t.Grant = opened.Issuance, a.cached(opened.SubjectKey())
 	if t.Grant == nil {
 		t.Grant = a.derive(opened.Claims().Subject)
+	}
+	if t.endsAt != 0 && now >= t.endsAt { // which allow_expired does not excuse
+		return expired
 	}
 	return t.check()
 }
@@ -147,10 +151,32 @@ func (t *Token) check() error {
 	if t.refusal != nil {
 		return t.refusal
 	}
-	if t.revocations.Revoked(&revindex.Token{IssuedAt: t.IssuedAt, ExpiresAt: t.ExpiresAt, AuditID: t.AuditID, AuditChainID: t.Chain()}) {
+	if t.IssuedAt <= t.issuedAfter || t.revocations.Revoked(t.forIndex()) {
 		return revoked
 	}
 	return nil
+}
+
+func (t *Token) forIndex() *revindex.Token {
+	return &revindex.Token{IssuedAt: t.IssuedAt, ExpiresAt: t.ExpiresAt, AuditID: t.AuditID, AuditChainID: t.Chain()}
+}
+
+// Confirm checks a valid token again within a transaction, where writes that were
+// queued before it may have ended the token or taken its roles. The result is good
+// only for asking the policy.
+func (a *Authority) Confirm(tx *state.Tx, t *Token) (*Token, error) {
+	now := &Token{t.Issuance, &Grant{Subject: t.Subject, catalog: t.catalog}}
+	if why := a.resolve(tx, now.Grant); why != nil {
+		return nil, dead(why)
+	}
+	if now.Delegation != nil {
+		now.issuedAfter = now.Delegation.Since
+	}
+	facts := now.facts(tx)
+	if now.revocations.Init(a.revoked, facts); revocation.Pending(tx, facts, t.forIndex()) {
+		return nil, revoked
+	}
+	return now, now.check()
 }
 
 func (a *Authority) cached(key []byte) *Grant {
@@ -192,10 +218,10 @@ func (a *Authority) Issue(c format.Claims) (string, Token, error) {
 }
 
 // RevokedSince reports whether an unscoped token of a user would be revoked, had it
-// been issued at a time, in a chain or in none.
-func (a *Authority) RevokedSince(u *identity.User, issuedAt int64, chain format.AuditID) bool {
+// been issued at a time, with these audit ids or with none.
+func (a *Authority) RevokedSince(u *identity.User, issuedAt int64, audit, chain format.AuditID) bool {
 	facts := revindex.Facts{UserIDs: []string{u.ID}, DomainIDs: []string{u.DomainID}}
-	return a.revoked.Subject(facts).Revoked(&revindex.Token{IssuedAt: issuedAt, AuditID: chain, AuditChainID: chain})
+	return a.revoked.Subject(facts).Revoked(&revindex.Token{IssuedAt: issuedAt, AuditID: audit, AuditChainID: chain})
 }
 
 // ErrAccessRules refuses a token with access rules to a service that has not said

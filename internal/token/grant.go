@@ -23,6 +23,9 @@ type Grant struct {
 	rendered rendered
 	catalog  *catalog.Template
 	sources  state.Sources
+	// A delegation covers the tokens issued after one time, until another if that is
+	// not zero.
+	issuedAfter, endsAt int64
 	// HasAccessRules says that only a service which enforces them may accept a token.
 	HasAccessRules bool
 	revocations    revindex.Subject
@@ -102,6 +105,20 @@ func (a *Authority) resolveScope(v state.View, g *Grant) error {
 
 // complete adds what validation needs to a grant that is not refused.
 func (a *Authority) complete(v *state.Tracker, g *Grant) (err error) {
+	if d := g.Delegation; d != nil {
+		g.HasAccessRules, g.issuedAfter, g.endsAt = len(d.Rules) > 0, d.Since, d.ExpiresAt
+	}
+	if g.Scope.Kind != format.Unscoped {
+		if g.catalog, err = a.templates.For(a.db, v, g.ProjectID()); err != nil {
+			return err
+		}
+	}
+	g.revocations.Init(a.revoked, g.facts(v))
+	return g.render()
+}
+
+// facts returns what events can name about the grant's tokens.
+func (g *Grant) facts(v state.View) revindex.Facts {
 	facts := revindex.Facts{UserIDs: []string{g.UserID}, DomainIDs: []string{g.UserDomain.ID}}
 	if g.Project != nil {
 		facts.ProjectIDs = []string{g.Project.ID}
@@ -121,16 +138,14 @@ func (a *Authority) complete(v *state.Tracker, g *Grant) (err error) {
 			facts.AccessTokenIDs, facts.ConsumerIDs = []string{d.AccessToken.ID}, []string{d.AccessToken.ConsumerID}
 		}
 		facts.UserIDs, facts.DomainIDs = distinct(facts.UserIDs), distinct(facts.DomainIDs)
-		g.HasAccessRules = len(d.Rules) > 0
 	}
-	if g.Scope.Kind != format.Unscoped {
-		if g.catalog, err = a.templates.For(a.db, v, g.ProjectID()); err != nil {
-			return err
-		}
+	if g.catalog != nil {
 		facts.EndpointIDs = g.catalog.EndpointIDs
+		if exposed := catalog.Exposed(v, g.ProjectID()); exposed != nil {
+			facts.EndpointIDs = distinct(append(exposed, facts.EndpointIDs...))
+		}
 	}
-	g.revocations.Init(a.revoked, facts)
-	return g.render()
+	return facts
 }
 
 func distinct(ids []string) []string {

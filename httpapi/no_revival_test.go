@@ -1,0 +1,90 @@
+package httpapi_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/revocation"
+)
+
+func TestTokensRevokedByAnEndpointStayDeadWhenItLeavesTheirCatalog(t *testing.T) {
+	for _, how := range []string{"deleted", "disabled", "service disabled", "filtered out"} {
+		t.Run(how, func(t *testing.T) {
+			l := newLending(t)
+			service := l.Create("service", `"type":"compute"`)
+			const fields = `"service_id":%q,"interface":"public","url":"http://compute.test/$(project_id)s"`
+			endpoint, other := l.Create("endpoint", fields, service), l.Create("endpoint", fields, service)
+			l.Admin.Put("/v3/OS-EP-FILTER/projects/" + l.second + "/endpoints/" + other).Expect(204)
+			neverHadIt := []apitest.Client{l.Issue(l.ownerID, apitest.OnProject(l.second)), l.Issue(l.AdminID(), apitest.OnSystem), l.Issue(l.ownerID, apitest.Unscoped)}
+			l.Admin.Post("/v3/OS-REVOKE/events", `{"event":{"endpoint_id":%q}}`, endpoint).Expect(201)
+			l.RenewAdmin()
+			switch how {
+			case "deleted":
+				l.Admin.Delete("/v3/endpoints/" + endpoint).Expect(204)
+			case "disabled":
+				l.Admin.Patch("/v3/endpoints/"+endpoint, `{"endpoint":{"enabled":false}}`).Expect(200)
+			case "service disabled":
+				l.Admin.Patch("/v3/services/"+service, `{"service":{"enabled":false}}`).Expect(200)
+			default:
+				l.Admin.Put("/v3/OS-EP-FILTER/projects/" + l.project + "/endpoints/" + other).Expect(204)
+			}
+			l.ExpectDead(l.owner.Token)
+			for _, live := range append(neverHadIt, l.Issue(l.ownerID, l.scope())) {
+				l.inspect(live).Expect(200)
+			}
+
+			l.Advance(72 * time.Hour)
+			l.maintain()
+			for e := range revocation.Standing.All(l.Node.DB.Snapshot()) {
+				t.Errorf("%+v has outlasted its tokens", e)
+			}
+		})
+	}
+}
+
+func TestTokensRevokedByARoleStayDeadWhenTheyLoseIt(t *testing.T) {
+	for _, how := range []string{"grant", "membership", "group", "implication", "prior role", "role"} {
+		t.Run(how, func(t *testing.T) {
+			l := newLending(t)
+			group, prior, role := l.Create("group", `"name":"g"`), l.Create("role", `"name":"prior"`), l.Create("role", `"name":"risky"`)
+			path := map[string]string{
+				"grant": "/v3/projects/" + l.project + "/groups/" + group + "/roles/" + prior, "membership": "/v3/groups/" + group + "/users/" + l.ownerID,
+				"group": "/v3/groups/" + group, "implication": "/v3/roles/" + prior + "/implies/" + role, "prior role": "/v3/roles/" + prior, "role": "/v3/roles/" + role,
+			}
+			l.Admin.Put(path["grant"]).Expect(204)
+			l.Admin.Put(path["membership"]).Expect(204)
+			l.Admin.Put(path["implication"]).Expect(201)
+			_, bystander := l.Persona("bystander", "member", l.scope())
+			elsewhere := l.Issue(l.ownerID, apitest.OnProject(l.second))
+			l.Admin.Post("/v3/OS-REVOKE/events", `{"event":{"role_id":%q}}`, role).Expect(201)
+			later := l.Issue(l.ownerID, l.scope())
+			l.Admin.Delete(path[how]).Expect(204)
+			l.ExpectDead(l.owner.Token)
+			for _, live := range []apitest.Client{bystander, elsewhere, later} {
+				l.inspect(live).Expect(200)
+			}
+		})
+	}
+}
+
+func TestANewEC2KeyUnderAnOldAccessKeyRevivesNoToken(t *testing.T) {
+	l := newLending(t)
+	access := l.storeEC2Key(l.ownerID, l.project, "")
+	old := l.useEC2Key(access).Expect(200).Client()
+	l.Admin.Delete("/v3/users/" + l.ownerID + "/credentials/OS-EC2/" + access).Expect(204)
+	l.Create("credential", `"type":"ec2","user_id":%q,"project_id":%q,"blob":%q`, l.ownerID, l.project, fmt.Sprintf(`{"access":%q,"secret":"ec2-secret"}`, access))
+	l.inspect(old).Expect(404)
+	l.inspect(l.useEC2Key(access).Expect(200).Client()).Expect(200)
+}
+
+func TestAllowExpiredDoesNotReachPastADelegationsEnd(t *testing.T) {
+	l := newLending(t)
+	_, ending := l.application(fmt.Sprintf(`,"expires_at":%q`, l.in(time.Minute)))
+	_, lasting := l.application("")
+	l.Advance(2 * time.Hour)
+	l.RenewAdmin()
+	l.Admin.With("X-Subject-Token", ending.Token).Get("/v3/auth/tokens?allow_expired=1").Expect(404)
+	l.Admin.With("X-Subject-Token", lasting.Token).Get("/v3/auth/tokens?allow_expired=1").Expect(200)
+}

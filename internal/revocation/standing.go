@@ -1,0 +1,40 @@
+package revocation
+
+import (
+	"slices"
+
+	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/revindex"
+)
+
+// Standing holds the live events that an operator has aimed at a role or an endpoint.
+// A token can lose either, and would then stop matching, so the packages that take
+// them away consult these and keep the token dead.
+var (
+	Standing       = state.NewTable("standing_event", "revocation event", (*Event).ID)
+	StandingByRole = Standing.Index(func(e *Event) string { return e.RoleID })
+)
+
+// Stand is [Record] for an event that must outlast its role or its endpoint.
+func Stand(tx *state.Tx, e *Event) error {
+	if err := Record(tx, e); err != nil || (e.RoleID == "" && e.EndpointID == "") {
+		return err
+	}
+	return Standing.Put(tx, e)
+}
+
+// Pending reports whether an event that shares tx's commit, and so is not in the index
+// yet, may match a token. It takes every expiry to match.
+func Pending(tx *state.Tx, facts revindex.Facts, t *revindex.Token) bool {
+	among := func(id string, ids []string) bool { return id == "" || slices.Contains(ids, id) }
+	is := func(id, wanted [16]byte) bool { return id == [16]byte{} || id == wanted }
+	for e := range events.Staged(tx) {
+		if t.IssuedAt <= e.IssuedBefore && is(e.AuditID, t.AuditID) && is(e.AuditChainID, t.AuditChainID) &&
+			among(e.UserID, facts.UserIDs) && among(e.DomainID, facts.DomainIDs) && among(e.ProjectID, facts.ProjectIDs) &&
+			among(e.RoleID, facts.RoleIDs) && among(e.TrustID, facts.TrustIDs) && among(e.ConsumerID, facts.ConsumerIDs) &&
+			among(e.AccessTokenID, facts.AccessTokenIDs) && among(e.EndpointID, facts.EndpointIDs) {
+			return true
+		}
+	}
+	return false
+}
