@@ -76,6 +76,18 @@ func TestADomainsManagerCannotReachBeyondIt(t *testing.T) {
 	manager.Get("/v3/users").Lists("users.#.id", own.user)
 }
 
+func TestOnlyAnAdminMayLeaveTheDomainOfANewRecordUnsaid(t *testing.T) {
+	c := apitest.New(t)
+	own := c.Create("domain", `"name":"own"`)
+	_, manager := c.Persona("manager", "manager", apitest.OnDomain(own))
+	_, admin := c.Persona("domain admin", "admin", apitest.OnDomain(own))
+	for _, member := range []string{"project", "user", "group"} {
+		manager.Post("/v3/"+member+"s", `{%q:{"name":"n"}}`, member).Expect(http.StatusForbidden)
+		manager.Post("/v3/"+member+"s", `{%q:{"name":"n","domain_id":null}}`, member).Expect(http.StatusForbidden)
+		admin.Post("/v3/"+member+"s", `{%q:{"name":"n"}}`, member).Expect(http.StatusCreated).Has(member+".domain_id", `"`+own+`"`)
+	}
+}
+
 func TestASubtreesAssignmentsAreListedWholeOrNotAtAll(t *testing.T) {
 	c := apitest.New(t)
 	own, other := compatNewDomain(c, "own"), compatNewDomain(c, "other")

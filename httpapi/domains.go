@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"encoding/json"
 	"regexp"
 
 	"github.com/quoin-identity/quoin/internal/jsonbody"
@@ -70,6 +71,28 @@ func (c *call) homeDomain() string {
 		return id
 	}
 	return resource.DefaultDomainID
+}
+
+// inNamedDomain makes the rule for a new user, group or project see its domain only
+// if the body names it. As in Keystone, a domain's manager must then do so.
+func inNamedDomain(create route, member string) route {
+	aim := create.aim
+	create.aim = func(c *call) error {
+		err := aim(c)
+		if in := c.member(member); err != nil || (in.Has("domain_id") && !in.IsNull("domain_id")) {
+			return err
+		}
+		text, err := jsonbody.Marshal(c.target.facts[member]())
+		if err != nil {
+			return err
+		}
+		var facts map[string]json.RawMessage
+		err = json.Unmarshal(text, &facts)
+		delete(facts, "domain_id")
+		c.target.set(member, facts)
+		return err
+	}
+	return create
 }
 
 // readDomainID reads the domain of a user or a group. Null means the default.

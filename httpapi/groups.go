@@ -68,7 +68,7 @@ var memberships = association[identity.Membership]{
 
 func groupRoutes() []route {
 	r := groups.crud()
-	r.remove.missingFirst = true
+	r.create, r.remove.missingFirst = inNamedDomain(r.create, groups.member), true
 	return append(r.all(memberships.routes()...),
 		route{method: http.MethodGet, path: "/v3/groups/{group_id}/users", rule: "identity:list_users_in_group", rel: "group_users", handle: listMembers},
 		route{method: http.MethodGet, path: "/v3/users/{user_id}/groups", rule: "identity:list_groups_for_user", rel: "user_groups", handle: listUserGroups},

@@ -101,7 +101,7 @@ func TestADomainsManagerRunsThatDomain(t *testing.T) {
 		script := func(lines string) *apitest.Response {
 			return c.send(manager, strings.ReplaceAll(lines, "KIND", member))
 		}
-		c.ids["new"] = script(`201 POST /v3/KINDs {"KIND":{"name":"new"}}`).Has(member+".domain_id", c.fill(`"<a>"`)).Text(member + ".id")
+		c.ids["new"] = script(`201 POST /v3/KINDs {"KIND":{"name":"new","domain_id":"<a>"}}`).Has(member+".domain_id", c.fill(`"<a>"`)).Text(member + ".id")
 		c.lists(manager, "/v3/"+member+"s", "new a-"+member)
 		c.lists(manager, "/v3/"+member+"s?domain_id=<b>", "")
 		script(`

@@ -51,7 +51,7 @@ var projects = declare(collection[resource.Project]{
 
 func projectRoutes() []route {
 	r := projects.crud()
-	r.get.handle = showProjectInTree
+	r.create, r.get.handle = inNamedDomain(r.create, projects.member), showProjectInTree
 	return r.all(tagRoutes()...)
 }
 

@@ -57,7 +57,9 @@ var users = declare(collection[identity.User]{
 })
 
 func userRoutes() []route {
-	return users.routes(
+	r := users.crud()
+	r.create = inNamedDomain(r.create, users.member)
+	return r.all(
 		route{method: http.MethodPost, path: userPath + "/password", rule: public, rel: "user_change_password", handle: changePassword},
 		route{method: http.MethodGet, path: userPath + "/projects", rule: "identity:list_user_projects", rel: "user_projects", handle: listUserProjects},
 	)
