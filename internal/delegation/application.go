@@ -26,7 +26,8 @@ type Application struct {
 
 // The table of application credentials, and its indexes.
 var (
-	Applications, ApplicationsByUser = declare("application_credential", "Application Credential", func(a *Application) *Terms { return &a.Terms })
+	Applications       = declare[Application]("application_credential", "Application Credential")
+	ApplicationsByUser = ownedByUser(Applications)
 
 	applicationsByRule = Applications.MultiIndex(func(a *Application) []string { return a.RuleIDs })
 	applicationsByName = Applications.Index(func(a *Application) string { return state.Join(a.UserID, state.Fold(a.Name)) }).

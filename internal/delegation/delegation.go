@@ -40,14 +40,25 @@ func (t *Terms) Scope() format.Scope {
 	return format.Scope{Kind: format.Project, ID: t.ProjectID}
 }
 
-// declare makes a table whose records go when their user, their project or one of
-// their roles does. It returns the index by user too.
-func declare[T any](name, noun string, terms func(*T) *Terms) (*state.Table[T], *state.Index[T]) {
-	table := state.NewTable(name, noun, func(record *T) string { return terms(record).ID })
-	byUser := state.OwnedBy(table, identity.Users, func(record *T) string { return terms(record).UserID })
-	state.OwnedBy(table, resource.Projects, func(record *T) string { return terms(record).ProjectID })
-	state.Owning(table.MultiIndex(func(record *T) []string { return terms(record).RoleIDs }), assignment.Roles)
-	return table, byUser
+func (t *Terms) terms() *Terms { return t }
+
+// lent is a record that embeds [Terms].
+type lent[T any] interface {
+	*T
+	terms() *Terms
+}
+
+// declare makes a table whose records go when their project or one of their roles does.
+func declare[T any, P lent[T]](name, noun string) *state.Table[T] {
+	table := state.NewTable(name, noun, func(record *T) string { return P(record).terms().ID })
+	state.OwnedBy(table, resource.Projects, func(record *T) string { return P(record).terms().ProjectID })
+	state.Owning(table.MultiIndex(func(record *T) []string { return P(record).terms().RoleIDs }), assignment.Roles)
+	return table
+}
+
+// ownedByUser makes a table's records go when their user does.
+func ownedByUser[T any, P lent[T]](table *state.Table[T]) *state.Index[T] {
+	return state.OwnedBy(table, identity.Users, func(record *T) string { return P(record).terms().UserID })
 }
 
 // Delegation is what a delegated token stands on. The record of its kind is set,

@@ -50,8 +50,10 @@ var (
 			return revocation.Revoke(tx, revocation.Criteria{ConsumerID: c.ID})
 		})
 
-	AccessTokens, AccessTokensByUser = declare("access_token", "access token", func(t *AccessToken) *Terms { return &t.Terms })
-	RequestTokens, _                 = declare("request_token", "request token", func(t *RequestToken) *Terms { return &t.Terms })
+	AccessTokens       = declare[AccessToken]("access_token", "access token")
+	AccessTokensByUser = ownedByUser(AccessTokens)
+	RequestTokens      = declare[RequestToken]("request_token", "request token")
+	_                  = ownedByUser(RequestTokens)
 
 	_ = state.Expiring(AccessTokens, func(t *AccessToken) int64 { return t.ExpiresAt }).OnDelete(revokeAccessToken)
 	_ = state.Expiring(RequestTokens, func(t *RequestToken) int64 { return t.ExpiresAt })

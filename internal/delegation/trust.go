@@ -32,7 +32,8 @@ type Trust struct {
 
 // The table of trusts, and its indexes.
 var (
-	Trusts, TrustsByTrustor = declare("trust", "trust", func(t *Trust) *Terms { return &t.Terms })
+	Trusts          = declare[Trust]("trust", "trust")
+	TrustsByTrustor = ownedByUser(Trusts)
 
 	_ = state.Expiring(Trusts, func(t *Trust) int64 { return t.ExpiresAt }).OnDelete(revokeTrust)
 	_ = state.OwnedBy(Trusts, Trusts, func(t *Trust) string { return t.ParentID })
