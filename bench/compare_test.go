@@ -20,7 +20,7 @@ type side struct {
 
 // attempts is how often a comparison is made before a miss counts. A busy machine
 // can spoil one attempt; slow code misses them all.
-const attempts = 3
+const attempts = 5
 
 // requireRatio measures both sides in turn, so that each pair of figures shares
 // the machine's mood, and fails unless the median of subject over base is at

@@ -57,7 +57,7 @@ func BenchmarkValidateDelegated(b *testing.B) {
 			e := open(b, "", usual)
 			subject := lend(b, node.Of(e), format.Trust+format.OriginKind(i))
 			requireNoAllocations(b, e, subject)
-			requireRatio(b, unseen(b, name, e, subject), unseen(b, "project", e, usual.Subject), 15, 0.8)
+			requireRatio(b, unseen(b, name, e, subject), unseen(b, "project", e, usual.Subject), shortRounds, 0.8)
 		})
 	}
 }

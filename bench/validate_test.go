@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"runtime"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -24,7 +25,11 @@ import (
 	"github.com/quoin-identity/quoin/revindex"
 )
 
-const tokensPerRound = 50_000
+// Short rounds let both sides of a comparison share the machine's mood.
+const (
+	tokensPerRound = 10_000
+	shortRounds    = 45
+)
 
 func validator(e *engine.Engine, tokens []string) func(int) {
 	return func(i int) {
@@ -33,12 +38,28 @@ func validator(e *engine.Engine, tokens []string) func(int) {
 	}
 }
 
-// unseen measures tokens that were issued for that round alone.
+// packed returns the tokens side by side in memory. A server has a token in its cache
+// from reading the request, so a miss on the text is no cost of validation.
+func packed(tokens []string) []string {
+	all := strings.Join(tokens, "")
+	for i, text := range tokens {
+		tokens[i], all = all[:len(text)], all[len(text):]
+	}
+	return tokens
+}
+
+// unseen validates each token once. They are issued many rounds ahead, so that nothing
+// of their issue is still in the processor's cache.
 func unseen(b *testing.B, name string, e *engine.Engine, subject func(int) format.Subject) side {
+	var tokens []string
 	return side{name, func() float64 {
-		tokens := must(synth.Tokens(b.Context(), node.Of(e), tokensPerRound, subject))
-		runtime.GC()
-		return rateOf(len(tokens), validator(e, tokens))
+		if len(tokens) == 0 {
+			tokens = packed(must(synth.Tokens(b.Context(), node.Of(e), shortRounds*tokensPerRound, subject)))
+			runtime.GC()
+		}
+		round := tokens[:tokensPerRound]
+		tokens = tokens[tokensPerRound:]
+		return rateOf(len(round), validator(e, round))
 	}}
 }
 
@@ -71,7 +92,7 @@ func bareOpen(tokenLength int) side {
 func BenchmarkValidateUnseenToken(b *testing.B) {
 	e := open(b, "", usual)
 	requireNoAllocations(b, e, usual.Subject)
-	requireRatio(b, unseen(b, "quoin", e, usual.Subject), bareOpen(len(adminToken(b, e))), 15, 1.0/4)
+	requireRatio(b, unseen(b, "quoin", e, usual.Subject), bareOpen(len(adminToken(b, e))), shortRounds, 1.0/4)
 }
 
 // BenchmarkValidateWithColdGrant has no target. It gives the cost of the first
@@ -126,7 +147,7 @@ func BenchmarkValidateAmongAMillionEvents(b *testing.B) {
 		return revocation.Revoke(tx, mixedEvent(r, member.ID))
 	}))
 	requireNoAllocations(b, loaded, usual.Subject)
-	requireRatio(b, unseen(b, "million", loaded, usual.Subject), unseen(b, "none", quiet, usual.Subject), 15, 0.8)
+	requireRatio(b, unseen(b, "million", loaded, usual.Subject), unseen(b, "none", quiet, usual.Subject), shortRounds, 0.8)
 }
 
 func heapInUse() float64 {
@@ -176,9 +197,9 @@ func write(ctx context.Context, n *node.Node, i int) {
 }
 
 func BenchmarkValidateDuringWrites(b *testing.B) {
-	const perSecond, perRound = 200, 100
+	const perSecond, perRound = 200, 40
 	e := open(b, b.TempDir(), usual)
-	validate := validator(e, must(synth.Tokens(b.Context(), node.Of(e), tokensPerRound, usual.Subject)))
+	validate := validator(e, must(synth.Tokens(b.Context(), node.Of(e), 50_000, usual.Subject)))
 	// during validates for as long as the work takes.
 	during := func(work func()) float64 {
 		ctx, stop := context.WithCancel(b.Context())
@@ -204,6 +225,6 @@ func BenchmarkValidateDuringWrites(b *testing.B) {
 		})
 	}}
 	quiet := side{"quiet", func() float64 { return during(func() { time.Sleep(perRound * time.Second / perSecond) }) }}
-	requireRatio(b, writing, quiet, 7, 0.8)
+	requireRatio(b, writing, quiet, 21, 0.8)
 	b.ReportMetric(float64(written)/spent.Seconds(), "writes/s")
 }

@@ -24,9 +24,7 @@ func (a *API) ticketDirectly(ctx *fasthttp.RequestCtx) bool {
 		return false
 	}
 	r.Qualify = a.qualifies(string(path))
-	limited, cancel := context.WithTimeout(context.Background(), requestTimeout)
-	defer cancel()
-	body, err := a.kds.AppendTicket(limited, ctx.Response.SwapBody(nil)[:0], r)
+	body, err := a.kds.AppendTicket(context.Background(), ctx.Response.SwapBody(nil)[:0], r)
 	if err != nil {
 		return false
 	}

@@ -56,6 +56,16 @@ func (ix *Index) mayName(auditID *[16]byte) bool {
 	return ix.shards[uint8(route)].Load().mayHold(route)
 }
 
+// Prefetch hints that a token with this audit id or chain id is about to be checked. A
+// large index does not fit the processor's cache, and the caller's other work can hide
+// the wait for memory.
+func (ix *Index) Prefetch(auditID *[16]byte) {
+	route := ix.hash.sum(auditID[:])
+	if s := ix.shards[uint8(route)].Load(); s != nil {
+		prefetch(&s.filter[reduce(route, len(s.filter))])
+	}
+}
+
 func (s *Subject) refresh(generation uint64) {
 	use := s.index.shapes.Load()
 	var none Token

@@ -39,7 +39,9 @@ func Parse(body []byte) (*Object, error) {
 	o := &Object{err: new(error)}
 	text, err := userfile.Decode(body)
 	if err == nil && len(bytes.TrimSpace(text)) > 0 {
-		err = json.Unmarshal(text, &o.fields)
+		if !json.Valid(text) || !readPlain(bytes.TrimSpace(text), &o.fields) {
+			err = json.Unmarshal(text, &o.fields)
+		}
 	}
 	if _, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		err = errors.New("it is not an object")
@@ -126,7 +128,7 @@ func (o *Object) Raw(key string) json.RawMessage {
 // mistake. The kind says what is wanted, as in "a list of strings".
 func (o *Object) Decode(key string, dst any, kind string) bool {
 	raw := o.Raw(key)
-	if raw != nil && (o.IsNull(key) || json.Unmarshal(raw, dst) != nil) {
+	if raw != nil && !readPlain(raw, dst) && (o.IsNull(key) || json.Unmarshal(raw, dst) != nil) {
 		o.Fail(key, "must be %s", kind)
 		return false
 	}

@@ -35,10 +35,32 @@ func (s *Server) AppendTicket(ctx context.Context, dst []byte, r Request) ([]byt
 	if rules := s.Rules.Load(); rules != nil && !rules.allow(v.party.Name, v.to.Name) {
 		return nil, fault.Forbidden.Errorf("No rule lets %s get a ticket to %s.", v.party.Name, v.to.Name)
 	}
-	sealed, ttl, err := s.destination(ctx, view, &v)
+	if party := Parties.Find(view, v.to.Name); party != nil {
+		sealed, err := party.key(v.to)
+		if err != nil {
+			return nil, err
+		}
+		// The reply is made before the wait, so that all who share a commit answer at once.
+		if dst, err = s.appendTicket(dst, &v, sealed, s.TicketLifetime); err == nil {
+			err = s.spend(ctx, &v)
+		}
+		if err != nil {
+			return nil, err
+		}
+		return dst, nil
+	}
+	if Groups.Find(view, v.to.Name) == nil {
+		return nil, fault.Missing("party or group", v.to.Name)
+	}
+	k, err := s.groupKey(ctx, view, &v, kdswire.MaxSkew+time.Second)
 	if err != nil {
 		return nil, err
 	}
+	left := time.UnixMicro(k.Until).Sub(v.now) - kdswire.MaxSkew
+	return s.appendTicket(dst, &v, k.Key, min(s.TicketLifetime, left.Truncate(time.Second)))
+}
+
+func (s *Server) appendTicket(dst []byte, v *verified, sealed sealedKey, ttl time.Duration) ([]byte, error) {
 	key, err := sealed.open(s.Master, v.to.Name)
 	if err != nil {
 		return nil, err
@@ -51,26 +73,6 @@ func (s *Server) AppendTicket(ctx context.Context, dst []byte, r Request) ([]byt
 	ticket = appendField(ticket, `","ekey":"`, session.Encryption[:])
 	ticket = appendField(ticket, `","esek":"`, esek.Seal(key))
 	return v.appendReply(dst, head, `","ticket":"`, append(ticket, `"}`...)), nil
-}
-
-// destination spends the nonce, and returns the key for a ticket's esek and how
-// long the ticket may last.
-func (s *Server) destination(ctx context.Context, view state.View, v *verified) (key sealedKey, ttl time.Duration, err error) {
-	if party := Parties.Find(view, v.to.Name); party != nil {
-		if key, err = party.key(v.to); err != nil {
-			return key, 0, err
-		}
-		return key, s.TicketLifetime, s.spend(ctx, v)
-	}
-	if Groups.Find(view, v.to.Name) == nil {
-		return key, 0, fault.Missing("party or group", v.to.Name)
-	}
-	k, err := s.groupKey(ctx, view, v, kdswire.MaxSkew+time.Second)
-	if err != nil {
-		return key, 0, err
-	}
-	left := time.UnixMicro(k.Until).Sub(v.now) - kdswire.MaxSkew
-	return k.Key, min(s.TicketLifetime, left.Truncate(time.Second)), nil
 }
 
 // groupKey spends the nonce, and returns the key of the group that is the request's

@@ -12,7 +12,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -57,6 +56,10 @@ type Ledger struct {
 	// checked against all before it.
 	waiting    []*batch
 	committing bool
+	// awaited is how many claims the next batch is held for, and filled tells when it
+	// has them.
+	awaited int
+	filled  chan struct{}
 }
 
 // batch is claims that are committed together. When done is closed, err and each
@@ -75,7 +78,7 @@ type claim struct {
 
 // Follow returns the ledger of a state that has not been started yet.
 func Follow(db *state.DB) *Ledger {
-	l := &Ledger{db: db, live: minutes{}, limits: limits{perOwner: 2_000_000, total: 8_000_000, reserve: 1000}}
+	l := &Ledger{db: db, live: minutes{}, filled: make(chan struct{}, 1), limits: limits{perOwner: 2_000_000, total: 8_000_000, reserve: 1000}}
 	db.Watch(pages.Watch(l.saw))
 	return l
 }
@@ -127,13 +130,18 @@ func (l *Ledger) enqueue(c claim) (b *batch, place int) {
 	if !l.committing {
 		l.committing = true
 		go l.commitAll()
+	} else if len(b.claims) == l.awaited {
+		select {
+		case l.filled <- struct{}{}:
+		default:
+		}
 	}
 	return b, len(b.claims) - 1
 }
 
 func (l *Ledger) commitAll() {
 	for {
-		runtime.Gosched() // lets the requests that have already arrived share the fsync
+		l.gather()
 		b := l.next()
 		if b == nil {
 			return
@@ -147,7 +155,38 @@ func (l *Ledger) commitAll() {
 			}
 			return nil
 		})
+		l.expect(len(b.claims))
 		close(b.done)
+	}
+}
+
+// maxDelay is the longest that a batch is held for more claims.
+const maxDelay = 3 * time.Millisecond
+
+// expect holds the next batch for as many requests as are now under way, because a
+// commit costs as much as several of them. A lone client is never held.
+func (l *Ledger) expect(committed int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, b := range l.waiting {
+		committed += len(b.claims)
+	}
+	l.awaited = min(committed, maxBatch)
+}
+
+func (l *Ledger) gather() {
+	l.mu.Lock()
+	short := len(l.waiting) == 1 && len(l.waiting[0].claims) < l.awaited
+	select {
+	case <-l.filled: // from an earlier batch
+	default:
+	}
+	l.mu.Unlock()
+	if short {
+		select {
+		case <-l.filled:
+		case <-time.After(maxDelay):
+		}
 	}
 }
 

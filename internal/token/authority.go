@@ -86,6 +86,9 @@ func (a *Authority) Validate(t *Token, text []byte, allowExpired bool) error {
 	if err != nil {
 		err = dead(err)
 	} else {
+		if a.revoked.Prefetch((*[16]byte)(&opened.AuditID)); opened.ChainID != (format.AuditID{}) {
+			a.revoked.Prefetch((*[16]byte)(&opened.ChainID))
+		}
 		err = a.judge(t, opened, allowExpired)
 	}
 	a.scratch.Put(opened)

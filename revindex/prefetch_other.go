@@ -1,0 +1,7 @@
+//go:build !amd64 && !arm64
+
+package revindex
+
+import "sync/atomic"
+
+func prefetch(*atomic.Uint64) {}
