@@ -63,16 +63,18 @@ type Options struct {
 
 // API is the Identity API of one engine.
 type API struct {
-	node     *node.Node
-	options  Options
-	public   weburl.Base
-	limits   limit.Model
-	kds      kdsParts
-	v2       v2Parts
-	policy   atomic.Pointer[policy.Policy]
-	routes   []route
-	router   *router
-	compress func(http.Handler) http.HandlerFunc
+	node    *node.Node
+	options Options
+	public  weburl.Base
+	limits  limit.Model
+	kds     kdsParts
+	v2      v2Parts
+	policy  atomic.Pointer[policy.Policy]
+	// validHost is the last Host that passed the check, which is slow.
+	validHost atomic.Pointer[string]
+	routes    []route
+	router    *router
+	compress  func(http.Handler) http.HandlerFunc
 }
 
 // Check reports what [New] would find wrong with o itself, so that a program can
@@ -145,7 +147,7 @@ func (a *API) loadPolicy() error {
 
 // ServeHTTP implements [http.Handler].
 func (a *API) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	c := &call{API: a, request: r, id: string(appendRequestID(nil))}
+	c := &call{API: a, request: r, id: string(appendRequestID(make([]byte, 0, 40)))}
 	c.write(w, c.answer())
 }
 

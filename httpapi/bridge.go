@@ -3,11 +3,12 @@ package httpapi
 import (
 	"bytes"
 	"context"
-	"io"
 	"net/http"
 	"net/url"
 
 	"github.com/valyala/fasthttp"
+
+	"github.com/quoin-identity/quoin/internal/socket"
 )
 
 // bridge passes a request from the listener to [API.ServeHTTP]. The listener
@@ -19,19 +20,45 @@ func (a *API) bridge(from *fasthttp.RequestCtx) {
 		a.refuse(from, err)
 		return
 	}
-	body := from.Request.Body()
-	request := &http.Request{
-		Method: string(from.Method()), URL: target, Proto: "HTTP/1.1", ProtoMajor: 1, ProtoMinor: 1,
-		Host: string(from.Request.Header.Host()), RemoteAddr: from.RemoteAddr().String(), TLS: from.TLSConnectionState(),
-		Header: http.Header{}, Body: io.NopCloser(bytes.NewReader(body)), ContentLength: int64(len(body)),
-	}
-	for key, value := range from.Request.Header.All() {
-		request.Header.Add(string(key), string(value))
-	}
 	ctx, cancel := context.WithTimeout(context.Background(), requestTimeout)
 	defer cancel()
+	body := &bridgedBody{content: from.Request.Body()}
+	body.Reset(body.content)
+	request := http.Request{
+		Method: string(from.Method()), URL: target, Proto: "HTTP/1.1", ProtoMajor: 1, ProtoMinor: 1,
+		Host: string(from.Request.Header.Host()), RemoteAddr: socket.Peer(from.Conn()), TLS: from.TLSConnectionState(),
+		Header: copyHeader(&from.Request.Header), Body: body, ContentLength: int64(len(body.content)),
+	}
 	a.ServeHTTP(&bridgeWriter{&from.Response, http.Header{}}, request.WithContext(ctx))
 }
+
+// copyHeader makes all the names and values parts of one string.
+func copyHeader(from *fasthttp.RequestHeader) http.Header {
+	text, lengths := make([]byte, 0, 1024), make([]int, 0, 32)
+	for key, value := range from.All() {
+		text, lengths = append(append(text, key...), value...), append(lengths, len(key), len(value))
+	}
+	header, values, rest := http.Header{}, make([]string, len(lengths)/2), string(text)
+	for i := range values {
+		key := rest[:lengths[2*i]] // which the listener has made canonical
+		values[i], rest = rest[len(key):][:lengths[2*i+1]], rest[len(key)+lengths[2*i+1]:]
+		if header[key] == nil {
+			header[key] = values[i : i+1 : i+1]
+		} else {
+			header[key] = append(header[key], values[i])
+		}
+	}
+	return header
+}
+
+// bridgedBody is a body that the listener has read. Its content lasts only as long
+// as the request.
+type bridgedBody struct {
+	bytes.Reader
+	content []byte
+}
+
+func (*bridgedBody) Close() error { return nil }
 
 // bridgeWriter is an [http.ResponseWriter] for a handler that always calls
 // WriteHeader, once.

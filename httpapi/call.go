@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -63,16 +64,17 @@ func (c *call) findRoute() (*reply, error) {
 	if prefix := strings.FieldsFunc(c.base.Prefix, isSlash); slices.Equal(segments[:min(len(prefix), len(segments))], prefix) {
 		segments = segments[len(prefix):]
 	}
+	clean := make([]byte, 0, 128)
 	for i, segment := range segments {
 		text, err := url.PathUnescape(segment)
 		if err != nil || !isText(text) {
 			return nil, fault.Invalid.Errorf("The path must be UTF-8 without a NUL character.")
 		}
-		segments[i] = text
-		c.path += "/" + url.PathEscape(text)
+		segments[i], clean = text, append(append(clean, '/'), url.PathEscape(text)...)
 	}
+	c.path = string(clean)
 	var found *routeSet
-	if found, c.params = c.router.find("/"+strings.TrimPrefix(c.path, "/"), segments); found == nil {
+	if found, c.params = c.router.find(cmp.Or(c.path, "/"), segments); found == nil {
 		return nil, fault.NotFound.Errorf("The resource could not be found.")
 	}
 	if c.route = found.methods[c.request.Method]; c.route != nil {
@@ -94,7 +96,10 @@ func (c *call) readInput() (err error) {
 	if err != nil {
 		return err
 	}
-	media, _, _ := mime.ParseMediaType(c.request.Header.Get("Content-Type"))
+	media := c.request.Header.Get("Content-Type")
+	if media != jsonType && media != "" {
+		media, _, _ = mime.ParseMediaType(media)
+	}
 	if c.route.form {
 		if media == formType {
 			c.form = parseQuery(string(raw))
@@ -137,6 +142,9 @@ func (c *call) readBody() ([]byte, error) {
 	}
 	if c.request.Body == nil {
 		return nil, nil
+	}
+	if body, inMemory := c.request.Body.(*bridgedBody); inMemory {
+		return body.content, nil
 	}
 	raw, err := io.ReadAll(http.MaxBytesReader(nil, c.request.Body, int64(c.options.MaxBodySize)))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {

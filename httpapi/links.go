@@ -22,8 +22,11 @@ func (a *API) baseOf(r *http.Request) weburl.Base {
 	if r.TLS != nil {
 		base.Scheme = "https"
 	}
-	if !base.Valid() {
-		base.Host = "localhost"
+	if known := a.validHost.Load(); known == nil || *known != base.Host {
+		if !base.Valid() {
+			base.Host = "localhost"
+		}
+		a.validHost.Store(new(base.Host))
 	}
 	if !a.fromProxy(r) {
 		return base

@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"strconv"
+	"sync"
 
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/jsonbody"
@@ -24,6 +25,8 @@ const (
 type reply struct {
 	status int
 	header http.Header
+	// subject is the token for X-Subject-Token, if any.
+	subject string
 	// body is written as JSON, or as it is if it is bytes.
 	body any
 	// secret keeps the reply from being compressed. The size of a compressed reply
@@ -66,35 +69,55 @@ func (r *reply) with(name, value string) *reply {
 	return r
 }
 
+var tokenBuffers = sync.Pool{New: func() any { return new([]byte) }}
+
 func (c *call) write(w http.ResponseWriter, r *reply) {
-	body, isBytes := r.body.([]byte)
-	if r.body != nil && !isBytes {
+	var body []byte
+	switch content := r.body.(type) {
+	case nil:
+	case []byte:
+		body = content
+	case tokenBody:
+		buffer := tokenBuffers.Get().(*[]byte)
+		defer tokenBuffers.Put(buffer)
+		*buffer = content.AppendJSON((*buffer)[:0], content.withCatalog)
+		body = *buffer
+	default:
 		var err error
-		if body, err = jsonbody.Marshal(r.body); err != nil {
+		if body, err = jsonbody.Marshal(content); err != nil {
 			c.write(w, c.failure(err))
 			return
 		}
 	}
-	header := w.Header()
-	header.Set("Vary", authTokenHeader)
-	header.Set(requestIDHeader, c.id)
+	header, values := w.Header(), make([]string, 0, 5)
+	set := func(name, value string) { // Header.Set, with one allocation for all
+		values = append(values, value)
+		header[name] = values[len(values)-1 : len(values) : len(values)]
+	}
+	set("Vary", authTokenHeader)
+	set(requestIDHeader, c.id)
 	if len(body) > 0 {
-		header.Set("Content-Type", jsonType)
+		set("Content-Type", jsonType)
 	}
 	if r.status != http.StatusNoContent {
-		header.Set("Content-Length", strconv.Itoa(len(body)))
+		set("Content-Length", strconv.Itoa(len(body)))
+	}
+	if r.subject != "" {
+		set(subjectTokenHeader, r.subject)
 	}
 	maps.Copy(header, r.header)
-	send := http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
-		w.WriteHeader(r.status)
-		if request.Method != http.MethodHead {
-			_, _ = w.Write(body) // a client that has gone can't be told
-		}
-	})
-	if len(body) >= compressFrom && !r.secret {
-		send = c.compress(send)
+	if len(body) < compressFrom || r.secret {
+		send(w, c.request, r.status, body)
+		return
 	}
-	send(w, c.request)
+	c.compress(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) { send(w, request, r.status, body) }))(w, c.request)
+}
+
+func send(w http.ResponseWriter, request *http.Request, status int, body []byte) {
+	w.WriteHeader(status)
+	if request.Method != http.MethodHead {
+		_, _ = w.Write(body) // a client that has gone can't be told
+	}
 }
 
 var statuses = map[fault.Kind]int{

@@ -31,9 +31,7 @@ func signedLoginRoutes() []route {
 			if err != nil {
 				return nil, err
 			}
-			r := c.tokenReply(http.StatusOK, result.Text, &result.Token)
-			r.header.Del(subjectTokenHeader) // an object store needs only to know who signed
-			return r, nil
+			return c.tokenReply(http.StatusOK, "", &result.Token), nil // an object store needs only to know who signed
 		},
 	}}
 }

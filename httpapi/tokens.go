@@ -106,9 +106,14 @@ func checkSubject(c *call) error {
 	return c.inquire(q)
 }
 
+// tokenBody is rendered only as it is sent, into a buffer that is used again.
+type tokenBody struct {
+	*token.Token
+	withCatalog bool
+}
+
 func (c *call) tokenReply(status int, text string, t *token.Token) *reply {
-	r := &reply{status: status, body: t.AppendJSON(make([]byte, 0, 2048), !c.query.Has("nocatalog")), secret: true}
-	return r.with(subjectTokenHeader, text)
+	return &reply{status: status, body: tokenBody{t, !c.query.Has("nocatalog")}, subject: text, secret: true}
 }
 
 func showToken(c *call) (*reply, error) {

@@ -26,8 +26,9 @@ const (
 
 // firstStart hands a new store's admin the means to log in.
 type firstStart struct {
-	dir, url, password string
-	happened           bool
+	// dir is empty for a cloud in memory, whose files go in a temporary directory.
+	dir, url, password  string
+	happened, temporary bool
 }
 
 func newFirstStart(dir, url string) *firstStart {
@@ -63,6 +64,11 @@ func (f *firstStart) writeFiles() error {
 	if err != nil {
 		return err
 	}
+	if f.temporary = f.dir == ""; f.temporary {
+		if f.dir, err = os.MkdirTemp("", "quoin-login-"); err != nil {
+			return fmt.Errorf("making a place for the admin's login: %w", err)
+		}
+	}
 	auth := cloudAuth{base.V3(), node.AdminName, quoted(f.password), node.DomainName, node.AdminName, node.DomainName}
 	var clouds, openrc bytes.Buffer
 	encoder := yaml.NewEncoder(&clouds)
@@ -79,6 +85,13 @@ func (f *firstStart) writeFiles() error {
 	}
 	f.happened = true
 	return errors.Join(userfile.WritePrivate(f.path("clouds.yaml"), clouds.Bytes()), userfile.WritePrivate(f.path("openrc"), openrc.Bytes()))
+}
+
+func (f *firstStart) removeTemporary() error {
+	if !f.temporary {
+		return nil
+	}
+	return os.RemoveAll(f.dir)
 }
 
 func (f *firstStart) path(name string) string {

@@ -34,6 +34,6 @@ func rootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w\nRun '%s --help' for the flags", err, cmd.CommandPath())
 	})
-	root.AddCommand(serveCommand(), kdsCommand())
+	root.AddCommand(serveCommand(), benchCommand(), seedCommand(), kdsCommand())
 	return root
 }

@@ -43,7 +43,7 @@ as a key in the configuration file. A flag wins over a variable, and a variable
 over the file. SIGHUP reloads the policy file and the KDS rules.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if err := fillFlags(cmd.Flags()); err != nil {
+			if err := s.fill(cmd.Flags()); err != nil {
 				return err
 			}
 			return s.run(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr())
@@ -57,6 +57,7 @@ func (s *server) declare(flags *pflag.FlagSet) {
 	flags.SortFlags = false
 	flags.String(configFlag, "", "YAML `file` with any of these settings")
 	flags.StringVar(&s.engine.DataDir, "data", "quoin-data", "`directory` of the store")
+	flags.BoolVar(&s.engine.InMemory, "memory", false, "keep nothing: start a new cloud that ends with the process")
 	flags.StringSliceVar(&s.listen, "listen", []string{"127.0.0.1:5000"}, "`address` to listen on; may be repeated")
 	flags.StringVar(&s.api.PublicURL, "public-url", "", "`URL` at which clients reach the API (default: the first listen address)")
 	flags.StringVar(&s.engine.MasterKeyFile, "master-key", "", "`file` with the key that seals stored secrets (default: master.key in the data directory)")
@@ -84,6 +85,20 @@ func (s *server) declare(flags *pflag.FlagSet) {
 	s.declareKDS(flags)
 }
 
+// fill completes the settings from the variables and the configuration file.
+func (s *server) fill(flags *pflag.FlagSet) error {
+	mistakes := []error{fillFlags(flags)}
+	if s.engine.InMemory {
+		s.engine.DataDir = ""
+		for _, name := range []string{"data", "master-key"} {
+			if flags.Changed(name) {
+				mistakes = append(mistakes, fmt.Errorf("memory keeps nothing, and does not go with %s", name))
+			}
+		}
+	}
+	return errors.Join(mistakes...)
+}
+
 func (s *server) run(ctx context.Context, stdout, stderr io.Writer) (err error) {
 	reload := make(chan os.Signal, 1)
 	signal.Notify(reload, syscall.SIGHUP)
@@ -96,6 +111,7 @@ func (s *server) run(ctx context.Context, stdout, stderr io.Writer) (err error) 
 		return err
 	}
 	first := newFirstStart(s.engine.DataDir, cmp.Or(s.api.PublicURL, localURL(addresses[0])))
+	defer func() { err = errors.Join(err, first.removeTemporary()) }()
 	s.engine.Log = slog.New(slog.NewTextHandler(stderr, &slog.HandlerOptions{Level: &s.level}))
 	s.engine.AdminPassword, s.engine.PublicURL, s.engine.BeforeBootstrap = first.password, first.url, first.writeFiles
 	e, err := engine.Open(context.WithoutCancel(ctx), s.engine)

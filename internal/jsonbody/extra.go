@@ -30,7 +30,9 @@ func (o *Object) Extra(dst *Extra) {
 	if *dst != "" && json.Unmarshal([]byte(*dst), &merged) != nil {
 		o.Fail("", "has stored attributes that are damaged")
 	}
-	maps.Copy(merged, o.fields)
+	for _, f := range o.fields {
+		merged[f.key] = json.RawMessage(f.raw)
+	}
 	maps.DeleteFunc(merged, func(key string, _ json.RawMessage) bool { return slices.Contains(o.read, key) })
 	if len(merged) == 0 {
 		*dst = ""
@@ -49,12 +51,15 @@ func (o *Object) Extra(dst *Extra) {
 // NormalizeKeys writes ':' and '-' in keys as '_', as Keystone does when it
 // creates a record.
 func (o *Object) NormalizeKeys() {
-	for _, key := range o.Keys() {
-		if plain := keyNormalizer.Replace(key); plain != key {
-			o.fields[plain] = o.fields[key]
-			delete(o.fields, key)
+	var kept, renamed fields
+	for _, f := range o.fields {
+		if plain := keyNormalizer.Replace(f.key); plain != f.key {
+			renamed = append(renamed, field{plain, f.raw})
+		} else {
+			kept = append(kept, f)
 		}
 	}
+	o.fields = append(kept, renamed...).sorted()
 }
 
 var keyNormalizer = strings.NewReplacer(":", "_", "-", "_")

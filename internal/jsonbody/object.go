@@ -11,7 +11,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -27,10 +26,30 @@ const MaxDepth = 32
 
 // Object is a JSON object being read. It is not safe for concurrent use.
 type Object struct {
-	path   string
-	fields map[string]json.RawMessage
+	// parent is nil for the body itself.
+	parent *Object
+	name   string
+	fields fields
 	read   []string
 	err    *error
+	room   [4]string // for read
+}
+
+func (o *Object) child(name, raw string) (child *Object, isObject bool) {
+	child = &Object{parent: o, name: name, err: o.err}
+	child.read = child.room[:0]
+	if raw == "" {
+		return child, true
+	}
+	child.fields, isObject = readFields(raw)
+	return child, isObject
+}
+
+func (o *Object) path() string {
+	if o.parent == nil {
+		return ""
+	}
+	return o.parent.path() + o.name + "/"
 }
 
 // Parse reads a request body, which must be one object. An empty body is an
@@ -38,14 +57,15 @@ type Object struct {
 func Parse(body []byte) (*Object, error) {
 	o := &Object{err: new(error)}
 	text, err := userfile.Decode(body)
-	if err == nil && len(bytes.TrimSpace(text)) > 0 {
-		if !json.Valid(text) || !readPlain(bytes.TrimSpace(text), &o.fields) {
-			err = json.Unmarshal(text, &o.fields)
+	if raw := string(bytes.TrimSpace(text)); err == nil && raw != "" && raw != "null" {
+		var isObject bool
+		if !json.Valid(text) {
+			err = json.Unmarshal(text, new(json.RawMessage))
+		} else if o.fields, isObject = readFields(raw); !isObject {
+			err = errors.New("it is not an object")
 		}
 	}
-	if _, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		err = errors.New("it is not an object")
-	} else if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 		// The library's text quotes the input, which may be part of a password.
 		err = fmt.Errorf("there is a syntax error at byte %d", syntax.Offset)
 	} else if err == nil && depth(text) > MaxDepth {
@@ -83,19 +103,25 @@ func (o *Object) Err() error { return *o.err }
 // completes a sentence that begins "it".
 func (o *Object) Fail(key, problem string, args ...any) {
 	if *o.err == nil {
-		field := strings.TrimSuffix(o.path+key, "/")
+		field := strings.TrimSuffix(o.path()+key, "/")
 		*o.err = fault.Invalid.Errorf("Invalid input for field '%s': it %s.", field, fmt.Sprintf(problem, args...))
 	}
 }
 
 // Has reports whether the key is there, even as null.
-func (o *Object) Has(key string) bool { return o.fields[key] != nil }
+func (o *Object) Has(key string) bool { return o.fields.raw(key) != "" }
 
 // IsNull reports whether the key is there and is null.
-func (o *Object) IsNull(key string) bool { return string(o.fields[key]) == "null" }
+func (o *Object) IsNull(key string) bool { return o.fields.raw(key) == "null" }
 
 // Keys returns the object's keys in order.
-func (o *Object) Keys() []string { return slices.Sorted(maps.Keys(o.fields)) }
+func (o *Object) Keys() []string {
+	keys := make([]string, len(o.fields))
+	for i, f := range o.fields {
+		keys[i] = strings.Clone(f.key)
+	}
+	return keys
+}
 
 // Require fails unless every key is there.
 func (o *Object) Require(keys ...string) {
@@ -120,37 +146,48 @@ func (o *Object) Closed() {
 
 // Raw returns a key's JSON, or nil.
 func (o *Object) Raw(key string) json.RawMessage {
+	return append(json.RawMessage(nil), o.raw(key)...)
+}
+
+func (o *Object) raw(key string) string {
 	o.Ignore(key)
-	return o.fields[key]
+	return o.fields.raw(key)
 }
 
 // Decode reads a key into a Go value, and reports whether it did. Null is a
 // mistake. The kind says what is wanted, as in "a list of strings".
 func (o *Object) Decode(key string, dst any, kind string) bool {
-	raw := o.Raw(key)
-	if raw != nil && !readPlain(raw, dst) && (o.IsNull(key) || json.Unmarshal(raw, dst) != nil) {
+	raw := o.raw(key)
+	if raw != "" && !readPlain(raw, dst) && (raw == "null" || json.Unmarshal([]byte(raw), dst) != nil) {
 		o.Fail(key, "must be %s", kind)
 		return false
 	}
-	return raw != nil
+	return raw != ""
 }
 
 // Object returns the object under a key, which is empty if there is none.
 func (o *Object) Object(key string) *Object {
-	child := &Object{path: o.path + key + "/", err: o.err}
-	o.Decode(key, &child.fields, "an object")
+	child, isObject := o.child(key, o.raw(key))
+	if !isObject {
+		o.Fail(key, "must be an object")
+	}
 	return child
 }
 
 // Objects returns the list of objects under a key.
 func (o *Object) Objects(key string) []*Object {
-	var list []map[string]json.RawMessage
-	if !o.Decode(key, &list, "a list of objects") {
+	const kind = "a list of objects"
+	var list []json.RawMessage
+	if !o.Decode(key, &list, kind) {
 		return nil
 	}
 	children := make([]*Object, len(list))
-	for i, fields := range list {
-		children[i] = &Object{path: o.path + key + "/" + strconv.Itoa(i) + "/", fields: fields, err: o.err}
+	for i, raw := range list {
+		var isObject bool
+		if children[i], isObject = o.child(key+"/"+strconv.Itoa(i), string(raw)); !isObject && string(raw) != "null" {
+			o.Fail(key, "must be %s", kind)
+			return nil
+		}
 	}
 	return children
 }

@@ -1,30 +1,81 @@
 package jsonbody
 
 import (
-	"bytes"
 	"encoding/json"
+	"slices"
+	"strings"
 
 	"github.com/tidwall/gjson"
 )
 
-// readPlain is [json.Unmarshal], several times faster, for the usual cases: a string or
-// an object's fields, from valid UTF-8 JSON with no escapes. It reports false for any
-// other, and then has changed nothing.
-func readPlain(raw []byte, dst any) bool {
-	if bytes.IndexByte(raw, '\\') >= 0 {
-		return false
+// field is a member of an object, with its value still in JSON.
+type field struct{ key, raw string }
+
+// fields is an object's members in the order of their keys. A map would cost more
+// than all else in a login.
+type fields []field
+
+// readFields reads valid JSON, and reports false if it is no object. As with
+// [json.Unmarshal], the last of a repeated key counts.
+func readFields(raw string) (fields, bool) {
+	if raw[0] != '{' {
+		return nil, false
 	}
-	if text, ok := dst.(*string); ok && raw[0] == '"' {
-		*text = string(raw[1 : len(raw)-1])
+	var room [8]field
+	all := fields(room[:0])
+	gjson.Parse(raw).ForEach(func(key, value gjson.Result) bool {
+		all = append(all, field{readString(key.Raw), value.Raw})
 		return true
+	})
+	return slices.Clone(all.sorted()), true
+}
+
+func (f fields) sorted() fields {
+	slices.Reverse(f)
+	slices.SortStableFunc(f, func(a, b field) int { return strings.Compare(a.key, b.key) })
+	return slices.CompactFunc(f, func(a, b field) bool { return a.key == b.key })
+}
+
+// raw returns a key's JSON, or nothing.
+func (f fields) raw(key string) string {
+	if i, found := slices.BinarySearchFunc(f, key, func(f field, key string) int { return strings.Compare(f.key, key) }); found {
+		return f[i].raw
 	}
-	fields, ok := dst.(*map[string]json.RawMessage)
-	if !ok || raw[0] != '{' || *fields != nil {
-		return false
+	return ""
+}
+
+// readString reads a valid JSON string. The result may be a part of raw.
+func readString(raw string) string {
+	if !strings.Contains(raw, `\`) {
+		return raw[1 : len(raw)-1]
 	}
-	*fields = map[string]json.RawMessage{}
-	for key, value := range gjson.Parse(string(raw)).ForEach {
-		(*fields)[key.Str] = raw[value.Index:][:len(value.Raw):len(value.Raw)]
+	var text string
+	_ = json.Unmarshal([]byte(raw), &text) // it is valid
+	return text
+}
+
+// readPlain is [json.Unmarshal], several times faster, for the usual cases: a string or
+// a list of them, from valid UTF-8 JSON. It reports false for any other, and then has
+// changed nothing. It makes copies, so that no record keeps a whole body in memory.
+func readPlain(raw string, dst any) bool {
+	switch dst := dst.(type) {
+	case *string:
+		if raw[0] == '"' {
+			*dst = strings.Clone(readString(raw))
+			return true
+		}
+	case *[]string:
+		list, plain := []string{}, raw[0] == '['
+		gjson.Parse(raw).ForEach(func(_, value gjson.Result) bool {
+			if plain = plain && value.Type == gjson.String; plain {
+				list = append(list, strings.Clone(readString(value.Raw)))
+			}
+			return plain
+		})
+		if plain {
+			*dst = list
+		}
+		return plain
 	}
-	return true
+	return false
 }

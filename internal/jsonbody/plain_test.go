@@ -33,17 +33,33 @@ func randomJSON(r *rand.Rand, depth int) string {
 func TestThePlainReaderAgreesWithTheLibrary(t *testing.T) {
 	r, read := rand.New(rand.NewPCG(4, 4)), 0
 	for range 10_000 {
-		raw := []byte(randomJSON(r, 3))
-		for _, pair := range [][2]any{{new(string), new(string)}, {new(map[string]json.RawMessage), new(map[string]json.RawMessage)}} {
+		raw := randomJSON(r, 3)
+		for _, pair := range [][2]any{{new(string), new(string)}, {new([]string), new([]string)}} {
 			if !readPlain(raw, pair[0]) {
 				continue
 			}
-			if read++; json.Unmarshal(raw, pair[1]) != nil || !reflect.DeepEqual(pair[0], pair[1]) {
+			if read++; json.Unmarshal([]byte(raw), pair[1]) != nil || !reflect.DeepEqual(pair[0], pair[1]) {
 				t.Fatalf("%s: got %s, want %s", raw, pair[0], pair[1])
 			}
 		}
+		agreeOnFields(t, raw)
 	}
 	if read < 1000 {
 		t.Errorf("only %d were read", read)
+	}
+}
+
+func agreeOnFields(t *testing.T, raw string) {
+	t.Helper()
+	var want map[string]json.RawMessage
+	_ = json.Unmarshal([]byte(raw), &want) // what is no object leaves it nil
+	got, isObject := readFields(raw)
+	if isObject != (want != nil) || len(got) != len(want) {
+		t.Fatalf("%s: got %q, want %q", raw, got, want)
+	}
+	for key, value := range want {
+		if got.raw(key) != string(value) {
+			t.Fatalf("%s: got %q, want %q", raw, got, want)
+		}
 	}
 }

@@ -39,9 +39,15 @@ func (l listener) Accept() (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &conn{Conn: accepted, timeouts: l.timeouts, opened: time.Now(), due: l.timeouts.Request, reading: true}
+	return Wrap(accepted, l.timeouts), nil
+}
+
+// Wrap is what a [Listener] does to a connection. It suits a client's too, for which
+// Idle is the wait for a reply to begin and Request the wait for its end.
+func Wrap(plain net.Conn, timeouts Timeouts) net.Conn {
+	c := &conn{Conn: plain, timeouts: timeouts, opened: time.Now(), due: timeouts.Request, reading: true}
 	c.stream = newStream(c)
-	return c, nil
+	return c
 }
 
 // conn keeps the timeouts, and leaves the bytes to its stream.
@@ -58,6 +64,20 @@ type conn struct {
 	reading bool
 	// linger is how long Close lets the peer go on sending.
 	linger atomic.Int64
+	peer   string
+}
+
+// Peer returns the remote address of a connection, which it formats only once if the
+// connection is from a [Listener]. It is for the connection's own goroutine.
+func Peer(accepted net.Conn) string {
+	c, ok := accepted.(*conn)
+	if !ok {
+		return accepted.RemoteAddr().String()
+	}
+	if c.peer == "" {
+		c.peer = c.RemoteAddr().String()
+	}
+	return c.peer
 }
 
 func (c *conn) Read(p []byte) (int, error) {

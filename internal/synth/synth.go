@@ -10,11 +10,14 @@ import (
 	"fmt"
 	"math/rand/v2"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/assignment"
 	"github.com/quoin-identity/quoin/internal/catalog"
 	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/node"
+	"github.com/quoin-identity/quoin/internal/password"
 	"github.com/quoin-identity/quoin/internal/resource"
 	"github.com/quoin-identity/quoin/internal/state"
 )
@@ -28,6 +31,8 @@ type Cloud struct {
 	// Services is how many the catalog has beside the identity service, each with
 	// three endpoints.
 	Services int
+	// Password is every user's, if it is set.
+	Password password.Hash
 }
 
 // The kinds of id that a cloud makes.
@@ -36,10 +41,11 @@ const (
 	projectIDs
 	serviceIDs
 	endpointIDs
+	callerIDs
 )
 
 func (c Cloud) id(kind uint64, i int) string {
-	source := rand.NewPCG(c.Seed<<2|kind, uint64(i))
+	source := rand.NewPCG(c.Seed<<3|kind, uint64(i))
 	return hex.EncodeToString(binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, source.Uint64()), source.Uint64()))
 }
 
@@ -52,27 +58,65 @@ func (c Cloud) ProjectID(i int) string { return c.id(projectIDs, i%c.Users) }
 // UserName returns the name of user i.
 func (c Cloud) UserName(i int) string { return fmt.Sprintf("user-%d", i%c.Users) }
 
-// Build adds the cloud to a bootstrapped node.
-func (c Cloud) Build(ctx context.Context, n *node.Node) error {
-	member := assignment.RoleNamed(n.DB.Snapshot(), "", "member")
-	if member == nil {
-		return errors.New("there is no role named member")
+// Steps returns how much progress [Cloud.Build] makes.
+func (c Cloud) Steps() int { return c.Services + c.Users*(1+c.GrantsPerUser) + 1 }
+
+// Build adds the cloud to a bootstrapped node. It tells progress, which may be nil, of
+// the steps that it has taken since it last did.
+func (c Cloud) Build(ctx context.Context, n *node.Node, progress func(steps int)) error {
+	member, service := assignment.RoleNamed(n.DB.Snapshot(), "", "member"), assignment.RoleNamed(n.DB.Snapshot(), "", "service")
+	if member == nil || service == nil {
+		return errors.New("there is no role named member, or none named service")
 	}
-	return errors.Join(
-		InBatches(ctx, n, c.Services, c.addService),
-		InBatches(ctx, n, c.Users, c.addUser),
-		InBatches(ctx, n, c.Users*c.GrantsPerUser, func(tx *state.Tx, i int) error {
+	for _, part := range []struct {
+		count int
+		stage func(*state.Tx, int) error
+	}{
+		{c.Services, c.addService},
+		{c.Users, c.addUser},
+		{c.Users * c.GrantsPerUser, func(tx *state.Tx, i int) error {
 			user := i / c.GrantsPerUser
 			return assignment.Grant(tx, &assignment.Assignment{
 				Actor: assignment.Actor{UserID: c.UserID(user)}, RoleID: member.ID,
 				TargetKind: format.Project, TargetID: c.ProjectID(user + i%c.GrantsPerUser),
 			})
-		}),
-	)
+		}},
+		{1, func(tx *state.Tx, _ int) error { return c.addCaller(tx, service.ID) }},
+	} {
+		if err := inBatches(ctx, n, part.count, part.stage, progress); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Caller returns the service user who may validate the cloud's tokens. Its id is
+// that of no other size or seed.
+func (c Cloud) Caller() format.Subject {
+	size := int(xxhash.Sum64String(fmt.Sprint(c.Users, c.GrantsPerUser, c.Services)))
+	return format.Subject{UserID: c.id(callerIDs, size), Scope: format.Scope{Kind: format.System}}
+}
+
+func (c Cloud) addCaller(tx *state.Tx, roleID string) error {
+	user := &identity.User{ID: c.Caller().UserID, Name: "validator", DomainID: resource.DefaultDomainID, Enabled: true}
+	user.Password.Hash = c.Password
+	if err := identity.SaveUser(tx, nil, user); err != nil {
+		return err
+	}
+	return assignment.Grant(tx, &assignment.Assignment{Actor: assignment.Actor{UserID: user.ID}, RoleID: roleID, TargetKind: format.System})
+}
+
+// IsIn reports whether this very cloud was built to its end on a node.
+func (c Cloud) IsIn(n *node.Node) bool {
+	return identity.Users.Find(n.DB.Snapshot(), c.Caller().UserID) != nil
 }
 
 // InBatches stages count changes, a few thousand to a transaction.
 func InBatches(ctx context.Context, n *node.Node, count int, stage func(tx *state.Tx, i int) error) error {
+	return inBatches(ctx, n, count, stage, nil)
+}
+
+func inBatches(ctx context.Context, n *node.Node, count int, stage func(tx *state.Tx, i int) error, progress func(int)) error {
 	const batch = 2000
 	for from := 0; from < count; from += batch {
 		err := n.DB.Update(ctx, func(tx *state.Tx) (err error) {
@@ -84,6 +128,9 @@ func InBatches(ctx context.Context, n *node.Node, count int, stage func(tx *stat
 		if err != nil {
 			return err
 		}
+		if progress != nil {
+			progress(min(batch, count-from))
+		}
 	}
 	return nil
 }
@@ -91,6 +138,7 @@ func InBatches(ctx context.Context, n *node.Node, count int, stage func(tx *stat
 func (c Cloud) addUser(tx *state.Tx, i int) error {
 	project := &resource.Project{ID: c.ProjectID(i), Name: fmt.Sprintf("project-%d", i), DomainID: resource.DefaultDomainID, Enabled: true}
 	user := &identity.User{ID: c.UserID(i), Name: c.UserName(i), DomainID: resource.DefaultDomainID, Enabled: true}
+	user.Password.Hash = c.Password
 	return errors.Join(resource.Create(tx, project, 1), identity.SaveUser(tx, nil, user))
 }
 
@@ -99,18 +147,27 @@ var serviceTypes = []string{
 	"orchestration", "load-balancer", "dns", "key-manager", "sharev2",
 }
 
-func (c Cloud) addService(tx *state.Tx, i int) error {
+// Service returns service i and its endpoints.
+func (c Cloud) Service(i int) (service *catalog.Service, endpoints []*catalog.Endpoint) {
 	kind := serviceTypes[i%len(serviceTypes)]
-	service := &catalog.Service{ID: c.id(serviceIDs, i), Type: kind, Name: fmt.Sprintf("%s-%d", kind, i), Enabled: true}
-	errs := []error{catalog.Services.Put(tx, service)}
+	service = &catalog.Service{ID: c.id(serviceIDs, i), Type: kind, Name: fmt.Sprintf("%s-%d", kind, i), Enabled: true}
 	for j, name := range catalog.Interfaces {
 		url := fmt.Sprintf("https://%s.%s.cloud.example:%d/v2", kind, name, 8000+i)
 		if i%2 == 0 {
 			url += "/$(project_id)s"
 		}
-		errs = append(errs, catalog.SaveEndpoint(tx, &catalog.Endpoint{
+		endpoints = append(endpoints, &catalog.Endpoint{
 			ID: c.id(endpointIDs, 3*i+j), ServiceID: service.ID, RegionID: node.RegionID, Interface: name, URL: url, Enabled: true,
-		}))
+		})
+	}
+	return service, endpoints
+}
+
+func (c Cloud) addService(tx *state.Tx, i int) error {
+	service, endpoints := c.Service(i)
+	errs := []error{catalog.Services.Put(tx, service)}
+	for _, endpoint := range endpoints {
+		errs = append(errs, catalog.SaveEndpoint(tx, endpoint))
 	}
 	return errors.Join(errs...)
 }
@@ -120,18 +177,21 @@ func (c Cloud) Subject(i int) format.Subject {
 	return format.Subject{UserID: c.UserID(i), Scope: format.Scope{Kind: format.Project, ID: c.ProjectID(i)}}
 }
 
-// Tokens issues count tokens, as a password login would, to the subjects in turn.
-func Tokens(ctx context.Context, n *node.Node, count int, subject func(i int) format.Subject) ([]string, error) {
-	texts := make([]string, count)
-	for i := range texts {
-		issuedAt, err := n.DB.IssueTime(ctx)
-		if err != nil {
-			return nil, err
-		}
-		claims := format.Claims{Subject: subject(i), Issuance: format.Issuance{Methods: format.MethodPassword, IssuedAt: issuedAt}}
-		if texts[i], _, err = n.Tokens.Issue(claims); err != nil {
-			return nil, err
-		}
+// Token issues a token as a password login would.
+func Token(ctx context.Context, n *node.Node, subject format.Subject) (string, error) {
+	issuedAt, err := n.DB.IssueTime(ctx)
+	if err != nil {
+		return "", err
 	}
-	return texts, nil
+	text, _, err := n.Tokens.Issue(format.Claims{Subject: subject, Issuance: format.Issuance{Methods: format.MethodPassword, IssuedAt: issuedAt}})
+	return text, err
+}
+
+// Tokens issues count tokens to the subjects in turn.
+func Tokens(ctx context.Context, n *node.Node, count int, subject func(i int) format.Subject) (texts []string, err error) {
+	texts = make([]string, count)
+	for i := 0; err == nil && i < count; i++ {
+		texts[i], err = Token(ctx, n, subject(i))
+	}
+	return texts, err
 }

@@ -3,9 +3,11 @@
 package userfile
 
 import (
+	"bufio"
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"unicode/utf8"
@@ -75,12 +77,23 @@ func detect(raw []byte) encoding.Encoding {
 // WritePrivate replaces a file, whole or not at all, with one that only its
 // owner can read, and returns once that is durable.
 func WritePrivate(path string, content []byte) error {
+	return StreamPrivate(path, func(w io.Writer) error {
+		_, err := w.Write(content)
+		return err
+	})
+}
+
+// StreamPrivate is [WritePrivate] for content that is made as it is written.
+func StreamPrivate(path string, write func(io.Writer) error) error {
 	dir := filepath.Dir(path)
 	file, err := os.CreateTemp(dir, "."+filepath.Base(path)+".*")
 	if err != nil {
 		return err
 	}
-	_, err = file.Write(content)
+	buffered := bufio.NewWriterSize(file, 256<<10)
+	if err = write(buffered); err == nil {
+		err = buffered.Flush()
+	}
 	if err = errors.Join(err, file.Sync(), file.Close()); err == nil {
 		err = os.Rename(file.Name(), path)
 	}

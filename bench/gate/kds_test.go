@@ -1,4 +1,4 @@
-package bench
+package gate
 
 import (
 	"bytes"
@@ -12,7 +12,6 @@ import (
 	"github.com/quoin-identity/quoin/internal/keydist"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/state"
-	"github.com/quoin-identity/quoin/internal/synth"
 	"github.com/quoin-identity/quoin/internal/userfile"
 )
 
@@ -76,19 +75,14 @@ end
 // BenchmarkTicketsOverHTTP compares tickets, each with its nonce made durable, with
 // the cheapest validations: those without a catalog.
 func BenchmarkTicketsOverHTTP(b *testing.B) {
-	dir := b.TempDir()
-	e := open(b, dir, usual)
-	caller, subjects := adminToken(b, e), must(synth.Tokens(b.Context(), node.Of(e), 1000, usual.Subject))
-	services := newParties(b, node.Of(e), 1000)
-	check(e.Close())
-	quoin := serve(b, buildQuoin(b), dir, onServerCore...)
-
-	validations := load{server: quoin, script: validationScript(b, caller, subjects), path: "/v3/auth/tokens?nocatalog"}
+	var services *parties
+	quoin := serveUsual(b, onServerCore, func(n *node.Node) { services = newParties(b, n, 1000) })
+	validations := quoin.validations(b, noCatalogPath)
 	bodies := filepath.Join(b.TempDir(), "bodies")
-	tickets := load{server: quoin, script: ticketScript(b, bodies), path: "/v1/tickets"}
+	tickets := load{server: quoin.process, script: ticketScript(b, bodies), path: "/v1/tickets"}
 	round := tickets.side(b, "tickets")
 	requireRatio(b, side{round.name, func() float64 {
 		services.sign(bodies)
 		return round.rate()
-	}}, validations.side(b, "validations"), 9, 0.25)
+	}}, validations.side(b, "validations"), longRounds, 0.25)
 }

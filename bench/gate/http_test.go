@@ -1,4 +1,4 @@
-package bench
+package gate
 
 import (
 	"bytes"
@@ -22,6 +22,14 @@ import (
 var (
 	onServerCore = []string{"taskset", "-c", "0"}
 	onClientCore = []string{"taskset", "-c", "1"}
+)
+
+const (
+	catalogPath   = "/v3/auth/tokens"
+	noCatalogPath = catalogPath + "?nocatalog"
+
+	// longRounds is for rounds of a second, which is the least that wrk runs for.
+	longRounds = 7
 )
 
 func writeFile(b *testing.B, name, content string) string {
@@ -118,24 +126,48 @@ http {
 	return start(b, address, append(slices.Clone(onServerCore), "nginx", "-e", "stderr", "-c", conf)...)
 }
 
-func BenchmarkValidateOverHTTP(b *testing.B) {
+// served is a server, and tokens that a caller may validate on it.
+type served struct {
+	*process
+	caller   string
+	subjects []string
+}
+
+// serveUsual starts quoin on the usual cloud, to which more may be added.
+func serveUsual(b *testing.B, wrapper []string, more ...func(*node.Node)) *served {
 	dir := b.TempDir()
 	e := open(b, dir, usual)
-	caller, subjects := adminToken(b, e), must(synth.Tokens(b.Context(), node.Of(e), 1000, usual.Subject))
+	s := &served{caller: adminToken(b, e), subjects: must(synth.Tokens(b.Context(), node.Of(e), 1000, usual.Subject))}
+	for _, add := range more {
+		add(node.Of(e))
+	}
 	check(e.Close())
-	quoin, script := serve(b, buildQuoin(b), dir, onServerCore...), validationScript(b, caller, subjects)
+	s.process = serve(b, dir, wrapper...)
+	return s
+}
 
-	for _, variant := range [][2]string{{"nocatalog", "/v3/auth/tokens?nocatalog"}, {"catalog", "/v3/auth/tokens"}} {
+func (s *served) validations(b *testing.B, path string) *load {
+	return &load{server: s.process, script: validationScript(b, s.caller, s.subjects), path: path}
+}
+
+// imitation returns nginx sending the bytes that s sends for its first token.
+func (s *served) imitation(b *testing.B, path string) *served {
+	body := fetch(b, s.process, path, s.caller, s.subjects[0])
+	nginx := startNginx(b, body)
+	if !bytes.Equal(fetch(b, nginx, path, s.caller, s.subjects[0]), body) {
+		b.Fatal("nginx does not send the same bytes")
+	}
+	b.ReportMetric(float64(len(body)), "B/reply")
+	return &served{nginx, s.caller, s.subjects}
+}
+
+func BenchmarkValidateAgainstNginx(b *testing.B) {
+	quoin := serveUsual(b, onServerCore)
+	for _, variant := range [][2]string{{"nocatalog", noCatalogPath}, {"catalog", catalogPath}} {
 		b.Run(variant[0], func(b *testing.B) {
 			path := variant[1]
-			body := fetch(b, quoin, path, caller, subjects[0])
-			nginx := startNginx(b, body)
-			if !bytes.Equal(fetch(b, nginx, path, caller, subjects[0]), body) {
-				b.Fatal("nginx does not send the same bytes")
-			}
-			b.ReportMetric(float64(len(body)), "B/reply")
-			ours, theirs := load{server: quoin, script: script, path: path}, load{server: nginx, script: script, path: path}
-			requireRatio(b, ours.side(b, "quoin"), theirs.side(b, "nginx"), 9, 0.85)
+			ours, theirs := quoin.validations(b, path), quoin.imitation(b, path).validations(b, path)
+			requireRatio(b, ours.side(b, "quoin"), theirs.side(b, "nginx"), longRounds, 0.85)
 		})
 	}
 }

@@ -1,8 +1,10 @@
-package bench
+package gate
 
 import (
+	"flag"
 	"log/slog"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -12,39 +14,56 @@ import (
 )
 
 // side is one half of a comparison. Each call of rate measures it once, in
-// operations a second.
+// operations a second unless its name ends in another unit.
 type side struct {
 	name string
 	rate func() float64
 }
 
+func (s side) unit() string {
+	if strings.HasSuffix(s.name, "-µs") {
+		return s.name
+	}
+	return s.name + "/s"
+}
+
+const patience = 2 * time.Second
+
 // attempts is how often a comparison is made before a miss counts. A busy machine
 // can spoil one attempt; slow code misses them all.
 const attempts = 5
 
-// requireRatio measures both sides in turn, so that each pair of figures shares
-// the machine's mood, and fails unless the median of subject over base is at
-// least the target.
-func requireRatio(b *testing.B, subject, base side, rounds int, target float64) {
+var allRounds = flag.Bool("all-rounds", false, "go on with a comparison's rounds when its verdict is settled, for figures to quote")
+
+// requireRatio measures both sides in turn, so that each pair of figures shares the
+// machine's mood, and fails unless the median of subject over base is at least the
+// target. It returns the median of each side.
+func requireRatio(b *testing.B, subject, base side, rounds int, target float64) (ours, theirs float64) {
 	b.Helper()
 	b.ReportMetric(0, "ns/op")
 	var ratio float64
 	for range attempts {
 		var subjects, bases, ratios []float64
-		for range rounds {
-			bases, subjects = append(bases, base.rate()), append(subjects, subject.rate())
-			ratios = append(ratios, subjects[len(subjects)-1]/bases[len(bases)-1])
+		// Once most rounds are on one side of the target, the median of all will be.
+		for met, missed := 0, 0; met+missed < rounds && (*allRounds || 2*max(met, missed) < rounds); {
+			theirs, ours = base.rate(), subject.rate()
+			if bases, subjects, ratios = append(bases, theirs), append(subjects, ours), append(ratios, ours/theirs); ours/theirs >= target {
+				met++
+			} else {
+				missed++
+			}
 		}
-		ratio = median(ratios)
-		b.ReportMetric(median(subjects), subject.name+"/s")
-		b.ReportMetric(median(bases), base.name+"/s")
+		ours, theirs, ratio = median(subjects), median(bases), median(ratios)
+		b.ReportMetric(ours, subject.unit())
+		b.ReportMetric(theirs, base.unit())
 		b.ReportMetric(ratio, "ratio")
 		if ratio >= target {
-			return
+			return ours, theirs
 		}
-		b.Logf("%s runs at %.3f of %s", subject.name, ratio, base.name)
+		b.Logf("%s over %s is %.3f", subject.unit(), base.unit(), ratio)
 	}
-	b.Errorf("%s runs at %.3f of %s, and must reach %.3f", subject.name, ratio, base.name, target)
+	b.Errorf("%s over %s is %.3f, and must reach %.3f", subject.unit(), base.unit(), ratio, target)
+	return ours, theirs
 }
 
 func requireAtMost(b *testing.B, value, most float64, unit string) {
@@ -55,13 +74,17 @@ func requireAtMost(b *testing.B, value, most float64, unit string) {
 	}
 }
 
-func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
+// median takes the lower of two middle values.
+func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[(len(values)-1)/2] }
 
-// rateOf times count calls of op.
+// rateOf times count calls of op, or as many as fit in a while if op has become very slow.
 func rateOf(count int, op func(i int)) float64 {
 	began := time.Now()
 	for i := range count {
-		op(i)
+		if op(i); i%64 == 63 && time.Since(began) > patience {
+			count = i + 1
+			break
+		}
 	}
 	return float64(count) / time.Since(began).Seconds()
 }
@@ -82,12 +105,16 @@ const adminPassword = "bench"
 
 // open returns an engine that holds a cloud, on disk if there is a directory.
 func open(b *testing.B, dir string, cloud synth.Cloud) *engine.Engine {
-	b.Helper()
+	e := reopen(b, dir)
+	check(cloud.Build(b.Context(), node.Of(e), nil))
+	return e
+}
+
+func reopen(b *testing.B, dir string) *engine.Engine {
 	e := must(engine.Open(b.Context(), engine.Config{
 		DataDir: dir, InMemory: dir == "", AdminPassword: adminPassword, Log: slog.New(slog.DiscardHandler),
 	}))
 	b.Cleanup(func() { check(e.Close()) })
-	check(cloud.Build(b.Context(), node.Of(e)))
 	return e
 }
 

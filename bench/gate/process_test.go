@@ -1,4 +1,4 @@
-package bench
+package gate
 
 import (
 	"bytes"
@@ -10,9 +10,12 @@ import (
 	"path/filepath"
 	"regexp"
 	"strconv"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/quoin-identity/quoin/bench/quointest"
 )
 
 // process is a server that a benchmark started, and that ends with it.
@@ -33,7 +36,7 @@ func freeAddress() string {
 // start runs a command and waits until address answers.
 func start(b *testing.B, address string, command ...string) *process {
 	b.Helper()
-	ctx, cancel := context.WithTimeout(b.Context(), 10*time.Minute)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(b.Context()), 10*time.Minute)
 	p := &process{Cmd: exec.CommandContext(ctx, command[0], command[1:]...), address: address}
 	var output bytes.Buffer
 	p.Stdout, p.Stderr, p.WaitDelay = &output, &output, 10*time.Second
@@ -54,20 +57,40 @@ func start(b *testing.B, address string, command ...string) *process {
 	return nil
 }
 
-func buildQuoin(b *testing.B) string {
-	b.Helper()
-	binary := filepath.Join(b.TempDir(), "quoin")
-	if output, err := exec.CommandContext(b.Context(), "go", "build", "-o", binary, "../cmd/quoin").CombinedOutput(); err != nil {
-		b.Fatalf("building quoin: %v\n%s", err, output)
-	}
-	return binary
+// shared is a directory for what several benchmarks use.
+var shared string
+
+func TestMain(m *testing.M) {
+	shared = must(os.MkdirTemp("", "quoin-gate-"))
+	defer func() { check(os.RemoveAll(shared)) }()
+	m.Run()
 }
 
+// output runs a command to its end.
+func output(command ...string) []byte {
+	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Minute)
+	defer cancel()
+	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
+	var complaints bytes.Buffer
+	cmd.Stderr = &complaints
+	text, err := cmd.Output()
+	if err != nil {
+		panic(fmt.Sprintf("%v: %v\n%s%s", command, err, text, &complaints))
+	}
+	return text
+}
+
+var quoinBinary = sync.OnceValue(func() string {
+	binary := filepath.Join(shared, "quoin")
+	output("go", "build", "-o", binary, "../../cmd/quoin")
+	return binary
+})
+
 // serve starts quoin on a data directory, under a wrapper such as taskset.
-func serve(b *testing.B, binary, dir string, wrapper ...string) *process {
+func serve(b *testing.B, dir string, wrapper ...string) *process {
 	b.Helper()
 	address := freeAddress()
-	return start(b, address, append(wrapper, binary, "serve", "--data", dir, "--listen", address)...)
+	return start(b, address, append(wrapper, quoinBinary(), "serve", "--data", dir, "--listen", address)...)
 }
 
 // mebibytes reads a line of the kernel's status of the process, such as VmRSS.
@@ -86,8 +109,19 @@ func (p *process) cpu() time.Duration {
 	return tick * time.Duration(must(strconv.Atoi(string(fields[13])))+must(strconv.Atoi(string(fields[14]))))
 }
 
+// BenchmarkTestHelper takes the median of a few starts, as a test pays for every one.
+func BenchmarkTestHelper(b *testing.B) {
+	var millis []float64
+	for range 9 {
+		began := time.Now()
+		quointest.Start(b)
+		millis = append(millis, time.Since(began).Seconds()*1000)
+	}
+	requireAtMost(b, median(millis), 100, "ms-to-start")
+}
+
 func BenchmarkIdleServer(b *testing.B) {
-	p := serve(b, buildQuoin(b), b.TempDir())
+	p := serve(b, b.TempDir())
 	time.Sleep(2 * time.Second)
 	requireAtMost(b, p.ready.Seconds(), 1, "s-to-ready")
 	requireAtMost(b, p.mebibytes("VmRSS"), 60, "MiB")

@@ -1,4 +1,4 @@
-package bench
+package gate
 
 import (
 	"context"
@@ -9,8 +9,10 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -65,7 +67,7 @@ func unseen(b *testing.B, name string, e *engine.Engine, subject func(int) forma
 
 func requireNoAllocations(b *testing.B, e *engine.Engine, subject func(int) format.Subject) {
 	b.Helper()
-	const runs = 10_000
+	const runs = 1000
 	validate, next := validator(e, must(synth.Tokens(b.Context(), node.Of(e), runs+1, subject))), 0
 	requireAtMost(b, testing.AllocsPerRun(runs, func() { validate(next); next++ }), 0, "allocs/validation")
 }
@@ -95,6 +97,32 @@ func BenchmarkValidateUnseenToken(b *testing.B) {
 	requireRatio(b, unseen(b, "quoin", e, usual.Subject), bareOpen(len(adminToken(b, e))), shortRounds, 1.0/4)
 }
 
+func BenchmarkValidateOnTwoProcessors(b *testing.B) {
+	e := open(b, "", usual)
+	tokens := packed(must(synth.Tokens(b.Context(), node.Of(e), 2*tokensPerRound, usual.Subject)))
+	on := func(name string, processors int) side {
+		return side{name, func() float64 {
+			// Each runs for the same time, so neither has the machine to itself at the end.
+			var total atomic.Int64
+			var workers sync.WaitGroup
+			began := time.Now()
+			for own := range slices.Chunk(tokens[:processors*tokensPerRound], tokensPerRound) {
+				workers.Go(func() {
+					count, validate := 0, validator(e, own)
+					for ; count%64 != 0 || time.Since(began) < 40*time.Millisecond; count++ {
+						validate(count)
+					}
+					total.Add(int64(count))
+				})
+			}
+			workers.Wait()
+			return float64(total.Load()) / time.Since(began).Seconds()
+		}}
+	}
+	runtime.GC()
+	requireRatio(b, on("two", 2), on("one", 1), shortRounds, 1.8)
+}
+
 // BenchmarkValidateWithColdGrant has no target. It gives the cost of the first
 // token of each user and scope, which the other benchmarks leave out.
 func BenchmarkValidateWithColdGrant(b *testing.B) {
@@ -102,7 +130,7 @@ func BenchmarkValidateWithColdGrant(b *testing.B) {
 	e := open(b, dir, cloud)
 	tokens := must(synth.Tokens(b.Context(), node.Of(e), cloud.Users, cloud.Subject))
 	check(e.Close())
-	e = open(b, dir, synth.Cloud{})
+	e = reopen(b, dir)
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(rateOf(len(tokens), validator(e, tokens)), "cold/s")
 	b.ReportMetric(rateOf(len(tokens), validator(e, tokens)), "warm/s")

@@ -1,0 +1,53 @@
+package gate
+
+import (
+	"fmt"
+	"testing"
+
+	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/assignment"
+	"github.com/quoin-identity/quoin/internal/credential"
+	"github.com/quoin-identity/quoin/internal/delegation"
+	"github.com/quoin-identity/quoin/internal/node"
+	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/synth"
+)
+
+// lend gives each user of the usual cloud one delegation of a kind, on the user's own
+// project, and returns the subjects of their tokens.
+func lend(b *testing.B, n *node.Node, kind format.OriginKind) func(int) format.Subject {
+	subjects := make([]format.Subject, usual.Users)
+	check(synth.InBatches(b.Context(), n, usual.Users, func(tx *state.Tx, i int) error {
+		s := &subjects[i]
+		*s = usual.Subject(i)
+		s.Origin = format.Origin{Kind: kind, ID: state.NewID()}
+		terms := delegation.Terms{ID: s.Origin.ID, UserID: s.UserID, ProjectID: s.Scope.ID, RoleIDs: []string{assignment.RoleNamed(tx, "", "member").ID}}
+		switch kind {
+		case format.Trust:
+			s.UserID = usual.UserID(i + 1)
+			return delegation.CreateTrust(tx, &delegation.Trust{Terms: terms, TrusteeID: s.UserID}, delegation.Passing{}, 0)
+		case format.OAuth1:
+			check(delegation.Consumers.Put(tx, &delegation.Consumer{ID: terms.ID}))
+			return delegation.AccessTokens.Put(tx, &delegation.AccessToken{Terms: terms, ConsumerID: terms.ID})
+		case format.ApplicationCredential:
+			return delegation.CreateApplication(tx, &delegation.Application{Terms: terms, Name: "bench"}, nil, assignment.Effective(tx, s.UserID, s.Scope))
+		default:
+			s.Origin.ID = credential.EC2ID(terms.ID)
+			key := &credential.Credential{ID: s.Origin.ID, UserID: s.UserID, ProjectID: s.Scope.ID, Type: credential.TypeEC2}
+			key.Seal(n.Master, fmt.Sprintf(`{"access":%q,"secret":"s"}`, terms.ID))
+			return credential.Save(tx, n.Master, nil, key)
+		}
+	}))
+	return func(i int) format.Subject { return subjects[i%len(subjects)] }
+}
+
+func BenchmarkValidateDelegated(b *testing.B) {
+	for i, name := range []string{"trust", "oauth1", "application", "ec2"} {
+		b.Run(name, func(b *testing.B) {
+			e := open(b, "", usual)
+			subject := lend(b, node.Of(e), format.Trust+format.OriginKind(i))
+			requireNoAllocations(b, e, subject)
+			requireRatio(b, unseen(b, name, e, subject), unseen(b, "project", e, usual.Subject), shortRounds, 0.8)
+		})
+	}
+}

@@ -1,0 +1,186 @@
+package hot
+
+import (
+	"bytes"
+	"fmt"
+	"maps"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/perf/benchfmt"
+	"golang.org/x/perf/benchmath"
+)
+
+const (
+	// A path fails if, after every attempt, it is slower by more than the margin and
+	// chance is an unlikely cause. Each attempt adds to the runs of those before it.
+	margin, alpha      = 1.15, 0.01
+	attempts, runsEach = 4, 8
+
+	here = "bench/gate/hot"
+)
+
+// git runs at the root of a repository, and returns nothing if it fails.
+func git(b testing.TB, root string, args ...string) string {
+	output, err := exec.CommandContext(b.Context(), "git", append([]string{"-C", root}, args...)...).Output()
+	if err != nil {
+		return ""
+	}
+	return strings.TrimSpace(string(output))
+}
+
+// previousMain returns the commit to compare with, or nothing if no commit before
+// this change has the benchmarks.
+func previousMain(b testing.TB, root string) string {
+	head, changed := git(b, root, "rev-parse", "HEAD"), git(b, root, "status", "--porcelain") != ""
+	base := git(b, root, "merge-base", "HEAD", "origin/main")
+	if base == "" || (base == head && !changed) {
+		base = git(b, root, "merge-base", "HEAD", "main")
+	}
+	if base == "" || (base == head && !changed) {
+		// On main itself, where one landing may be many commits.
+		at, _ := strconv.ParseInt(git(b, root, "log", "-1", "--format=%ct"), 10, 64)
+		base = git(b, root, "rev-list", "-1", "--first-parent", "--before="+time.Unix(at, 0).Add(-24*time.Hour).Format(time.RFC3339), "HEAD")
+	}
+	if base == "" || git(b, root, "ls-tree", base, here) == "" {
+		base, _, _ = strings.Cut(git(b, root, "rev-list", "--reverse", "HEAD", "--", here), "\n")
+	}
+	return base
+}
+
+func run(b *testing.B, dir string, command ...string) []byte {
+	b.Helper()
+	cmd := exec.CommandContext(b.Context(), command[0], command[1:]...)
+	cmd.Dir = dir
+	output, err := cmd.CombinedOutput()
+	if err != nil {
+		b.Fatalf("%v: %v\n%s", command, err, output)
+	}
+	return output
+}
+
+// revision is this package's benchmarks as some tree has them, and their times by path.
+type revision struct {
+	binary string
+	times  map[string][]float64
+}
+
+func build(b *testing.B, tree string) *revision {
+	r := &revision{filepath.Join(b.TempDir(), "hot"), map[string][]float64{}}
+	run(b, tree, "go", "test", "-c", "-o", r.binary, "./"+here)
+	return r
+}
+
+// measure runs the paths that match a pattern once, in a new process on one processor.
+func (r *revision) measure(b *testing.B, pattern string) {
+	output := run(b, "", r.binary, "-test.run=^$", "-test.bench=^BenchmarkPath$/"+pattern, "-test.benchtime=25ms", "-test.cpu=1")
+	for results := benchfmt.NewReader(bytes.NewReader(output), ""); results.Scan(); {
+		if result, ok := results.Result().(*benchfmt.Result); ok {
+			name := strings.TrimPrefix(result.Name.String(), "Path/")
+			seconds, _ := result.Value("sec/op")
+			r.times[name] = append(r.times[name], seconds)
+		}
+	}
+}
+
+// slowdown returns the median ratio of runs that were made side by side, and the
+// p-value of benchstat's test that the two have the same times.
+func slowdown(before, after []float64) (ratio, p float64) {
+	var ratios []float64
+	for i := range before {
+		ratios = append(ratios, after[i]/before[i])
+	}
+	sample := func(times []float64) *benchmath.Sample {
+		return benchmath.NewSample(slices.Clone(times), &benchmath.DefaultThresholds)
+	}
+	return benchmath.AssumeNothing.Summary(sample(ratios), 0.95).Center, benchmath.AssumeNothing.Compare(sample(before), sample(after)).P
+}
+
+// BenchmarkAgainstPreviousMain compares with the commit that QUOIN_GATE_BASE names, if it is set.
+func BenchmarkAgainstPreviousMain(b *testing.B) {
+	root, tree := "../../..", b.TempDir()
+	base := os.Getenv("QUOIN_GATE_BASE")
+	if base == "" {
+		base = previousMain(b, root)
+	}
+	if base == "" {
+		fmt.Println("Not compared with the previous main: git has no commit with", here)
+		b.SkipNow()
+	}
+	archive := filepath.Join(b.TempDir(), "base.tar")
+	run(b, root, "git", "archive", "--output", archive, "--end-of-options", base)
+	run(b, tree, "tar", "-xf", archive)
+	before, after := build(b, tree), build(b, root)
+
+	var suspects []string
+	for attempt, pattern := 0, "."; attempt < attempts && (attempt == 0 || len(suspects) > 0); attempt++ {
+		for i := range 2 * runsEach { // before, after, after, before, and so on
+			[]*revision{before, after}[(i+1)/2%2].measure(b, pattern)
+		}
+		suspects = nil
+		for name, times := range before.times {
+			if len(times) != len(after.times[name]) {
+				delete(before.times, name)
+			} else if ratio, _ := slowdown(times, after.times[name]); ratio > margin {
+				suspects = append(suspects, regexp.QuoteMeta(name))
+			}
+		}
+		pattern = "^(" + strings.Join(suspects, "|") + ")$"
+	}
+	if len(before.times) == 0 {
+		b.Fatalf("%s has none of today's paths", base)
+	}
+	fmt.Println("Compared with", git(b, root, "log", "-1", "--format=%h %s", base))
+	for _, name := range slices.Sorted(maps.Keys(before.times)) {
+		ratio, p := slowdown(before.times[name], after.times[name])
+		fmt.Printf("  %-24s %+6.1f%% time (p=%.3f n=%d)\n", name, 100*(ratio-1), p, len(after.times[name]))
+		if ratio > margin && p < alpha {
+			b.Errorf("%s takes %.2f times as long as it did, and the most allowed is %v", name, ratio, margin)
+		}
+	}
+	b.ReportMetric(0, "ns/op")
+}
+
+func TestThePreviousMainIsWhereAChangeBegan(t *testing.T) {
+	root := t.TempDir()
+	if git(t, root, "init", "--initial-branch=main") == "" {
+		t.Skip("there is no git")
+	}
+	commit := func(file, date string) string {
+		check(os.MkdirAll(filepath.Join(root, here), 0o700))
+		check(os.WriteFile(filepath.Join(root, file), []byte(date), 0o600))
+		t.Setenv("GIT_COMMITTER_DATE", date+":00:00Z")
+		git(t, root, "add", ".")
+		git(t, root, "-c", "user.name=test", "-c", "user.email=test@example.com", "-c", "commit.gpgsign=false", "commit", "-m", date)
+		return git(t, root, "rev-parse", "HEAD")
+	}
+	expect := func(when, want string) {
+		t.Helper()
+		if got := previousMain(t, root); got != want {
+			t.Errorf("%s: got %q, want %q", when, got, want)
+		}
+	}
+	commit("README", "2030-01-01T00")
+	expect("before there are benchmarks", "")
+	first := commit(here+"/paths", "2030-01-03T00")
+	landed := commit("README", "2030-01-03T01")
+	expect("on their first day", first)
+	commit("README", "2030-01-05T00")
+	tip := commit("README", "2030-01-05T01")
+	expect("on main", landed)
+	check(os.WriteFile(filepath.Join(root, "README"), nil, 0o600))
+	expect("with changes that are not committed", tip)
+	git(t, root, "switch", "--create", "topic")
+	commit("README", "2030-01-09T00")
+	commit("README", "2030-01-11T00")
+	expect("on a branch", tip)
+	git(t, root, "update-ref", "refs/remotes/origin/main", first)
+	expect("in a clone", first)
+}

@@ -1,0 +1,115 @@
+package gate
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/quoin-identity/quoin/engine"
+	"github.com/quoin-identity/quoin/httpapi"
+	"github.com/quoin-identity/quoin/internal/node"
+	"github.com/quoin-identity/quoin/internal/synth"
+)
+
+// scaled is a cloud on disk behind the HTTP handler, with no network in between.
+type scaled struct {
+	synth.Cloud
+	api    *httpapi.API
+	caller string
+	calls  int
+}
+
+func scale(b *testing.B, e *engine.Engine, cloud synth.Cloud) *scaled {
+	return &scaled{Cloud: cloud, api: must(httpapi.New(e, httpapi.Options{})), caller: adminToken(b, e)}
+}
+
+// operation returns a request about user i, and what its reply must hold.
+type operation func(c synth.Cloud, i int) (method, path, body, want string)
+
+func (s *scaled) side(b *testing.B, name string, count int, op operation) side {
+	return side{name, func() float64 {
+		return rateOf(count, func(int) {
+			s.calls += 7919 // a prime stride, so that no user is warm from the call before
+			method, path, body, want := op(s.Cloud, s.calls)
+			request, response := httptest.NewRequestWithContext(b.Context(), method, path, strings.NewReader(body)), httptest.NewRecorder()
+			request.Header.Set("X-Auth-Token", s.caller)
+			if s.api.ServeHTTP(response, request); !strings.Contains(response.Body.String(), want) {
+				b.Fatalf("%s %s: %d %s", method, path, response.Code, response.Body)
+			}
+		})
+	}}
+}
+
+var largeCloud = synth.Cloud{Seed: 1, Users: 100_000, GrantsPerUser: 3, Services: 11}
+
+// BenchmarkLargeCloud has the command seed a cloud, and measures all that needs one.
+func BenchmarkLargeCloud(b *testing.B) {
+	dir, binary := b.TempDir(), quoinBinary()
+	began := time.Now()
+	output("env", "QUOIN_ADMIN_PASSWORD="+adminPassword, binary, "seed", "--data", dir, "--users", fmt.Sprint(largeCloud.Users))
+	took := time.Since(began)
+	b.Run("seed", func(b *testing.B) { requireAtMost(b, took.Seconds(), 30, "s") })
+
+	e := reopen(b, dir)
+	large, small := scale(b, e, largeCloud), scale(b, open(b, b.TempDir(), usual), usual)
+	compare := func(name string, count int, op operation) {
+		b.Run(name, func(b *testing.B) {
+			requireRatio(b, large.side(b, "large", count, op), small.side(b, "small", count, op), 9, 1.0/2)
+		})
+	}
+	compare("write", 100, func(_ synth.Cloud, i int) (_, _, _, _ string) {
+		name := fmt.Sprint("new-", i)
+		return http.MethodPost, "/v3/projects", `{"project":{"name":"` + name + `"}}`, `"name":"` + name + `"`
+	})
+	compare("name", 2000, func(c synth.Cloud, i int) (_, _, _, _ string) {
+		return http.MethodGet, "/v3/users?name=" + c.UserName(i), "", c.UserID(i)
+	})
+	compare("assignments", 2000, func(c synth.Cloud, i int) (_, _, _, _ string) {
+		return http.MethodGet, "/v3/role_assignments?user.id=" + c.UserID(i), "", c.ProjectID(i)
+	})
+	many := must(synth.Tokens(b.Context(), node.Of(e), 1_000_000, largeCloud.Subject))
+	few := packed(slices.Clone(many[:1000]))
+	rand.New(rand.NewPCG(3, 3)).Shuffle(len(many), func(i, j int) { many[i], many[j] = many[j], many[i] })
+	many = packed(many)
+	b.Run("tokens-in-process", func(b *testing.B) { // which has no target
+		requireRatio(b, inTurn("million", e, many), inTurn("thousand", e, few), shortRounds, 0)
+	})
+	check(e.Close())
+
+	b.Run("start", func(b *testing.B) {
+		ready := math.Inf(1)
+		for i := 0; i < attempts && ready > 5; i++ {
+			p := serve(b, dir)
+			time.Sleep(time.Second)
+			ready = p.ready.Seconds()
+			requireAtMost(b, p.mebibytes("VmRSS"), 600, "MiB")
+			requireAtMost(b, p.mebibytes("VmHWM"), 600, "peak-MiB")
+			p.stop()
+		}
+		requireAtMost(b, ready, 5, "s-to-ready")
+	})
+	b.Run("tokens", func(b *testing.B) {
+		quoin, caller := serve(b, dir, onServerCore...), large.caller
+		moveToClientCore(b)
+		million, thousand := (&served{quoin, caller, many}).driven(b, catalogPath), (&served{quoin, caller, few}).driven(b, catalogPath)
+		// Most of the first tokens are the first of their user, and have a grant to derive.
+		b.ReportMetric(million.side("").rate(), "cold/s")
+		for million.next.Load() < int64(3*largeCloud.Users) {
+			million.side("").rate()
+		}
+		requireRatio(b, million.side("million"), thousand.side("thousand"), drivenRounds, 0.7)
+		b.ReportMetric(quoin.mebibytes("VmRSS"), "MiB")
+	})
+}
+
+// inTurn goes on through the tokens from one round to the next.
+func inTurn(name string, e *engine.Engine, tokens []string) side {
+	next, validate := 0, validator(e, tokens)
+	return side{name, func() float64 { return rateOf(tokensPerRound, func(int) { validate(next); next++ }) }}
+}

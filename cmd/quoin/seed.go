@@ -1,0 +1,172 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/quoin-identity/quoin/engine"
+	"github.com/quoin-identity/quoin/internal/harness"
+	"github.com/quoin-identity/quoin/internal/node"
+	"github.com/quoin-identity/quoin/internal/progress"
+	"github.com/quoin-identity/quoin/internal/synth"
+	"github.com/quoin-identity/quoin/internal/weburl"
+)
+
+// seeder is the settings of quoin seed.
+type seeder struct {
+	engine  engine.Config
+	cloud   synth.Cloud
+	tokens  int
+	formats []string
+	out     string
+}
+
+func seedCommand() *cobra.Command {
+	s := &seeder{}
+	cmd := &cobra.Command{
+		Use:   "seed --data DIR",
+		Short: "Build a synthetic cloud, and export its tokens for wrk, vegeta and k6",
+		Long: `Build a synthetic cloud in a new data directory, and export its tokens for wrk,
+vegeta and k6.
+
+The same size and seed always give the same ids. The users are user-0, user-1
+and so on, each a member of project-N and of the projects that follow it. All
+have the admin's password: ` + passwordVariable + `, or else a random one.
+
+Run it again with the same size and seed, and no server on the directory, to
+export new tokens.`,
+		Example: "  quoin seed --data big --users 100000 --tokens 1000000 --format wrk\n  quoin serve --data big",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return s.run(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr())
+		},
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.StringVar(&s.engine.DataDir, "data", "", "new `directory` for the store")
+	flags.StringVar(&s.engine.PublicURL, "public-url", engine.DefaultPublicURL, "`URL` at which the cloud will be served")
+	flags.Uint64Var(&s.cloud.Seed, "seed", 1, "`number` from which the ids are drawn")
+	flags.IntVar(&s.cloud.Users, "users", 1000, "how many `users`, and as many projects")
+	flags.IntVar(&s.cloud.GrantsPerUser, "grants", 3, "how many `projects` each user is a member of")
+	flags.IntVar(&s.cloud.Services, "services", 11, "how many `services` the catalog has beside identity")
+	flags.IntVar(&s.tokens, "tokens", 0, "how many `tokens` to export, issued to the users in turn")
+	flags.StringSliceVar(&s.formats, "format", slices.Sorted(maps.Keys(harness.Formats)), "`generators` to export them for")
+	flags.StringVar(&s.out, "out", "", "`directory` for the exported files (default: tokens in the data directory)")
+	durationVar(flags, duration{&s.engine.TokenLifetime, false}, "token-lifetime", 24*time.Hour, "how long the exported tokens are valid")
+	return cmd
+}
+
+func (s *seeder) check() error {
+	var mistakes []error
+	within := func(flag string, value, least, most int) {
+		if value < least || value > most {
+			mistakes = append(mistakes, fmt.Errorf("--%s is %d, and must be from %d to %d", flag, value, least, most))
+		}
+	}
+	if s.engine.DataDir == "" {
+		mistakes = append(mistakes, errors.New("--data must name a directory for the new cloud"))
+	}
+	within("users", s.cloud.Users, 1, 10_000_000)
+	within("grants", s.cloud.GrantsPerUser, 1, 100)
+	within("services", s.cloud.Services, 0, 1000)
+	within("tokens", s.tokens, 0, 100_000_000)
+	for _, name := range s.formats {
+		if _, known := harness.Formats[name]; !known {
+			mistakes = append(mistakes, fmt.Errorf("the format %q is not k6, vegeta or wrk", name))
+		}
+	}
+	s.cloud.GrantsPerUser = min(s.cloud.GrantsPerUser, s.cloud.Users)
+	return errors.Join(mistakes...)
+}
+
+func (s *seeder) run(ctx context.Context, stdout, stderr io.Writer) (err error) {
+	base, err := weburl.ParseBase(s.engine.PublicURL)
+	if err = errors.Join(err, s.check()); err != nil {
+		return err
+	}
+	// Opening a store can change its keys, so one that is not synthetic is never opened.
+	dir, marker := s.engine.DataDir, filepath.Join(s.engine.DataDir, "synthetic")
+	if entries, _ := os.ReadDir(dir); len(entries) > 0 && !exists(marker) {
+		return fmt.Errorf("%s is not empty, and holds no synthetic cloud: name a new directory", dir)
+	}
+	first := newFirstStart(dir, s.engine.PublicURL)
+	s.engine.Log = slog.New(slog.NewTextHandler(stderr, nil))
+	s.engine.AdminPassword, s.engine.BeforeBootstrap = first.password, first.writeFiles
+	e, err := engine.Open(ctx, s.engine)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, e.Close()) }()
+	n := node.Of(e)
+	if first.happened {
+		if err := errors.Join(s.build(ctx, n, first.password, stderr), os.WriteFile(marker, nil, 0o600)); err != nil {
+			return fmt.Errorf("the cloud in %s is not whole, so delete it: %w", dir, err)
+		}
+		fmt.Fprintf(stdout, "Made %d users, %[1]d projects and %d grants. The login is in %s. To serve them:\n\n    quoin serve --data %s\n",
+			s.cloud.Users, s.cloud.Users*s.cloud.GrantsPerUser, first.path("openrc"), shellWord(dir))
+	} else if !s.cloud.IsIn(n) {
+		return fmt.Errorf("%s holds a cloud of another size or seed, or one that is not whole: name a new directory", dir)
+	}
+	if s.tokens > 0 {
+		return s.export(ctx, n, base.V3()+"/auth/tokens", stdout, stderr)
+	} else if !first.happened {
+		fmt.Fprintf(stdout, "%s holds that cloud already. Give --tokens to export some.\n", dir)
+	}
+	return nil
+}
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
+}
+
+func (s *seeder) build(ctx context.Context, n *node.Node, password string, stderr io.Writer) (err error) {
+	if s.cloud.Password, err = n.Logins.Hasher.Hash(ctx, password); err != nil {
+		return err
+	}
+	bar := progress.New(stderr, "Building the cloud", int64(s.cloud.Steps()))
+	defer bar.Close()
+	return s.cloud.Build(ctx, n, bar.Add)
+}
+
+func (s *seeder) export(ctx context.Context, n *node.Node, url string, stdout, stderr io.Writer) error {
+	if s.out == "" {
+		s.out = filepath.Join(s.engine.DataDir, "tokens")
+	}
+	caller, err := synth.Token(ctx, n, s.cloud.Caller())
+	if err = errors.Join(err, os.MkdirAll(s.out, 0o700)); err != nil {
+		return err
+	}
+	bar := progress.New(stderr, "Exporting tokens", int64(s.tokens*len(s.formats)))
+	export := harness.Export{URL: url, Caller: caller, Subjects: func(yield func(string, error) bool) {
+		for i := range s.tokens {
+			text, err := synth.Token(ctx, n, s.cloud.Subject(i))
+			if bar.Add(1); !yield(text, errors.Join(err, ctx.Err())) {
+				return
+			}
+		}
+	}}
+	var commands strings.Builder
+	for i := 0; err == nil && i < len(s.formats); i++ {
+		format := harness.Formats[s.formats[i]]
+		err = format.Write(s.out, export)
+		fmt.Fprintf(&commands, "    %s\n", strings.Replace(format.Command, "URL", shellWord(url), 1))
+	}
+	if bar.Close(); err != nil {
+		return fmt.Errorf("exporting tokens: %w", err)
+	}
+	fmt.Fprintf(stdout, "\nExported %d tokens, valid for %s. To validate them:\n\n    cd %s\n%s",
+		s.tokens, duration{value: &s.engine.TokenLifetime}, shellWord(s.out), &commands)
+	return nil
+}
