@@ -2,9 +2,9 @@ package httpapi
 
 import (
 	"bytes"
-	"context"
 	"net/http"
 	"net/url"
+	"time"
 
 	"github.com/valyala/fasthttp"
 
@@ -20,8 +20,8 @@ func (a *API) bridge(from *fasthttp.RequestCtx) {
 		a.refuse(from, err)
 		return
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), requestTimeout)
-	defer cancel()
+	ctx := &lazyDeadline{at: time.Now().Add(requestTimeout)}
+	defer ctx.end()
 	body := &bridgedBody{content: from.Request.Body()}
 	body.Reset(body.content)
 	request := http.Request{

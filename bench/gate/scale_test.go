@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -78,6 +79,10 @@ func BenchmarkLargeCloud(b *testing.B) {
 	rand.New(rand.NewPCG(3, 3)).Shuffle(len(many), func(i, j int) { many[i], many[j] = many[j], many[i] })
 	many = packed(many)
 	b.Run("tokens-in-process", func(b *testing.B) { // which has no target
+		for _, text := range many[:len(many)/2] { // nearly every user's grant is derived
+			must(e.Validate(text))
+		}
+		runtime.GC()
 		requireRatio(b, inTurn("million", e, many), inTurn("thousand", e, few), shortRounds, 0)
 	})
 	check(e.Close())

@@ -44,7 +44,10 @@ type serving struct {
 
 func startServing(t *testing.T, dir, password string, args ...string) *serving {
 	t.Helper()
-	cmd := quoinCommand(t, []string{passwordVariable + "=" + password}, append([]string{"serve", "--data", dir, "--listen", "127.0.0.1:0"}, args...)...)
+	if dir != "" {
+		args = append(args, "--data", dir)
+	}
+	cmd := quoinCommand(t, []string{passwordVariable + "=" + password}, append([]string{"serve", "--listen", "127.0.0.1:0"}, args...)...)
 	output, err := cmd.StdoutPipe()
 	if cmd.Stderr = cmd.Stdout; err == nil {
 		err = cmd.Start()
@@ -90,11 +93,16 @@ func (s *serving) finish() (rest string, code int) {
 // the reply's token.
 func (s *serving) expect(status int, method, path, token, body string) string {
 	s.t.Helper()
+	return s.ask(status, method, path, token, token, body)
+}
+
+func (s *serving) ask(status int, method, path, caller, subject, body string) string {
+	s.t.Helper()
 	request, err := http.NewRequestWithContext(s.t.Context(), method, s.url+path, strings.NewReader(body))
 	if err != nil {
 		s.t.Fatal(err)
 	}
-	request.Header = http.Header{"X-Auth-Token": {token}, "X-Subject-Token": {token}}
+	request.Header = http.Header{"X-Auth-Token": {caller}, "X-Subject-Token": {subject}}
 	reply, err := http.DefaultClient.Do(request)
 	if err != nil {
 		s.t.Fatal(err)

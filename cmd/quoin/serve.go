@@ -124,6 +124,7 @@ func (s *server) run(ctx context.Context, stdout, stderr io.Writer) (err error) 
 		return err
 	}
 	debug.FreeOSMemory() // of loading the store, or of the admin's password hash
+	paceCollector()
 
 	listeners, err := listen(ctx, addresses)
 	if err != nil {

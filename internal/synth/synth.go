@@ -9,6 +9,8 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
+	"strings"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -59,7 +61,7 @@ func (c Cloud) ProjectID(i int) string { return c.id(projectIDs, i%c.Users) }
 func (c Cloud) UserName(i int) string { return fmt.Sprintf("user-%d", i%c.Users) }
 
 // Steps returns how much progress [Cloud.Build] makes.
-func (c Cloud) Steps() int { return c.Services + c.Users*(1+c.GrantsPerUser) + 1 }
+func (c Cloud) Steps() int { return c.Services + c.Users*(2+c.GrantsPerUser) + 1 }
 
 // Build adds the cloud to a bootstrapped node. It tells progress, which may be nil, of
 // the steps that it has taken since it last did.
@@ -68,14 +70,16 @@ func (c Cloud) Build(ctx context.Context, n *node.Node, progress func(steps int)
 	if member == nil || service == nil {
 		return errors.New("there is no role named member, or none named service")
 	}
+	users, projects := c.inKeyOrder(c.UserID), c.inKeyOrder(c.ProjectID)
 	for _, part := range []struct {
 		count int
 		stage func(*state.Tx, int) error
 	}{
 		{c.Services, c.addService},
-		{c.Users, c.addUser},
+		{c.Users, func(tx *state.Tx, i int) error { return c.addProject(tx, projects[i]) }},
+		{c.Users, func(tx *state.Tx, i int) error { return c.addUser(tx, users[i]) }},
 		{c.Users * c.GrantsPerUser, func(tx *state.Tx, i int) error {
-			user := i / c.GrantsPerUser
+			user := users[i/c.GrantsPerUser]
 			return assignment.Grant(tx, &assignment.Assignment{
 				Actor: assignment.Actor{UserID: c.UserID(user)}, RoleID: member.ID,
 				TargetKind: format.Project, TargetID: c.ProjectID(user + i%c.GrantsPerUser),
@@ -117,7 +121,7 @@ func InBatches(ctx context.Context, n *node.Node, count int, stage func(tx *stat
 }
 
 func inBatches(ctx context.Context, n *node.Node, count int, stage func(tx *state.Tx, i int) error, progress func(int)) error {
-	const batch = 2000
+	const batch = 4000
 	for from := 0; from < count; from += batch {
 		err := n.DB.Update(ctx, func(tx *state.Tx) (err error) {
 			for i := from; err == nil && i < min(from+batch, count); i++ {
@@ -135,11 +139,25 @@ func inBatches(ctx context.Context, n *node.Node, count int, stage func(tx *stat
 	return nil
 }
 
+// inKeyOrder sorts the users' numbers by an id. Memory and the store both take records
+// much faster in that order.
+func (c Cloud) inKeyOrder(id func(int) string) []int {
+	ids, order := make([]string, c.Users), make([]int, c.Users)
+	for i := range ids {
+		ids[i], order[i] = id(i), i
+	}
+	slices.SortFunc(order, func(a, b int) int { return strings.Compare(ids[a], ids[b]) })
+	return order
+}
+
+func (c Cloud) addProject(tx *state.Tx, i int) error {
+	return resource.Create(tx, &resource.Project{ID: c.ProjectID(i), Name: fmt.Sprintf("project-%d", i), DomainID: resource.DefaultDomainID, Enabled: true}, 1)
+}
+
 func (c Cloud) addUser(tx *state.Tx, i int) error {
-	project := &resource.Project{ID: c.ProjectID(i), Name: fmt.Sprintf("project-%d", i), DomainID: resource.DefaultDomainID, Enabled: true}
 	user := &identity.User{ID: c.UserID(i), Name: c.UserName(i), DomainID: resource.DefaultDomainID, Enabled: true}
 	user.Password.Hash = c.Password
-	return errors.Join(resource.Create(tx, project, 1), identity.SaveUser(tx, nil, user))
+	return identity.SaveUser(tx, nil, user)
 }
 
 var serviceTypes = []string{

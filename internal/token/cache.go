@@ -9,7 +9,7 @@ import (
 
 // grantCache holds at most maxBuckets*ways grants. It starts small and doubles, so
 // that a few thousand grants share a few pages. A new grant takes its own old
-// place, an empty one, or a random one.
+// place, an empty one in its bucket or else in the one beside it, or a random one.
 //
 // Reads and writes take no lock. A race can lose an entry, which costs one
 // derivation, but a hit is always confirmed against the full key.
@@ -36,9 +36,10 @@ func (c *grantCache) init() {
 	c.table.Store(new(make([]bucket, minBuckets)))
 }
 
-func (c *grantCache) locate(table []bucket, key []byte) (*bucket, uint8) {
+func (c *grantCache) locate(table []bucket, key []byte) (first, second *bucket, tag uint8) {
 	hash := xxhash.Sum64(key) * c.seed
-	return &table[int(hash>>40)&(len(table)-1)], uint8(hash>>56) | 1
+	at := int(hash>>40) & (len(table) - 1)
+	return &table[at], &table[at^1], uint8(hash>>56) | 1
 }
 
 func (b *bucket) find(key []byte, tag uint8) (int, *Grant) {
@@ -54,8 +55,11 @@ func (b *bucket) find(key []byte, tag uint8) (int, *Grant) {
 }
 
 func (c *grantCache) get(key []byte) *Grant {
-	b, tag := c.locate(*c.table.Load(), key)
-	_, g := b.find(key, tag)
+	first, second, tag := c.locate(*c.table.Load(), key)
+	_, g := first.find(key, tag)
+	if g == nil {
+		_, g = second.find(key, tag)
+	}
 	return g
 }
 
@@ -73,22 +77,32 @@ func (c *grantCache) put(g *Grant) {
 	}
 }
 
-// place reports false if g's bucket is full and nothing may be evicted.
+// place reports false if g's buckets are full and nothing may be evicted.
 func (c *grantCache) place(table []bucket, g *Grant, evict bool) bool {
 	key := []byte(g.key)
-	b, tag := c.locate(table, key)
-	way, old := b.find(key, tag)
-	for old == nil && way < ways && b.grants[way].Load() != nil {
-		way++
-	}
-	if way == ways {
-		if !evict {
-			return false
+	first, second, tag := c.locate(table, key)
+	for _, b := range [...]*bucket{first, second} {
+		if way, old := b.find(key, tag); old != nil {
+			b.set(way, g, tag)
+			return true
 		}
-		way = rand.IntN(ways)
 	}
+	for _, b := range [...]*bucket{first, second} {
+		for way := range ways {
+			if b.grants[way].Load() == nil {
+				b.set(way, g, tag)
+				return true
+			}
+		}
+	}
+	if evict {
+		first.set(rand.IntN(ways), g, tag)
+	}
+	return evict
+}
+
+func (b *bucket) set(way int, g *Grant, tag uint8) {
 	b.grants[way].Store(g)
 	b.tags.And(^(uint64(0xff) << (8 * way)))
 	b.tags.Or(uint64(tag) << (8 * way))
-	return true
 }

@@ -30,10 +30,10 @@ func TestTheCacheGrowsWithoutLosingAGrantAndKeepsOnlyTheNewest(t *testing.T) {
 func TestAFullCacheEvictsRatherThanGrows(t *testing.T) {
 	c := newCache()
 	c.table.Store(new(make([]bucket, maxBuckets)))
-	crowded, _ := c.locate(*c.table.Load(), nil)
-	for i, placed := 0, 0; placed < ways+3; i++ {
+	crowded, _, _ := c.locate(*c.table.Load(), nil)
+	for i, placed := 0, 0; placed < 2*ways+3; i++ {
 		key := strconv.AppendInt(nil, int64(i), 10)
-		if b, _ := c.locate(*c.table.Load(), key); b == crowded {
+		if b, _, _ := c.locate(*c.table.Load(), key); b == crowded {
 			g := &Grant{key: string(key)}
 			if c.put(g); c.get(key) != g || len(*c.table.Load()) != maxBuckets {
 				t.Fatalf("grant %d of one bucket is not held, or the cache grew", placed)

@@ -3,6 +3,7 @@ package token
 import (
 	"fmt"
 	"slices"
+	"unsafe"
 
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/assignment"
@@ -19,6 +20,7 @@ import (
 type Grant struct {
 	// What every validation reads comes first, to share cache lines.
 	key      string
+	keyRoom  [40]byte // holds a usual key, which saves a wait for memory in a large cloud
 	refusal  error
 	rendered rendered
 	catalog  *catalog.Template
@@ -48,7 +50,9 @@ type Grant struct {
 
 // derive works out and caches a subject's grant, which may be a refusal.
 func (a *Authority) derive(subject format.Subject) *Grant {
-	g := &Grant{key: string(subject.AppendKey(nil)), Subject: subject}
+	g := &Grant{Subject: subject}
+	key := subject.AppendKey(g.keyRoom[:0])
+	g.key = unsafe.String(&key[0], len(key))
 	v := a.db.Track()
 	if why := a.resolve(v, g); why != nil {
 		g.refusal = dead(why)

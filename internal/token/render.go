@@ -108,7 +108,7 @@ func (g *Grant) render() error {
 		return fmt.Errorf("rendering a token: %w", err)
 	}
 	g.rendered = rendered{`{"token":` + string(text[:len(text)-1]), jsonbody.Escape(g.ProjectID()), jsonbody.Escape(g.User.ID)}
-	adjoin(&g.key, &g.rendered.projectID, &g.rendered.head, &g.rendered.userID)
+	adjoin(&g.rendered.projectID, &g.rendered.head, &g.rendered.userID)
 	return nil
 }
 
