@@ -40,8 +40,10 @@ func target(t *testing.T, options ...quointest.Option) *quointest.Server {
 	return s
 }
 
+type change func(*http.Response)
+
 // tamper puts a proxy before the server, which may change each reply.
-func tamper(t *testing.T, s *quointest.Server, change func(*http.Response)) {
+func tamper(t *testing.T, s *quointest.Server, alter change) {
 	to, err := url.Parse(strings.TrimSuffix(s.AuthURL, "/v3"))
 	if err != nil {
 		t.Fatal(err)
@@ -49,7 +51,7 @@ func tamper(t *testing.T, s *quointest.Server, change func(*http.Response)) {
 	transport := &http.Transport{}
 	proxy := httptest.NewServer(&httputil.ReverseProxy{
 		Rewrite: func(r *httputil.ProxyRequest) { r.SetURL(to) }, Transport: transport, ErrorLog: log.New(io.Discard, "", 0),
-		ModifyResponse: func(r *http.Response) error { change(r); return nil },
+		ModifyResponse: func(r *http.Response) error { alter(r); return nil },
 	})
 	t.Cleanup(func() { proxy.Close(); transport.CloseIdleConnections() })
 	t.Setenv("OS_AUTH_URL", proxy.URL+"/v3")
@@ -81,13 +83,13 @@ func expectNothingLeft(t *testing.T, s *quointest.Server) {
 func TestEachScenarioGetsRightAnswersAndLeavesNothingBehind(t *testing.T) {
 	s := target(t)
 	for name, want := range map[string][]string{
-		"validate":                     {"validate", "validate a revoked token"},
-		"issue password":               {"issue by password", "validate a new token"},
-		"issue token":                  {"issue by token", "validate a new token"},
-		"issue application-credential": {"issue by application-credential", "validate a new token"},
-		"revoke":                       {"issue by token", "revoke", "validate", "validate a new token", "validate a revoked token"},
-		"s3":                           {"s3", "s3 with a forged signature"},
-		"kds":                          {"replayed ticket request", "ticket"},
+		"validate":                     {"validate", "validate revoked"},
+		"issue password":               {"password login", "validate new"},
+		"issue token":                  {"token login", "validate new"},
+		"issue application-credential": {"application login", "validate new"},
+		"revoke":                       {"revoke", "token login", "validate", "validate new", "validate revoked"},
+		"s3":                           {"s3", "s3 forged"},
+		"kds":                          {"ticket", "ticket replayed"},
 		"mixed":                        nil,
 	} {
 		scenario, method, hasMethod := strings.Cut(name, " ")
@@ -112,7 +114,7 @@ func TestEachScenarioGetsRightAnswersAndLeavesNothingBehind(t *testing.T) {
 
 func TestAWrongAnswerFailsTheRun(t *testing.T) {
 	s := target(t)
-	swap := func(method string, from, to int) func(*http.Response) {
+	swap := func(method string, from, to int) change {
 		return func(r *http.Response) {
 			if r.Request.Method == method && r.StatusCode == from {
 				r.StatusCode = to
@@ -124,7 +126,7 @@ func TestAWrongAnswerFailsTheRun(t *testing.T) {
 	}
 	for _, c := range []struct {
 		scenario, says string
-		change         func(*http.Response)
+		change         change
 		want           error
 	}{
 		{"validate", "a revoked token was accepted", swap("GET", 404, 200), bench.ErrWrongAnswers},

@@ -27,7 +27,7 @@ func TestTheTableHasTheFiguresAndTheFaults(t *testing.T) {
 		t.Fatal(err)
 	}
 	text := strings.Join(strings.Fields(table.String()), " ")
-	for _, want := range []string{"a [2J b 123,456 61,728 0.25 - 1.23 - 90 0 7", "WRONG: a [2J b: a [2J b (7 times)"} {
+	for _, want := range []string{"a [2J b 123,456 61,728 0.25 1.23 - 90 0 7", "WRONG: a [2J b: a [2J b (7 times)"} {
 		if !strings.Contains(text, want) {
 			t.Errorf("%q is not in %q", want, text)
 		}

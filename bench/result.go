@@ -146,7 +146,7 @@ func newResult(o Options, target string, outcome *drive.Outcome) *Result {
 		r.Operations = append(r.Operations, op)
 	}
 	if h := outcome.Backlog; h != nil {
-		r.Backlog = new(newOperation("due but never sent", h.TotalCount(), outcome.Elapsed, h))
+		r.Backlog = new(newOperation("never sent", h.TotalCount(), outcome.Elapsed, h))
 	}
 	for f, count := range outcome.Faults {
 		r.Faults = append(r.Faults, Fault{f.Operation, f.Message, f.Wrong, count})

@@ -11,7 +11,7 @@ import (
 	"github.com/quoin-identity/quoin/bench/internal/chart"
 )
 
-var columns = []string{"operation", "answers", "a second", "p50 ms", "p90 ms", "p99 ms", "p99.9 ms", "max ms", "errors", "wrong"}
+var columns = []string{"operation", "answers", "a second", "p50", "p99", "p99.9", "max", "errors", "wrong"}
 
 // rows returns the cells under [columns].
 func (r *Result) rows() (rows [][]string) {
@@ -21,7 +21,7 @@ func (r *Result) rows() (rows [][]string) {
 	}
 	for _, op := range operations {
 		row := []string{op.Name, chart.Number(float64(op.Count)), chart.Number(op.PerSecond)}
-		for _, percent := range []float64{50, 90, 99, 99.9, 100} {
+		for _, percent := range []float64{50, 99, 99.9, 100} {
 			cell := "-"
 			for _, p := range op.Percentiles {
 				if p.Percent == percent {
@@ -81,7 +81,7 @@ func WriteTable(w io.Writer, runs ...*Result) error {
 		if i > 0 {
 			fmt.Fprintln(table)
 		}
-		fmt.Fprintf(table, "%s\n%s\n\n", plain(r.Label), plain(r.summary()))
+		fmt.Fprintf(table, "%s\n%s\nLatency is in milliseconds.\n\n", plain(r.Label), plain(r.summary()))
 		for _, row := range append([][]string{columns}, r.rows()...) {
 			for _, cell := range row {
 				fmt.Fprint(table, plain(cell), "\t")

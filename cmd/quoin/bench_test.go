@@ -18,7 +18,7 @@ func TestBenchWritesATableJSONAndAReport(t *testing.T) {
 		t.Errorf("the runs are not side by side:\n%s", table)
 	}
 	writeText(t, "third.json", "\uFEFF"+sh.run(briefRun+"--label third --json -", "", ""))
-	if table := sh.run("bench report third.json", "", ""); !strings.Contains(table, "validate a revoked token") {
+	if table := sh.run("bench report third.json", "", ""); !strings.Contains(table, "validate revoked") {
 		t.Errorf("got %s", table)
 	}
 }

@@ -66,5 +66,6 @@ func (b *Bar) Set(done int64) {
 func (b *Bar) Close() {
 	if b.live != nil {
 		_ = b.live.Finish()
+		fmt.Fprint(b.to, "\r\x1b[K") // with any ^C that the terminal has echoed
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"os"
 	"sync/atomic"
 	"time"
 )
@@ -82,11 +83,14 @@ func Peer(accepted net.Conn) string {
 
 func (c *conn) Read(p []byte) (int, error) {
 	due, slack := c.due, c.timeouts.Request/16
-	if !c.reading {
+	switch {
+	case !c.reading:
 		due, slack = time.Since(c.opened)+c.timeouts.Idle, c.timeouts.Idle/16
-	} else if due == 0 { // its second read: most requests never need one
+	case due == 0: // its second read: most requests never need one
 		c.due = time.Since(c.opened) + c.timeouts.Request
 		due = c.due
+	case time.Since(c.opened) > due: // a stream that never has to wait never looks
+		return 0, os.ErrDeadlineExceeded
 	}
 	if (due - c.armed).Abs() > slack {
 		if err := c.SetReadDeadline(c.opened.Add(due)); err != nil {

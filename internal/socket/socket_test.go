@@ -192,6 +192,16 @@ func TestAnEndThatFollowsAReplyIsSeenAtOnce(t *testing.T) {
 	})
 }
 
+func TestAnEndThatComesWithHalfARequestIsSeenAtOnce(t *testing.T) {
+	coldAndWarm(t, patient, func(t *testing.T, p pair) {
+		p.send("half")
+		p.must(p.client.CloseWrite())
+		if got, err := io.ReadAll(p.server); err != nil || string(got) != "half" {
+			t.Errorf("got %q, %v", got, err)
+		}
+	})
+}
+
 func TestALingeringCloseLetsThePeerFinishSendingAndReadItsReply(t *testing.T) {
 	coldAndWarm(t, patient, func(t *testing.T, p pair) {
 		socket.Linger(p.server, long)

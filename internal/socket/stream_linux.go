@@ -21,12 +21,14 @@ type edgeStream struct {
 	// mu is held while fd or the coroutine is in use.
 	mu sync.Mutex
 	// fd is valid while the coroutine is suspended in the callback, and otherwise -1.
-	fd      int
-	next    func() (struct{}, bool)
-	stop    func()
-	failed  error
-	drained bool
-	reads   int
+	fd     int
+	next   func() (struct{}, bool)
+	stop   func()
+	failed error
+	// A short read took all the data, but may have left an end of file or a reset whose
+	// event is spent. So it counts as having drained the socket only once it is answered.
+	short, drained bool
+	reads          int
 }
 
 func newStream(c *conn) io.ReadWriteCloser {
@@ -68,7 +70,7 @@ func (s *edgeStream) Read(p []byte) (int, error) {
 			}
 		}
 		n, errno := transfer(syscall.SYS_READ, s.fd, p)
-		s.drained = errno == syscall.EAGAIN || (errno == 0 && n < len(p))
+		s.short, s.drained = errno == 0 && n < len(p), errno == syscall.EAGAIN
 		switch {
 		case errno == syscall.EAGAIN || errno == syscall.EINTR:
 		case errno != 0:
@@ -86,6 +88,7 @@ func (s *edgeStream) Read(p []byte) (int, error) {
 func (s *edgeStream) Write(p []byte) (int, error) {
 	sent := 0
 	s.mu.Lock()
+	s.drained = s.drained || s.short
 	if s.fd >= 0 && len(p) > 0 {
 		if n, errno := transfer(syscall.SYS_WRITE, s.fd, p); errno == 0 {
 			sent = n

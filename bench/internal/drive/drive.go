@@ -147,11 +147,11 @@ func (r *run) measure(ctx context.Context, plan Plan) *Outcome {
 		phase  phase
 		length time.Duration
 	}{{warming, plan.WarmUp}, {measuring, plan.Duration}} {
-		began, count := last, (stretch.length+interval-1)/interval
+		began, count := last, int64((stretch.length+interval-1)/interval)
 		for i := range count {
 			select {
 			case <-ctx.Done():
-			case <-time.After(began + stretch.length/count*(i+1) - time.Since(r.epoch)):
+			case <-time.After(began + time.Duration(int64(stretch.length)/count*(i+1)) - time.Since(r.epoch)):
 			}
 			now := time.Since(r.epoch)
 			if stretch.phase == measuring {

@@ -79,7 +79,7 @@ func Tickets(ctx context.Context, s *Stage) (drive.Step, error) {
 		body := fmt.Appendf(nil, `{"metadata":"%s","signature":"%s"}`, metadata, base64.StdEncoding.EncodeToString(from.key.Sign(metadata)))
 		request := s.Target.Request(http.MethodPost, kdsPath+"/tickets", body)
 		if w.Send("ticket", request, from.signed) != nil && probes(w) {
-			w.Send("replayed ticket request", request, isReplay)
+			w.Send("ticket replayed", request, isReplay)
 		}
 	}, s.addParties(ctx)
 }

@@ -57,6 +57,8 @@ const (
 	ByApplication = "application-credential"
 )
 
+var loginNames = map[string]string{ByPassword: "password login", ByToken: "token login", ByApplication: "application login"}
+
 // prepared is a request about a user, and the check of its answer.
 type prepared struct {
 	*user
@@ -102,7 +104,7 @@ func (s *Stage) logins(ctx context.Context, method string) (func() *prepared, er
 // Logins returns a step that gets a token. Now and then it validates that token too.
 func Logins(ctx context.Context, s *Stage, method string) (drive.Step, error) {
 	next, err := s.logins(ctx, method)
-	operation := "issue by " + method
+	operation := loginNames[method]
 	return func(w *drive.Worker) {
 		p := next()
 		if reply := w.Send(operation, p.request, p.check); reply != nil && probes(w) {

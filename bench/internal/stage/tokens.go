@@ -10,8 +10,8 @@ import (
 
 // The operations that more than one step has.
 const (
-	validateNew     = "validate a new token"
-	validateRevoked = "validate a revoked token"
+	validateNew     = "validate new"
+	validateRevoked = "validate revoked"
 )
 
 // about returns the admin's request about a token.
@@ -72,7 +72,7 @@ func Revocations(ctx context.Context, s *Stage) (drive.Step, error) {
 	revokes := accepts("the revocation of a live token", http.StatusNoContent)
 	return func(w *drive.Worker) {
 		p := next()
-		reply := w.Send("issue by "+ByToken, p.request, p.check)
+		reply := w.Send(loginNames[ByToken], p.request, p.check)
 		if reply == nil {
 			return
 		}
