@@ -5,10 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"path/filepath"
-	"strings"
 	"time"
-	"unicode/utf8"
 
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/password"
@@ -70,8 +67,10 @@ type Config struct {
 	Log *slog.Logger
 }
 
-func (c Config) masterKeyFile() string {
-	return cmp.Or(c.MasterKeyFile, filepath.Join(c.DataDir, "master.key"))
+// Check reports what [Open] would find wrong with c itself. It touches no file.
+func (c Config) Check() error {
+	_, err := c.settings()
+	return err
 }
 
 // settings fills in the defaults, and reports all mistakes together.
@@ -114,12 +113,11 @@ func (c Config) settings() (node.Settings, error) {
 }
 
 func (c Config) bootstrap(public weburl.Base) (b node.Bootstrap, err error) {
-	n := utf8.RuneCountInString(c.AdminPassword)
-	if n == 0 || n > password.MaxLength || !utf8.ValidString(c.AdminPassword) || strings.ContainsRune(c.AdminPassword, 0) {
+	if !password.Usable(c.AdminPassword) {
 		return b, fmt.Errorf("a new store needs an admin password of 1 to %d characters, in UTF-8", password.MaxLength)
 	}
 	if c.BeforeBootstrap != nil {
 		err = c.BeforeBootstrap()
 	}
-	return node.Bootstrap{AdminPassword: c.AdminPassword, IdentityURL: public.V3()}, err
+	return node.UsualBootstrap(c.AdminPassword, public.V3()), err
 }

@@ -11,18 +11,12 @@ package engine
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"io/fs"
-	"os"
-	"path/filepath"
 	"sync"
 
+	"github.com/quoin-identity/quoin/internal/datadir"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/seal"
-	"github.com/quoin-identity/quoin/internal/state"
-	"github.com/quoin-identity/quoin/internal/store"
 	"github.com/quoin-identity/quoin/internal/store/badgerstore"
 	"github.com/quoin-identity/quoin/internal/store/memstore"
 	"github.com/quoin-identity/quoin/internal/token"
@@ -61,56 +55,22 @@ func Open(ctx context.Context, config Config) (*Engine, error) {
 	if err != nil {
 		return nil, err
 	}
-	s, master, err := openStore(ctx, config, settings)
+	n, err := start(ctx, config, settings)
 	if err != nil {
-		return nil, err
-	}
-	n, err := node.Start(ctx, s, master, settings)
-	if errors.Is(err, seal.ErrWrongKey) {
-		return nil, fmt.Errorf("%s: %w", config.masterKeyFile(), err)
-	} else if err != nil {
 		return nil, err
 	}
 	return &Engine{n.Handle(), sync.OnceValue(n.Close)}, nil
 }
 
-func openStore(ctx context.Context, config Config, settings node.Settings) (store.Store, *seal.MasterKey, error) {
-	if config.InMemory {
-		master, err := seal.NewMasterKey()
-		return memstore.New(badgerstore.Limits), master, err
+func start(ctx context.Context, config Config, settings node.Settings) (*node.Node, error) {
+	if !config.InMemory {
+		return datadir.Dir{Path: config.DataDir, MasterKey: config.MasterKeyFile}.Start(ctx, settings)
 	}
-	dir := filepath.Join(config.DataDir, "store")
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return nil, nil, fmt.Errorf("making the data directory: %w", err)
-	}
-	s, err := badgerstore.Open(dir, settings.Log)
-	if err != nil {
-		return nil, nil, err
-	}
-	master, err := masterKey(ctx, s, config.masterKeyFile())
-	if err != nil {
-		return nil, nil, errors.Join(err, s.Close())
-	}
-	return s, master, nil
-}
-
-// masterKey reads the key, or makes one if both it and the store are new.
-func masterKey(ctx context.Context, s store.Store, path string) (*seal.MasterKey, error) {
-	empty, err := state.IsEmpty(ctx, s)
+	master, err := seal.NewMasterKey()
 	if err != nil {
 		return nil, err
 	}
-	master, err := seal.ReadMasterKey(path)
-	if !errors.Is(err, fs.ErrNotExist) {
-		return master, err
-	}
-	if !empty {
-		return nil, fmt.Errorf("the master key %s is missing, and the store's secrets are sealed under it", path)
-	}
-	if master, err = seal.NewMasterKey(); err != nil {
-		return nil, err
-	}
-	return master, master.WriteFile(path)
+	return node.Start(ctx, memstore.New(badgerstore.Limits), master, settings)
 }
 
 // Close releases the store. Calling it again does nothing.

@@ -196,13 +196,25 @@ func TestAnAcceptedPayloadEncodesBackUnchanged(t *testing.T) {
 	}
 }
 
-func FuzzPayload(f *testing.F) {
-	r := rand.New(rand.NewPCG(4, 4))
-	for range 20 {
+// FuzzToken tries its input as a token's text, and as a payload.
+func FuzzToken(f *testing.F) {
+	ring, r := testRing(f), rand.New(rand.NewPCG(5, 5))
+	for range 10 {
 		c := randomClaims(r)
 		f.Add(appendPayload(nil, &c))
+		text, _, _ := ring.seal(c.IssuedAt, [8]byte{}, appendPayload(nil, &c))
+		f.Add([]byte(text))
 	}
-	f.Fuzz(func(t *testing.T, payload []byte) { requireCanonical(t, payload) })
+	f.Fuzz(func(t *testing.T, input []byte) {
+		requireCanonical(t, input)
+		var o Opened
+		if ring.Open(&o, input) == nil {
+			c := o.Claims()
+			if text, _, err := ring.seal(c.IssuedAt, [8]byte{}, appendPayload(nil, &c)); err != nil || text != string(input) {
+				t.Errorf("a text that was never sealed opens, as %+v", c)
+			}
+		}
+	})
 }
 
 func TestOnlyOneTextOpens(t *testing.T) {

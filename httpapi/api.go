@@ -9,17 +9,22 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/netip"
 	"runtime/debug"
 	"sync/atomic"
+	"time"
 
 	"github.com/klauspost/compress/gzhttp"
 
 	"github.com/quoin-identity/quoin/engine"
+	"github.com/quoin-identity/quoin/internal/audit"
 	"github.com/quoin-identity/quoin/internal/limit"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/policy"
+	"github.com/quoin-identity/quoin/internal/socket"
+	"github.com/quoin-identity/quoin/internal/throttle"
 	"github.com/quoin-identity/quoin/internal/weburl"
 )
 
@@ -31,8 +36,12 @@ const (
 	DefaultLimitModel       = "flat"
 )
 
-// DefaultUserQuota is [Options.UserQuota] where that is zero.
-const DefaultUserQuota = 16 << 20
+// The values that [Options] has where it is zero, for limits that Keystone lacks.
+const (
+	DefaultUserQuota      = 16 << 20
+	DefaultMaxConnections = 10_000
+	DefaultFailedLogins   = 100
+)
 
 // Options is how an API behaves. The zero value is as Keystone does by default.
 type Options struct {
@@ -55,6 +64,22 @@ type Options struct {
 	// UserQuota is how many bytes of credentials, application credentials, access
 	// rules and trusts one user may hold. Each counts as 1 KiB and its text.
 	UserQuota int
+	// MaxConnections is how many [API.Serve] holds open at once. Any more get 503.
+	MaxConnections int
+	// FailedLogins is how many wrong secrets one address may try for one account in a
+	// minute before it gets 429, or -1 for any number.
+	FailedLogins int
+
+	// DisableFile makes /healthcheck and /ready answer 503 while it exists.
+	DisableFile string
+	// AccessLog logs every request. It takes validation off the listener's fast path.
+	AccessLog bool
+	// Audit, if set, gets a line of JSON for each login and change, before its reply.
+	Audit io.Writer
+	// Observe, if set, is told of every request. It must be quick, and safe for
+	// concurrent use.
+	Observe func(Served)
+
 	// V2 is how the v2.0 API behaves.
 	V2 V2Options
 	// KDS is how the key distribution server behaves.
@@ -70,6 +95,10 @@ type API struct {
 	kds     kdsParts
 	v2      v2Parts
 	policy  atomic.Pointer[policy.Policy]
+	audit   *audit.Log
+	// failures is nil if failed logins have no limit.
+	failures    *throttle.Limiter
+	connections socket.Limit
 	// validHost is the last Host that passed the check, which is slow.
 	validHost atomic.Pointer[string]
 	routes    []route
@@ -104,7 +133,21 @@ func configure(o Options) (*API, error) {
 	if o.UserQuota < 2*recordWeight {
 		quotaErr = fmt.Errorf("the user quota is %d, and must be at least %d bytes", o.UserQuota, 2*recordWeight)
 	}
-	return a, errors.Join(urlErr, modelErr, sizeErr, depthErr, quotaErr, a.configureKDS(), a.configureV2(), a.loadPolicy())
+	return a, errors.Join(urlErr, modelErr, sizeErr, depthErr, quotaErr, a.configureLoad(), a.configureKDS(), a.configureV2(), a.loadPolicy())
+}
+
+func (a *API) configureLoad() (err error) {
+	if a.connections.Most = cmp.Or(a.options.MaxConnections, DefaultMaxConnections); a.connections.Most < 1 {
+		err = fmt.Errorf("the most connections is %d, and must be at least 1", a.connections.Most)
+	}
+	a.connections.Refusal = tooManyConnections(a.connections.Most)
+	switch failures := cmp.Or(a.options.FailedLogins, DefaultFailedLogins); {
+	case failures < -1 || failures > 1_000_000:
+		err = errors.Join(err, fmt.Errorf("the most failed logins is %d, and must be from 1 to 1000000", failures))
+	case failures > 0:
+		a.failures = throttle.New(failures, time.Minute)
+	}
+	return err
 }
 
 // New returns the API of an engine. Close the engine after the API's last request.
@@ -114,6 +157,7 @@ func New(e *engine.Engine, options Options) (*API, error) {
 		return nil, err
 	}
 	a.node, a.routes = node.Of(e), a.routeTable()
+	a.audit = audit.New(options.Audit, a.node.DB.Now, a.node.Log)
 	if err := a.limits.CheckTree(a.node.DB.Snapshot()); err != nil {
 		return nil, err
 	}
@@ -148,7 +192,8 @@ func (a *API) loadPolicy() error {
 // ServeHTTP implements [http.Handler].
 func (a *API) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	c := &call{API: a, request: r, id: string(appendRequestID(make([]byte, 0, 40)))}
-	c.write(w, c.answer())
+	began := a.began()
+	c.finish(c.write(w, c.answer()), began)
 }
 
 // answer turns every failure, a panic included, into a reply.

@@ -26,7 +26,7 @@ func (a *API) bridge(from *fasthttp.RequestCtx) {
 	body.Reset(body.content)
 	request := http.Request{
 		Method: string(from.Method()), URL: target, Proto: "HTTP/1.1", ProtoMajor: 1, ProtoMinor: 1,
-		Host: string(from.Request.Header.Host()), RemoteAddr: socket.Peer(from.Conn()), TLS: from.TLSConnectionState(),
+		Host: string(from.Request.Header.Host()), RemoteAddr: socket.Peer(from.Conn()), TLS: socket.TLS(from.Conn()),
 		Header: copyHeader(&from.Request.Header), Body: body, ContentLength: int64(len(body.content)),
 	}
 	a.ServeHTTP(&bridgeWriter{&from.Response, http.Header{}}, request.WithContext(ctx))

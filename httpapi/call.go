@@ -42,6 +42,8 @@ type call struct {
 	target target
 	// draft is what the route's aim or check has prepared for its handler.
 	draft any
+	// made is the id of what the call has created, if its reply is no JSON record.
+	made string
 }
 
 func (c *call) ctx() context.Context { return c.request.Context() }
@@ -84,7 +86,8 @@ func (c *call) findRoute() (*reply, error) {
 	if c.request.Method != http.MethodOptions {
 		r = c.failure(fault.NotAllowed.Errorf("The method is not allowed for the requested URL."))
 	}
-	return r.with("Allow", strings.Join(append(slices.Sorted(maps.Keys(found.methods)), http.MethodOptions), ", ")), nil
+	allowed := slices.DeleteFunc(slices.Sorted(maps.Keys(found.methods)), func(m string) bool { return m == http.MethodOptions })
+	return r.with("Allow", strings.Join(append(allowed, http.MethodOptions), ", ")), nil
 }
 
 func isText(s string) bool { return utf8.ValidString(s) && !strings.ContainsRune(s, 0) }

@@ -4,11 +4,12 @@ package httpapi
 type RouteInfo struct {
 	Method, Path string
 	Public       bool
+	Action       string
 }
 
 func (a *API) RouteInfos() (all []RouteInfo) {
 	for _, r := range a.routes {
-		all = append(all, RouteInfo{r.method, r.path, r.rule == public})
+		all = append(all, RouteInfo{r.method, r.path, r.rule == public, r.auditAction()})
 	}
 	return all
 }

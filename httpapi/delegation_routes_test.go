@@ -20,7 +20,7 @@ const (
 // routeAccess says, apart from the route table, whom each route lets through to its
 // rule. The first match counts. A new route must be given a row, and with it a thought.
 var routeAccess = [][2]string{
-	{`^GET /(v3)?$`, noToken},
+	{`^GET /(v3)?$|^(GET|OPTIONS) /(healthcheck|ready)$`, noToken},
 	{`^(GET /v2\.0(/extensions.*|/certificates/.*)?|GET /v3/OS-SIMPLE-CERT/.*|POST /v2\.0/tokens|PATCH /v2\.0/OS-KSCRUD/.*)$`, noToken},
 	{`^POST /v3/(auth/tokens|users/{user_id}/password|OS-OAUTH1/(request|access)_token|OS-OAUTH2/token)$`, noToken},
 	{`^(GET /v1|POST /(v1|v3|v3/OS-KDS)/tickets|POST /(v1|v3/OS-KDS)/groups)$`, noToken},

@@ -29,7 +29,20 @@ func (a *API) door(ctx *fasthttp.RequestCtx) {
 			a.bridge(ctx)
 		}
 	}()
-	if options, plain := a.plainValidation(ctx); (!plain || !a.validateDirectly(ctx, options)) && !a.ticketDirectly(ctx) {
+	if a.options.AccessLog {
+		a.bridge(ctx)
+		return
+	}
+	began := a.began()
+	if options, plain := a.plainValidation(ctx); plain && a.validateDirectly(ctx, options) {
+		method := http.MethodGet
+		if ctx.IsHead() {
+			method = http.MethodHead
+		}
+		a.observe(method, tokensPath, ctx.Response.StatusCode(), began)
+	} else if route := a.ticketDirectly(ctx); route != "" {
+		a.observe(http.MethodPost, route, http.StatusOK, began)
+	} else {
 		a.bridge(ctx)
 	}
 }

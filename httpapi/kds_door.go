@@ -10,27 +10,29 @@ import (
 	"github.com/quoin-identity/quoin/internal/keydist"
 )
 
-// ticketDirectly answers a good request for a ticket, as clients usually spell it.
-// It leaves every refusal to the handler, which comes to the same one because a
+var ticketRoutes = map[string]string{kiteRoot: kiteRoot + "/tickets", kdsRoot: kdsRoot + "/tickets", "/v3": "/v3/tickets"}
+
+// ticketDirectly answers a good request for a ticket, as clients usually spell it, and
+// returns its route. It leaves every refusal to the handler, which comes to the same one because a
 // refused request has not used up its nonce.
-func (a *API) ticketDirectly(ctx *fasthttp.RequestCtx) bool {
+func (a *API) ticketDirectly(ctx *fasthttp.RequestCtx) (route string) {
 	path, isTicket := bytes.CutSuffix(ctx.RequestURI(), []byte("/tickets"))
 	if !isTicket || !ctx.IsPost() || string(ctx.Request.Header.ContentType()) != jsonType {
-		return false
+		return ""
 	}
 	path = bytes.TrimPrefix(path, []byte(a.public.Prefix))
 	r, plain := plainSigned(ctx.Request.Body())
-	if !plain || (string(path) != kiteRoot && string(path) != kdsRoot && string(path) != "/v3") {
-		return false
+	if route = ticketRoutes[string(path)]; !plain || route == "" {
+		return ""
 	}
 	r.Qualify = a.qualifies(string(path))
 	body, err := a.kds.AppendTicket(context.Background(), ctx.Response.SwapBody(nil)[:0], r)
 	if err != nil {
-		return false
+		return ""
 	}
 	begin(ctx, http.StatusOK)
 	ctx.Response.SwapBody(body)
-	return true
+	return route
 }
 
 // plainSigned recognises a body of metadata and a signature, in either order, with

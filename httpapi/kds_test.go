@@ -216,7 +216,7 @@ func (c *kdsCloud) direct(method, path, contentType, body string) (*fasthttp.Res
 	ctx.Request.SetRequestURI(path)
 	ctx.Request.Header.SetContentType(contentType)
 	ctx.Request.SetBodyString(body)
-	return &ctx.Response, httpapi.TicketDirectly(c.API, &ctx)
+	return &ctx.Response, httpapi.TicketDirectly(c.API, &ctx) != ""
 }
 
 func TestTheDirectEntryForTicketsAgreesWithTheHandler(t *testing.T) {

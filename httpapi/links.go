@@ -53,7 +53,11 @@ func (a *API) baseOf(r *http.Request) weburl.Base {
 
 func (a *API) fromProxy(r *http.Request) bool {
 	peer, err := netip.ParseAddrPort(r.RemoteAddr)
-	return err == nil && slices.ContainsFunc(a.options.TrustedProxies, func(p netip.Prefix) bool { return p.Contains(peer.Addr().Unmap()) })
+	return err == nil && a.trusts(peer.Addr().Unmap())
+}
+
+func (a *API) trusts(address netip.Addr) bool {
+	return slices.ContainsFunc(a.options.TrustedProxies, func(p netip.Prefix) bool { return p.Contains(address) })
 }
 
 // url returns the public URL of a route's path with its parameters filled in.

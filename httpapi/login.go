@@ -49,7 +49,7 @@ func issueToken(c *call) (*reply, error) {
 	if !supported {
 		return nil, fault.Unauthenticated.Errorf("Attempted to authenticate with an unsupported method.")
 	}
-	result, err := c.node.Logins.Login(c.ctx(), req)
+	result, err := c.login(req)
 	if incomplete, ok := errors.AsType[*login.Incomplete](err); ok {
 		return receiptReply(c, incomplete), nil
 	} else if err != nil {

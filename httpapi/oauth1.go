@@ -69,8 +69,8 @@ func oauth1Routes() []route {
 	t.list.rel, t.get.rel = "OS-OAUTH1/user_access_tokens", "OS-OAUTH1/user_access_token"
 	// A consumer's secret gives no access until a user authorizes it.
 	return append(admitting(viaAny, r.all()), t.list, t.get, t.remove,
-		route{method: http.MethodPost, path: oauth1Path + "/request_token", rule: public, rel: "OS-OAUTH1/request_tokens", form: true, handle: requestAccess},
-		route{method: http.MethodPost, path: oauth1Path + "/access_token", rule: public, rel: "OS-OAUTH1/access_tokens", form: true, handle: grantAccess},
+		route{method: http.MethodPost, path: oauth1Path + "/request_token", rule: public, action: "created.OS-OAUTH1:request_token", rel: "OS-OAUTH1/request_tokens", form: true, handle: requestAccess},
+		route{method: http.MethodPost, path: oauth1Path + "/access_token", rule: public, action: "created.OS-OAUTH1:access_token", rel: "OS-OAUTH1/access_tokens", form: true, handle: grantAccess},
 		route{
 			method: http.MethodPut, path: oauth1Path + "/authorize/{request_token_id}",
 			rule: "identity:authorize_request_token", rel: "OS-OAUTH1/authorize_request_token", handle: authorizeAccess,
@@ -113,6 +113,7 @@ func issueOAuth1(c *call, issue func(*state.Tx) (delegation.Issued, error)) (*re
 	if err := c.update(func(tx *state.Tx) (err error) { t, err = issue(tx); return err }); err != nil {
 		return nil, err
 	}
+	c.made = t.ID
 	// Some clients split the form without unescaping it, so its colons stay as they are.
 	form := jsonbody.AppendTime([]byte("oauth_token="+t.ID+"&oauth_token_secret="+t.Secret+"&oauth_expires_at="), t.ExpiresAt)
 	return (&reply{status: http.StatusCreated, body: form, secret: true}).with("Content-Type", formType), nil

@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"encoding/json"
+	"errors"
 	"log/slog"
 	"maps"
 	"math/rand/v2"
@@ -71,7 +72,8 @@ func (r *reply) with(name, value string) *reply {
 
 var tokenBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
-func (c *call) write(w http.ResponseWriter, r *reply) {
+// write returns the status that it has sent.
+func (c *call) write(w http.ResponseWriter, r *reply) int {
 	var body []byte
 	switch content := r.body.(type) {
 	case nil:
@@ -85,10 +87,10 @@ func (c *call) write(w http.ResponseWriter, r *reply) {
 	default:
 		var err error
 		if body, err = jsonbody.Marshal(content); err != nil {
-			c.write(w, c.failure(err))
-			return
+			return c.write(w, c.failure(err))
 		}
 	}
+	c.auditChange(r.status, body)
 	header, values := w.Header(), make([]string, 0, 5)
 	set := func(name, value string) { // Header.Set, with one allocation for all
 		values = append(values, value)
@@ -108,9 +110,10 @@ func (c *call) write(w http.ResponseWriter, r *reply) {
 	maps.Copy(header, r.header)
 	if len(body) < compressFrom || r.secret {
 		send(w, c.request, r.status, body)
-		return
+	} else {
+		c.compress(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) { send(w, request, r.status, body) }))(w, c.request)
 	}
-	c.compress(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) { send(w, request, r.status, body) }))(w, c.request)
+	return r.status
 }
 
 func send(w http.ResponseWriter, request *http.Request, status int, body []byte) {
@@ -128,6 +131,7 @@ var statuses = map[fault.Kind]int{
 	fault.NotAllowed:      http.StatusMethodNotAllowed,
 	fault.Conflict:        http.StatusConflict,
 	fault.TooLarge:        http.StatusRequestEntityTooLarge,
+	fault.TooMany:         http.StatusTooManyRequests,
 	fault.Unavailable:     http.StatusServiceUnavailable,
 }
 
@@ -144,14 +148,13 @@ func errorBody(status int, message string) []byte {
 	return []byte(`{"error":{"code":` + strconv.Itoa(status) + `,"title":"` + http.StatusText(status) + `","message":"` + jsonbody.Escape(message) + `"}}`)
 }
 
-// failure logs an error and makes its reply. The log names the route, not the
-// path, which can hold a secret.
+// failure logs an error and makes its reply.
 func (c *call) failure(err error) *reply {
 	status, message := describe(err)
 	r := &reply{status: status, body: errorBody(status, message)}
-	level, route := slog.LevelDebug, ""
-	if c.route != nil {
-		route = c.route.method + " " + c.route.path
+	level := slog.LevelDebug
+	if wait, ok := errors.AsType[tooSoon](err); ok {
+		r.with("Retry-After", strconv.Itoa(wait.seconds))
 	}
 	switch status {
 	case http.StatusUnauthorized:
@@ -165,7 +168,9 @@ func (c *call) failure(err error) *reply {
 	case http.StatusInternalServerError:
 		level = slog.LevelError
 	}
-	c.node.Log.Log(c.ctx(), level, "request failed", "request_id", c.id, "route", route, "status", status, "peer", c.request.RemoteAddr, "error", err)
+	if c.node.Log.Enabled(c.ctx(), level) {
+		c.node.Log.LogAttrs(c.ctx(), level, "request failed", append(c.logAttributes(status), slog.Any("error", err))...)
+	}
 	return r
 }
 

@@ -30,6 +30,8 @@ type route struct {
 	creates bool
 	// admits is the delegated callers that may go on to the rule.
 	admits delegates
+	// action is what the audit log calls a change by a route that has no rule to name it.
+	action string
 	// form says that the body is a form, not JSON.
 	form   bool
 	handle func(*call) (*reply, error)
@@ -41,7 +43,7 @@ const public = "(public)"
 
 func (a *API) routeTable() []route {
 	return slices.Concat(
-		discoveryRoutes(), tokenRoutes(),
+		discoveryRoutes(), healthRoutes(), tokenRoutes(),
 		admitting(viaAny,
 			scopeRoutes(), revokeRoutes(),
 			domainRoutes(), domainConfigRoutes(), projectRoutes(), userRoutes(), groupRoutes(),

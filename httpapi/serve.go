@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"net"
 	"net/http"
 	"os"
@@ -30,8 +31,9 @@ const (
 	lingerTimeout = 2 * time.Second
 )
 
-// Serve answers HTTP/1.1 on the listeners until ctx ends or one of them fails. It
-// then closes them all, and waits a while for the requests under way.
+// Serve answers HTTP/1.1 on the listeners, which may be those of crypto/tls, until ctx
+// ends or one of them fails. It then closes them all, and waits a while for the
+// requests under way.
 func (a *API) Serve(ctx context.Context, listeners ...net.Listener) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -55,9 +57,10 @@ func (a *API) serveOne(ctx context.Context, listener net.Listener) error {
 		Handler: a.door, ErrorHandler: a.refuseAndClose, Logger: quietLogger{a.node.Log},
 		ReadBufferSize: maxHeaderSize, WriteBufferSize: writeBuffer, MaxRequestBodySize: a.options.MaxBodySize,
 		NoDefaultServerHeader: true, NoDefaultDate: true, DisablePreParseMultipartForm: true,
+		Concurrency:           math.MaxInt32, // the listener keeps the limit
 		SecureErrorLogMessage: true, CloseOnShutdown: true, LazyRequestTime: true,
 	}
-	timed := socket.Listener(listener, socket.Timeouts{Request: requestTimeout, Idle: idleTimeout, Write: writeTimeout})
+	timed := socket.Listener(listener, socket.Timeouts{Request: requestTimeout, Idle: idleTimeout, Write: writeTimeout}, &a.connections)
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(timed) }()
 	var err error
@@ -73,6 +76,14 @@ func (a *API) serveOne(ctx context.Context, listener net.Listener) error {
 		err = errors.Join(err, fmt.Errorf("requests were still under way after %v", drainTimeout))
 	}
 	return err
+}
+
+// Connections returns how many [API.Serve] has open.
+func (a *API) Connections() int { return a.connections.Open() }
+
+func tooManyConnections(most int) []byte {
+	body := errorBody(http.StatusServiceUnavailable, fmt.Sprintf("The server has its limit of %d connections open.", most))
+	return fmt.Appendf(nil, "HTTP/1.1 503 Service Unavailable\r\nContent-Type: %s\r\nContent-Length: %d\r\nRetry-After: 1\r\nConnection: close\r\n\r\n%s", jsonType, len(body), body)
 }
 
 // refuseAndClose answers a request after which the listener closes the connection.
@@ -93,6 +104,7 @@ func (a *API) refuse(ctx *fasthttp.RequestCtx, err error) {
 	}
 	begin(ctx, status)
 	ctx.SetBody(errorBody(status, message))
+	a.observe("", "", status, a.began())
 }
 
 // quietLogger keeps the listener's complaints, but not their details, which can

@@ -55,7 +55,7 @@ func signedLogin(c *call, read func(in *jsonbody.Object, signed string, proof *l
 	if proof.Access == "" {
 		return nil, fault.Unauthorized(errors.New("the request has no access key"))
 	}
-	return c.node.Logins.Login(c.ctx(), login.Request{Proofs: []login.Proof{proof}})
+	return c.login(login.Request{Proofs: []login.Proof{proof}})
 }
 
 // urlAlphabet turns either base64 alphabet, padded or not, into the one for URLs.

@@ -60,7 +60,7 @@ func userRoutes() []route {
 	r := users.crud()
 	r.create = inNamedDomain(r.create, users.member)
 	return r.all(
-		route{method: http.MethodPost, path: userPath + "/password", rule: public, rel: "user_change_password", handle: changePassword},
+		route{method: http.MethodPost, path: userPath + "/password", rule: public, action: "updated.user", rel: "user_change_password", handle: changePassword},
 		route{method: http.MethodGet, path: userPath + "/projects", rule: "identity:list_user_projects", rel: "user_projects", handle: listUserProjects},
 	)
 }
@@ -174,7 +174,7 @@ func changePassword(c *call) (*reply, error) {
 	if in.Closed(); in.Err() != nil {
 		return nil, in.Err()
 	}
-	return done(c.node.Logins.ChangePassword(c.ctx(), c.params["user_id"], original, next))
+	return done(c.changePassword(c.params["user_id"], original, next))
 }
 
 func listUserProjects(c *call) (*reply, error) {

@@ -18,7 +18,7 @@ func v2LoginRoutes() []route {
 	return []route{
 		{method: http.MethodPost, path: v2TokensPath, rule: public, handle: issueV2Token},
 		// As in v3, the old password is the proof, and there is no rule.
-		{method: http.MethodPatch, path: v2Root + "/OS-KSCRUD/users/{user_id}", rule: public, check: checkOwnUser, handle: changeV2Password},
+		{method: http.MethodPatch, path: v2Root + "/OS-KSCRUD/users/{user_id}", rule: public, action: "updated.user", check: checkOwnUser, handle: changeV2Password},
 		{method: http.MethodPost, path: v2Root + "/ec2tokens", rule: "identity:ec2tokens_validate", handle: func(c *call) (*reply, error) {
 			result, err := signedLogin(c, readEC2Request)
 			if err != nil {
@@ -73,7 +73,7 @@ func tenantScope(tenant login.Ref) login.Scope {
 
 // v2Login answers with a new token.
 func (c *call) v2Login(proof login.Proof, scope login.Scope) (*reply, error) {
-	result, err := c.node.Logins.Login(c.ctx(), login.Request{Proofs: []login.Proof{proof}, Scope: scope})
+	result, err := c.login(login.Request{Proofs: []login.Proof{proof}, Scope: scope})
 	if err != nil {
 		return nil, asCaller(err)
 	}
@@ -143,7 +143,7 @@ func changeV2Password(c *call) (*reply, error) {
 			return nil, err
 		}
 	}
-	if err := c.node.Logins.ChangePassword(c.ctx(), old.User.ID, old.Secret, next); err != nil {
+	if err := c.changePassword(old.User.ID, old.Secret, next); err != nil {
 		return nil, err
 	}
 	return c.v2Login(login.Password{User: old.User, Secret: next}, tenantScope(tenant))

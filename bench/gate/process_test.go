@@ -86,11 +86,11 @@ var quoinBinary = sync.OnceValue(func() string {
 	return binary
 })
 
-// serve starts quoin on a data directory, under a wrapper such as taskset.
+// serve starts quoin on a data directory, with metrics on, under a wrapper such as taskset.
 func serve(b *testing.B, dir string, wrapper ...string) *process {
 	b.Helper()
 	address := freeAddress()
-	return start(b, address, append(wrapper, quoinBinary(), "serve", "--data", dir, "--listen", address)...)
+	return start(b, address, append(wrapper, quoinBinary(), "serve", "--data", dir, "--listen", address, "--metrics-listen", "127.0.0.1:0")...)
 }
 
 // mebibytes reads a line of the kernel's status of the process, such as VmRSS.

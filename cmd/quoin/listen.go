@@ -2,32 +2,54 @@ package main
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"strconv"
 	"strings"
 	"syscall"
 )
 
-// resolve checks that each address can be bound, and picks the port for a zero.
-// It never listens: a port must not answer before the server is ready.
-func resolve(addresses []string) ([]*net.TCPAddr, error) {
+// port is an address to listen on.
+type port struct {
+	*net.TCPAddr
+	secure bool
+}
+
+// parsePorts gives TLS to those that begin with https://, and if secure is set to those
+// that begin with no scheme.
+func parsePorts(addresses []string, secure, hasCertificate bool) (ports []*port, err error) {
 	if len(addresses) == 0 {
 		return nil, errors.New("there is no address to listen on")
 	}
-	var resolved []*net.TCPAddr
 	for _, text := range addresses {
-		address, err := net.ResolveTCPAddr("tcp", strings.TrimSpace(text))
-		if err != nil || strings.TrimSpace(text) == "" {
+		rest, plain := strings.CutPrefix(strings.TrimSpace(text), "http://")
+		rest, https := strings.CutPrefix(rest, "https://")
+		address, err := net.ResolveTCPAddr("tcp", strings.TrimSuffix(rest, "/"))
+		if err != nil || rest == "" {
 			return nil, fmt.Errorf("the listen address %q should look like 127.0.0.1:5000 or [::]:5000", text)
 		}
-		if address.Port, err = tryBind(address); err != nil {
-			return nil, fmt.Errorf("cannot listen on %s: %w", text, err)
+		if https && !hasCertificate {
+			return nil, fmt.Errorf("the listen address %q needs tls-cert and tls-key", text)
 		}
-		resolved = append(resolved, address)
+		ports = append(ports, &port{address, https || (secure && !plain)})
 	}
-	return resolved, nil
+	return ports, nil
+}
+
+// reserve checks that each address can be bound, and picks the port for a zero.
+// It never listens: a port must not answer before the server is ready.
+func reserve(ports []*port) error {
+	for _, p := range ports {
+		number, err := tryBind(p.TCPAddr)
+		if err != nil {
+			return fmt.Errorf("cannot listen on %s: %w", p, err)
+		}
+		p.Port = number
+	}
+	return nil
 }
 
 func tryBind(address *net.TCPAddr) (port int, err error) {
@@ -55,27 +77,56 @@ func tryBind(address *net.TCPAddr) (port int, err error) {
 	return port, err
 }
 
-func listen(ctx context.Context, addresses []*net.TCPAddr) (listeners []net.Listener, err error) {
+func listen(ctx context.Context, ports []*port, c *certificate) (listeners []net.Listener, err error) {
 	var config net.ListenConfig
 	config.SetMultipathTCP(false)
-	for _, address := range addresses {
-		l, err := config.Listen(ctx, "tcp", address.String())
+	for _, p := range ports {
+		l, err := config.Listen(ctx, "tcp", p.String())
 		if err != nil {
 			for _, l := range listeners {
 				err = errors.Join(err, l.Close())
 			}
 			return nil, err
 		}
+		if p.secure {
+			l = tls.NewListener(l, c.settings())
+		}
 		listeners = append(listeners, l)
 	}
 	return listeners, nil
 }
 
-// localURL returns a URL at which this machine reaches a listen address.
-func localURL(address *net.TCPAddr) string {
-	host := "127.0.0.1"
-	if address.IP != nil && !address.IP.IsUnspecified() {
-		host = address.IP.String()
+func (p *port) urlAt(host string) string {
+	scheme := "http://"
+	if p.secure {
+		scheme = "https://"
 	}
-	return "http://" + net.JoinHostPort(host, strconv.Itoa(address.Port))
+	return scheme + net.JoinHostPort(host, strconv.Itoa(p.Port))
+}
+
+func (p *port) url() string {
+	if p.IP == nil {
+		return p.urlAt("::")
+	}
+	return p.urlAt(p.IP.String())
+}
+
+// localURL returns a URL at which this machine reaches the port.
+func (p *port) localURL() string {
+	if p.IP == nil || p.IP.IsUnspecified() {
+		return p.urlAt("127.0.0.1")
+	}
+	return p.url()
+}
+
+// fitConnections keeps clients from taking the file descriptors that the store needs.
+func fitConnections(most int, log *slog.Logger) int {
+	const spare = 512
+	var files syscall.Rlimit
+	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &files) != nil || files.Cur >= uint64(most)+spare {
+		return most
+	}
+	fewer := max(1, int(files.Cur)-spare, int(files.Cur)/4)
+	log.Warn("the limit on open files lowers max-connections", "files", files.Cur, "connections", fewer)
+	return min(most, fewer)
 }

@@ -28,12 +28,17 @@ func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "quoin",
 		Short:         "A token engine and a drop-in OpenStack Identity endpoint",
+		Version:       versionText(),
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w\nRun '%s --help' for the flags", err, cmd.CommandPath())
 	})
-	root.AddCommand(serveCommand(), benchCommand(), seedCommand(), kdsCommand())
+	root.SetVersionTemplate(versionText())
+	root.AddCommand(
+		serveCommand(), configCommand(), bootstrapCommand(), backupCommand(), restoreCommand(), keysCommand(), tokenCommand(),
+		benchCommand(), seedCommand(), kdsCommand(), versionCommand(),
+	)
 	return root
 }

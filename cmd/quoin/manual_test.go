@@ -30,6 +30,24 @@ func TestTheManualHasEverySetting(t *testing.T) {
 	})
 }
 
+func TestTheManualsDefaultsAreTheCodes(t *testing.T) {
+	flags := pflag.NewFlagSet("serve", pflag.ContinueOnError)
+	new(server).declare(flags)
+	manual, _, _ := strings.Cut(readPage(t, "configuration.md"), "## Account rules") // whose table has no defaults
+	rows := regexp.MustCompile("(?m)^\\| `([a-z0-9-]+)` \\| `?([^|`]*)").FindAllStringSubmatch(manual, -1)
+	for _, row := range rows {
+		f, said := flags.Lookup(row[1]), strings.TrimSpace(row[2])
+		if f == nil {
+			t.Errorf("there is no setting %s", row[1])
+		} else if is := strings.Trim(f.DefValue, "[]"); is != "" && is != said {
+			t.Errorf("the default of %s is %s, and the manual says %s", f.Name, is, said)
+		}
+	}
+	if len(rows) < 25 {
+		t.Errorf("only %d rows were found", len(rows))
+	}
+}
+
 func TestTheManualsConfigurationFileIsAccepted(t *testing.T) {
 	_, example, _ := strings.Cut(readPage(t, "configuration.md"), "```yaml\n")
 	example, _, _ = strings.Cut(example, "```")

@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 )
@@ -40,6 +41,9 @@ type serving struct {
 	cmd    *exec.Cmd
 	url    string
 	output *bufio.Scanner
+	client *http.Client
+	// greeting is the output up to where it listens.
+	greeting string
 }
 
 func startServing(t *testing.T, dir, password string, args ...string) *serving {
@@ -56,8 +60,9 @@ func startServing(t *testing.T, dir, password string, args ...string) *serving {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = cmd.Wait() })
-	s := &serving{t: t, cmd: cmd, output: bufio.NewScanner(output)}
-	_, s.url, _ = strings.Cut(strings.TrimSpace(s.readUntil("is serving ")), "is serving ")
+	s := &serving{t: t, cmd: cmd, output: bufio.NewScanner(output), client: &http.Client{Transport: &http.Transport{}}}
+	s.greeting = s.readUntil("is serving ")
+	_, s.url, _ = strings.Cut(strings.TrimSpace(s.greeting), "is serving ")
 	return s
 }
 
@@ -98,20 +103,31 @@ func (s *serving) expect(status int, method, path, token, body string) string {
 
 func (s *serving) ask(status int, method, path, caller, subject, body string) string {
 	s.t.Helper()
+	got, err := s.try(method, path, caller, subject, body)
+	if err != nil || got.status != status {
+		s.t.Fatalf("%s %s: got %d, want %d: %s %v", method, path, got.status, status, got.body, err)
+	}
+	return got.token
+}
+
+type answer struct {
+	status      int
+	token, body string
+}
+
+func (s *serving) try(method, path, caller, subject, body string) (answer, error) {
 	request, err := http.NewRequestWithContext(s.t.Context(), method, s.url+path, strings.NewReader(body))
 	if err != nil {
-		s.t.Fatal(err)
+		return answer{}, err
 	}
 	request.Header = http.Header{"X-Auth-Token": {caller}, "X-Subject-Token": {subject}}
-	reply, err := http.DefaultClient.Do(request)
+	reply, err := s.client.Do(request)
 	if err != nil {
-		s.t.Fatal(err)
+		return answer{}, err
 	}
 	defer func() { _ = reply.Body.Close() }()
-	if text, _ := io.ReadAll(reply.Body); reply.StatusCode != status {
-		s.t.Fatalf("%s %s: got %d, want %d: %s", method, path, reply.StatusCode, status, text)
-	}
-	return reply.Header.Get("X-Subject-Token")
+	text, err := io.ReadAll(reply.Body)
+	return answer{reply.StatusCode, reply.Header.Get("X-Subject-Token"), string(text)}, err
 }
 
 // systemLogin is the body of a login to a server whose password is pw.
@@ -120,6 +136,22 @@ const systemLogin = `{"auth":{"identity":{"methods":["password"],"password":{"us
 func (s *serving) login() string {
 	s.t.Helper()
 	return s.expect(201, http.MethodPost, "/auth/tokens", "", systemLogin)
+}
+
+// root returns the same server, for paths that are not under /v3.
+func (s *serving) root() *serving {
+	root := *s
+	root.url = strings.TrimSuffix(s.url, "/v3")
+	return &root
+}
+
+// stop ends the server as an operator would.
+func (s *serving) stop() {
+	s.t.Helper()
+	s.signal(syscall.SIGTERM)
+	if rest, code := s.finish(); code != 0 {
+		s.t.Errorf("it ended with %d:\n%s", code, rest)
+	}
 }
 
 func writeText(t *testing.T, path, text string) string {

@@ -6,26 +6,19 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"os"
 	"os/signal"
 	"runtime/debug"
+	"sync"
 	"syscall"
 
+	"github.com/coreos/go-systemd/v22/daemon"
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/quoin-identity/quoin/engine"
 	"github.com/quoin-identity/quoin/httpapi"
+	"github.com/quoin-identity/quoin/internal/node"
 )
-
-// server is the settings of quoin serve.
-type server struct {
-	listen []string
-	engine engine.Config
-	api    httpapi.Options
-	level  slog.LevelVar
-}
 
 func serveCommand() *cobra.Command {
 	s := &server{}
@@ -40,7 +33,8 @@ and openrc in that directory.
 
 Each flag can also be given as a variable (--public-url as QUOIN_PUBLIC_URL) or
 as a key in the configuration file. A flag wins over a variable, and a variable
-over the file. SIGHUP reloads the policy file and the KDS rules.`,
+over the file. SIGHUP reloads the certificate, the policy file and the KDS
+rules, and opens the audit log again.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := s.fill(cmd.Flags()); err != nil {
@@ -53,72 +47,32 @@ over the file. SIGHUP reloads the policy file and the KDS rules.`,
 	return cmd
 }
 
-func (s *server) declare(flags *pflag.FlagSet) {
-	flags.SortFlags = false
-	flags.String(configFlag, "", "YAML `file` with any of these settings")
-	flags.StringVar(&s.engine.DataDir, "data", "quoin-data", "`directory` of the store")
-	flags.BoolVar(&s.engine.InMemory, "memory", false, "keep nothing: start a new cloud that ends with the process")
-	flags.StringSliceVar(&s.listen, "listen", []string{"127.0.0.1:5000"}, "`address` to listen on; may be repeated")
-	flags.StringVar(&s.api.PublicURL, "public-url", "", "`URL` at which clients reach the API (default: the first listen address)")
-	flags.StringVar(&s.engine.MasterKeyFile, "master-key", "", "`file` with the key that seals stored secrets (default: master.key in the data directory)")
-	flags.StringVar(&s.api.PolicyFile, "policy-file", "", "policy.yaml or policy.json `file` that overrides default rules")
-	flags.Var(networks{&s.api.TrustedProxies}, "trusted-proxy", "address or range whose X-Forwarded-* headers are believed; may be repeated")
-	flags.Var(level{&s.level}, "log-level", "debug, info, warn or error")
-
-	durationVar(flags, duration{&s.engine.TokenLifetime, false}, "token-lifetime", engine.DefaultTokenLifetime, "how long a token is valid")
-	durationVar(flags, duration{&s.engine.ExpiredWindow, true}, "allow-expired-window", engine.DefaultExpiredWindow, "how long after expiry allow_expired accepts a token, or off")
-	durationVar(flags, duration{&s.engine.KeyRotation, false}, "key-rotation", engine.DefaultKeyRotation, "how long one key seals new tokens")
-	durationVar(flags, duration{&s.engine.LoginCache, true}, "login-cache", engine.DefaultLoginCache, "how long a proved password skips the slow hash, or off")
-	flags.BoolVar(&s.engine.ForbidRescope, "forbid-rescope", false, "refuse to exchange a token that already has a scope")
-	flags.StringVar(&s.engine.AdminProject, "admin-project", "", "`name` of the project whose tokens say is_admin_project")
-	flags.StringVar(&s.engine.AdminProjectDomain, "admin-project-domain", "Default", "`name` of that project's domain")
-
-	flags.IntVar(&s.api.MaxBodySize, "max-body-size", httpapi.DefaultMaxBodySize, "largest request body, in `bytes`")
-	flags.IntVar(&s.api.MaxProjectDepth, "max-project-depth", httpapi.DefaultMaxProjectDepth, "how many `levels` of projects a domain may have")
-	flags.StringVar(&s.api.LimitModel, "limit-model", httpapi.DefaultLimitModel, "`model` of unified limits: flat or strict_two_level")
-
-	flags.IntVar(&s.api.MaxRedelegations, "max-redelegations", httpapi.DefaultMaxRedelegations, "how many `times` a trust may be passed on")
-	flags.IntVar(&s.api.UserQuota, "user-quota", httpapi.DefaultUserQuota, "how many `bytes` of credentials, application credentials and trusts one user may hold")
-
-	s.declareCompliance(flags)
-	s.declareV2(flags)
-	s.declareKDS(flags)
-}
-
-// fill completes the settings from the variables and the configuration file.
-func (s *server) fill(flags *pflag.FlagSet) error {
-	mistakes := []error{fillFlags(flags)}
-	if s.engine.InMemory {
-		s.engine.DataDir = ""
-		for _, name := range []string{"data", "master-key"} {
-			if flags.Changed(name) {
-				mistakes = append(mistakes, fmt.Errorf("memory keeps nothing, and does not go with %s", name))
-			}
-		}
-	}
-	return errors.Join(mistakes...)
-}
-
 func (s *server) run(ctx context.Context, stdout, stderr io.Writer) (err error) {
 	reload := make(chan os.Signal, 1)
 	signal.Notify(reload, syscall.SIGHUP)
 	defer signal.Stop(reload)
+	signal.Ignore(syscall.SIGPIPE) // a log's reader that has gone is no reason to die
 
-	s.api.MaxRedelegations = cmp.Or(s.api.MaxRedelegations, -1) // zero would mean the default
 	// Whatever can be wrong is found before a new store is given its public URL.
-	addresses, err := resolve(s.listen)
-	if err = errors.Join(err, s.api.Check()); err != nil {
+	if err := s.check(); err != nil {
 		return err
 	}
-	first := newFirstStart(s.engine.DataDir, cmp.Or(s.api.PublicURL, localURL(addresses[0])))
-	defer func() { err = errors.Join(err, first.removeTemporary()) }()
-	s.engine.Log = slog.New(slog.NewTextHandler(stderr, &slog.HandlerOptions{Level: &s.level}))
+	if err := errors.Join(reserve(s.ports), reserve(s.monitor.ports)); err != nil {
+		return err
+	}
+	s.engine.Log = s.logs.logger(stderr)
+	first := newFirstStart(s.engine.DataDir, cmp.Or(s.api.PublicURL, s.ports[0].localURL()))
+	defer func() { err = errors.Join(err, first.removeTemporary(), s.logs.audit.Close()) }()
 	s.engine.AdminPassword, s.engine.PublicURL, s.engine.BeforeBootstrap = first.password, first.url, first.writeFiles
 	e, err := engine.Open(context.WithoutCancel(ctx), s.engine)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, e.Close()) }()
+	if s.api.Audit, err = s.logs.audit.open(stdout); err != nil {
+		return err
+	}
+	s.api.Observe, s.api.MaxConnections = s.monitor.observer(), fitConnections(s.api.MaxConnections, s.engine.Log)
 	api, err := httpapi.New(e, s.api)
 	if err != nil {
 		return err
@@ -126,29 +80,71 @@ func (s *server) run(ctx context.Context, stdout, stderr io.Writer) (err error) 
 	debug.FreeOSMemory() // of loading the store, or of the admin's password hash
 	paceCollector()
 
-	listeners, err := listen(ctx, addresses)
+	ctx, stop := context.WithCancel(ctx)
+	var helpers sync.WaitGroup
+	defer helpers.Wait()
+	defer stop()
+	helpers.Go(func() { s.reloadOn(ctx, reload, api) })
+	defer s.takeCommands(ctx, node.Of(e))()
+	return s.serve(ctx, node.Of(e), api, stdout, first)
+}
+
+func (s *server) serve(ctx context.Context, n *node.Node, api *httpapi.API, stdout io.Writer, first *firstStart) error {
+	stopMonitor, err := s.monitor.serve(ctx, n, api, &s.certificate)
 	if err != nil {
 		return err
 	}
-	for _, l := range listeners {
-		fmt.Fprintf(stdout, "Quoin is serving http://%s/v3\n", l.Addr())
+	defer stopMonitor()
+	listeners, err := listen(ctx, s.ports, &s.certificate)
+	if err != nil {
+		return err
+	}
+	for _, warning := range s.warnings() {
+		n.Log.Warn(warning)
+	}
+	for _, p := range s.monitor.ports {
+		fmt.Fprintf(stdout, "Metrics are at %s/metrics\n", p.url())
+	}
+	for _, p := range s.ports {
+		fmt.Fprintf(stdout, "Quoin is serving %s/v3\n", p.url())
 	}
 	first.explain(stdout)
-	go s.reloadOn(ctx, reload, api)
+	_, _ = daemon.SdNotify(false, daemon.SdNotifyReady) // if systemd does not hear, it says so
 	return api.Serve(ctx, listeners...)
 }
 
+// takeCommands lets the operator's commands reach a store that this server has.
+func (s *server) takeCommands(ctx context.Context, n *node.Node) (stop func()) {
+	if s.engine.InMemory {
+		return func() {}
+	}
+	stop, err := s.place().Serve(ctx, n)
+	if err != nil {
+		n.Log.Warn("commands such as quoin backup can't reach this server", "error", err)
+		return func() {}
+	}
+	return stop
+}
+
 func (s *server) reloadOn(ctx context.Context, reload <-chan os.Signal, api *httpapi.API) {
+	report := func(what string, wanted bool, load func() error) {
+		if !wanted {
+			return
+		}
+		if err := load(); err != nil {
+			s.engine.Log.Error("the old "+what+" stays in force", "error", err)
+		} else {
+			s.engine.Log.Info(what + " reloaded")
+		}
+	}
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-reload:
-			if err := api.ReloadPolicy(); err != nil {
-				s.engine.Log.Error("the old policy stays in force", "error", err)
-			} else {
-				s.engine.Log.Info("policy reloaded", "file", s.api.PolicyFile)
-			}
+			report("certificate", s.certificate.file != "", s.certificate.load)
+			report("audit log", s.logs.audit.isFile(), s.logs.audit.reopen)
+			report("policy", true, api.ReloadPolicy)
 		}
 	}
 }

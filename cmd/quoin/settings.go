@@ -20,8 +20,8 @@ func variableOf(flag string) string {
 
 // fillFlags gives each flag that the command line left alone the value of its
 // QUOIN_* variable, or else of its key in the configuration file. It reports all
-// mistakes together.
-func fillFlags(flags *pflag.FlagSet) error {
+// mistakes together, and notes the place of each value that the file has given.
+func fillFlags(flags *pflag.FlagSet, places map[string]string) error {
 	var mistakes []error
 	flags.VisitAll(func(f *pflag.Flag) {
 		if value := os.Getenv(variableOf(f.Name)); value != "" && !f.Changed && f.Name != "help" {
@@ -31,7 +31,7 @@ func fillFlags(flags *pflag.FlagSet) error {
 		}
 	})
 	if path := flags.Lookup(configFlag).Value.String(); path != "" {
-		mistakes = append(mistakes, readConfig(flags, path))
+		mistakes = append(mistakes, readConfig(flags, path, places))
 	}
 	return errors.Join(mistakes...)
 }
@@ -54,7 +54,7 @@ func setFlag(f *pflag.Flag, value string) error {
 	return nil
 }
 
-func readConfig(flags *pflag.FlagSet, path string) error {
+func readConfig(flags *pflag.FlagSet, path string, places map[string]string) error {
 	entries, err := userfile.ReadMapping(path)
 	if err != nil {
 		return fmt.Errorf("reading the configuration: %w", err)
@@ -62,16 +62,20 @@ func readConfig(flags *pflag.FlagSet, path string) error {
 	var mistakes []error
 	seen := map[*pflag.Flag]int{}
 	for _, entry := range entries {
+		place := fmt.Sprintf("%s: line %d: %s", path, entry.Line, entry.Key)
 		switch f := flags.Lookup(strings.ReplaceAll(entry.Key, "_", "-")); {
 		case f == nil || f.Name == configFlag || f.Name == "help":
 			err = errors.New("there is no such setting")
 		case seen[f] != 0:
 			err = fmt.Errorf("it is already set on line %d", seen[f])
 		default:
-			seen[f], err = entry.Line, setFromNode(f, entry.Value)
+			overridden := f.Changed
+			if seen[f], err = entry.Line, setFromNode(f, entry.Value); err == nil && f.Changed && !overridden {
+				places[f.Name] = place
+			}
 		}
 		if err != nil {
-			mistakes = append(mistakes, fmt.Errorf("%s: line %d: %s: %w", path, entry.Line, entry.Key, err))
+			mistakes = append(mistakes, fmt.Errorf("%s: %w", place, err))
 		}
 	}
 	return errors.Join(mistakes...)

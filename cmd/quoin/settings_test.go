@@ -22,7 +22,7 @@ func settingsFrom(t *testing.T, file string, args ...string) (*server, error) {
 	if err := flags.Parse(args); err != nil {
 		t.Fatal(err)
 	}
-	return s, fillFlags(flags)
+	return s, s.fill(flags)
 }
 
 func TestAFlagWinsOverAVariableAndAVariableOverTheFile(t *testing.T) {
@@ -53,7 +53,7 @@ idle-limit: 90d
 	if err != nil {
 		t.Fatal(err)
 	}
-	got := fmt.Sprint(s.listen, s.api.TrustedProxies, s.engine.TokenLifetime, s.engine.KeyRotation, s.engine.LoginCache, s.engine.ExpiredWindow, s.engine.ForbidRescope, s.level.Level(), s.engine.Compliance.IdleLimit)
+	got := fmt.Sprint(s.listen, s.api.TrustedProxies, s.engine.TokenLifetime, s.engine.KeyRotation, s.engine.LoginCache, s.engine.ExpiredWindow, s.engine.ForbidRescope, s.logs.level.Level(), s.engine.Compliance.IdleLimit)
 	want := fmt.Sprint("[127.0.0.1:1 [::1]:2] [192.0.2.1/32 2001:db8::/32] ", 24*time.Hour, 24*time.Hour, engine.Off, engine.Off, true, slog.LevelWarn, 90*24*time.Hour)
 	if got != want {
 		t.Errorf("got  %s\nwant %s", got, want)

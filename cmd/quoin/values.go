@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -90,6 +91,24 @@ func (n networks) GetSlice() (texts []string) {
 		texts = append(texts, prefix.String())
 	}
 	return texts
+}
+
+// choice is a flag that takes one of a few words.
+type choice struct {
+	value *string
+	words []string
+}
+
+func (choice) Type() string { return "word" }
+
+func (c choice) String() string { return *c.value }
+
+func (c choice) Set(text string) error {
+	if !slices.Contains(c.words, strings.ToLower(text)) {
+		return fmt.Errorf("%q is not %s", text, strings.Join(c.words, " or "))
+	}
+	*c.value = strings.ToLower(text)
+	return nil
 }
 
 // level is a flag that takes a log level.

@@ -32,6 +32,9 @@ type Setup struct {
 	API    httpapi.Options
 }
 
+// Quiet keeps no log, for a test that makes requests without end.
+func Quiet(s *Setup) { s.Engine.Log = slog.New(slog.DiscardHandler) }
+
 // Cloud is a bootstrapped Quoin whose clock stands still until it is moved.
 type Cloud struct {
 	T      testing.TB

@@ -38,6 +38,7 @@ var (
 
 	ByUser = state.OwnedBy(Credentials, identity.Users, func(c *Credential) string { return c.UserID })
 	_      = state.OwnedBy(Credentials, resource.Projects, func(c *Credential) string { return c.ProjectID })
+	_      = seal.In(Credentials, func(c *Credential, again seal.Again) { c.Blob = again(c.label(), c.Blob) })
 )
 
 // TypeEC2 is the type whose blob is an [EC2Key].

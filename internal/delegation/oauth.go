@@ -60,7 +60,16 @@ var (
 	_ = state.OwnedBy(AccessTokens, Consumers, func(t *AccessToken) string { return t.ConsumerID })
 
 	requestTokensByConsumer = state.OwnedBy(RequestTokens, Consumers, func(t *RequestToken) string { return t.ConsumerID })
+
+	_ = seal.In(Consumers, func(c *Consumer, again seal.Again) { c.Secret = again(secretLabel(c.ID), c.Secret) })
+	_ = seal.In(AccessTokens, func(t *AccessToken, again seal.Again) { t.Secret = again(secretLabel(t.ID), t.Secret) })
+	_ = seal.In(RequestTokens, func(t *RequestToken, again seal.Again) {
+		t.Secret, t.Verifier = again(secretLabel(t.ID), t.Secret), again(verifierLabel(t.ID), t.Verifier)
+	})
 )
+
+func secretLabel(id string) string   { return "oauth1/" + id }
+func verifierLabel(id string) string { return secretLabel(id + "/verifier") }
 
 func revokeAccessToken(tx *state.Tx, t *AccessToken) error {
 	if t.Expired(tx.Now().UnixMicro()) {
@@ -72,12 +81,12 @@ func revokeAccessToken(tx *state.Tx, t *AccessToken) error {
 // NewSecret returns a secret for the OAuth1 record with an id, and its box.
 func NewSecret(master *seal.MasterKey, id string) (string, seal.Box) {
 	secret := state.NewID()
-	return secret, master.Seal("oauth1/"+id, []byte(secret))
+	return secret, master.Seal(secretLabel(id), []byte(secret))
 }
 
 // OpenSecret is the reverse of [NewSecret].
 func OpenSecret(master *seal.MasterKey, id string, box seal.Box) (string, error) {
-	secret, err := master.Open("oauth1/"+id, box)
+	secret, err := master.Open(secretLabel(id), box)
 	if err != nil {
 		return "", fmt.Errorf("the OAuth1 secret of %s: %w", id, err)
 	}
@@ -131,7 +140,7 @@ func Authorize(tx *state.Tx, master *seal.MasterKey, id, userID string, roleIDs 
 		return "", err
 	}
 	t, verifier := *old, rand.Text()[:8]
-	t.UserID, t.RoleIDs, t.Verifier = userID, roleIDs, master.Seal("oauth1/"+id+"/verifier", []byte(verifier))
+	t.UserID, t.RoleIDs, t.Verifier = userID, roleIDs, master.Seal(verifierLabel(id), []byte(verifier))
 	roles := make([]*assignment.Role, len(roleIDs))
 	for i, roleID := range roleIDs {
 		roles[i] = assignment.Roles.Find(tx, roleID)

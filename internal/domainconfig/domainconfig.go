@@ -65,6 +65,8 @@ func (s *Setting) Label() string {
 var (
 	Settings = state.NewTable("domain_config", "domain configuration", func(s *Setting) string { return state.Join(s.DomainID, s.Group, s.Option) })
 
+	_ = seal.In(Settings, func(s *Setting, again seal.Again) { s.Sealed = again(s.Label(), s.Sealed) })
+
 	byDomain = state.OwnedBy(Settings, resource.Projects, func(s *Setting) string { return s.DomainID })
 )
 

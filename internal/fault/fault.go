@@ -21,6 +21,7 @@ const (
 	NotAllowed      Kind = "method not allowed"
 	Conflict        Kind = "conflict"
 	TooLarge        Kind = "too large"
+	TooMany         Kind = "too many attempts"
 	Unavailable     Kind = "unavailable"
 )
 

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/internal/kdswire"
+	"github.com/quoin-identity/quoin/internal/seal"
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
@@ -27,6 +28,7 @@ var (
 	groupKeys = state.Expiring(
 		state.NewTable("kds_group_key", "group key", func(k *groupKey) string { return kdswire.Qualify(k.Group, k.Key.Generation) }),
 		func(k *groupKey) int64 { return k.Until })
+	_ = seal.In(groupKeys, func(k *groupKey, again seal.Again) { k.Key.reseal(k.Group, again) })
 	_ = state.OwnedBy(groupKeys, Groups, func(k *groupKey) string { return k.Group })
 )
 

@@ -50,7 +50,18 @@ var (
 	Groups  = state.NewTable("kds_group", "group", func(g *Group) string { return g.Name })
 
 	counters = state.NewTable("kds_counter", "counter", func(c *counter) string { return c.Name })
+
+	_ = seal.In(Parties, func(p *Party, again seal.Again) {
+		p.Keys = slices.Clone(p.Keys)
+		for i := range p.Keys {
+			p.Keys[i].reseal(p.Name, again)
+		}
+	})
 )
+
+func (k *sealedKey) reseal(name string, again seal.Again) {
+	k.Box = again(label(name, k.Generation), k.Box)
+}
 
 func label(name string, generation int64) string { return "kds/" + kdswire.Qualify(name, generation) }
 

@@ -2,7 +2,10 @@
 package keyring
 
 import (
+	"errors"
 	"fmt"
+	"math"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -32,7 +35,8 @@ const (
 	label     = "keys/" + recordKey
 )
 
-var table = state.NewTable("keys", "key ring", func(*sealedKeys) string { return recordKey })
+var table = seal.In(state.NewTable("keys", "key ring", func(*sealedKeys) string { return recordKey }),
+	func(k *sealedKeys, again seal.Again) { k.Box = again(label, k.Box) })
 
 // Keyring is one node's view of the token keys. It is safe for concurrent use.
 type Keyring struct {
@@ -82,24 +86,60 @@ func (k *Keyring) open(record *sealedKeys) ([]format.Key, error) {
 	return keys, nil
 }
 
+// Exist reports whether keys have been made.
+func (*Keyring) Exist(v state.View) bool { return table.Find(v, recordKey) != nil }
+
+// Keys returns the keys, oldest first.
+func (k *Keyring) Keys(v state.View) ([]format.Key, error) { return k.open(table.Find(v, recordKey)) }
+
 // Advance stages whatever the schedule calls for now, which is usually nothing.
 // It returns the longest lifetime that a token of any remaining key can have.
 func (k *Keyring) Advance(tx *state.Tx, schedule format.Schedule) (longest time.Duration, err error) {
-	keys, err := k.open(table.Find(tx, recordKey))
+	keys, err := k.Keys(tx)
 	if err != nil {
 		return 0, err
 	}
 	keys, changed := schedule.Advance(keys, tx.Now())
-	stored := make([]storedKey, len(keys))
-	for i, key := range keys {
-		stored[i], longest = storedKey(key), max(longest, key.Lifetime)
+	for _, key := range keys {
+		longest = max(longest, key.Lifetime)
 	}
 	if !changed {
 		return longest, nil
 	}
+	return longest, k.put(tx, keys)
+}
+
+// Rotate stages a rotation that is not due, and drops no key. In an emergency it drops
+// them all, the staged one too.
+func (k *Keyring) Rotate(tx *state.Tx, emergency bool) error {
+	old, err := k.Keys(tx)
+	if err != nil {
+		return err
+	}
+	primary := slices.IndexFunc(old, func(key format.Key) bool { return key.Role == format.Primary })
+	now := format.Schedule{Every: math.MinInt64, Lifetime: old[primary].Lifetime, Grace: math.MaxInt64 / 2}
+	if emergency {
+		keys, _ := now.Advance(nil, tx.Now())
+		for i := range keys { // with new ids, a dead token is told from a forgery
+			keys[i].ID += old[len(old)-1].ID + 1
+		}
+		return k.put(tx, keys)
+	}
+	keys, rotated := now.Advance(old, tx.Now())
+	if !rotated {
+		return errors.New("all 256 key ids are in use, until the tokens of the oldest key have run out")
+	}
+	return k.put(tx, keys)
+}
+
+func (k *Keyring) put(tx *state.Tx, keys []format.Key) error {
+	stored := make([]storedKey, len(keys))
+	for i, key := range keys {
+		stored[i] = storedKey(key)
+	}
 	plain, err := msgpack.Marshal(stored)
 	if err != nil {
-		return 0, fmt.Errorf("encoding the token keys: %w", err)
+		return fmt.Errorf("encoding the token keys: %w", err)
 	}
-	return longest, table.Put(tx, &sealedKeys{k.master.Seal(label, plain)})
+	return table.Put(tx, &sealedKeys{k.master.Seal(label, plain)})
 }

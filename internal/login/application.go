@@ -42,7 +42,7 @@ func (p Application) prove(ctx context.Context, s *Service) (confirmation, error
 	if ok, err := s.Hasher.Verify(ctx, owner, stored, p.Secret); err != nil {
 		return nil, err
 	} else if !ok {
-		return nil, fault.Unauthorized(errors.New("there is no such application credential, or its secret is wrong"))
+		return nil, refuseSecret(errors.New("there is no such application credential, or its secret is wrong"))
 	}
 	return func(_ state.View, a *attempt) error {
 		if a.scope.Explicit {

@@ -20,6 +20,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/password"
 	"github.com/quoin-identity/quoin/internal/seal"
 	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/store"
 	"github.com/quoin-identity/quoin/internal/token"
 )
 
@@ -34,13 +35,17 @@ type Service struct {
 	// ForbidRescope refuses to exchange a token that has a scope.
 	ForbidRescope bool
 
-	guesses guesses
+	guesses   guesses
+	uncounted uncounted
 }
 
 // Sweep forgets what has run out, and disables idle users.
 func (s *Service) Sweep(ctx context.Context) error {
 	s.Hasher.Sweep()
 	s.guesses.sweep(s.DB.Now())
+	if s.DB.Writable() == nil {
+		s.uncounted.forget()
+	}
 	return s.Compliance.DisableIdle(ctx, s.DB)
 }
 
@@ -166,7 +171,7 @@ func (s *Service) record(ctx context.Context, u *identity.User, t *token.Token) 
 	if !counted && !s.Compliance.NeedsRefresh(u, s.DB.Now()) {
 		return nil
 	}
-	return s.DB.Update(ctx, func(tx *state.Tx) error {
+	err := s.DB.Update(ctx, func(tx *state.Tx) error {
 		if counted {
 			if err := delegation.UseTrust(tx, t.Origin.ID, t.ExpiresAt); err != nil {
 				return err
@@ -180,4 +185,8 @@ func (s *Service) record(ctx context.Context, u *identity.User, t *token.Token) 
 		s.Compliance.Refresh(&next, tx.Now())
 		return identity.Users.Put(tx, &next)
 	})
+	if !counted && errors.Is(err, store.ErrFull) {
+		return nil // a later login will record the activity
+	}
+	return err
 }

@@ -88,7 +88,7 @@ func (r receipt) prove(_ context.Context, s *Service) (confirmation, error) {
 	var p Partial
 	box, err := base64.RawURLEncoding.Strict().DecodeString(string(r))
 	if err == nil {
-		box, err = s.Master.Open(receiptLabel, box)
+		box, err = s.Master.OpenNewest(receiptLabel, box)
 	}
 	if err != nil || msgpack.Unmarshal(box, &p) != nil {
 		return nil, fault.Unauthorized(errors.New("the receipt is not one of ours"))

@@ -48,10 +48,13 @@ func (s *Service) mayLogIn(v state.View, id string) (*identity.User, error) {
 // mayTryPassword is [Service.mayLogIn] for a user who is not locked out either.
 func (s *Service) mayTryPassword(v state.View, id string) (*identity.User, error) {
 	u, err := s.mayLogIn(v, id)
-	if err == nil && s.Compliance.Locked(u, s.DB.Now()) {
+	if err != nil || !s.Compliance.CountsFailures(u) {
+		return u, err
+	}
+	if more := s.uncounted.add(id, 0); s.Compliance.Locked(u, s.DB.Now()) || (more > 0 && u.Failures+more >= s.Compliance.LockoutAttempts) {
 		return nil, fmt.Errorf("user %s is locked out", id)
 	}
-	return u, err
+	return u, nil
 }
 
 // checkPassword gives the same answer, after the same hashing, for an unknown user,
@@ -72,13 +75,14 @@ func (s *Service) checkPassword(ctx context.Context, p Password) (*identity.User
 	case err != nil:
 		return nil, err
 	case u == nil:
-		return nil, fault.Unauthorized(why)
+		return nil, refuseSecret(why)
 	}
-	if err := s.count(ctx, u.ID, ok); err != nil {
-		return nil, err
+	// If the store takes no writes, the answer is still the usual one.
+	if err := s.count(ctx, u.ID, ok); err != nil && !ok {
+		s.uncounted.add(u.ID, 1)
 	}
 	if !ok {
-		return nil, fault.Unauthorized(fmt.Errorf("the password of user %s is wrong", u.ID))
+		return nil, refuseSecret(fmt.Errorf("the password of user %s is wrong", u.ID))
 	}
 	return u, nil
 }

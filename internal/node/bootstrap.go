@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/assignment"
@@ -14,78 +15,174 @@ import (
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
-// Bootstrap is what a new cloud needs to be told.
+// Bootstrap is the admin and the endpoints that a cloud must have.
 type Bootstrap struct {
-	AdminPassword string
-	// IdentityURL is the URL of the three identity endpoints.
-	IdentityURL string
+	Password                     string
+	User, Project, Role, Service string
+	// Region may be empty.
+	Region string
+	// URLs has the identity endpoints by interface.
+	URLs         map[string]string
+	MutableRoles bool
+	// ResetMFA takes away the MFA rules of an admin who has lost a second factor.
+	ResetMFA bool
 }
 
-// The names that bootstrap gives.
+// The names that bootstrap gives unless it is told others.
 const (
-	AdminName  = "admin"
-	DomainName = "Default"
-	RegionID   = "RegionOne"
+	AdminName   = "admin"
+	DomainName  = "Default"
+	RegionID    = "RegionOne"
+	ServiceName = "keystone"
 )
 
-// bootstrap fills an empty store as keystone-manage does, in one batch.
-func (n *Node) bootstrap(ctx context.Context, ask func() (Bootstrap, error)) error {
-	b, err := ask()
+// UsualBootstrap has all three endpoints at one URL.
+func UsualBootstrap(password, url string) Bootstrap {
+	b := Bootstrap{Password: password, User: AdminName, Project: AdminName, Role: AdminName, Service: ServiceName, Region: RegionID, URLs: map[string]string{}}
+	for _, name := range catalog.Interfaces {
+		b.URLs[name] = url
+	}
+	return b
+}
+
+// Bootstrap makes whatever of b the cloud lacks, in one batch, as keystone-manage does.
+// It also undoes all that would keep the admin from logging in with the password. If
+// nothing does, the admin's tokens stay valid.
+func (n *Node) Bootstrap(ctx context.Context, b Bootstrap) error { return n.bootstrap(ctx, b, false) }
+
+func (n *Node) bootstrap(ctx context.Context, b Bootstrap, onlyIfNew bool) error {
+	hash, err := n.hashFor(ctx, b)
 	if err != nil {
 		return err
 	}
-	hash, err := n.Logins.Hasher.Hash(ctx, b.AdminPassword)
-	if err != nil {
-		return err
-	}
-	err = n.DB.Update(ctx, func(tx *state.Tx) error {
-		if resource.Projects.Find(tx, resource.DefaultDomainID) != nil {
+	return n.DB.Update(ctx, func(tx *state.Tx) error {
+		if n.Keys.Exist(tx) && onlyIfNew {
 			return nil // another node was first
+		} else if !n.Keys.Exist(tx) {
+			if _, err := n.Keys.Advance(tx, n.schedule()); err != nil {
+				return err
+			}
 		}
-		_, err := n.keys.Advance(tx, n.schedule())
-		return errors.Join(err, createAdmin(tx, hash), createCatalog(tx, b.IdentityURL))
+		if err := n.ensureAdmin(tx, b, hash); err != nil {
+			return err
+		}
+		return b.ensureCatalog(tx)
+	})
+}
+
+// hashFor returns the admin's present hash if that is of the same password.
+func (n *Node) hashFor(ctx context.Context, b Bootstrap) (password.Hash, error) {
+	if u := identity.UserNamed(n.DB.Snapshot(), resource.DefaultDomainID, b.User); u != nil {
+		if same, err := n.Logins.Hasher.Verify(ctx, "", u.Password.Hash, b.Password); same || err != nil {
+			return u.Password.Hash, err
+		}
+	}
+	return n.Logins.Hasher.Hash(ctx, b.Password)
+}
+
+func (n *Node) ensureAdmin(tx *state.Tx, b Bootstrap, hash password.Hash) error {
+	domain := &resource.Project{ID: resource.DefaultDomainID, Name: DomainName, Enabled: true, Description: new("The default domain")}
+	if _, err := ensureEnabled(tx, resource.Projects.Find(tx, domain.ID), domain); err != nil {
+		return err
+	}
+	projectID, err := ensureEnabled(tx, resource.Named(tx, domain.ID, b.Project), &resource.Project{
+		ID: state.NewID(), Name: b.Project, DomainID: domain.ID, Enabled: true, Description: new("Bootstrap project for initializing the cloud."),
 	})
 	if err != nil {
-		return fmt.Errorf("bootstrapping: %w", err)
+		return err
+	}
+	userID, userErr := n.ensureUser(tx, b, hash)
+	roleID, roleErr := b.ensureRoles(tx)
+	if err := errors.Join(userErr, roleErr); err != nil {
+		return err
+	}
+	for kind, id := range map[format.ScopeKind]string{format.Project: projectID, format.System: ""} {
+		err = errors.Join(err, assignment.Grant(tx, &assignment.Assignment{Actor: assignment.Actor{UserID: userID}, TargetKind: kind, TargetID: id, RoleID: roleID}))
+	}
+	return err
+}
+
+// ensureEnabled creates a project if there is no old one, or enables that and all above it.
+func ensureEnabled(tx *state.Tx, old, fresh *resource.Project) (id string, err error) {
+	if old == nil {
+		return fresh.ID, resource.Create(tx, fresh, 1)
+	}
+	for _, p := range append(resource.Ancestors(tx, old), old) {
+		if next := *p; !p.Enabled {
+			next.Enabled = true
+			err = errors.Join(err, resource.Projects.Put(tx, &next))
+		}
+	}
+	return old.ID, err
+}
+
+func (n *Node) ensureUser(tx *state.Tx, b Bootstrap, hash password.Hash) (id string, err error) {
+	old, u := identity.UserNamed(tx, resource.DefaultDomainID, b.User), &identity.User{ID: state.NewID(), Name: b.User, DomainID: resource.DefaultDomainID}
+	if old != nil {
+		*u = *old
+	}
+	if u.Password.Hash != hash || u.PasswordExpired(tx.Now()) {
+		// The cloud's rules may not be known here, and must not make this one expire.
+		u.Password = identity.Password{Hash: hash, SetAt: tx.Now().UnixMicro(), Earlier: u.Password.Earlier}
+	}
+	if u.Enabled, u.Failures, u.FailedAt = true, 0, 0; u.ActiveAt != 0 {
+		u.ActiveAt = tx.Now().UnixMicro()
+	}
+	if b.ResetMFA {
+		u.Options.MFAEnabled, u.Options.MFARules = nil, nil
+	}
+	return u.ID, identity.SaveUser(tx, old, u)
+}
+
+func (b Bootstrap) ensureRoles(tx *state.Tx) (adminID string, err error) {
+	ensure := func(name string) string {
+		role := assignment.RoleNamed(tx, "", name)
+		if role == nil {
+			if role = (&assignment.Role{ID: state.NewID(), Name: name}); !b.MutableRoles {
+				role.Options.Immutable = new(true)
+			}
+			err = errors.Join(err, assignment.SaveRole(tx, nil, role))
+		}
+		return role.ID
+	}
+	ensure("service")
+	chain := []string{ensure(b.Role), ensure("manager"), ensure("member"), ensure("reader")}
+	for i := range len(chain) - 1 {
+		if !slices.Contains(chain[i+1:], chain[i]) { // which would make a cycle
+			err = errors.Join(err, assignment.Imply(tx, &assignment.Implication{PriorID: chain[i], ImpliedID: chain[i+1]}))
+		}
+	}
+	return chain[0], err
+}
+
+func (b Bootstrap) ensureCatalog(tx *state.Tx) (err error) {
+	if b.Region != "" && catalog.Regions.Find(tx, b.Region) == nil {
+		err = catalog.SaveRegion(tx, nil, &catalog.Region{ID: b.Region})
+	}
+	if err != nil || len(b.URLs) == 0 {
+		return err
+	}
+	service := &catalog.Service{ID: state.NewID(), Type: "identity", Name: b.Service, Enabled: true}
+	for s := range catalog.Services.All(tx) {
+		if s.Type == service.Type {
+			service = s
+			break
+		}
+	}
+	if err := catalog.Services.Put(tx, service); err != nil {
+		return err
+	}
+	for name, url := range b.URLs {
+		endpoint := catalog.Endpoint{ID: state.NewID(), ServiceID: service.ID, RegionID: b.Region, Interface: name, Enabled: true}
+		for e := range catalog.EndpointsByService.All(tx, service.ID) {
+			if e.Interface == name && (b.Region == "" || e.RegionID == b.Region) {
+				endpoint = *e
+			}
+		}
+		endpoint.URL = url
+		if err := catalog.SaveEndpoint(tx, &endpoint); err != nil {
+			return fmt.Errorf("the %s URL: %w", name, err)
+		}
 	}
 	return nil
-}
-
-func createAdmin(tx *state.Tx, hash password.Hash) error {
-	domain := &resource.Project{ID: resource.DefaultDomainID, Name: DomainName, Enabled: true, Description: new("The default domain")}
-	project := &resource.Project{
-		ID: state.NewID(), Name: AdminName, DomainID: domain.ID, Enabled: true,
-		Description: new("Bootstrap project for initializing the cloud."),
-	}
-	user := &identity.User{
-		ID: state.NewID(), Name: AdminName, DomainID: domain.ID, Enabled: true,
-		Password: identity.Password{Hash: hash, SetAt: tx.Now().UnixMicro()},
-	}
-	errs := []error{resource.Create(tx, domain, 1), resource.Create(tx, project, 1), identity.SaveUser(tx, nil, user)}
-
-	ids := map[string]string{}
-	for _, name := range []string{AdminName, "manager", "member", "reader", "service"} {
-		ids[name] = state.NewID()
-		errs = append(errs, assignment.SaveRole(tx, nil, &assignment.Role{ID: ids[name], Name: name, Options: resource.Options{Immutable: new(true)}}))
-	}
-	for prior, implied := range map[string]string{AdminName: "manager", "manager": "member", "member": "reader"} {
-		errs = append(errs, assignment.Imply(tx, &assignment.Implication{PriorID: ids[prior], ImpliedID: ids[implied]}))
-	}
-	for kind, id := range map[format.ScopeKind]string{format.Project: project.ID, format.System: ""} {
-		errs = append(errs, assignment.Grant(tx, &assignment.Assignment{
-			Actor: assignment.Actor{UserID: user.ID}, TargetKind: kind, TargetID: id, RoleID: ids[AdminName],
-		}))
-	}
-	return errors.Join(errs...)
-}
-
-func createCatalog(tx *state.Tx, url string) error {
-	service := &catalog.Service{ID: state.NewID(), Type: "identity", Name: "keystone", Enabled: true}
-	errs := []error{catalog.SaveRegion(tx, nil, &catalog.Region{ID: RegionID}), catalog.Services.Put(tx, service)}
-	for _, name := range catalog.Interfaces {
-		errs = append(errs, catalog.SaveEndpoint(tx, &catalog.Endpoint{
-			ID: state.NewID(), ServiceID: service.ID, RegionID: RegionID, Interface: name, URL: url, Enabled: true,
-		}))
-	}
-	return errors.Join(errs...)
 }

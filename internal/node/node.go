@@ -35,6 +35,20 @@ type Settings struct {
 	Log           *slog.Logger
 	// Bootstrap is called only if the store is empty.
 	Bootstrap func() (Bootstrap, error)
+
+	passive bool
+}
+
+// ErrEmpty is a store that has not been bootstrapped.
+var ErrEmpty = errors.New("the store is empty")
+
+// Passive returns the settings of a node for one job on a store, whose server's own
+// settings are not known. It does no upkeep, which could drop what those would keep,
+// and refuses an empty store.
+func Passive(log *slog.Logger) Settings {
+	return Settings{Now: time.Now, Log: log, passive: true, Bootstrap: func() (Bootstrap, error) {
+		return Bootstrap{}, ErrEmpty
+	}}
 }
 
 // Node is the parts of a running Quoin. All are safe for concurrent use.
@@ -42,12 +56,12 @@ type Node struct {
 	DB          *state.DB
 	Master      *seal.MasterKey
 	Revocations *revocation.List
+	Keys        *keyring.Keyring
 	Nonces      *nonce.Ledger
 	Tokens      *token.Authority
 	Logins      *login.Service
 	Log         *slog.Logger
 
-	keys        *keyring.Keyring
 	keyRotation time.Duration
 	stop        context.CancelFunc
 	upkeep      sync.WaitGroup
@@ -56,11 +70,12 @@ type Node struct {
 // Start loads a store, or bootstraps an empty one. It takes over closing it.
 func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings Settings) (*Node, error) {
 	db := state.New(s, settings.Now)
+	master.Guard(db)
 	n := &Node{
 		DB: db, Master: master, Revocations: revocation.Follow(db), Nonces: nonce.Follow(db), Log: settings.Log,
-		keys: keyring.Follow(db, master), keyRotation: settings.KeyRotation,
+		Keys: keyring.Follow(db, master), keyRotation: settings.KeyRotation,
 	}
-	n.Tokens = token.NewAuthority(db, master, n.keys, n.Revocations.Index, settings.Token)
+	n.Tokens = token.NewAuthority(db, master, n.Keys, n.Revocations.Index, settings.Token)
 	hasher := password.NewHasher(settings.LoginCache, settings.Now)
 	n.Logins = &login.Service{
 		DB: db, Master: master, Tokens: n.Tokens, Hasher: hasher, Nonces: n.Nonces,
@@ -77,21 +92,20 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 	}))
 
 	err := db.Start(ctx)
-	if err == nil && n.keys.Ring() == nil {
-		err = n.bootstrap(ctx, settings.Bootstrap)
-	}
-	if err == nil {
-		err = n.keepKeysAndEvents(ctx)
+	if err == nil && n.Keys.Ring() == nil {
+		var b Bootstrap
+		if b, err = settings.Bootstrap(); err == nil {
+			err = n.bootstrap(ctx, b, true)
+		}
 	}
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	if err := n.sweep(ctx); err != nil {
-		n.Log.Error("upkeep failed", "error", err)
-	}
 	var running context.Context
-	running, n.stop = context.WithCancel(context.WithoutCancel(ctx))
-	n.upkeep.Go(func() { n.maintainUntil(running) })
+	if running, n.stop = context.WithCancel(context.WithoutCancel(ctx)); !settings.passive {
+		n.maintainOrLog(running) // a full disk must not keep validation from starting
+		n.upkeep.Go(func() { n.maintainUntil(running) })
+	}
 	return n, nil
 }
 
@@ -99,7 +113,12 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 func (n *Node) Close() error {
 	n.stop()
 	n.upkeep.Wait()
-	return errors.Join(n.Revocations.SaveClock(context.Background()), n.DB.Close())
+	err := n.Revocations.SaveClock(context.Background())
+	if errors.Is(err, store.ErrFull) {
+		n.Log.Warn("the clock was not saved, as after a crash", "error", err)
+		err = nil
+	}
+	return errors.Join(err, n.DB.Close())
 }
 
 // Handle lets a public type carry a node without exporting it. The type embeds

@@ -24,17 +24,14 @@ func (n *Node) schedule() format.Schedule {
 // Maintain rotates the keys if that is due, and drops what has run out. It writes
 // only if there is something to do.
 func (n *Node) Maintain(ctx context.Context) error {
-	if err := n.keepKeysAndEvents(ctx); err != nil {
-		return err
-	}
-	return n.sweep(ctx)
+	return errors.Join(n.keepKeysAndEvents(ctx), n.sweep(ctx))
 }
 
 func (n *Node) keepKeysAndEvents(ctx context.Context) error {
 	schedule := n.schedule()
 	var longest time.Duration
 	err := n.DB.Update(ctx, func(tx *state.Tx) (err error) {
-		longest, err = n.keys.Advance(tx, schedule)
+		longest, err = n.Keys.Advance(tx, schedule)
 		return err
 	})
 	if err != nil {
@@ -62,9 +59,13 @@ func (n *Node) maintainUntil(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
-			if err := n.Maintain(ctx); err != nil && ctx.Err() == nil {
-				n.Log.Error("upkeep failed", "error", err)
-			}
+			n.maintainOrLog(ctx)
 		}
+	}
+}
+
+func (n *Node) maintainOrLog(ctx context.Context) {
+	if err := n.Maintain(ctx); err != nil && ctx.Err() == nil {
+		n.Log.Error("upkeep failed", "error", err)
 	}
 }

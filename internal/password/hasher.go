@@ -6,14 +6,21 @@ package password
 import (
 	"context"
 	"runtime"
+	"strings"
 	"sync/atomic"
 	"time"
+	"unicode/utf8"
 
 	"github.com/quoin-identity/quoin/internal/fault"
 )
 
 // MaxLength is the longest secret, in characters, as in Keystone.
 const MaxLength = 4096
+
+// Usable reports whether a secret can be sent in a login.
+func Usable(secret string) bool {
+	return secret != "" && utf8.RuneCountInString(secret) <= MaxLength && utf8.ValidString(secret) && !strings.ContainsRune(secret, 0)
+}
 
 // waitersPerWorker bounds the queue at a few seconds of work.
 const waitersPerWorker = 256

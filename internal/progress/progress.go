@@ -32,9 +32,31 @@ func New(to io.Writer, text string, total int64) *Bar {
 		b.live = progressbar.NewOptions64(total,
 			progressbar.OptionSetWriter(to), progressbar.OptionSetDescription(text), progressbar.OptionSetWidth(12),
 			progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish(), progressbar.OptionSetRenderBlankState(true),
-			progressbar.OptionSetPredictTime(false), progressbar.OptionSetElapsedTime(false), progressbar.OptionSetSpinnerChangeInterval(0))
+			progressbar.OptionSetPredictTime(false), progressbar.OptionSetElapsedTime(false), progressbar.OptionSetSpinnerChangeInterval(0),
+			func(bar *progressbar.ProgressBar) {
+				if total < 0 {
+					progressbar.OptionShowCount()(bar)
+				}
+			})
 	}
 	return b
+}
+
+// Spin shows the seconds of a job that can't count its steps, until it is stopped.
+func Spin(to io.Writer, text string) (stop func()) {
+	b, over, gone := New(to, text, 0), make(chan struct{}), make(chan struct{})
+	go func() {
+		defer close(gone)
+		defer b.Close()
+		for seconds := time.Tick(time.Second); ; b.Add(1) {
+			select {
+			case <-over:
+				return
+			case <-seconds:
+			}
+		}
+	}()
+	return func() { close(over); <-gone }
 }
 
 // Describe replaces the job's text.

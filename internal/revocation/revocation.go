@@ -100,6 +100,7 @@ type List struct {
 	Index  *revindex.Index
 	db     *state.DB
 	newest atomic.Int64
+	count  atomic.Int64
 }
 
 // Follow returns the events of db, which must not have been started yet.
@@ -109,6 +110,7 @@ func Follow(db *state.DB) *List {
 		l.Index.Add(revindex.Event(e.Criteria))
 		db.Observe(e.RevokedAt)
 		l.newest.Store(e.RevokedAt)
+		l.count.Add(1)
 		return nil
 	}), marksTable.Watch(func(m *marks) error {
 		l.Index.Prune(m.Horizon)
@@ -117,6 +119,9 @@ func Follow(db *state.DB) *List {
 	}))
 	return l
 }
+
+// Len returns how many events have not been pruned.
+func (l *List) Len() int { return int(l.count.Load()) }
 
 // Newest returns the time of the newest event, or zero. Every event up to it is
 // in the store, and every event still to come is later.
@@ -157,6 +162,7 @@ func (l *List) Prune(ctx context.Context, cutoff int64) error {
 		if err != nil {
 			return err
 		}
+		l.count.Add(-int64(len(old)))
 	}
 }
 

@@ -82,16 +82,33 @@ func TestS3AgreesWithAnotherImplementation(t *testing.T) {
 	}
 }
 
-func FuzzNothingVerifiesWithoutTheSecret(f *testing.F) {
-	f.Add("AWS4-HMAC-SHA256 Credential=", "AWS4")
-	f.Add("AWS4-HMAC-SHA256 Credential=k/2/r/s/aws4_request,SignedHeaders=;", "AWS4-HMAC-SHA256\n\n/\n")
-	f.Add(`OAuth a="b",,"`, "")
-	f.Fuzz(func(t *testing.T, header, text string) {
-		const secret = "not in any input: 5f3a9c"
-		ec2 := EC2{Signature: text, Params: url.Values{}, Headers: map[string]string{"authorization": header, "x-amz-date": text}}
-		oauth, err := ParseOAuth1("POST", []string{text}, header, nil, nil)
-		if ec2.Verify(secret, signedAt) == nil || (S3{text, header}).Verify(secret, signedAt) == nil || (err == nil && oauth.SignedWith(secret, "")) {
-			t.Error("verified")
+const unknownSecret = "not in any input: 5f3a9c"
+
+func FuzzOAuth1(f *testing.F) {
+	const rest = `oauth_consumer_key="k",oauth_nonce="n",oauth_signature="s%3D",oauth_signature_method="HMAC-SHA1",oauth_timestamp="1898596800"`
+	f.Add(`OAuth a="b",,"`, "", "")
+	f.Add(`OAuth realm="r", oauth_version="1.0", `+rest, "HTTP://Cloud.example:80/v3?x", "a=%20+&a=b")
+	f.Add("", "https://[::1]:443/", strings.NewReplacer(`"`, "", ",", "&").Replace(rest))
+	f.Fuzz(func(t *testing.T, header, target, query string) {
+		values, _ := url.ParseQuery(query)
+		for _, form := range []url.Values{nil, values} {
+			if r, err := ParseOAuth1("POST", []string{target}, header, values, form); err == nil && r.SignedWith(unknownSecret, "") {
+				t.Error("it verifies without the secret")
+			}
+		}
+	})
+}
+
+func FuzzAWS(f *testing.F) {
+	f.Add("AWS4-HMAC-SHA256 Credential=", "AWS4", "")
+	f.Add("AWS4-HMAC-SHA256 Credential=k/20300301/r/s/aws4_request,SignedHeaders=host;x-amz-date", "20300301T120000Z", "a=b")
+	f.Add("", "AWS4-HMAC-SHA256\n20300301T120000Z\n20300301/r/s3/aws4_request\n00", "SignatureVersion=2&SignatureMethod=HmacSHA256&Timestamp=2030-03-01T12:00:00Z")
+	f.Add("", "host:80", "X-Amz-Algorithm=AWS4-HMAC-SHA256&X-Amz-Credential=k/20300301/r/s/aws4_request&X-Amz-Date=20300301T120000Z&X-Amz-SignedHeaders=host")
+	f.Fuzz(func(t *testing.T, header, text, query string) {
+		params, _ := url.ParseQuery(query)
+		ec2 := EC2{Verb: "GET", Host: text, Path: text, Signature: text, Params: params, Headers: map[string]string{"authorization": header, "x-amz-date": text, "host": text}}
+		if ec2.Verify(unknownSecret, signedAt) == nil || (S3{text, header}).Verify(unknownSecret, signedAt) == nil {
+			t.Error("it verifies without the secret")
 		}
 	})
 }

@@ -26,7 +26,8 @@ const (
 	label     = "signer/" + recordKey
 )
 
-var table = state.NewTable("signer", "signing certificate", func(*stored) string { return recordKey })
+var table = seal.In(state.NewTable("signer", "signing certificate", func(*stored) string { return recordKey }),
+	func(s *stored, again seal.Again) { s.Key = again(label, s.Key) })
 
 // Stored returns the signer in the state, and makes one if there is none. Of several
 // callers that make one at once, on any nodes, all get the first that is committed.

@@ -7,6 +7,7 @@
 package socket
 
 import (
+	"crypto/tls"
 	"errors"
 	"io"
 	"net"
@@ -26,26 +27,11 @@ type Timeouts struct {
 	Write time.Duration
 }
 
-// Listener wraps the connections that l accepts. Each is for one goroutine, which
-// reads and writes in turn; only Close may be called from another.
-func Listener(l net.Listener, timeouts Timeouts) net.Listener { return listener{l, timeouts} }
-
-type listener struct {
-	net.Listener
-	timeouts Timeouts
-}
-
-func (l listener) Accept() (net.Conn, error) {
-	accepted, err := l.Listener.Accept()
-	if err != nil {
-		return nil, err
-	}
-	return Wrap(accepted, l.timeouts), nil
-}
-
 // Wrap is what a [Listener] does to a connection. It suits a client's too, for which
 // Idle is the wait for a reply to begin and Request the wait for its end.
-func Wrap(plain net.Conn, timeouts Timeouts) net.Conn {
+func Wrap(plain net.Conn, timeouts Timeouts) net.Conn { return wrap(plain, timeouts) }
+
+func wrap(plain net.Conn, timeouts Timeouts) *conn {
 	c := &conn{Conn: plain, timeouts: timeouts, opened: time.Now(), due: timeouts.Request, reading: true}
 	c.stream = newStream(c)
 	return c
@@ -66,6 +52,18 @@ type conn struct {
 	// linger is how long Close lets the peer go on sending.
 	linger atomic.Int64
 	peer   string
+	// counted is the limit that the connection counts against, until it is closed.
+	counted atomic.Pointer[Limit]
+}
+
+// TLS returns the state of a connection from a [Listener], or nil if it has no TLS.
+func TLS(accepted net.Conn) *tls.ConnectionState {
+	if c, ok := accepted.(*conn); ok {
+		if secure, ok := c.Conn.(*tls.Conn); ok {
+			return new(secure.ConnectionState())
+		}
+	}
+	return nil
 }
 
 // Peer returns the remote address of a connection, which it formats only once if the
@@ -120,6 +118,9 @@ func Linger(accepted net.Conn, most time.Duration) {
 func (c *conn) Close() error {
 	if most := time.Duration(c.linger.Swap(0)); most > 0 {
 		c.discardUntil(time.Now().Add(most))
+	}
+	if limit := c.counted.Swap(nil); limit != nil {
+		limit.open.Add(-1)
 	}
 	return c.stream.Close()
 }

@@ -45,7 +45,7 @@ func connect(t *testing.T, timeouts socket.Timeouts, served int) pair {
 	for range served { // so that no timeout can catch the warm-up
 		p.send("x")
 	}
-	p.server, err = socket.Listener(l, timeouts).Accept()
+	p.server, err = socket.Listener(l, timeouts, nil).Accept()
 	p.must(errors.Join(err, l.Close(), client.SetDeadline(time.Now().Add(long))))
 	t.Cleanup(func() { _, _ = client.Close(), p.server.Close() })
 	for range served {

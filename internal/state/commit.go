@@ -37,7 +37,7 @@ type writer struct {
 func (db *DB) commitLoop(empty bool) {
 	w := &writer{DB: db}
 	if empty {
-		w.preamble = []store.Op{{Key: formatKey, Value: []byte(formatVersion)}}
+		w.preamble = []store.Op{{Key: formatKey, Value: []byte(FormatVersion)}}
 	}
 	for waiting := w.gather(); waiting != nil; waiting = w.gather() {
 		g := &group{done: make(chan struct{})}

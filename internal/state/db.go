@@ -1,6 +1,7 @@
 package state
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,7 +16,7 @@ import (
 // The store's format version stands under formatKey, from its first commit.
 const (
 	formatKey     = "format"
-	formatVersion = "1"
+	FormatVersion = "1"
 )
 
 // DB is the state of one node. It is safe for concurrent use once started.
@@ -23,9 +24,10 @@ type DB struct {
 	// Now is the wall clock.
 	Now func() time.Time
 
-	store    store.Store
-	watchers map[*table][]Watcher
-	current  atomic.Pointer[Snapshot]
+	store      store.Store
+	watchers   map[*table][]Watcher
+	amendments map[*table]func(any) any
+	current    atomic.Pointer[Snapshot]
 	// lastChange is the last revision that changed a table.
 	lastChange atomic.Uint64
 	changes    changes
@@ -44,7 +46,10 @@ type DB struct {
 
 // New returns the state that is kept in s. Start it before use.
 func New(s store.Store, now func() time.Time) *DB {
-	db := &DB{Now: now, store: s, watchers: map[*table][]Watcher{}, applied: make(chan struct{}), queue: make(chan *request)}
+	db := &DB{
+		Now: now, store: s, watchers: map[*table][]Watcher{}, amendments: map[*table]func(any) any{},
+		applied: make(chan struct{}), queue: make(chan *request),
+	}
 	db.running, db.stop = context.WithCancelCause(context.Background())
 	return db
 }
@@ -65,10 +70,10 @@ func IsEmpty(ctx context.Context, s store.Store) (bool, error) {
 		return nil
 	})
 	switch {
-	case err != nil || version == formatVersion:
+	case err != nil || version == FormatVersion:
 		return false, err
 	case version != "":
-		return false, fmt.Errorf("the store has format version %q, and this release reads version %s: run a newer release", version, formatVersion)
+		return false, fmt.Errorf("the store has format version %q, and this release reads version %s: run a newer release", version, FormatVersion)
 	}
 	_, err = s.Scan(ctx, store.Range{}, func(string, []byte) error {
 		return errors.New("the store holds data but no format version: it is not Quoin's")
@@ -174,6 +179,20 @@ func (db *DB) await(revision store.Revision) error {
 
 // Snapshot returns the state as of the last acknowledged write.
 func (db *DB) Snapshot() *Snapshot { return db.current.Load() }
+
+// Store returns the store, for what reads it whole or asks after it. Only the DB writes to it.
+func (db *DB) Store() store.Store { return db.store }
+
+// Err returns why the state no longer follows the store, or nil.
+func (db *DB) Err() error { return context.Cause(db.running) }
+
+// Writable returns the fault that any change would now meet, or nil.
+func (db *DB) Writable() error {
+	if err := cmp.Or(db.Err(), db.store.Writable()); err != nil {
+		return unavailable(err)
+	}
+	return nil
+}
 
 // Close refuses further writes and closes the store.
 func (db *DB) Close() error {

@@ -220,7 +220,7 @@ func TestAnIssueTimeAfterARevocationWaitsForIt(t *testing.T) {
 }
 
 func TestAStoreThatThisReleaseCannotReadIsRefusedByName(t *testing.T) {
-	version := store.Op{Key: formatKey, Value: []byte(formatVersion)}
+	version := store.Op{Key: formatKey, Value: []byte(FormatVersion)}
 	for want, ops := range map[string][]store.Op{
 		`format version "2"`:   {{Key: formatKey, Value: []byte("2")}},
 		"no format version":    {{Key: "x", Value: []byte("1")}},

@@ -6,7 +6,9 @@ import (
 	"encoding/hex"
 	"fmt"
 	"iter"
+	"maps"
 	mathrand "math/rand/v2"
+	"slices"
 	"strings"
 
 	"github.com/cespare/xxhash/v2"
@@ -35,6 +37,9 @@ func declare[T any](name string, logged bool) *table {
 	schema[name] = &table{name: name, seed: mathrand.Uint64(), logged: logged, fresh: func() any { return new(T) }}
 	return schema[name]
 }
+
+// Kinds returns the name of every table and log.
+func Kinds() []string { return slices.Sorted(maps.Keys(schema)) }
 
 func (t *table) storeKey(key string) string { return t.name + "/" + key }
 

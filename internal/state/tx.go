@@ -3,6 +3,7 @@ package state
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"runtime/debug"
 	"time"
@@ -35,6 +36,9 @@ func (tx *Tx) Now() time.Time { return tx.db.Now() }
 func (tx *Tx) stage(r *row) error {
 	op := store.Op{Key: r.table.storeKey(r.key)}
 	if r.record != nil {
+		if amend := tx.db.amendments[r.table]; amend != nil {
+			r.record = amend(r.record)
+		}
 		var value bytes.Buffer
 		encoder := msgpack.NewEncoder(&value)
 		encoder.UseCompactInts(true)
@@ -56,6 +60,21 @@ func (tx *Tx) stage(r *row) error {
 	return nil
 }
 
+// Amendment may replace a record of one table as it is staged, with one that has the
+// same key and the same indexed values.
+type Amendment struct {
+	table *table
+	amend func(record any) any
+}
+
+// Amend makes an amendment.
+func (t *Table[T]) Amend(amend func(*T) *T) Amendment {
+	return Amendment{t.table, func(record any) any { return amend(record.(*T)) }}
+}
+
+// Amend puts an amendment in force. Call it before [DB.Start].
+func (db *DB) Amend(a Amendment) { db.amendments[a.table] = a.amend }
+
 // Update runs change on the latest state, and returns once what it staged is
 // durable and visible to every reader. If change fails, nothing is written.
 //
@@ -75,6 +94,9 @@ func (db *DB) Update(ctx context.Context, change func(*Tx) error) error {
 }
 
 func unavailable(cause error) error {
+	if errors.Is(cause, store.ErrFull) {
+		return fault.Unavailable.Errorf("The server's disk is full, so it takes no changes until there is room.").Because(cause)
+	}
 	return fault.Unavailable.Errorf("The store is not taking writes; the change may not have been made.").Because(cause)
 }
 

@@ -52,6 +52,9 @@ var (
 	ErrTooLarge  = errors.New("the batch is larger than the store takes")
 	ErrCompacted = errors.New("the store no longer has the batches since that revision")
 	ErrClosed    = errors.New("the store is closed")
+	ErrInUse     = errors.New("another process has the store open")
+	// ErrFull is a commit that was not made, and can be once there is room.
+	ErrFull = errors.New("the store's disk is full")
 )
 
 // Store is a durable, ordered map. Its methods are safe for concurrent use.
@@ -68,6 +71,9 @@ type Store interface {
 	// Follow visits every batch after a revision, in order, waiting for new
 	// ones. It returns only with an error: the context's, visit's or its own.
 	Follow(ctx context.Context, after Revision, visit func(Batch) error) error
+
+	// Writable returns the error that a commit would now meet whatever it held, or nil.
+	Writable() error
 
 	Limits() Limits
 	Close() error

@@ -131,6 +131,7 @@ func sameSecret(a, b []byte) bool {
 	return differences == 0
 }
 
+// judge leaves t without a grant if it refuses it.
 func (a *Authority) judge(t *Token, opened *format.Opened, allowExpired bool) error {
 	deadline := opened.ExpiresAt
 	if allowExpired {
@@ -138,16 +139,21 @@ func (a *Authority) judge(t *Token, opened *format.Opened, allowExpired bool) er
 	}
 	now := a.db.Now().UnixMicro()
 	if now >= deadline {
+		t.Grant = nil
 		return expired
 	}
 	t.Issuance, t.Grant = opened.Issuance, a.cached(opened.SubjectKey())
 	if t.Grant == nil {
 		t.Grant = a.derive(opened.Claims().Subject)
 	}
-	if t.endsAt != 0 && now >= t.endsAt { // which allow_expired does not excuse
-		return expired
+	err := expired
+	if t.endsAt == 0 || now < t.endsAt { // which allow_expired does not excuse
+		err = t.check()
 	}
-	return t.check()
+	if err != nil {
+		t.Grant = nil
+	}
+	return err
 }
 
 func (t *Token) check() error {
@@ -225,6 +231,24 @@ func (a *Authority) Issue(c format.Claims) (string, Token, error) {
 func (a *Authority) RevokedSince(u *identity.User, issuedAt int64, audit, chain format.AuditID) bool {
 	facts := revindex.Facts{UserIDs: []string{u.ID}, DomainIDs: []string{u.DomainID}}
 	return a.revoked.Subject(facts).Revoked(&revindex.Token{IssuedAt: issuedAt, AuditID: audit, AuditChainID: chain})
+}
+
+// Matcher returns a test of whether one event matches the token with these claims, whose
+// subject is not refused. It is for finding out why a token is revoked, and is slow.
+func (a *Authority) Matcher(c format.Claims) func(revocation.Criteria) bool {
+	t, v := Token{c.Issuance, a.derive(c.Subject)}, a.db.Snapshot()
+	if t.refusal != nil {
+		return func(revocation.Criteria) bool { return false }
+	}
+	facts := t.facts(v)
+	return func(e revocation.Criteria) bool {
+		if e.AuditID != [16]byte{} && e.AuditID != c.AuditID { // as most are
+			return false
+		}
+		alone := revindex.New()
+		alone.Add(revindex.Event(e))
+		return alone.Subject(facts).Revoked(t.forIndex())
+	}
 }
 
 // ErrAccessRules refuses a token with access rules to a service that has not said

@@ -100,6 +100,11 @@ func StreamPrivate(path string, write func(io.Writer) error) error {
 	if err != nil {
 		return errors.Join(err, os.Remove(file.Name()))
 	}
+	return SyncDir(dir)
+}
+
+// SyncDir makes durable the names in a directory.
+func SyncDir(dir string) error {
 	parent, err := os.Open(dir)
 	if err != nil {
 		return err

@@ -13,6 +13,7 @@ import (
 
 	"github.com/quoin-identity/quoin/engine"
 	"github.com/quoin-identity/quoin/httpapi"
+	"github.com/quoin-identity/quoin/internal/metrics"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/synth"
 	"github.com/quoin-identity/quoin/revindex"
@@ -84,7 +85,8 @@ func paths(b *testing.B) []path {
 	ctx := b.Context()
 	e := must(engine.Open(ctx, engine.Config{InMemory: true, AdminPassword: "bench", Log: slog.New(slog.DiscardHandler)}))
 	b.Cleanup(func() { check(e.Close()) })
-	n, api := node.Of(e), must(httpapi.New(e, httpapi.Options{}))
+	counts := metrics.New("")
+	n, api := node.Of(e), must(httpapi.New(e, httpapi.Options{Observe: func(s httpapi.Served) { counts.Observe(s.Method, s.Route, s.Status, s.Took) }}))
 	check(cloud.Build(ctx, n, nil))
 	admin := engine.Ref{Name: "admin", DomainID: "default"}
 	caller, _, err := e.Authenticate(ctx, engine.Login{User: admin, Password: "bench", Scope: engine.ProjectScope(admin)})

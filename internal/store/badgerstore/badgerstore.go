@@ -6,8 +6,11 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
+	"os"
 	"strings"
+	"sync/atomic"
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
@@ -25,36 +28,75 @@ var Limits = store.Limits{Ops: 4096, Bytes: 768 << 10}
 // Store implements [store.Store].
 type Store struct {
 	*store.Feed
-	db *badger.DB
+	db   *badger.DB
+	disk disk
+	mark mark
 	// failed is set by a commit whose outcome is unknown. A later commit could
 	// contradict it, so none is made until the directory is opened again.
-	failed error
+	failed atomic.Pointer[error]
 }
 
-// Open opens the store in dir, creating it if there is none.
-func Open(dir string, log *slog.Logger) (*Store, error) {
-	// Reads are served from Quoin's own memory, so Badger needs no caches, and
-	// with every value inline its value log stays empty.
-	db, err := badger.Open(badger.DefaultOptions(dir).
+const memtableSize = 8 << 20
+
+// Open opens the store in a directory, or makes one there. It leaves a damaged one as it is.
+func Open(dir string, log *slog.Logger) (store.Store, error) {
+	s, err := open(disk{dir, freeBytes}, log)
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func open(d disk, log *slog.Logger) (*Store, error) {
+	// Reads are served from Quoin's own memory, so Badger needs no caches. With every
+	// value inline its value log stays empty, and compaction alone frees space.
+	settings := badger.DefaultOptions(d.dir).
 		WithSyncWrites(true).WithDetectConflicts(false).WithMetricsEnabled(false).
-		WithMemTableSize(8 << 20).WithNumMemtables(2).WithNumCompactors(2).
+		WithMemTableSize(memtableSize).WithNumMemtables(2).WithNumCompactors(2).
 		WithValueThreshold(int64(Limits.Bytes)).WithValueLogFileSize(8 << 20).
 		WithCompression(options.None).WithBlockCacheSize(0).
 		WithChecksumVerificationMode(options.OnTableRead).
-		WithLogger(logger{log}))
-	if err != nil {
-		if strings.Contains(err.Error(), "Cannot acquire directory lock") {
-			return nil, fmt.Errorf("another process has the store in %s open", dir)
-		}
-		return nil, fmt.Errorf("opening the store in %s: %w", dir, err)
+		WithLogger(logger{log})
+	if err := prepare(d, settings); err != nil {
+		return nil, err
 	}
-	txn := db.NewTransaction(false)
+	db, err := badger.Open(settings)
+	switch {
+	case err != nil && strings.Contains(err.Error(), "Cannot acquire directory lock"):
+		return nil, fmt.Errorf("%w: %s", store.ErrInUse, d.dir)
+	case err != nil:
+		return nil, fmt.Errorf("opening the store in %s: %w", d.dir, err)
+	}
+	s, txn := &Store{db: db, disk: d}, db.NewTransaction(false)
 	revision, err := readRevision(txn)
-	txn.Discard()
+	if txn.Discard(); err == nil {
+		s.mark, err = openMark(d.dir)
+	}
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	return &Store{Feed: store.NewFeed(revision, Limits), db: db}, nil
+	s.Feed = store.NewFeed(revision, Limits)
+	s.mark.set(revision)
+	d.reserve()
+	return s, nil
+}
+
+// prepare finds what Badger would make worse, or die of.
+func prepare(d disk, settings badger.Options) (err error) {
+	dir, err := os.Open(d.dir)
+	if err != nil {
+		return fmt.Errorf("opening the store: %w", err)
+	}
+	defer func() { err = errors.Join(err, dir.Close()) }()
+	if isLocked(dir) {
+		return fmt.Errorf("%w: %s", store.ErrInUse, d.dir)
+	}
+	if err := verify(d.dir, settings); errors.Is(err, fs.ErrPermission) {
+		return fmt.Errorf("opening the store: %w", err)
+	} else if err != nil {
+		return fmt.Errorf("the store in %s is damaged, so restore a backup into a new directory: %w", d.dir, err)
+	}
+	return errors.Join(d.makeRoom(), removeEmptyLogs(d.dir))
 }
 
 func readRevision(txn *badger.Txn) (store.Revision, error) {
@@ -109,8 +151,8 @@ func (s *Store) Commit(ctx context.Context, after store.Revision, ops []store.Op
 }
 
 func (s *Store) write(batch store.Batch) (err error) {
-	if s.failed != nil {
-		return s.failed
+	if err := s.Writable(); err != nil {
+		return err
 	}
 	txn := s.db.NewTransaction(true)
 	defer txn.Discard()
@@ -128,14 +170,21 @@ func (s *Store) write(batch store.Batch) (err error) {
 		return fmt.Errorf("staging a write: %w", err)
 	}
 	if err := txn.Commit(); err != nil {
-		s.failed = fmt.Errorf("a write to the store failed, and it takes no more until it is restarted: %w", err)
+		err = fmt.Errorf("a write to the store failed, and it takes no more until it is restarted: %w", err)
+		s.failed.Store(&err)
+		return err
 	}
-	return s.failed
+	s.mark.set(batch.Revision)
+	return nil
 }
 
 // Close implements [store.Store].
 func (s *Store) Close() error {
 	s.Stop()
+	_ = s.mark.Close() // it may be behind
+	if err := s.disk.makeRoom(); err != nil {
+		return fmt.Errorf("the store is left as a crash would leave it, with nothing lost: %w", err)
+	}
 	return s.db.Close()
 }
 

@@ -9,9 +9,11 @@ import (
 	"github.com/quoin-identity/quoin/internal/store/storetest"
 )
 
-func open(t *testing.T, dir string) *Store {
+var quiet = slog.New(slog.DiscardHandler)
+
+func mustOpen(t *testing.T, dir string) *Store {
 	t.Helper()
-	s, err := Open(dir, slog.New(slog.DiscardHandler))
+	s, err := open(disk{dir, freeBytes}, quiet)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -20,20 +22,20 @@ func open(t *testing.T, dir string) *Store {
 }
 
 func TestConformance(t *testing.T) {
-	storetest.Run(t, func(t *testing.T) store.Store { return open(t, t.TempDir()) })
+	storetest.Run(t, func(t *testing.T) store.Store { return mustOpen(t, t.TempDir()) })
 	dir := t.TempDir()
-	storetest.RunDurable(t, func() store.Store { return open(t, dir) })
+	storetest.RunDurable(t, func() store.Store { return mustOpen(t, dir) })
 }
 
 func TestEveryWriteIsSynced(t *testing.T) {
-	if !open(t, t.TempDir()).db.Opts().SyncWrites {
+	if !mustOpen(t, t.TempDir()).db.Opts().SyncWrites {
 		t.Error("SyncWrites is off")
 	}
 }
 
 func TestASecondOpenNamesTheCause(t *testing.T) {
 	dir := t.TempDir()
-	open(t, dir)
+	mustOpen(t, dir)
 	if _, err := Open(dir, slog.New(slog.DiscardHandler)); err == nil || !strings.Contains(err.Error(), "another process") {
 		t.Errorf("got %v", err)
 	}

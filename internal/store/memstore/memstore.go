@@ -54,6 +54,9 @@ func (s *Store) Commit(ctx context.Context, after store.Revision, ops []store.Op
 	})
 }
 
+// Writable implements [store.Store].
+func (*Store) Writable() error { return nil }
+
 // Close implements [store.Store].
 func (s *Store) Close() error {
 	s.Stop()

@@ -1,0 +1,34 @@
+package main
+
+import (
+	"fmt"
+	"runtime"
+	"runtime/debug"
+
+	"github.com/spf13/cobra"
+
+	"github.com/quoin-identity/quoin/internal/backup"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+// release is set by the linker in a release build.
+var release string
+
+// version is otherwise what Go has made of the module's tag or commit.
+func version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && release == "" {
+		return info.Main.Version
+	}
+	return release
+}
+
+func versionText() string {
+	return fmt.Sprintf("quoin %s (%s, %s/%s)\nstore format %s, backup format %s\n", version(), runtime.Version(), runtime.GOOS, runtime.GOARCH, state.FormatVersion, backup.Version)
+}
+
+func versionCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "version", Short: "Show the release, and the formats that it writes", Args: cobra.NoArgs,
+		Run: func(cmd *cobra.Command, _ []string) { fmt.Fprint(cmd.OutOrStdout(), versionText()) },
+	}
+}

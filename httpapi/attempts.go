@@ -1,0 +1,82 @@
+package httpapi
+
+import (
+	"errors"
+	"math"
+	"net/netip"
+	"strings"
+
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/login"
+)
+
+// client returns the address of the peer or, from a trusted proxy, that of the last
+// hop which is not one.
+func (c *call) client() netip.Addr {
+	peer, _ := netip.ParseAddrPort(c.request.RemoteAddr) // an embedder's listener may have none
+	address := peer.Addr().Unmap()
+	for hops := strings.Join(c.request.Header.Values("X-Forwarded-For"), ","); hops != "" && c.trusts(address); {
+		comma := strings.LastIndexByte(hops, ',')
+		hop := strings.TrimSpace(hops[comma+1:])
+		next, err := netip.ParseAddr(hop)
+		if withPort, notOne := netip.ParseAddrPort(hop); notOne == nil {
+			next, err = withPort.Addr(), nil
+		}
+		if err != nil {
+			break
+		}
+		address, hops = next.Unmap().WithZone(""), hops[:max(comma, 0)]
+	}
+	return address
+}
+
+// tooSoon is a login that must wait some seconds.
+type tooSoon struct {
+	error
+	seconds int
+}
+
+func (t tooSoon) Unwrap() error { return t.error }
+
+// attempt tries the secrets of some accounts, unless this client has got one of them
+// wrong too often. Counting by both keeps a proxy's other users, and the account's other
+// clients, out of it.
+func (c *call) attempt(accounts []string, try func() error) error {
+	if c.failures == nil || len(accounts) == 0 {
+		return try()
+	}
+	address := c.client()
+	if address.Is6() { // whoever has one has its whole network
+		address = netip.PrefixFrom(address, 64).Masked().Addr()
+	}
+	client := address.As16()
+	for _, account := range accounts {
+		if wait := c.failures.Wait(string(client[:])+account, c.node.DB.Now()); wait > 0 {
+			seconds := int(math.Ceil(wait.Seconds()))
+			return tooSoon{fault.TooMany.Errorf("There have been too many failed logins. Try again in %d s.", seconds), seconds}
+		}
+	}
+	err := try()
+	if err != nil && errors.Is(err, login.ErrWrongSecret) {
+		for _, account := range accounts {
+			c.failures.Fail(string(client[:])+account, c.node.DB.Now())
+		}
+	}
+	return err
+}
+
+// login is how every route logs a user in.
+func (c *call) login(req login.Request) (result *login.Result, err error) {
+	err = c.attempt(req.Accounts(), func() (err error) {
+		result, err = c.node.Logins.Login(c.ctx(), req)
+		if !strings.HasSuffix(c.route.path, "/s3tokens") { // which, like a validation, comes with every use of a service
+			c.auditLogin(req, result, err)
+		}
+		return err
+	})
+	return result, err
+}
+
+func (c *call) changePassword(userID, original, next string) error {
+	return c.attempt([]string{login.Ref{ID: userID}.Account()}, func() error { return c.node.Logins.ChangePassword(c.ctx(), userID, original, next) })
+}

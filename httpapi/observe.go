@@ -1,0 +1,80 @@
+package httpapi
+
+import (
+	"log/slog"
+	"regexp"
+	"time"
+
+	"github.com/quoin-identity/quoin/internal/token"
+)
+
+// Served is a request that has been answered. Its values are few, and none is a client's text.
+type Served struct {
+	// Method and Route are empty if no route has matched. A route is a path with its
+	// parameters in braces.
+	Method, Route string
+	Status        int
+	// Took leaves out reading the request from the network, and sending the reply.
+	Took time.Duration
+}
+
+// began reads the clock only if someone will ask how long a request took.
+func (a *API) began() (now time.Time) {
+	if a.options.Observe != nil || a.options.AccessLog {
+		now = time.Now()
+	}
+	return now
+}
+
+func (a *API) observe(method, route string, status int, began time.Time) {
+	if a.options.Observe != nil {
+		a.options.Observe(Served{method, route, status, time.Since(began)})
+	}
+}
+
+// finish tells the observer and the access log of a call.
+func (c *call) finish(status int, began time.Time) {
+	var method, route string
+	if c.route != nil {
+		method, route = c.request.Method, c.route.path
+	}
+	if c.observe(method, route, status, began); !c.options.AccessLog {
+		return
+	}
+	attributes := append(c.logAttributes(status), slog.Float64("ms", float64(time.Since(began).Microseconds())/1000))
+	c.node.Log.LogAttrs(c.ctx(), slog.LevelInfo, "request", attributes...)
+}
+
+// logAttributes names the route, not the path, which can hold a secret.
+func (c *call) logAttributes(status int) []slog.Attr {
+	var route string
+	if c.route != nil {
+		route = c.request.Method + " " + c.route.path
+	}
+	attributes := []slog.Attr{slog.String("request_id", c.id), slog.String("route", route), slog.Int("status", status), slog.Any("client", c.client())}
+	if id := c.globalID(); id != "" {
+		attributes = append(attributes, slog.String("global_request_id", id))
+	}
+	if caller := c.actor(); caller.Grant != nil {
+		attributes = append(attributes, slog.String("user_id", caller.User.ID))
+	}
+	return attributes
+}
+
+// actor returns the caller, which has no grant if there is none.
+func (c *call) actor() *token.Token {
+	if q, ok := c.draft.(*inquiry); ok {
+		return &q.caller
+	}
+	return &c.caller
+}
+
+var requestID = regexp.MustCompile(`^req-[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
+
+// globalID returns the id by which a service follows one of its own requests through the cloud.
+func (c *call) globalID() string {
+	if id := c.request.Header.Get(requestIDHeader); requestID.MatchString(id) {
+		return id
+	}
+	return ""
+}

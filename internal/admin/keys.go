@@ -1,0 +1,59 @@
+package admin
+
+import (
+	"context"
+	"time"
+
+	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/node"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+// Key is a token key without its secret.
+type Key struct {
+	ID       uint8
+	Role     format.KeyRole
+	Since    time.Time
+	Lifetime time.Duration
+}
+
+// None is the input or output of a job that has none.
+type None struct{}
+
+// The jobs about keys. A rotation returns the keys as it leaves them, and that of the
+// master key returns the file that has the old one.
+var (
+	ListKeys     = declare("keys-list", "", listKeys)
+	RotateKeys   = declare("keys-rotate", "updated.token_keys", rotateKeys(false))
+	ReplaceKeys  = declare("keys-rotate-emergency", "deleted.token_keys", rotateKeys(true))
+	RotateMaster = declare("keys-rotate-master", "updated.master_key", func(ctx context.Context, s *site, _ None) (string, error) {
+		s.resealing.Lock()
+		defer s.resealing.Unlock()
+		if err := s.node.DB.Writable(); err != nil {
+			return "", err
+		}
+		return s.node.Master.Rotate(ctx, s.node.DB, s.keyFile)
+	})
+)
+
+// Bootstrap is the job of [node.Node.Bootstrap].
+var Bootstrap = declare("bootstrap", "updated.bootstrap", func(ctx context.Context, s *site, b node.Bootstrap) (None, error) {
+	return None{}, s.node.Bootstrap(ctx, b)
+})
+
+func listKeys(_ context.Context, s *site, _ None) (listed []Key, err error) {
+	keys, err := s.node.Keys.Keys(s.node.DB.Snapshot())
+	for _, k := range keys {
+		listed = append(listed, Key{k.ID, k.Role, k.Since, k.Lifetime})
+	}
+	return listed, err
+}
+
+func rotateKeys(emergency bool) func(context.Context, *site, None) ([]Key, error) {
+	return func(ctx context.Context, s *site, _ None) ([]Key, error) {
+		if err := s.node.DB.Update(ctx, func(tx *state.Tx) error { return s.node.Keys.Rotate(tx, emergency) }); err != nil {
+			return nil, err
+		}
+		return listKeys(ctx, s, None{})
+	}
+}

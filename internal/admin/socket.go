@@ -1,0 +1,106 @@
+package admin
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/quoin-identity/quoin/internal/node"
+)
+
+var errNoServer = errors.New("no server is running")
+
+func (p Place) socketPath() string { return filepath.Join(p.Dir.Path, "run", "control.sock") }
+
+// withSocket gives the socket a name that is short enough to be its address.
+func (p Place) withSocket(use func(address string) error) error {
+	path := p.socketPath()
+	if len(path) < 100 {
+		return use(path)
+	}
+	dir, err := os.Open(filepath.Dir(path))
+	if err != nil {
+		return err
+	}
+	return errors.Join(use(fmt.Sprintf("/proc/self/fd/%d/%s", dir.Fd(), filepath.Base(path))), dir.Close())
+}
+
+func (p Place) dial(ctx context.Context, _, _ string) (conn net.Conn, err error) {
+	err = p.withSocket(func(address string) error {
+		conn, err = new(net.Dialer).DialContext(ctx, "unix", address)
+		return err
+	})
+	if err != nil && !errors.Is(err, fs.ErrPermission) && ctx.Err() == nil {
+		return nil, errNoServer
+	}
+	return conn, err
+}
+
+func (p Place) listen(ctx context.Context) (listener net.Listener, err error) {
+	dir := filepath.Dir(p.socketPath())
+	// The caller has the store, so any socket here is a dead server's.
+	if err := errors.Join(os.RemoveAll(dir), os.Mkdir(dir, 0o700)); err != nil {
+		return nil, err
+	}
+	err = p.withSocket(func(address string) error {
+		if listener, err = new(net.ListenConfig).Listen(ctx, "unix", address); err == nil {
+			listener.(*net.UnixListener).SetUnlinkOnClose(false)
+		}
+		return err
+	})
+	return listener, err
+}
+
+// Serve takes jobs for the node that has the place's store. Stopping cuts short those
+// under way, and waits for them.
+func (p Place) Serve(ctx context.Context, n *node.Node) (stop func(), err error) {
+	listener, err := p.listen(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var running sync.RWMutex
+	s := p.site(n)
+	server := &http.Server{
+		ReadHeaderTimeout: time.Minute, ErrorLog: slog.NewLogLogger(p.Log.Handler(), slog.LevelError),
+		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if running.TryRLock() {
+				defer running.RUnlock()
+				s.answer(w, r)
+			}
+		}),
+	}
+	go func() { _ = server.Serve(listener) }() // until it is closed
+	return func() {
+		_ = errors.Join(server.Close(), os.RemoveAll(filepath.Dir(p.socketPath()))) // the next server clears what is left
+		running.Lock()
+	}, nil
+}
+
+func (s *site) answer(w http.ResponseWriter, r *http.Request) {
+	name := strings.TrimPrefix(r.URL.Path, "/")
+	if name == backupJob {
+		s.streamBackup(r.Context(), w)
+		return
+	}
+	job := jobs[name]
+	if job == nil {
+		http.Error(w, "the server is of an older release, and has no such command", http.StatusNotFound)
+		return
+	}
+	out, err := job(r.Context(), s, r.Body)
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusConflict)
+		return
+	}
+	_ = json.NewEncoder(w).Encode(out) // a command that has gone can't be told
+}

@@ -1,0 +1,26 @@
+package badgerstore
+
+import (
+	"errors"
+	"math"
+	"os"
+	"syscall"
+)
+
+func freeBytes(dir string) int64 {
+	var stat syscall.Statfs_t
+	if syscall.Statfs(dir, &stat) != nil || stat.Blocks == 0 { // it does not keep count
+		return math.MaxInt64
+	}
+	if stat.Files > 0 && stat.Ffree < 16 {
+		return 0
+	}
+	return int64(min(stat.Bavail*uint64(stat.Bsize), math.MaxInt64))
+}
+
+func allocate(file *os.File, size int64) error { return syscall.Fallocate(int(file.Fd()), 0, 0, size) }
+
+// isLocked takes Badger's lock on a directory, until that is closed, or finds it taken.
+func isLocked(dir *os.File) bool {
+	return errors.Is(syscall.Flock(int(dir.Fd()), syscall.LOCK_EX|syscall.LOCK_NB), syscall.EWOULDBLOCK)
+}

@@ -1,0 +1,18 @@
+//go:build !linux
+
+package badgerstore
+
+import (
+	"errors"
+	"math"
+	"os"
+)
+
+// Only on Linux is the disk watched.
+
+func freeBytes(string) int64 { return math.MaxInt64 }
+
+func allocate(*os.File, int64) error { return errors.ErrUnsupported }
+
+// isLocked leaves the lock to Badger.
+func isLocked(*os.File) bool { return false }
