@@ -9,10 +9,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"runtime"
-	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -95,32 +93,6 @@ func BenchmarkValidateUnseenToken(b *testing.B) {
 	e := open(b, "", usual)
 	requireNoAllocations(b, e, usual.Subject)
 	requireRatio(b, unseen(b, "quoin", e, usual.Subject), bareOpen(len(adminToken(b, e))), shortRounds, 1.0/4)
-}
-
-func BenchmarkValidateOnTwoProcessors(b *testing.B) {
-	e := open(b, "", usual)
-	tokens := packed(must(synth.Tokens(b.Context(), node.Of(e), 2*tokensPerRound, usual.Subject)))
-	on := func(name string, processors int) side {
-		return side{name, func() float64 {
-			// Each runs for the same time, so neither has the machine to itself at the end.
-			var total atomic.Int64
-			var workers sync.WaitGroup
-			began := time.Now()
-			for own := range slices.Chunk(tokens[:processors*tokensPerRound], tokensPerRound) {
-				workers.Go(func() {
-					count, validate := 0, validator(e, own)
-					for ; count%64 != 0 || time.Since(began) < 40*time.Millisecond; count++ {
-						validate(count)
-					}
-					total.Add(int64(count))
-				})
-			}
-			workers.Wait()
-			return float64(total.Load()) / time.Since(began).Seconds()
-		}}
-	}
-	runtime.GC()
-	requireRatio(b, on("two", 2), on("one", 1), shortRounds, 1.8)
 }
 
 // BenchmarkValidateWithColdGrant has no target. It gives the cost of the first

@@ -34,12 +34,23 @@ no port, so it can run beside the server.`,
 			for _, warning := range s.warnings() {
 				fmt.Fprintln(cmd.ErrOrStderr(), "Warning:", warning)
 			}
-			fmt.Fprintln(cmd.OutOrStdout(), "The settings are good.")
+			fmt.Fprintf(cmd.OutOrStdout(), "The settings are good. They would serve %s at %s/v3.\n", s.describeStore(), s.ports[0].url())
 			return nil
 		},
 	}
 	s.declare(check.Flags())
 	return group("config", "Check the server's settings", check)
+}
+
+// describeStore shows up a file that has lost its data setting.
+func (s *server) describeStore() string {
+	switch {
+	case s.engine.InMemory:
+		return "a new cloud in memory"
+	case s.place().Dir.HasStore():
+		return "the store in " + s.engine.DataDir
+	}
+	return "a new cloud in " + s.engine.DataDir
 }
 
 // checkMasterKey does not ask whether it is the store's.
