@@ -41,7 +41,7 @@ func (t tooSoon) Unwrap() error { return t.error }
 // attempt tries the secrets of some accounts, unless this client has got one of them
 // wrong too often. Counting by both keeps a proxy's other users, and the account's other
 // clients, out of it.
-func (c *call) attempt(accounts []string, try func() error) error {
+func (c *call) attempt(accounts []string, try func() error) (err error) {
 	if c.failures == nil || len(accounts) == 0 {
 		return try()
 	}
@@ -50,19 +50,16 @@ func (c *call) attempt(accounts []string, try func() error) error {
 		address = netip.PrefixFrom(address, 64).Masked().Addr()
 	}
 	client := address.As16()
-	for _, account := range accounts {
-		if wait := c.failures.Wait(string(client[:])+account, c.node.DB.Now()); wait > 0 {
-			seconds := int(math.Ceil(wait.Seconds()))
-			return tooSoon{fault.TooMany.Errorf("There have been too many failed logins. Try again in %d s.", seconds), seconds}
-		}
+	key := string(client[:]) + accounts[0]
+	switch wait, err := c.failures.Begin(c.ctx(), key, c.node.DB.Now); {
+	case err != nil:
+		return fault.Unavailable.Errorf("Too many logins to this account are under way. Try again shortly.").Because(err)
+	case wait > 0:
+		seconds := int(math.Ceil(wait.Seconds()))
+		return tooSoon{fault.TooMany.Errorf("There have been too many failed logins. Try again in %d s.", seconds), seconds}
 	}
-	err := try()
-	if err != nil && errors.Is(err, login.ErrWrongSecret) {
-		for _, account := range accounts {
-			c.failures.Fail(string(client[:])+account, c.node.DB.Now())
-		}
-	}
-	return err
+	defer func() { c.failures.End(key, c.node.DB.Now(), errors.Is(err, login.ErrWrongSecret)) }()
+	return c.attempt(accounts[1:], try)
 }
 
 // login is how every route logs a user in.
@@ -70,6 +67,7 @@ func (c *call) login(req login.Request) (result *login.Result, err error) {
 	err = c.attempt(req.Accounts(), func() (err error) {
 		result, err = c.node.Logins.Login(c.ctx(), req)
 		if !strings.HasSuffix(c.route.path, "/s3tokens") { // which, like a validation, comes with every use of a service
+			c.triedLogin = true
 			c.auditLogin(req, result, err)
 		}
 		return err

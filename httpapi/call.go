@@ -44,6 +44,8 @@ type call struct {
 	draft any
 	// made is the id of what the call has created, if its reply is no JSON record.
 	made string
+	// triedLogin makes any failure worth a line of the log.
+	triedLogin bool
 }
 
 func (c *call) ctx() context.Context { return c.request.Context() }

@@ -153,6 +153,9 @@ func (c *call) failure(err error) *reply {
 	status, message := describe(err)
 	r := &reply{status: status, body: errorBody(status, message)}
 	level := slog.LevelDebug
+	if c.triedLogin {
+		level = slog.LevelInfo
+	}
 	if wait, ok := errors.AsType[tooSoon](err); ok {
 		r.with("Retry-After", strconv.Itoa(wait.seconds))
 	}

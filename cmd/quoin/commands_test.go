@@ -1,11 +1,13 @@
 package main
 
 import (
+	"fmt"
 	"log/slog"
 	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/tidwall/gjson"
@@ -103,6 +105,51 @@ func TestOnlyAnEmergencyRotationKillsTokens(t *testing.T) {
 	})
 }
 
+func TestNoExchangeUnderWayOutlivesAnEmergencyRotation(t *testing.T) {
+	sh := newShell(t)
+	s := startServing(t, "d", "pw")
+	for range 15 {
+		body := fmt.Sprintf(`{"auth":{"identity":{"methods":["token"],"token":{"id":%q}},"scope":{"system":{"all":true}}}}`, s.login())
+		last := make([]string, 16)
+		var thieves sync.WaitGroup
+		for i := range last {
+			thieves.Go(func() {
+				for got, _ := s.try(http.MethodPost, "/auth/tokens", "", "", body); got.status == http.StatusCreated; {
+					last[i] = got.token
+					got, _ = s.try(http.MethodPost, "/auth/tokens", "", "", body)
+				}
+			})
+		}
+		sh.run("keys rotate --emergency --data d", "", "Every token is dead")
+		thieves.Wait()
+		for _, token := range last {
+			s.expect(401, http.MethodGet, "/auth/tokens", token, "")
+		}
+	}
+	s.stop()
+}
+
+func TestTheMasterKeyIsRotatedTrulyAndOnlyForItsOwnStore(t *testing.T) {
+	sh := newShell(t)
+	sh.run("bootstrap --data d --bootstrap-password pw", "", "a new cloud")
+	writeText(t, "quoin.yaml", "data: d\ntls-cert: broken.pem\n")
+	sh.run("backup --config quoin.yaml b", "", "Backed up")
+	sh.run("restore --data drill --master-key d/master.key b", "", "")
+	old, chosen := readText(t, "d/master.key"), strings.Repeat("A", 43)+"=\n"
+	if sh.run("keys rotate-master --data drill", "", "is a link"); readText(t, "d/master.key") != old {
+		t.Error("another store's key is rewritten")
+	}
+	writeText(t, "d/master.key", old+chosen)
+	if sh.run("keys rotate-master --data d", "", ""); strings.Contains(readText(t, "d/master.key"), old) {
+		t.Error("with the new key on the wrong line, the old one stays")
+	}
+	writeText(t, "d/master.key", chosen+readText(t, "d/master.key"))
+	if sh.run("keys rotate-master --data d", "", ""); readText(t, "d/master.key") != chosen {
+		t.Error("the key on the first line is not taken")
+	}
+	sh.run("keys list --data d", "", "")
+}
+
 func TestInspectSaysWhyATokenIsRefused(t *testing.T) {
 	bothWays(t, func(t *testing.T, c *cloudOnDisk) {
 		says := func(token, want string) {
@@ -198,4 +245,8 @@ func TestAStoreThatCannotBeServedIsNamedAndLeftAlone(t *testing.T) {
 	if s.stop(); readText(t, "d/master.key") != key || exists("gone.key") || exists("b") {
 		t.Error("a refusal has written something")
 	}
+	if err := os.RemoveAll("d/store"); err != nil {
+		t.Fatal(err)
+	}
+	sh.run(serve, "", "has lost its store")
 }

@@ -39,6 +39,18 @@ func parsePorts(addresses []string, secure, hasCertificate bool) (ports []*port,
 	return ports, nil
 }
 
+func checkDistinct(ports []*port) error {
+	everywhere := func(p *port) bool { return p.IP == nil || p.IP.IsUnspecified() }
+	for i, p := range ports {
+		for _, earlier := range ports[:i] {
+			if p.Port != 0 && p.Port == earlier.Port && (p.IP.Equal(earlier.IP) || everywhere(p) || everywhere(earlier)) {
+				return fmt.Errorf("the listen addresses %s and %s overlap", earlier, p)
+			}
+		}
+	}
+	return nil
+}
+
 // reserve checks that each address can be bound, and picks the port for a zero.
 // It never listens: a port must not answer before the server is ready.
 func reserve(ports []*port) error {

@@ -25,7 +25,9 @@ func atPlace(cmd *cobra.Command, run func(cmd *cobra.Command, p admin.Place, arg
 		cmd.Flags().AddFlag(all.Lookup(name))
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		if err := s.fill(all); err != nil {
+		// The files that only the server needs are not looked at: one that is broken must
+		// not stand in the way of a backup or of an emergency.
+		if err := fillFlags(all, map[string]string{}); err != nil {
 			return err
 		} else if s.engine.InMemory {
 			return errors.New("a server in memory has no store for this command to work on")

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -101,6 +102,7 @@ func (s *server) blame(flags *pflag.FlagSet) (mistakes error) {
 		}
 		alone, own := &server{}, pflag.NewFlagSet("", pflag.ContinueOnError)
 		alone.declare(own)
+		alone.listen = []string{"127.0.0.1:0"} // which overlaps no other
 		for _, name := range names {
 			if from := flags.Lookup(name); from.Changed && from.Value.String() != "" {
 				copyFlag(own.Lookup(name), from)
@@ -125,21 +127,39 @@ func copyFlag(to, from *pflag.Flag) {
 // check finds all that is wrong with the settings and the files that they name. It
 // changes no file.
 func (s *server) check() error {
-	return errors.Join(s.checkValues(s.certificate.file != ""), s.certificate.load())
+	var lost error
+	if dir := s.place().Dir; !s.engine.InMemory && !dir.HasStore() && exists(filepath.Join(dir.Path, "openrc")) {
+		lost = fmt.Errorf("%s has a cloud's login but has lost its store: restore a backup into a new directory, or empty this one to start afresh", dir.Path)
+	}
+	return errors.Join(s.checkValues(s.certificate.file != ""), s.certificate.load(), lost)
+}
+
+// checkPlace finds why a file that is there, or is to be made, could not be used.
+func (s *server) checkPlace(what, path string) error {
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		return fmt.Errorf("%s %s is a directory", what, path)
+	}
+	// The data directory, and those above it, may be still to be made.
+	dir := filepath.Dir(path)
+	if _, err := os.Stat(dir); err != nil && !strings.HasPrefix(filepath.Clean(s.engine.DataDir)+"/", dir+"/") {
+		return fmt.Errorf("%s's directory: %w", what, err)
+	}
+	return nil
 }
 
 func (s *server) checkValues(hasCertificate bool) error {
 	// In the options, zero would mean the default.
 	s.api.MaxRedelegations, s.api.FailedLogins = cmp.Or(s.api.MaxRedelegations, -1), cmp.Or(s.api.FailedLogins, -1)
-	var portsErr, auditErr error
-	s.ports, portsErr = parsePorts(s.listen, hasCertificate, hasCertificate)
-	// The data directory may be one that is still to be made.
-	if dir := filepath.Dir(s.logs.audit.path); s.logs.audit.isFile() && dir != filepath.Clean(s.engine.DataDir) {
-		if _, err := os.Stat(dir); err != nil {
-			auditErr = fmt.Errorf("the audit log's directory: %w", err)
-		}
+	var err error
+	s.ports, err = parsePorts(s.listen, hasCertificate, hasCertificate)
+	mistakes := []error{err, s.monitor.check(hasCertificate), s.engine.Check(), s.api.Check()}
+	if s.logs.audit.isFile() {
+		mistakes = append(mistakes, s.checkPlace("the audit log", s.logs.audit.path))
 	}
-	return errors.Join(portsErr, auditErr, s.monitor.check(hasCertificate), s.engine.Check(), s.api.Check())
+	if s.engine.MasterKeyFile != "" {
+		mistakes = append(mistakes, s.checkPlace("the master key", s.engine.MasterKeyFile))
+	}
+	return errors.Join(append(mistakes, checkDistinct(slices.Concat(s.ports, s.monitor.ports)))...)
 }
 
 // warnings returns what is allowed but unwise, once the settings have been checked.

@@ -103,7 +103,7 @@ func (s *site) whyRevoked(ctx context.Context, c format.Claims) (string, error) 
 			return fmt.Sprintf("it was revoked at %s by event %s, which names %s", stamp(e.RevokedAt), e.ID(), named(e.Criteria)), nil
 		}
 	}
-	return "it is older than its delegation, or than events that have been pruned", nil
+	return "it is older than its delegation, an emergency rotation, or events that have been pruned", nil
 }
 
 func named(c revocation.Criteria) string {

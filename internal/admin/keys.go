@@ -51,7 +51,15 @@ func listKeys(_ context.Context, s *site, _ None) (listed []Key, err error) {
 
 func rotateKeys(emergency bool) func(context.Context, *site, None) ([]Key, error) {
 	return func(ctx context.Context, s *site, _ None) ([]Key, error) {
-		if err := s.node.DB.Update(ctx, func(tx *state.Tx) error { return s.node.Keys.Rotate(tx, emergency) }); err != nil {
+		err := s.node.DB.Update(ctx, func(tx *state.Tx) error {
+			if err := s.node.Keys.Rotate(tx, emergency); err != nil || !emergency {
+				return err
+			}
+			// An exchange under way could open its old token with the old keys, and seal the
+			// new one with the new.
+			return s.node.Revocations.RevokeAll(tx)
+		})
+		if err != nil {
 			return nil, err
 		}
 		return listKeys(ctx, s, None{})

@@ -61,7 +61,7 @@ func (d Dir) Restore(ctx context.Context, from io.Reader, log *slog.Logger, prog
 	}
 	n, err := node.Start(ctx, memory, master, node.Passive(log))
 	if errors.Is(err, seal.ErrWrongKey) {
-		return 0, fmt.Errorf("%s is not the master key that this backup was made under", d.KeyFile())
+		return 0, fmt.Errorf("%s is not the master key that this backup was made under: %w", d.KeyFile(), err)
 	} else if err != nil {
 		return 0, fmt.Errorf("the backup can't be used: %w", err)
 	}

@@ -92,6 +92,9 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 	}))
 
 	err := db.Start(ctx)
+	if err == nil {
+		err = master.Check(db.Snapshot())
+	}
 	if err == nil && n.Keys.Ring() == nil {
 		var b Bootstrap
 		if b, err = settings.Bootstrap(); err == nil {

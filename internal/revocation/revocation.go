@@ -60,7 +60,7 @@ func idAt(revokedAt int64) string { return fmt.Sprintf("%016x", max(revokedAt, 0
 
 // marks is what must be remembered about time once the events are gone.
 type marks struct {
-	// Horizon is the latest IssuedBefore of any pruned event.
+	// Horizon is the latest IssuedBefore of any pruned event, or of [List.RevokeAll].
 	Horizon int64 `msgpack:"horizon"`
 	// Stamp is a time that every later event and token must come after.
 	Stamp int64 `msgpack:"stamp"`
@@ -165,6 +165,10 @@ func (l *List) Prune(ctx context.Context, cutoff int64) error {
 		l.count.Add(-int64(len(old)))
 	}
 }
+
+// RevokeAll stages the end of every token and receipt issued so far, and of those that
+// logins under way are about to get.
+func (l *List) RevokeAll(tx *state.Tx) error { return l.mark(tx, tx.Fence()) }
 
 // SaveClock stores the latest issue time, so that events after a restart cover
 // this run's tokens even if the clock has gone back.

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"path/filepath"
 	"slices"
 
 	"github.com/quoin-identity/quoin/internal/state"
@@ -17,6 +16,7 @@ type Again func(label string, box Box) Box
 // holder is a table whose records hold boxes.
 type holder struct {
 	amend func(*MasterKey) state.Amendment
+	each  func(state.View, func(label string, box Box))
 	pass  func(context.Context, *state.DB, *MasterKey) error
 }
 
@@ -45,6 +45,16 @@ func In[T any](t *state.Table[T], reseal func(*T, Again)) *state.Table[T] {
 	}
 	holders = append(holders, holder{
 		func(k *MasterKey) state.Amendment { return t.Amend(func(record *T) *T { return renewed(k, record) }) },
+		func(v state.View, visit func(string, Box)) {
+			for record := range t.All(v) {
+				reseal(new(*record), func(label string, box Box) Box {
+					if len(box) > 0 {
+						visit(label, box)
+					}
+					return box
+				})
+			}
+		},
 		func(ctx context.Context, db *state.DB, k *MasterKey) error {
 			return t.Revise(ctx, db, func(record *T) bool { return renewed(k, record) != record }, t.Put)
 		},
@@ -60,15 +70,38 @@ func (k *MasterKey) Guard(db *state.DB) {
 	}
 }
 
+// Check fails unless k opens every stored box. A store from the middle of a rotation
+// needs both secrets.
+func (k *MasterKey) Check(v state.View) error {
+	_, err := census(v, *k.secrets.Load())
+	return err
+}
+
+// census counts the boxes that need a secret other than the first.
+func census(v state.View, secrets []secret) (older int, err error) {
+	for _, h := range holders {
+		h.each(v, func(label string, box Box) {
+			if _, wrong := open(secrets[:1], label, box); wrong == nil {
+				return
+			}
+			older++
+			if _, wrong := open(secrets[1:], label, box); wrong != nil {
+				err = fmt.Errorf("%w, such as %q; if a rotation was under way, put both of its keys in the file, a line each", wrong, label)
+			}
+		})
+	}
+	return older, err
+}
+
 // Rotate puts a new secret in the key's file, and seals everything in a guarded db under
 // it. It returns the file in which it has kept the old secret, for old backups.
 //
 // The key's file holds both until the end, so it opens the store whenever this stops. A
-// file that already holds several is such a rotation, or one that an operator has begun,
-// and is carried on. Only one call may be under way.
+// file that has a later line still in use is such a rotation, or one that an operator has
+// begun, and is carried on. Only one call may be under way.
 func (k *MasterKey) Rotate(ctx context.Context, db *state.DB, path string) (retired string, err error) {
-	if path, err = filepath.EvalSymlinks(path); err != nil {
-		return "", fmt.Errorf("reading the master key: %w", err)
+	if target, err := os.Readlink(path); err == nil {
+		return "", fmt.Errorf("%s is a link to %s, which another store or a backup may need as it is: put a copy of that file in the link's place, or serve with a copy as the master-key", path, target)
 	}
 	filed, err := readSecrets(path)
 	if err != nil {
@@ -78,9 +111,13 @@ func (k *MasterKey) Rotate(ctx context.Context, db *state.DB, path string) (reti
 	if !slices.ContainsFunc(filed, known[0].equal) {
 		return "", fmt.Errorf("%s no longer holds the key that is in use", path)
 	}
-	if len(filed) == 1 {
+	older, err := census(db.Snapshot(), filed)
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", path, err)
+	}
+	if older == 0 {
 		fresh, err := newSecret()
-		if filed = []secret{fresh, filed[0]}; err == nil {
+		if filed = slices.Insert(filed, 0, fresh); err == nil {
 			err = writeSecrets(path, filed)
 		}
 		if err != nil {

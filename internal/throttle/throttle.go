@@ -2,6 +2,7 @@
 package throttle
 
 import (
+	"context"
 	"hash/maphash"
 	"maps"
 	"sync"
@@ -19,12 +20,22 @@ type Limiter struct {
 
 	mu sync.Mutex
 	// clear is when each key's failures will all have been forgiven.
-	clear map[uint64]time.Time
+	clear    map[uint64]time.Time
+	underWay map[uint64]attempts
+}
+
+type attempts struct {
+	count int
+	// ended is set if others are waiting, and is closed when one of these ends.
+	ended chan struct{}
 }
 
 // New returns a limiter of at least one failure in a period.
 func New(failures int, period time.Duration) *Limiter {
-	return &Limiter{period: period, step: period / time.Duration(failures), seed: maphash.MakeSeed(), clear: map[uint64]time.Time{}}
+	return &Limiter{
+		period: period, step: period / time.Duration(failures), seed: maphash.MakeSeed(),
+		clear: map[uint64]time.Time{}, underWay: map[uint64]attempts{},
+	}
 }
 
 // debt is never more than a period, even if the clock has gone back.
@@ -36,21 +47,60 @@ func (l *Limiter) debt(hash uint64, now time.Time) time.Duration {
 	return debt
 }
 
-// Wait returns how long a key must wait before it tries again, or zero.
-func (l *Limiter) Wait(key string, now time.Time) time.Duration {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return max(0, l.debt(maphash.String(l.seed, key), now)+l.step-l.period)
+// Begin starts an attempt, which must then be ended, or returns how long the key must
+// wait. While the attempts under way could use up its failures, it waits for them.
+func (l *Limiter) Begin(ctx context.Context, key string, now func() time.Time) (wait time.Duration, err error) {
+	hash := maphash.String(l.seed, key)
+	for {
+		wait, ended := l.begin(hash, now())
+		if ended == nil {
+			return wait, nil
+		}
+		select {
+		case <-ended:
+		case <-ctx.Done():
+			return 0, ctx.Err()
+		}
+	}
 }
 
-// Fail counts a failure.
-func (l *Limiter) Fail(key string, now time.Time) {
+func (l *Limiter) begin(hash uint64, now time.Time) (wait time.Duration, ended <-chan struct{}) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	over, a := l.debt(hash, now)+l.step-l.period, l.underWay[hash]
+	switch {
+	case over > 0:
+		return over, nil
+	case over+time.Duration(a.count)*l.step <= 0:
+		a.count++
+	case a.ended == nil:
+		a.ended = make(chan struct{})
+		fallthrough
+	default:
+		ended = a.ended
+	}
+	l.underWay[hash] = a
+	return 0, ended
+}
+
+// End ends an attempt.
+func (l *Limiter) End(key string, now time.Time, failed bool) {
+	hash := maphash.String(l.seed, key)
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	a := l.underWay[hash]
+	if a.ended != nil {
+		close(a.ended)
+	}
+	if l.underWay[hash] = (attempts{count: a.count - 1}); a.count == 1 {
+		delete(l.underWay, hash)
+	}
+	if !failed {
+		return
+	}
 	// Those with the least debt go first.
 	for pardon := time.Duration(0); len(l.clear) >= maxKeys; pardon = 2*pardon + l.step {
 		maps.DeleteFunc(l.clear, func(_ uint64, at time.Time) bool { return at.Sub(now) <= pardon })
 	}
-	hash := maphash.String(l.seed, key)
 	l.clear[hash] = now.Add(l.debt(hash, now) + l.step)
 }

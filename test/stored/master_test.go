@@ -78,6 +78,19 @@ func TestARotationOfTheMasterKeyLeavesNoSecretUnderTheOldOne(t *testing.T) {
 	expectAnswers(t, dir, probes)
 }
 
+func TestAKeyThatOpensOnlySomeSecretsIsRefused(t *testing.T) {
+	dir := t.TempDir()
+	c, file := openDir(t, dir), filepath.Join(dir, "master.key")
+	old, err := os.ReadFile(file)
+	must(t, errors.Join(err, c.Engine.Close(), os.WriteFile(file, append([]byte(strings.Repeat("A", 43)+"=\n"), old...), 0o600)))
+	c = openDir(t, dir)
+	c.Create("credential", `"type":"cert","blob":"b","user_id":%q`, c.AdminID())
+	must(t, errors.Join(c.Engine.Close(), os.WriteFile(file, old, 0o600)))
+	if _, err := engine.Open(t.Context(), engine.Config{DataDir: dir}); !errors.Is(err, seal.ErrWrongKey) || !strings.Contains(err.Error(), "both of its keys") {
+		t.Errorf("got %v", err)
+	}
+}
+
 // ending is a context that ends once it has been waited on a number of times.
 type ending struct {
 	context.Context

@@ -85,8 +85,8 @@ func TestADamagedStoreOpensWholeOrIsRefusedAndLeftAsItIs(t *testing.T) {
 	whole, r, refused := crashed(t), rand.New(rand.NewPCG(7, 7)), map[string]bool{}
 	for _, name := range slices.Sorted(maps.Keys(whole)) {
 		used := max(1, len(bytes.TrimRight(whole[name], "\x00")))
-		damages := [][]byte{nil, {}, whole[name][:used-1], whole[name][:used/2]}
-		for range 6 {
+		damages := [][]byte{nil, {}, whole[name][:used-1], whole[name][:used/2], append(whole[name][:min(8, used):min(8, used)], bytes.Repeat([]byte{0xff}, 24)...)}
+		for range 4 {
 			flipped := bytes.Clone(whole[name])
 			flipped[r.IntN(used)] ^= 1 << r.IntN(8)
 			damages = append(damages, flipped)

@@ -45,7 +45,10 @@ func verify(dir string, settings badger.Options) error {
 	return nil
 }
 
-// verifyHeaders checks that no file claims to be encrypted.
+// A log begins with the id of an encryption key, and a random nonce.
+const keyIDSize, logHeaderSize = 8, 20
+
+// verifyHeaders checks that no file claims to be encrypted, and that the value log is empty.
 func verifyHeaders(dir string) error {
 	const registry, ivSize = "Hello Badger", 16
 	if text, err := os.ReadFile(filepath.Join(dir, badger.KeyRegistryFileName)); err == nil && string(text[min(ivSize, len(text)):]) != registry {
@@ -56,10 +59,13 @@ func verifyHeaders(dir string) error {
 		if err != nil {
 			return err
 		}
-		var keyID [8]byte
-		_, _ = file.Read(keyID[:]) // a crash can leave it empty
-		if err := file.Close(); err != nil || keyID != [8]byte{} {
-			return errors.Join(fmt.Errorf("%s has a bad header", filepath.Base(path)), err)
+		var start [64]byte
+		_, _ = file.Read(start[:]) // a crash can leave it empty
+		if clear(start[keyIDSize:logHeaderSize]); filepath.Ext(path) == ".mem" {
+			clear(start[logHeaderSize:])
+		}
+		if err := file.Close(); err != nil || start != [64]byte{} {
+			return errors.Join(fmt.Errorf("%s has a bad start", filepath.Base(path)), err)
 		}
 	}
 	return nil
@@ -124,9 +130,9 @@ func revisionInTable(content []byte, id uint64) (revision store.Revision, ok boo
 // An entry is two bytes of flags, the lengths of its key and its value, its expiry, that
 // key with an 8-byte version, that value, and a checksum.
 func revisionsInLog(log []byte) (revisions []store.Revision) {
-	const header, versionSize, endsCommit = 20, 8, 1 << 7
+	const versionSize, endsCommit = 8, 1 << 7
 	var pending store.Revision
-	for log = log[min(header, len(log)):]; len(log) > 2; {
+	for log = log[min(logHeaderSize, len(log)):]; len(log) > 2; {
 		var lengths [3]uint64
 		at := 2
 		for i := range lengths {
