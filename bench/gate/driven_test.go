@@ -101,9 +101,14 @@ func BenchmarkLatencyAgainstNginx(b *testing.B) {
 	quoin := serveUsual(b, onServerCore)
 	ours, theirs := quoin.driven(b, catalogPath), quoin.imitation(b, catalogPath).driven(b, catalogPath)
 	moveToClientCore(b)
-	top := ours.side("")
-	half := median([]float64{top.rate(), top.rate(), top.rate()}) / 2
-	b.ReportMetric(half, "offered/s")
+	// This generator is faster than wrk, which is itself near its limit with large replies.
+	var ourTops, theirTops []float64
+	for range 3 {
+		ourTops, theirTops = append(ourTops, ours.side("").rate()), append(theirTops, theirs.side("").rate())
+	}
+	b.ReportMetric(median(ourTops), "quoin-top/s")
+	b.ReportMetric(median(theirTops), "nginx-top/s")
+	half := median(ourTops) / 2
 	requireRatio(b, theirs.p99("nginx", half), ours.p99("quoin", half), drivenRounds, 1.0/2)
 }
 

@@ -94,7 +94,7 @@ func writeInspection(w io.Writer, found admin.Inspection) error {
 			roles = append(roles, name.Str)
 		}
 		row("user", c.UserID)
-		row("acts as", body.Get("user.name").Str)
+		row("user name", body.Get("user.name").Str)
 		row("scope", strings.TrimSpace(c.Scope+" "+body.Get("project.name").Str+body.Get("domain.name").Str))
 		row("roles", strings.Join(roles, ", "))
 		row("through", c.Delegation)
