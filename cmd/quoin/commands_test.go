@@ -108,7 +108,7 @@ func TestOnlyAnEmergencyRotationKillsTokens(t *testing.T) {
 func TestNoExchangeUnderWayOutlivesAnEmergencyRotation(t *testing.T) {
 	sh := newShell(t)
 	s := startServing(t, "d", "pw")
-	for range 15 {
+	for range repeats(15) {
 		body := fmt.Sprintf(`{"auth":{"identity":{"methods":["token"],"token":{"id":%q}},"scope":{"system":{"all":true}}}}`, s.login())
 		last := make([]string, 16)
 		var thieves sync.WaitGroup

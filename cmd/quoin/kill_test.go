@@ -129,7 +129,7 @@ func TestFiftyKillsUnderWritesLoseNothingAndReviveNothing(t *testing.T) {
 	roles, _ := a.do(http.MethodGet, "/roles?name=reader", "")
 	a.id, a.role = gjson.Get(users.body, "users.0.id").Str, gjson.Get(roles.body, "roles.0.id").Str
 	var dead []string
-	for kill := range 50 {
+	for kill := range repeats(50) {
 		lives, goal := make([][]*life, 3), a.answered.Load()+r.Int64N(90)
 		var writers sync.WaitGroup
 		for w := range lives {

@@ -35,6 +35,14 @@ func quoinCommand(t *testing.T, variables []string, args ...string) *exec.Cmd {
 	return cmd
 }
 
+// repeats is fewer with -short, which is for the race detector.
+func repeats(times int) int {
+	if testing.Short() {
+		return times / 5
+	}
+	return times
+}
+
 // serving is a quoin serve that has said where it listens.
 type serving struct {
 	t      *testing.T
