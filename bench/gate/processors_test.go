@@ -1,7 +1,6 @@
 package gate
 
 import (
-	"crypto/sha256"
 	"fmt"
 	"runtime"
 	"sync"
@@ -32,25 +31,28 @@ func together(ops ...func(int)) float64 {
 	return float64(total.Load()) / time.Since(began).Seconds()
 }
 
-// awaitTwoProcessors returns when work that shares nothing runs twice as fast on two. A
-// shared machine can go for seconds with only one to give.
-func awaitTwoProcessors(b *testing.B) {
-	hash := func(int) { sha256.Sum256(make([]byte, 256)) }
-	for began := time.Now(); together(hash, hash) < 1.9*together(hash); {
-		if time.Since(began) > 30*time.Second {
-			fmt.Println("Not measured on two processors: this machine does not give two at once")
+// awaitTwoProcessors returns when two engines that share nothing run twice as fast as
+// one. For seconds at a time a shared machine can give one processor, or two threads of one.
+func awaitTwoProcessors(b *testing.B, one, other func(int)) {
+	for began := time.Now(); together(one, other) < 1.9*together(one); {
+		if time.Since(began) > 20*time.Second {
+			fmt.Println("Not measured on two processors: two separate engines do not run twice as fast here")
 			b.SkipNow()
 		}
 	}
 }
 
 func BenchmarkValidateOnTwoProcessors(b *testing.B) {
-	e := open(b, "", usual)
-	tokens := packed(must(synth.Tokens(b.Context(), node.Of(e), 2*tokensPerRound, usual.Subject)))
-	first, second := validator(e, tokens[:tokensPerRound]), validator(e, tokens[tokensPerRound:])
+	validators := func() (first, second func(int)) {
+		e := open(b, "", usual)
+		tokens := packed(must(synth.Tokens(b.Context(), node.Of(e), 2*tokensPerRound, usual.Subject)))
+		return validator(e, tokens[:tokensPerRound]), validator(e, tokens[tokensPerRound:])
+	}
+	first, second := validators()
+	separate, _ := validators()
 	runtime.GC()
 	requireRatio(b, side{"two", func() float64 { return together(first, second) }}, side{"one", func() float64 {
-		awaitTwoProcessors(b)
+		awaitTwoProcessors(b, first, separate)
 		return together(first)
 	}}, 21, 1.8)
 }
