@@ -29,9 +29,9 @@ func (s side) unit() string {
 
 const patience = 2 * time.Second
 
-// attempts is how often a comparison is made before a miss counts. A busy machine
-// can spoil one attempt; slow code misses them all.
-const attempts = 5
+// A miss counts only after so many attempts, over so long. A shared machine can favour
+// one side for the better part of a minute; slow code misses every time.
+const attempts, spell = 5, 100 * time.Second
 
 var allRounds = flag.Bool("all-rounds", false, "go on with a comparison's rounds when its verdict is settled, for figures to quote")
 
@@ -42,7 +42,7 @@ func requireRatio(b *testing.B, subject, base side, rounds int, target float64) 
 	b.Helper()
 	b.ReportMetric(0, "ns/op")
 	var ratio float64
-	for range attempts {
+	for attempt, began := 0, time.Now(); attempt < attempts || time.Since(began) < spell; attempt++ {
 		var subjects, bases, ratios []float64
 		// Once most rounds are on one side of the target, the median of all will be.
 		for met, missed := 0, 0; met+missed < rounds && (*allRounds || 2*max(met, missed) < rounds); {
