@@ -41,8 +41,12 @@ func TestOnAFullDiskValidationGoesOnAndWritesResume(t *testing.T) {
 	}
 
 	// First the store fills it, and then something else takes the rest.
-	for written := 0; write(fmt.Sprint(written)).status == http.StatusCreated; {
-		written++
+	for written := 0; ; written++ {
+		// A second log is one that Badger is still flushing, and whose room it will give back.
+		logs, _ := filepath.Glob(filepath.Join(dir, "store", "*.mem"))
+		if write(fmt.Sprint(written)).status != http.StatusCreated && len(logs) == 1 {
+			break
+		}
 	}
 	expectFull()
 	if err := os.WriteFile(filler, bytes.Repeat([]byte{1}, 100<<20), 0o600); err == nil {
