@@ -32,6 +32,9 @@ type Config struct {
 	DataDir string
 	// InMemory keeps nothing beyond the life of the engine.
 	InMemory bool
+	// Etcd, if it has endpoints, holds the store. DataDir is then only the default place of
+	// the master key.
+	Etcd Etcd
 	// MasterKeyFile holds the key that seals the secrets in the store. It is made
 	// along with a new store. The default is master.key in DataDir.
 	MasterKeyFile string
@@ -61,6 +64,9 @@ type Config struct {
 	// Compliance is the rules for passwords and accounts.
 	Compliance Compliance
 
+	// Fernet is how Keystone's tokens are handled.
+	Fernet Fernet
+
 	// Now replaces the wall clock, for tests.
 	Now func() time.Time
 	// Log gets what the engine and its HTTP API report. The default is [slog.Default].
@@ -87,7 +93,9 @@ func (c Config) settings() (node.Settings, error) {
 		return value
 	}
 	public, err := weburl.ParseBase(cmp.Or(c.PublicURL, DefaultPublicURL))
-	if (c.DataDir != "") == c.InMemory {
+	if shared := c.Etcd.store() != nil; shared && (c.InMemory || c.DataDir+c.MasterKeyFile == "") {
+		mistakes = append(mistakes, errors.New("etcd needs a master key or a data directory for one, and does not go with memory"))
+	} else if !shared && (c.DataDir != "") == c.InMemory {
 		mistakes = append(mistakes, errors.New("exactly one of a data directory and memory must be chosen"))
 	}
 	s := node.Settings{
@@ -96,10 +104,14 @@ func (c Config) settings() (node.Settings, error) {
 			ExpiredWindow: duration("expired window", c.ExpiredWindow, DefaultExpiredWindow, 0),
 			AdminProject:  c.AdminProject,
 			AdminDomain:   cmp.Or(c.AdminProjectDomain, node.DomainName),
+			IssueFernet:   c.Fernet.Issue,
 		},
 		KeyRotation:   duration("key rotation", c.KeyRotation, DefaultKeyRotation, time.Minute),
 		LoginCache:    duration("login cache", c.LoginCache, DefaultLoginCache, 0),
 		ForbidRescope: c.ForbidRescope,
+		FernetKeys:    c.Fernet.KeyDir,
+		FernetMethods: c.Fernet.methods(),
+		Staleness:     max(c.Etcd.Staleness, 0),
 		Now:           c.Now,
 		Log:           cmp.Or(c.Log, slog.Default()),
 		Bootstrap:     func() (node.Bootstrap, error) { return c.bootstrap(public) },
@@ -109,7 +121,7 @@ func (c Config) settings() (node.Settings, error) {
 	if s.Now == nil {
 		s.Now = time.Now
 	}
-	return s, errors.Join(append(mistakes, err, complianceErr)...)
+	return s, errors.Join(append(mistakes, err, complianceErr, c.Fernet.check(), c.Etcd.check())...)
 }
 
 func (c Config) bootstrap(public weburl.Base) (b node.Bootstrap, err error) {

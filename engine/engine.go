@@ -64,7 +64,7 @@ func Open(ctx context.Context, config Config) (*Engine, error) {
 
 func start(ctx context.Context, config Config, settings node.Settings) (*node.Node, error) {
 	if !config.InMemory {
-		return datadir.Dir{Path: config.DataDir, MasterKey: config.MasterKeyFile}.Start(ctx, settings)
+		return datadir.Dir{Path: config.DataDir, MasterKey: config.MasterKeyFile, Etcd: config.Etcd.store()}.Start(ctx, settings)
 	}
 	master, err := seal.NewMasterKey()
 	if err != nil {

@@ -71,6 +71,9 @@ func (e *Engine) Authenticate(ctx context.Context, l Login) (string, Token, erro
 	if l.Passcode != "" {
 		req.Proofs = append(req.Proofs, login.TOTP{User: login.Ref(l.User), Passcode: l.Passcode})
 	}
+	if err := node.Of(e).DB.Sync(); err != nil {
+		return "", Token{}, err
+	}
 	result, err := node.Of(e).Logins.Login(ctx, req)
 	if errors.Is(err, fault.NotFound) && !errors.Is(err, ErrInvalidToken) {
 		err = fault.Unauthorized(err) // an unknown application credential

@@ -25,11 +25,15 @@ const (
 
 // Validate checks a token against the present state: its expiry, its user and
 // scope, the user's roles there, and every revocation. It reads only memory, and
-// allocates nothing once a token of the same user and scope has been seen.
+// allocates nothing once a token of the same user and scope has been seen. With [Etcd]
+// it may first wait for a check, which concurrent calls share.
 func (e *Engine) Validate(text string, options ...Option) (Token, error) {
 	var all Option
 	for _, option := range options {
 		all |= option
+	}
+	if err := node.Of(e).DB.Recent(); err != nil {
+		return Token{}, err
 	}
 	var t Token
 	// The bytes are only read, and not kept. Copying them would allocate.
@@ -46,11 +50,15 @@ func (e *Engine) Validate(text string, options ...Option) (Token, error) {
 // Revoke kills a valid token for good. Tokens that were got in exchange for it
 // stay valid, as in Keystone.
 func (e *Engine) Revoke(ctx context.Context, text string) error {
-	t, err := e.Validate(text, EnforcesAccessRules)
+	if err := node.Of(e).DB.Sync(); err != nil {
+		return err
+	}
+	var t token.Token
+	err := node.Of(e).Tokens.Validate(&t, []byte(text), false)
 	if err != nil {
 		return err
 	}
-	return node.Of(e).DB.Update(ctx, t.t.Revocation([]byte(text)))
+	return node.Of(e).DB.Update(ctx, t.Revocation([]byte(text)))
 }
 
 // Token is what a valid token said when it was checked. It does not change
@@ -108,7 +116,7 @@ func (t Token) HasRole(name string) bool { return t.t.Grant != nil && t.t.HasRol
 
 // Delegated reports whether the token came through a trust, OAuth1, an application
 // credential or an EC2 key.
-func (t Token) Delegated() bool { return t.t.Grant != nil && t.t.Delegation != nil }
+func (t Token) Delegated() bool { return t.t.Grant != nil && t.t.Delegated() }
 
 // Permits reports whether the token's access rules, if it has any, allow a request to
 // a service of a type such as "compute".

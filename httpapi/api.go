@@ -219,6 +219,9 @@ func (c *call) dispatch() (*reply, error) {
 	if err := c.readInput(); err != nil {
 		return nil, err
 	}
+	if err := c.catchUp(); err != nil {
+		return nil, err
+	}
 	if err := c.guard(); err != nil {
 		return nil, err
 	}

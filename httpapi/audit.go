@@ -11,7 +11,6 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/audit"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/login"
 	"github.com/quoin-identity/quoin/internal/token"
 )
@@ -80,7 +79,7 @@ func (c *call) auditLogin(req login.Request, result *login.Result, err error) {
 		status, _ := describe(err)
 		e.Outcome, e.Reason = outcome(status)
 		e.Initiator = c.initiator(&token.Token{})
-		if u := identity.Users.Find(c.node.DB.Snapshot(), c.node.Logins.Claimant(req)); u != nil {
+		if u := c.node.Logins.Claimant(req); u != nil {
 			e.Initiator.UserID, e.Initiator.Username = u.ID, u.Name
 		}
 		if _, incomplete := errors.AsType[*login.Incomplete](err); incomplete {

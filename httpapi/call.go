@@ -61,6 +61,18 @@ func (c *call) update(change func(*state.Tx) error) error {
 	})
 }
 
+// catchUp waits for what other nodes have written. Only a validation may be stale, and the
+// health checks report on this for themselves.
+func (c *call) catchUp() error {
+	switch {
+	case c.route.probes:
+		return nil
+	case c.route.rule == validateRule || c.route.rule == checkRule:
+		return c.node.DB.Recent()
+	}
+	return c.node.DB.Sync()
+}
+
 // findRoute sets the route and its parameters, or gives the reply to a method
 // that the path does not have.
 func (c *call) findRoute() (*reply, error) {

@@ -79,7 +79,7 @@ func readableCredentials(c *call) []condition[credential.Credential] {
 	}
 	const rule = "identity:get_credential"
 	readable := condition[credential.Credential]{holds: func(cred *credential.Credential) bool {
-		return c.caller.Delegation == nil && c.enforce(rule, about("credential", func() any { return credentialFacts(c, cred) })) == nil
+		return !c.caller.Delegated() && c.enforce(rule, about("credential", func() any { return credentialFacts(c, cred) })) == nil
 	}}
 	if probe := new(ownerProbe); c.enforce(rule, probe) != nil && !probe.askedMore {
 		readable.index, readable.value = credential.ByUser, c.caller.User.ID

@@ -35,11 +35,13 @@ func admitting(who delegates, routes ...[]route) []route {
 	return all
 }
 
-func delegateKind(g *token.Grant) delegates {
+func delegateKind(g *token.Token) delegates {
 	switch {
+	case g.Methods&format.MethodEC2 != 0:
+		return 0
 	case g.Origin.Kind == format.Trust:
 		return viaTrust
-	case g.Origin.Kind == format.OAuth1:
+	case g.Origin.Kind == format.OAuth1, g.Delegation == nil: // the second is of Keystone's, and gets the least
 		return viaOAuth1
 	case g.Origin.Kind != format.ApplicationCredential:
 		return 0
@@ -59,11 +61,11 @@ var (
 // keystonemiddleware, access rules never stop a service from validating tokens.
 func admit(caller *token.Token, who delegates, method, path string) error {
 	switch {
-	case caller.Origin.Kind == format.Direct:
+	case !caller.Delegated():
 		return nil
-	case delegateKind(caller.Grant)&who == 0:
+	case delegateKind(caller)&who == 0:
 		return errDelegated
-	case (method == http.MethodGet && path == tokensPath) || caller.Delegation.Permits("identity", method, path):
+	case (method == http.MethodGet && path == tokensPath) || caller.Delegation == nil || caller.Delegation.Permits("identity", method, path):
 		return nil
 	default:
 		return errOutsideRules

@@ -34,7 +34,7 @@ func (a *API) door(ctx *fasthttp.RequestCtx) {
 		return
 	}
 	began := a.began()
-	if options, plain := a.plainValidation(ctx); plain && a.validateDirectly(ctx, options) {
+	if options, plain := a.plainValidation(ctx); plain && a.node.DB.Recent() == nil && a.validateDirectly(ctx, options) {
 		method := http.MethodGet
 		if ctx.IsHead() {
 			method = http.MethodHead

@@ -9,8 +9,8 @@ import (
 func healthRoutes() (routes []route) {
 	for _, method := range []string{http.MethodGet, http.MethodOptions} { // the second is HAProxy's default
 		routes = append(routes,
-			route{method: method, path: "/healthcheck", rule: public, handle: showHealth},
-			route{method: method, path: "/ready", rule: public, handle: showReadiness})
+			route{method: method, path: "/healthcheck", rule: public, probes: true, handle: showHealth},
+			route{method: method, path: "/ready", rule: public, probes: true, handle: showReadiness})
 	}
 	return routes
 }
@@ -33,6 +33,8 @@ func showHealth(c *call) (*reply, error) {
 	r, reasons := &reply{status: http.StatusOK}, []string{}
 	if c.isDisabled() {
 		r.status, reasons = http.StatusServiceUnavailable, []string{disabledByFile}
+	} else if c.node.DB.Recent() != nil {
+		r.status, reasons = http.StatusServiceUnavailable, []string{"CUT OFF FROM THE STORE"}
 	} else if c.options.DisableFile != "" {
 		reasons = []string{"OK"}
 	}
@@ -55,7 +57,7 @@ type readiness struct {
 
 // showReadiness says whether to send this server validations, or with ?writes changes too.
 func showReadiness(c *call) (*reply, error) {
-	body := readiness{Ready: c.node.DB.Err() == nil, Writable: true}
+	body := readiness{Ready: c.node.DB.Err() == nil && c.node.DB.Recent() == nil, Writable: true}
 	if err := c.node.DB.Writable(); err != nil {
 		_, body.Reason = describe(err)
 		body.Writable, body.Ready = false, body.Ready && !c.flag("writes")

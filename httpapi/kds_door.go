@@ -22,7 +22,7 @@ func (a *API) ticketDirectly(ctx *fasthttp.RequestCtx) (route string) {
 	}
 	path = bytes.TrimPrefix(path, []byte(a.public.Prefix))
 	r, plain := plainSigned(ctx.Request.Body())
-	if route = ticketRoutes[string(path)]; !plain || route == "" {
+	if route = ticketRoutes[string(path)]; !plain || route == "" || a.node.DB.Sync() != nil {
 		return ""
 	}
 	r.Qualify = a.qualifies(string(path))

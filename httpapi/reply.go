@@ -12,6 +12,7 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/state"
 )
 
 const (
@@ -166,8 +167,9 @@ func (c *call) failure(err error) *reply {
 			level = slog.LevelInfo
 		}
 	case http.StatusServiceUnavailable:
-		r.with("Retry-After", "1")
-		level = slog.LevelWarn
+		if r.with("Retry-After", "1"); !errors.Is(err, state.ErrCutOff) {
+			level = slog.LevelWarn
+		}
 	case http.StatusInternalServerError:
 		level = slog.LevelError
 	}

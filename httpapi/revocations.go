@@ -120,11 +120,10 @@ func (f eventForm) list(c *call) (*reply, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Every event up to this time is in the scan below. With no event yet, a stamp
-	// taken in the writers' queue is such a time.
+	// Every event up to this time is in the scan below.
 	date := c.node.Revocations.Newest()
 	if date == 0 {
-		if err := c.update(func(tx *state.Tx) error { date = tx.Stamp(); return nil }); err != nil {
+		if err := c.update(func(tx *state.Tx) (err error) { date, err = c.node.Revocations.Floor(tx); return err }); err != nil {
 			return nil, err
 		}
 	}

@@ -28,6 +28,8 @@ type route struct {
 	// creates keeps the guard from looking up the path's records, for a route that
 	// makes one or that finds it in a way of its own.
 	creates bool
+	// probes says that the route answers even on a node that is cut off.
+	probes bool
 	// admits is the delegated callers that may go on to the rule.
 	admits delegates
 	// action is what the audit log calls a change by a route that has no rule to name it.

@@ -131,7 +131,7 @@ func changeV2Password(c *call) (*reply, error) {
 		return nil, in.Err()
 	}
 	var tenant login.Ref
-	if c.caller.Delegation == nil {
+	if !c.caller.Delegated() {
 		tenant.ID = c.caller.ProjectID()
 	}
 	if len(c.caller.User.Options.MFARules) > 0 {

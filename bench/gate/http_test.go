@@ -2,6 +2,7 @@ package gate
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"io"
 	"net/http"
@@ -59,8 +60,10 @@ end
 type load struct {
 	server       *process
 	script, path string
-	requests     float64
-	seconds      float64
+	// connections is 32 if it is zero.
+	connections int
+	requests    float64
+	seconds     float64
 }
 
 var (
@@ -70,7 +73,7 @@ var (
 
 func (l *load) side(b *testing.B, name string) side {
 	return side{name, func() float64 {
-		args := append(slices.Clone(onClientCore), "wrk", "-t1", "-c32", "-d1s", "-s", l.script, "http://"+l.server.address+l.path)
+		args := append(slices.Clone(onClientCore), "wrk", "-t1", fmt.Sprint("-c", cmp.Or(l.connections, 32)), "-d1s", "-s", l.script, "http://"+l.server.address+l.path)
 		before := l.server.cpu()
 		output, err := exec.CommandContext(b.Context(), args[0], args[1:]...).CombinedOutput()
 		if err != nil || bytes.Contains(output, []byte("Non-2xx")) || bytes.Contains(output, []byte("Socket errors")) {

@@ -98,7 +98,7 @@ func completeBootstrap(b *node.Bootstrap, flags *pflag.FlagSet) error {
 }
 
 func bootstrap(ctx context.Context, p admin.Place, b node.Bootstrap) error {
-	if p.Dir.HasStore() {
+	if p.Dir.Etcd != nil || p.Dir.HasStore() || p.HasServer(ctx) {
 		if _, err := admin.Bootstrap.Run(ctx, p, b); !errors.Is(err, node.ErrEmpty) {
 			return err
 		}

@@ -220,7 +220,7 @@ func TestAStoreThatCannotBeServedIsNamedAndLeftAlone(t *testing.T) {
 	sh.run(serve+" --master-key gone.key", "", "gone.key is missing")
 
 	setFormat := func(version string) {
-		opened, err := datadir.Dir{Path: "d"}.OpenStore(slog.New(slog.DiscardHandler))
+		opened, err := datadir.Dir{Path: "d"}.OpenStore(t.Context(), slog.New(slog.DiscardHandler))
 		if err != nil {
 			t.Fatal(err)
 		}

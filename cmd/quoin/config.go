@@ -47,6 +47,8 @@ func (s *server) describeStore() string {
 	switch {
 	case s.engine.InMemory:
 		return "a new cloud in memory"
+	case s.etcd() != nil:
+		return "the store under " + s.engine.Etcd.Prefix + " in etcd"
 	case s.place().Dir.HasStore():
 		return "the store in " + s.engine.DataDir
 	}
@@ -55,7 +57,7 @@ func (s *server) describeStore() string {
 
 // checkMasterKey does not ask whether it is the store's.
 func (s *server) checkMasterKey() (err error) {
-	if dir := s.place().Dir; !s.engine.InMemory && (dir.HasStore() || exists(dir.KeyFile())) {
+	if dir := s.place().Dir; !s.engine.InMemory && ((dir.Etcd == nil && dir.HasStore()) || exists(dir.KeyFile())) {
 		_, err = seal.ReadMasterKey(dir.KeyFile())
 	}
 	return err

@@ -69,6 +69,9 @@ func (f *firstStart) writeFiles() error {
 			return fmt.Errorf("making a place for the admin's login: %w", err)
 		}
 	}
+	if err := os.MkdirAll(f.dir, 0o700); err != nil {
+		return fmt.Errorf("making the data directory: %w", err)
+	}
 	auth := cloudAuth{base.V3(), node.AdminName, quoted(f.password), node.DomainName, node.AdminName, node.DomainName}
 	var clouds, openrc bytes.Buffer
 	encoder := yaml.NewEncoder(&clouds)
@@ -85,6 +88,26 @@ func (f *firstStart) writeFiles() error {
 	}
 	f.happened = true
 	return errors.Join(userfile.WritePrivate(f.path("clouds.yaml"), clouds.Bytes()), userfile.WritePrivate(f.path("openrc"), openrc.Bytes()))
+}
+
+// settle deals with servers that have begun a new cluster at once, perhaps in one directory.
+// The login of the one that has made the cloud stays, and a wrong one goes.
+func (f *firstStart) settle(madeTheCloud bool) error {
+	if !f.happened || f.temporary {
+		return nil
+	}
+	text, _ := os.ReadFile(f.path("openrc")) // one that is gone is not this server's
+	switch isOurs := bytes.Contains(text, []byte("OS_PASSWORD="+shellWord(f.password)+"\n")); {
+	case madeTheCloud && !isOurs:
+		return f.writeFiles()
+	case madeTheCloud:
+		return nil
+	case isOurs && os.Getenv(passwordVariable) == "":
+		f.happened = false
+		return errors.Join(os.RemoveAll(f.path("openrc")), os.RemoveAll(f.path("clouds.yaml")))
+	}
+	f.happened = false
+	return nil
 }
 
 func (f *firstStart) removeTemporary() error {

@@ -44,16 +44,11 @@ type kdsEntry struct {
 
 func kdsCommand() *cobra.Command {
 	k := &kdsAdmin{}
-	cmd := &cobra.Command{
-		Use:   "kds",
-		Short: "Manage the keys and groups of the key distribution server",
-		Long: `Manage the keys and groups of the key distribution server.
+	cmd := group("kds", "Manage the keys and groups of the key distribution server")
+	cmd.Long = `Manage the keys and groups of the key distribution server.
 
 These commands log in to a running Quoin as an admin, with the OS_* variables of
-an openrc file or with an entry of clouds.yaml.`,
-		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
+an openrc file or with an entry of clouds.yaml.`
 	cmd.PersistentFlags().StringVar(&k.cloud, "os-cloud", "", "`name` of an entry in clouds.yaml (default: OS_CLOUD)")
 
 	set := withName("set", "Give a party a long-term key", k.set)

@@ -15,7 +15,7 @@ import (
 
 func keysCommand() *cobra.Command {
 	list := atPlace(&cobra.Command{Use: "list", Short: "List the token keys", Args: cobra.NoArgs},
-		func(cmd *cobra.Command, p admin.Place, _ []string) error { return showKeys(cmd, p, admin.ListKeys, "") })
+		listKeys)
 
 	var emergency bool
 	rotate := atPlace(&cobra.Command{
@@ -25,7 +25,8 @@ func keysCommand() *cobra.Command {
 does this by itself, as often as its key-rotation setting says.
 
 With --emergency all the keys are replaced, so every token is dead at once and
-every user and service must log in again.`,
+every user and service must log in again. Fernet keys from an import are dropped.
+Those in a fernet-keys directory are yours to replace.`,
 		Args: cobra.NoArgs,
 	}, func(cmd *cobra.Command, p admin.Place, _ []string) error {
 		if emergency {
@@ -45,6 +46,18 @@ that need it. If this is cut short the store still opens; run it again.`,
 		Args: cobra.NoArgs,
 	}, rotateMaster)
 	return group("keys", "List and rotate the keys, whether or not the server is running", list, rotate, master)
+}
+
+func listKeys(cmd *cobra.Command, p admin.Place, _ []string) error {
+	imported, err := admin.CountFernetKeys.Run(cmd.Context(), p, admin.None{})
+	if err != nil {
+		return err
+	}
+	var note string
+	if imported > 0 {
+		note = fmt.Sprintf("The store also has %d of Keystone's Fernet keys, until quoin import finish.", imported)
+	}
+	return showKeys(cmd, p, admin.ListKeys, note)
 }
 
 func showKeys(cmd *cobra.Command, p admin.Place, job admin.Job[admin.None, []admin.Key], note string) error {

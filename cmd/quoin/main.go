@@ -37,7 +37,7 @@ func rootCommand() *cobra.Command {
 	})
 	root.SetVersionTemplate(versionText())
 	root.AddCommand(
-		serveCommand(), configCommand(), bootstrapCommand(), backupCommand(), restoreCommand(), keysCommand(), tokenCommand(),
+		serveCommand(), configCommand(), bootstrapCommand(), backupCommand(), restoreCommand(), keysCommand(), tokenCommand(), importCommand(),
 		benchCommand(), seedCommand(), kdsCommand(), versionCommand(),
 	)
 	return root

@@ -12,7 +12,7 @@ import (
 )
 
 func (s *server) place() admin.Place {
-	return admin.Place{Dir: datadir.Dir{Path: s.engine.DataDir, MasterKey: s.engine.MasterKeyFile}, Log: s.engine.Log, Audit: s.api.Audit}
+	return admin.Place{Dir: datadir.Dir{Path: s.engine.DataDir, MasterKey: s.engine.MasterKeyFile, Etcd: s.etcd()}, Log: s.engine.Log, Audit: s.api.Audit}
 }
 
 // atPlace makes a command that works on a data directory. It finds that as quoin serve
@@ -21,7 +21,7 @@ func atPlace(cmd *cobra.Command, run func(cmd *cobra.Command, p admin.Place, arg
 	s, all := &server{}, pflag.NewFlagSet("serve", pflag.ContinueOnError)
 	s.declare(all)
 	cmd.Flags().SortFlags = false
-	for _, name := range []string{"data", "master-key", configFlag} {
+	for _, name := range append([]string{"data", "master-key", configFlag}, etcdFlags...) {
 		cmd.Flags().AddFlag(all.Lookup(name))
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {

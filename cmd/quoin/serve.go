@@ -63,12 +63,23 @@ func (s *server) run(ctx context.Context, stdout, stderr io.Writer) (err error) 
 	s.engine.Log = s.logs.logger(stderr)
 	first := newFirstStart(s.engine.DataDir, cmp.Or(s.api.PublicURL, s.ports[0].localURL()))
 	defer func() { err = errors.Join(err, first.removeTemporary(), s.logs.audit.Close()) }()
-	s.engine.AdminPassword, s.engine.PublicURL, s.engine.BeforeBootstrap = first.password, first.url, first.writeFiles
+	s.engine.AdminPassword, s.engine.PublicURL, s.engine.BeforeBootstrap = first.password, first.url, func() error {
+		if dir := s.place().Dir; dir.Etcd != nil && dir.HasStore() {
+			return fmt.Errorf("etcd is empty, and %s has a store: move that there with quoin backup and quoin restore, or name another data directory", dir.Path)
+		}
+		return first.writeFiles()
+	}
 	e, err := engine.Open(context.WithoutCancel(ctx), s.engine)
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, e.Close()) }()
+	defer func() { err = errors.Join(err, node.Of(e).DB.Err(), e.Close()) }()
+	if err := first.settle(node.Of(e).Bootstrapped); err != nil {
+		return err
+	}
+	if s.imported != "" {
+		s.engine.Log.Info("settings from Keystone are in force", "file", s.imported)
+	}
 	if s.api.Audit, err = s.logs.audit.open(stdout); err != nil {
 		return err
 	}
@@ -85,6 +96,13 @@ func (s *server) run(ctx context.Context, stdout, stderr io.Writer) (err error) 
 	defer helpers.Wait()
 	defer stop()
 	helpers.Go(func() { s.reloadOn(ctx, reload, api) })
+	helpers.Go(func() { // a state that has stopped following its store can only get staler
+		select {
+		case <-ctx.Done():
+		case <-node.Of(e).DB.Stopped():
+			stop()
+		}
+	})
 	defer s.takeCommands(ctx, node.Of(e))()
 	return s.serve(ctx, node.Of(e), api, stdout, first)
 }

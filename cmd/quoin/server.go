@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net"
+	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
@@ -27,8 +29,8 @@ type server struct {
 	logs        logs
 	// ports is what check has made of listen.
 	ports []*port
-	// places has the file and line of each setting that came from there.
-	places map[string]string
+	// imported is the file of an import's settings, if it has been read.
+	imported string
 }
 
 func (s *server) declare(flags *pflag.FlagSet) {
@@ -46,7 +48,7 @@ func (s *server) declare(flags *pflag.FlagSet) {
 	flags.StringVar(&s.api.DisableFile, "disable-file", "", "`file` whose presence makes /healthcheck and /ready answer 503")
 	s.monitor.declare(flags)
 	s.logs.declare(flags)
-	flags.BoolVar(&s.api.AccessLog, "access-log", false, "log every request, at about half the top rate of validations")
+	flags.BoolVar(&s.api.AccessLog, "access-log", false, "log every request, which takes validation off its fast path")
 
 	durationVar(flags, duration{&s.engine.TokenLifetime, false}, "token-lifetime", engine.DefaultTokenLifetime, "how long a token is valid")
 	durationVar(flags, duration{&s.engine.ExpiredWindow, true}, "allow-expired-window", engine.DefaultExpiredWindow, "how long after expiry allow_expired accepts a token, or off")
@@ -65,6 +67,8 @@ func (s *server) declare(flags *pflag.FlagSet) {
 	flags.IntVar(&s.api.MaxRedelegations, "max-redelegations", httpapi.DefaultMaxRedelegations, "how many `times` a trust may be passed on")
 	flags.IntVar(&s.api.UserQuota, "user-quota", httpapi.DefaultUserQuota, "how many `bytes` of credentials, application credentials and trusts one user may hold")
 
+	s.declareEtcd(flags)
+	s.declareFernet(flags)
 	s.declareCompliance(flags)
 	s.declareV2(flags)
 	s.declareKDS(flags)
@@ -72,15 +76,18 @@ func (s *server) declare(flags *pflag.FlagSet) {
 
 // fill completes the settings from the variables and the configuration file.
 func (s *server) fill(flags *pflag.FlagSet) error {
-	s.places = map[string]string{}
-	mistakes := []error{fillFlags(flags, s.places), s.blame(flags)}
+	places := map[string]string{}
+	mistakes := []error{fillFlags(flags, places), s.fillImported(flags, places)}
 	if s.engine.InMemory {
 		s.engine.DataDir = ""
-		for _, name := range []string{"data", "master-key"} {
+		for _, name := range []string{"data", "master-key", "etcd"} {
 			if flags.Changed(name) {
 				mistakes = append(mistakes, fmt.Errorf("memory keeps nothing, and does not go with %s", name))
 			}
 		}
+	}
+	if len(places) > 0 && s.check() != nil {
+		mistakes = append(mistakes, blame(flags, places))
 	}
 	return errors.Join(mistakes...)
 }
@@ -88,12 +95,14 @@ func (s *server) fill(flags *pflag.FlagSet) error {
 // together has the settings that make sense only with one another.
 var together = [][]string{
 	{"tls-cert", "tls-key"}, {"signing-cert", "signing-key", "signing-ca"}, {"pprof", "metrics-listen"}, {"password-min-age", "password-lifetime"},
+	{"fernet-keys", "issue-fernet"}, append([]string{"staleness"}, etcdFlags...),
 }
 
-// blame checks each value of the file by itself, so that a mistake can be given its line.
-func (s *server) blame(flags *pflag.FlagSet) (mistakes error) {
+// blame checks by itself each value that has a place in a file, so that a mistake can be
+// given its line.
+func blame(flags *pflag.FlagSet, places map[string]string) (mistakes error) {
 	flags.VisitAll(func(f *pflag.Flag) {
-		if s.places[f.Name] == "" || f.Name == "memory" {
+		if places[f.Name] == "" || f.Name == "memory" {
 			return
 		}
 		names := []string{f.Name, "data"}
@@ -109,7 +118,7 @@ func (s *server) blame(flags *pflag.FlagSet) (mistakes error) {
 			}
 		}
 		if err := errors.Join(alone.checkValues(true), alone.certificate.load()); err != nil {
-			mistakes = errors.Join(mistakes, fmt.Errorf("%s: %w", s.places[f.Name], err))
+			mistakes = errors.Join(mistakes, fmt.Errorf("%s: %w", places[f.Name], err))
 		}
 	})
 	return mistakes
@@ -128,7 +137,7 @@ func copyFlag(to, from *pflag.Flag) {
 // changes no file.
 func (s *server) check() error {
 	var lost error
-	if dir := s.place().Dir; !s.engine.InMemory && !dir.HasStore() && exists(filepath.Join(dir.Path, "openrc")) {
+	if dir := s.place().Dir; !s.engine.InMemory && dir.Etcd == nil && !dir.HasStore() && exists(filepath.Join(dir.Path, "openrc")) {
 		lost = fmt.Errorf("%s has a cloud's login but has lost its store: restore a backup into a new directory, or empty this one to start afresh", dir.Path)
 	}
 	return errors.Join(s.checkValues(s.certificate.file != ""), s.certificate.load(), lost)
@@ -152,7 +161,7 @@ func (s *server) checkValues(hasCertificate bool) error {
 	s.api.MaxRedelegations, s.api.FailedLogins = cmp.Or(s.api.MaxRedelegations, -1), cmp.Or(s.api.FailedLogins, -1)
 	var err error
 	s.ports, err = parsePorts(s.listen, hasCertificate, hasCertificate)
-	mistakes := []error{err, s.monitor.check(hasCertificate), s.engine.Check(), s.api.Check()}
+	mistakes := []error{err, s.monitor.check(hasCertificate), s.engine.Check(), s.api.Check(), s.checkFernetKeys()}
 	if s.logs.audit.isFile() {
 		mistakes = append(mistakes, s.checkPlace("the audit log", s.logs.audit.path))
 	}
@@ -167,6 +176,11 @@ func (s *server) warnings() (warnings []string) {
 	for _, p := range s.ports {
 		if !p.secure && !p.IP.IsLoopback() {
 			warnings = append(warnings, p.url()+" is plain HTTP off loopback: unless the network is trusted, set tls-cert and tls-key, as passwords and tokens cross it")
+		}
+	}
+	for _, member := range s.engine.Etcd.Endpoints {
+		if u, _ := url.Parse(member); u.Scheme == "http" && u.Hostname() != "localhost" && !net.ParseIP(u.Hostname()).IsLoopback() {
+			warnings = append(warnings, "etcd at "+member+" is plain HTTP off loopback: whoever can write there can become admin")
 		}
 	}
 	if s.monitor.pprof && !s.monitor.ports[0].IP.IsLoopback() {

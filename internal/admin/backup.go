@@ -32,7 +32,7 @@ func (p Place) Backup(ctx context.Context, to io.Writer, progress func()) (recor
 		return err
 	}
 	err = p.either(ctx, backupJob, nil, check, func() (err error) {
-		s, err := p.Dir.OpenStore(p.Log)
+		s, err := p.Dir.OpenStore(ctx, p.Log)
 		if err != nil {
 			return err
 		}

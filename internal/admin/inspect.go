@@ -42,11 +42,10 @@ type Claims struct {
 var Inspect = declare("token-inspect", "", inspect)
 
 func inspect(ctx context.Context, s *site, text string) (i Inspection, err error) {
-	var opened format.Opened
-	if err := s.node.Keys.Ring().Open(&opened, []byte(text)); err != nil {
+	claims, err := s.node.Tokens.Claims([]byte(text))
+	if err != nil {
 		return Inspection{Reason: whyClosed(err, text)}, nil
 	}
-	claims := opened.Claims()
 	i.Claims = inWords(claims)
 	var t token.Token
 	switch err := s.node.Tokens.Validate(&t, []byte(text), false); {
@@ -71,8 +70,10 @@ func stamp(micros int64) string { return time.UnixMicro(micros).UTC().Format(tim
 
 func whyClosed(err error, text string) string {
 	switch {
-	case strings.HasPrefix(text, "gAAAAA"):
-		return "it is a Fernet token of Keystone's, not one of Quoin's"
+	case strings.HasPrefix(text, "gAAAAA") && errors.Is(err, token.ErrNoFernetKeys):
+		return "it is a Fernet token of Keystone's, and Quoin has none of Keystone's keys"
+	case strings.HasPrefix(text, "gAAAAA") && errors.Is(err, format.ErrForged):
+		return "it is a Fernet token that none of the keys opens: Keystone has rotated them, or it has been changed"
 	case errors.Is(err, format.ErrUnknownKey):
 		return "its key is not in this store: it is long expired, from before an emergency rotation, or another cloud's"
 	case errors.Is(err, format.ErrForged):

@@ -70,6 +70,9 @@ func declare[In, Out any](name, action string, do func(context.Context, *site, I
 }
 
 func (j Job[In, Out]) at(ctx context.Context, s *site, in In) (Out, error) {
+	if err := s.node.DB.Sync(); err != nil {
+		return *new(Out), err
+	}
 	out, err := j.do(ctx, s, in)
 	if j.action != "" {
 		s.record(j.action, j.name, err)
@@ -77,11 +80,16 @@ func (j Job[In, Out]) at(ctx context.Context, s *site, in In) (Out, error) {
 	return out, err
 }
 
-func (s *site) record(action, command string, err error) {
+func commandEvent(action, command string, err error) audit.Event {
 	e := audit.Event{Action: action, Outcome: audit.Success, Initiator: audit.Initiator{Host: audit.Host{Agent: "quoin " + command}}}
 	if err != nil {
 		e.Outcome = audit.Failure
 	}
+	return e
+}
+
+func (s *site) record(action, command string, err error) {
+	e := commandEvent(action, command, err)
 	s.audit.Write(e)
 	s.node.Log.Info("an operator's command", "command", command, "outcome", e.Outcome)
 }
@@ -109,12 +117,15 @@ const patience = 10 * time.Second
 
 // either asks the server and reads its reply, or if there is none does the job alone.
 func (p Place) either(ctx context.Context, name string, request []byte, read func(io.Reader) error, alone func() error) error {
-	if !p.Dir.HasStore() {
-		return fmt.Errorf("there is no store in %s: name the server's data directory with --data", p.Dir.Path)
+	if p.Dir.Etcd != nil { // which takes any number of processes
+		return alone()
 	}
 	for began := time.Now(); ; time.Sleep(100 * time.Millisecond) {
 		if err := p.ask(ctx, name, request, read); !errors.Is(err, errNoServer) {
 			return err
+		}
+		if !p.Dir.HasStore() {
+			return fmt.Errorf("there is no store in %s: name the server's data directory with --data, or its etcd with --etcd", p.Dir.Path)
 		}
 		if err := p.Dir.CheckOwner(); err != nil {
 			return err

@@ -46,10 +46,18 @@ func (p Place) dial(ctx context.Context, _, _ string) (conn net.Conn, err error)
 	return conn, err
 }
 
+// HasServer reports whether one takes jobs in the directory, whose store may be elsewhere.
+func (p Place) HasServer(ctx context.Context) bool {
+	conn, err := p.dial(ctx, "", "")
+	return err == nil && conn.Close() == nil
+}
+
 func (p Place) listen(ctx context.Context) (listener net.Listener, err error) {
 	dir := filepath.Dir(p.socketPath())
-	// The caller has the store, so any socket here is a dead server's.
-	if err := errors.Join(os.RemoveAll(dir), os.Mkdir(dir, 0o700)); err != nil {
+	if p.HasServer(ctx) { // servers on etcd can share a directory
+		return nil, errors.New("another server takes them in this directory")
+	}
+	if err := errors.Join(os.RemoveAll(dir), os.MkdirAll(dir, 0o700)); err != nil {
 		return nil, err
 	}
 	err = p.withSocket(func(address string) error {

@@ -16,6 +16,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/state"
 	"github.com/quoin-identity/quoin/internal/store"
 	"github.com/quoin-identity/quoin/internal/store/badgerstore"
+	"github.com/quoin-identity/quoin/internal/store/etcdstore"
 )
 
 // Dir is a data directory, which need not exist.
@@ -23,6 +24,8 @@ type Dir struct {
 	Path string
 	// MasterKey is the key's file, if that is not the usual one in the directory.
 	MasterKey string
+	// Etcd, if set, has the store.
+	Etcd *etcdstore.Config
 }
 
 const storeName, keyName = "store", "master.key"
@@ -37,7 +40,14 @@ func (d Dir) HasStore() bool {
 }
 
 // OpenStore opens the store, and makes it if there is none.
-func (d Dir) OpenStore(log *slog.Logger) (store.Store, error) {
+func (d Dir) OpenStore(ctx context.Context, log *slog.Logger) (store.Store, error) {
+	if d.Etcd != nil {
+		s, err := etcdstore.Open(ctx, *d.Etcd, log)
+		if err != nil {
+			return nil, err
+		}
+		return s, nil
+	}
 	if _, err := os.Stat(filepath.Join(d.Path, partialName)); err == nil {
 		return nil, fmt.Errorf("a restore into %s is under way or was cut short: let it finish, or run it again", d.Path)
 	}
@@ -53,11 +63,11 @@ func openStore(dir string, log *slog.Logger) (store.Store, error) {
 
 // Start runs a node on the directory.
 func (d Dir) Start(ctx context.Context, settings node.Settings) (*node.Node, error) {
-	s, err := d.OpenStore(settings.Log)
+	s, err := d.OpenStore(ctx, settings.Log)
 	if err != nil {
 		return nil, err
 	}
-	master, err := d.masterKey(ctx, s)
+	master, err := d.OpenMasterKey(ctx, s)
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
@@ -68,10 +78,10 @@ func (d Dir) Start(ctx context.Context, settings node.Settings) (*node.Node, err
 	return n, err
 }
 
-// masterKey reads the key, or makes one if both it and the store are new.
-func (d Dir) masterKey(ctx context.Context, s store.Store) (*seal.MasterKey, error) {
+// OpenMasterKey reads the key, or makes one if both it and the store are new.
+func (d Dir) OpenMasterKey(ctx context.Context, s store.Store) (*seal.MasterKey, error) {
 	empty, err := state.IsEmpty(ctx, s)
-	if err != nil {
+	if err != nil && !errors.Is(err, state.ErrUnfinished) {
 		return nil, err
 	}
 	master, err := seal.ReadMasterKey(d.KeyFile())
@@ -84,5 +94,13 @@ func (d Dir) masterKey(ctx context.Context, s store.Store) (*seal.MasterKey, err
 	if master, err = seal.NewMasterKey(); err != nil {
 		return nil, err
 	}
-	return master, master.WriteFile(d.KeyFile())
+	if d.MasterKey == "" {
+		if err := os.MkdirAll(d.Path, 0o700); err != nil {
+			return nil, fmt.Errorf("making the data directory: %w", err)
+		}
+	}
+	if err := master.WriteFile(d.KeyFile()); !errors.Is(err, fs.ErrExist) {
+		return master, err
+	}
+	return seal.ReadMasterKey(d.KeyFile()) // another node was first
 }

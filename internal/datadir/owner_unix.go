@@ -17,7 +17,7 @@ func (d Dir) CheckOwner() error {
 		return err
 	}
 	if stat, ok := info.Sys().(*syscall.Stat_t); ok && int(stat.Uid) != os.Geteuid() {
-		return fmt.Errorf("no server is running on %s, so run this as the store's owner: sudo -u '#%d' quoin", d.Path, stat.Uid)
+		return fmt.Errorf("without a server on %s to ask, run this as the store's owner: sudo -u '#%d' quoin", d.Path, stat.Uid)
 	}
 	return nil
 }

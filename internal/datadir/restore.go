@@ -13,6 +13,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/backup"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/seal"
+	"github.com/quoin-identity/quoin/internal/state"
 	"github.com/quoin-identity/quoin/internal/store"
 	"github.com/quoin-identity/quoin/internal/store/badgerstore"
 	"github.com/quoin-identity/quoin/internal/store/memstore"
@@ -44,7 +45,10 @@ func (d Dir) checkEmpty() error {
 //
 // A master key from elsewhere stays there, and the directory gets a link to it.
 func (d Dir) Restore(ctx context.Context, from io.Reader, log *slog.Logger, progress func(done, total int)) (records int, err error) {
-	if err := d.checkEmpty(); err != nil {
+	fill := d.fill
+	if d.Etcd != nil {
+		fill = d.fillEtcd
+	} else if err := d.checkEmpty(); err != nil {
 		return 0, err
 	}
 	memory := memstore.New(badgerstore.Limits)
@@ -66,7 +70,7 @@ func (d Dir) Restore(ctx context.Context, from io.Reader, log *slog.Logger, prog
 		return 0, fmt.Errorf("the backup can't be used: %w", err)
 	}
 	defer func() { err = errors.Join(err, n.Close()) }()
-	return records, d.fill(ctx, memory, log, func(done int) { progress(done, records) })
+	return records, fill(ctx, memory, log, func(done int) { progress(done, records) })
 }
 
 func (d Dir) fill(ctx context.Context, from store.Store, log *slog.Logger, progress func(int)) error {
@@ -97,6 +101,37 @@ func (d Dir) fill(ctx context.Context, from store.Store, log *slog.Logger, progr
 		return errors.Join(err, os.RemoveAll(partial))
 	}
 	return userfile.SyncDir(d.Path)
+}
+
+// fillEtcd takes a store that is empty, or that was being filled.
+func (d Dir) fillEtcd(ctx context.Context, from store.Store, log *slog.Logger, progress func(int)) (err error) {
+	to, err := d.OpenStore(ctx, log)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, to.Close()) }()
+	if empty, err := state.IsEmpty(ctx, to); err == nil && !empty {
+		return errors.New("etcd holds a cloud under that prefix already: restore under a new one")
+	} else if err != nil && !errors.Is(err, state.ErrUnfinished) {
+		return err
+	}
+	rewrite, err := state.BeginRewrite(ctx, to)
+	if err != nil {
+		return err
+	}
+	if _, err := to.Scan(ctx, store.Range{}, func(key string, _ []byte) error { return rewrite.Add(ctx, key, nil) }); err != nil {
+		return err
+	}
+	done := 0
+	_, err = from.Scan(ctx, store.Range{}, func(key string, value []byte) error {
+		done++
+		progress(done)
+		return rewrite.Add(ctx, key, value)
+	})
+	if err != nil {
+		return err
+	}
+	return rewrite.Finish(ctx)
 }
 
 func (d Dir) linkKey() error {

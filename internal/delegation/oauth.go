@@ -81,7 +81,17 @@ func revokeAccessToken(tx *state.Tx, t *AccessToken) error {
 // NewSecret returns a secret for the OAuth1 record with an id, and its box.
 func NewSecret(master *seal.MasterKey, id string) (string, seal.Box) {
 	secret := state.NewID()
-	return secret, master.Seal(secretLabel(id), []byte(secret))
+	return secret, SealSecret(master, id, secret)
+}
+
+// SealSecret returns the box of the secret of the OAuth1 record with an id.
+func SealSecret(master *seal.MasterKey, id, secret string) seal.Box {
+	return master.Seal(secretLabel(id), []byte(secret))
+}
+
+// SealVerifier sets the verifier.
+func (t *RequestToken) SealVerifier(master *seal.MasterKey, verifier string) {
+	t.Verifier = master.Seal(verifierLabel(t.ID), []byte(verifier))
 }
 
 // OpenSecret is the reverse of [NewSecret].
@@ -140,7 +150,8 @@ func Authorize(tx *state.Tx, master *seal.MasterKey, id, userID string, roleIDs 
 		return "", err
 	}
 	t, verifier := *old, rand.Text()[:8]
-	t.UserID, t.RoleIDs, t.Verifier = userID, roleIDs, master.Seal(verifierLabel(id), []byte(verifier))
+	t.UserID, t.RoleIDs = userID, roleIDs
+	t.SealVerifier(master, verifier)
 	roles := make([]*assignment.Role, len(roleIDs))
 	for i, roleID := range roleIDs {
 		roles[i] = assignment.Roles.Find(tx, roleID)

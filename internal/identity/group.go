@@ -26,16 +26,21 @@ type Membership struct {
 var (
 	Groups = state.NewTable("group", "group", func(g *Group) string { return g.ID })
 
-	GroupsByDomain = state.OwnedBy(Groups, resource.Projects, func(g *Group) string { return g.DomainID })
-	GroupsByName   = Groups.Index(func(g *Group) string { return state.Fold(g.Name) })
-	_              = Groups.Index(func(g *Group) string { return resource.FullName(g.DomainID, g.Name) }).
-			Unique(func(g *Group) error { return resource.NameTaken("group", g.Name, g.DomainID) })
+	GroupsByDomain   = state.OwnedBy(Groups, resource.Projects, func(g *Group) string { return g.DomainID })
+	GroupsByName     = Groups.Index(func(g *Group) string { return state.Fold(g.Name) })
+	groupsByFullName = Groups.Index(func(g *Group) string { return resource.FullName(g.DomainID, g.Name) }).
+				Unique(func(g *Group) error { return resource.NameTaken("group", g.Name, g.DomainID) })
 
 	Memberships = state.NewTable("membership", "membership", func(m *Membership) string { return state.Join(m.GroupID, m.UserID) })
 
 	MembershipsByGroup = state.OwnedBy(Memberships, Groups, func(m *Membership) string { return m.GroupID })
 	MembershipsByUser  = state.OwnedBy(Memberships, Users, func(m *Membership) string { return m.UserID })
 )
+
+// GroupNamed returns a domain's group with a name, or nil.
+func GroupNamed(v state.View, domainID, name string) *Group {
+	return groupsByFullName.Find(v, resource.FullName(domainID, name))
+}
 
 // SaveGroup stages a new group if old is nil, and otherwise a change.
 func SaveGroup(tx *state.Tx, old, g *Group) error {

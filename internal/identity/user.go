@@ -44,6 +44,12 @@ type Password struct {
 	Earlier []password.Hash `msgpack:"earlier"`
 }
 
+// Is reports whether p is still an earlier record's password, whose hash may have been
+// upgraded since.
+func (p *Password) Is(earlier *Password) bool {
+	return p.Hash == earlier.Hash || (earlier.Hash.Outdated() && p.SetAt == earlier.SetAt)
+}
+
 // UserOptions is a user's resource options. An option that was never set is nil.
 type UserOptions struct {
 	IgnoreFirstUse   *bool      `msgpack:"ignore_first_use" json:"ignore_change_password_upon_first_use,omitempty"`

@@ -2,6 +2,7 @@
 package keyring
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -14,6 +15,7 @@ import (
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/seal"
 	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/store"
 )
 
 // sealedKeys is the one record that holds every key.
@@ -84,6 +86,24 @@ func (k *Keyring) open(record *sealedKeys) ([]format.Key, error) {
 		keys[i] = format.Key(key)
 	}
 	return keys, nil
+}
+
+// CheckStored reports whether a store that need not have been loaded has keys. It fails if
+// they are sealed under another master key.
+func CheckStored(ctx context.Context, s store.Store, master *seal.MasterKey) (bool, error) {
+	for record, err := range table.In(ctx, s) {
+		if err == nil {
+			_, err = (&Keyring{master: master}).open(record)
+		}
+		return true, err
+	}
+	return false, nil
+}
+
+// Create stages the first keys in a draft.
+func Create(tx *state.Tx, master *seal.MasterKey, schedule format.Schedule) error {
+	_, err := (&Keyring{master: master}).Advance(tx, schedule)
+	return err
 }
 
 // Exist reports whether keys have been made.

@@ -44,6 +44,7 @@ func (p Application) prove(ctx context.Context, s *Service) (confirmation, error
 	} else if !ok {
 		return nil, refuseSecret(errors.New("there is no such application credential, or its secret is wrong"))
 	}
+	upgrade(ctx, s, delegation.Applications, found, func(a *delegation.Application) *password.Hash { return &a.Hash }, p.Secret)
 	return func(_ state.View, a *attempt) error {
 		if a.scope.Explicit {
 			return fault.Unauthenticated.Errorf("Error authenticating with application credential: Application credentials cannot request a scope.")

@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/state"
 	"github.com/quoin-identity/quoin/internal/token"
 )
@@ -47,9 +48,9 @@ func (r Request) Accounts() (accounts []string) {
 	return accounts
 }
 
-// Claimant returns the id of the user whom a request claims to be, if there is one. A
+// Claimant returns the user whom a request claims to be, if there is one. A
 // name that matches nobody may be a password typed in the wrong place.
-func (s *Service) Claimant(r Request) string {
+func (s *Service) Claimant(r Request) *identity.User {
 	v := s.DB.Snapshot()
 	for _, proof := range r.Proofs {
 		var ref Ref
@@ -69,8 +70,8 @@ func (s *Service) Claimant(r Request) string {
 			}
 		}
 		if u := ref.user(v); u != nil {
-			return u.ID
+			return u
 		}
 	}
-	return ""
+	return nil
 }

@@ -20,7 +20,7 @@ func (e Exchange) prove(_ context.Context, s *Service) (confirmation, error) {
 			return err
 		}
 		switch {
-		case old.Delegation != nil:
+		case old.Delegated():
 			return fault.Refused("exchange a delegated token for another")
 		case s.ForbidRescope && old.Scope.Kind != format.Unscoped:
 			return fault.Refused("rescope a scoped token")

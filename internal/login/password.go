@@ -23,6 +23,7 @@ func (p Password) prove(ctx context.Context, s *Service) (confirmation, error) {
 	if err != nil {
 		return nil, err
 	}
+	upgrade(ctx, s, identity.Users, checked, func(u *identity.User) *password.Hash { return &u.Password.Hash }, p.Secret)
 	return func(v state.View, a *attempt) error {
 		u, err := s.stillProved(v, checked)
 		if err != nil {
@@ -116,7 +117,7 @@ func (s *Service) count(ctx context.Context, id string, right bool) error {
 // check still holds.
 func (s *Service) stillProved(v state.View, checked *identity.User) (*identity.User, error) {
 	u, err := s.mayTryPassword(v, checked.ID)
-	if err == nil && u.Password.Hash != checked.Password.Hash {
+	if err == nil && !u.Password.Is(&checked.Password) {
 		err = fmt.Errorf("the password of user %s changed during the login", u.ID)
 	}
 	if err != nil {

@@ -56,9 +56,13 @@ func (n *Node) bootstrap(ctx context.Context, b Bootstrap, onlyIfNew bool) error
 		return err
 	}
 	return n.DB.Update(ctx, func(tx *state.Tx) error {
-		if n.Keys.Exist(tx) && onlyIfNew {
-			return nil // another node was first
-		} else if !n.Keys.Exist(tx) {
+		isNew := !n.Keys.Exist(tx)
+		if onlyIfNew {
+			if n.Bootstrapped = isNew; !isNew {
+				return nil // another node was first
+			}
+		}
+		if isNew {
 			if _, err := n.Keys.Advance(tx, n.schedule()); err != nil {
 				return err
 			}

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/quoin-identity/quoin/format/fernet"
 	"github.com/quoin-identity/quoin/internal/credential"
 	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/keyring"
@@ -31,8 +32,14 @@ type Settings struct {
 	LoginCache    time.Duration
 	ForbidRescope bool
 	Compliance    identity.Compliance
-	Now           func() time.Time
-	Log           *slog.Logger
+	// FernetKeys is a key directory of Keystone's to follow, and FernetMethods its [auth]
+	// methods. Each stands in place of what an import has brought.
+	FernetKeys    string
+	FernetMethods []string
+	// Staleness is how far a validation may be behind a shared store.
+	Staleness time.Duration
+	Now       func() time.Time
+	Log       *slog.Logger
 	// Bootstrap is called only if the store is empty.
 	Bootstrap func() (Bootstrap, error)
 
@@ -57,13 +64,17 @@ type Node struct {
 	Master      *seal.MasterKey
 	Revocations *revocation.List
 	Keys        *keyring.Keyring
+	Keystone    *keyring.Keystone
 	Nonces      *nonce.Ledger
 	Tokens      *token.Authority
 	Logins      *login.Service
 	Log         *slog.Logger
+	// Bootstrapped says that the cloud is new, and that this node has made it.
+	Bootstrapped bool
 
 	keyRotation time.Duration
 	stop        context.CancelFunc
+	leave       func()
 	upkeep      sync.WaitGroup
 }
 
@@ -71,11 +82,12 @@ type Node struct {
 func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings Settings) (*Node, error) {
 	db := state.New(s, settings.Now)
 	master.Guard(db)
+	db.Share(settings.Staleness, settings.Log)
 	n := &Node{
 		DB: db, Master: master, Revocations: revocation.Follow(db), Nonces: nonce.Follow(db), Log: settings.Log,
-		Keys: keyring.Follow(db, master), keyRotation: settings.KeyRotation,
+		Keys: keyring.Follow(db, master), Keystone: keyring.FollowKeystone(db, master, settings.FernetMethods), keyRotation: settings.KeyRotation,
 	}
-	n.Tokens = token.NewAuthority(db, master, n.Keys, n.Revocations.Index, settings.Token)
+	n.Tokens = token.NewAuthority(db, master, n.Keys, n.Keystone, n.Revocations.Index, settings.Token)
 	hasher := password.NewHasher(settings.LoginCache, settings.Now)
 	n.Logins = &login.Service{
 		DB: db, Master: master, Tokens: n.Tokens, Hasher: hasher, Nonces: n.Nonces,
@@ -91,7 +103,10 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 		return nil
 	}))
 
-	err := db.Start(ctx)
+	followed, err := n.readFernetKeys(settings.FernetKeys)
+	if err == nil {
+		err = db.Start(ctx)
+	}
 	if err == nil {
 		err = master.Check(db.Snapshot())
 	}
@@ -106,16 +121,37 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 	}
 	var running context.Context
 	if running, n.stop = context.WithCancel(context.WithoutCancel(ctx)); !settings.passive {
+		n.leave = n.attend(running)
 		n.maintainOrLog(running) // a full disk must not keep validation from starting
 		n.upkeep.Go(func() { n.maintainUntil(running) })
 	}
+	if followed != nil {
+		n.upkeep.Go(func() { n.Keystone.FollowDirectory(running, settings.FernetKeys, followed, n.Log) })
+	}
 	return n, nil
+}
+
+func (n *Node) readFernetKeys(dir string) ([]fernet.Key, error) {
+	if dir == "" {
+		return nil, nil
+	}
+	keys, err := keyring.ReadDirectory(dir)
+	if err != nil {
+		return nil, err
+	}
+	return keys, n.Keystone.Use(keys)
 }
 
 // Close stops the upkeep and closes the store.
 func (n *Node) Close() error {
 	n.stop()
 	n.upkeep.Wait()
+	if n.leave != nil {
+		n.leave()
+	}
+	if n.DB.Shared() != nil { // whose reservation does for the clock
+		return n.DB.Close()
+	}
 	err := n.Revocations.SaveClock(context.Background())
 	if errors.Is(err, store.ErrFull) {
 		n.Log.Warn("the clock was not saved, as after a crash", "error", err)

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/keyring"
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
@@ -32,6 +33,9 @@ func (n *Node) keepKeysAndEvents(ctx context.Context) error {
 	var longest time.Duration
 	err := n.DB.Update(ctx, func(tx *state.Tx) (err error) {
 		longest, err = n.Keys.Advance(tx, schedule)
+		if imported := keyring.LastImport(tx); imported != nil {
+			longest = max(longest, imported.Lifetime)
+		}
 		return err
 	})
 	if err != nil {

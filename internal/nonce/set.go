@@ -24,8 +24,9 @@ func newSet(room int) set {
 }
 
 func (s set) add(e entry) {
+	before := len(s.digests)
 	s.digests[e.digest()] = struct{}{}
-	s.owned[e.owner()]++
+	s.owned[e.owner()] += len(s.digests) - before
 }
 
 // find reports whether e is there, and how many its owner has.

@@ -10,8 +10,8 @@ import (
 	"golang.org/x/crypto/argon2"
 )
 
-// Hash is a password's argon2id hash in the PHC string format, or empty if there
-// is no password.
+// Hash is a password's argon2id hash in the PHC string format, or one of Keystone's,
+// or empty if there is no password.
 type Hash string
 
 // OWASP's parameters for argon2id.
@@ -23,7 +23,8 @@ const (
 	saltSize = 16
 	keySize  = 32
 
-	parameters = "m=%d,t=%d,p=%d"
+	argon2Prefix = "$argon2id$"
+	parameters   = "m=%d,t=%d,p=%d"
 )
 
 var b64 = base64.RawStdEncoding
@@ -32,15 +33,20 @@ func hash(secret string) Hash {
 	salt := make([]byte, saltSize)
 	rand.Read(salt)
 	key := argon2.IDKey([]byte(secret), salt, passes, memoryKiB, lanes, keySize)
-	return Hash(fmt.Sprintf("$argon2id$v=%d$"+parameters+"$%s$%s",
+	return Hash(fmt.Sprintf(argon2Prefix+"v=%d$"+parameters+"$%s$%s",
 		argon2.Version, memoryKiB, passes, lanes, b64.EncodeToString(salt), b64.EncodeToString(key)))
 }
 
 // matches takes as long for a hash that is empty or damaged as for a good one.
 func (h Hash) matches(secret string) bool {
+	text, cut := h.split()
+	secret = secret[:min(len(secret), cut)]
+	if test := keystoneTest(text); test != nil {
+		return test([]byte(secret))
+	}
 	var memory, time uint32
 	var threads uint8
-	if parts := strings.Split(string(h), "$"); len(parts) == 6 && parts[1] == "argon2id" {
+	if parts := strings.Split(text, "$"); len(parts) == 6 && parts[1] == "argon2id" {
 		_, err := fmt.Sscanf(parts[3], parameters, &memory, &time, &threads)
 		salt, saltErr := b64.DecodeString(parts[4])
 		key, keyErr := b64.DecodeString(parts[5])

@@ -77,6 +77,16 @@ func (h *Hasher) Hash(ctx context.Context, secret string) (result Hash, err erro
 	return result, err
 }
 
+// Upgrade returns a new hash that accepts what an outdated one does, given a secret that it
+// has accepted. Of a secret that the old one cut short, the rest is still unproved.
+func (h *Hasher) Upgrade(ctx context.Context, old Hash, secret string) (Hash, error) {
+	if _, cut := old.split(); len(secret) >= cut {
+		next, err := h.Hash(ctx, secret[:cut])
+		return next.cutAt(cut), err
+	}
+	return h.Hash(ctx, secret)
+}
+
 // Verify reports whether secret is the one behind stored. If it is, that is
 // remembered for the owner. Pass no owner for an account that may not log in:
 // the answer then takes the full time, whatever the secret.

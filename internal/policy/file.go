@@ -17,6 +17,11 @@ func Load(path string) (*Policy, error) {
 	if err != nil {
 		return nil, fmt.Errorf("reading the policy: %w", err)
 	}
+	return Compile(path, entries)
+}
+
+// Compile is [Load] for the entries of a file, of which a later one wins.
+func Compile(path string, entries []userfile.Entry) (*Policy, error) {
 	overrides := map[string]source{}
 	for _, entry := range entries {
 		text, ok := ruleText(entry.Value, " or ")

@@ -84,8 +84,8 @@ func Record(tx *state.Tx, e *Event) error {
 	if !e.NamesEntity() {
 		return fault.Invalid.Errorf("A revocation event must name at least one entity, such as a user_id or an audit_id.")
 	}
-	if e.AuditID != [16]byte{} {
-		e.RevokedAt = tx.Stamp() // it can't match a token that is still to be issued
+	if e.Token != nil {
+		e.RevokedAt = tx.Stamp() // it matches one token, whose issue time is known
 	} else {
 		e.RevokedAt = tx.Fence()
 	}
@@ -109,14 +109,18 @@ func Follow(db *state.DB) *List {
 	db.Watch(events.Watch(func(e *Event) error {
 		l.Index.Add(revindex.Event(e.Criteria))
 		db.Observe(e.RevokedAt)
-		l.newest.Store(e.RevokedAt)
+		l.newest.Store(max(l.newest.Load(), e.RevokedAt))
 		l.count.Add(1)
+		return nil
+	}), events.WatchDeletes(func(string) error {
+		l.count.Add(-1)
 		return nil
 	}), marksTable.Watch(func(m *marks) error {
 		l.Index.Prune(m.Horizon)
 		db.Observe(m.Stamp)
 		return nil
 	}))
+	db.OnReload(func() { l.count.Store(0) })
 	return l
 }
 
@@ -126,6 +130,18 @@ func (l *List) Len() int { return int(l.count.Load()) }
 // Newest returns the time of the newest event, or zero. Every event up to it is
 // in the store, and every event still to come is later.
 func (l *List) Newest() int64 { return l.newest.Load() }
+
+// Floor returns a time that every event still to come is later than. Other nodes have
+// other clocks, so among them it must be a time that they have been told.
+func (l *List) Floor(tx *state.Tx) (int64, error) {
+	stamp := tx.Stamp()
+	if l.db.Shared() == nil {
+		return stamp, nil
+	} else if told := marksTable.Find(tx, marksKey); told != nil {
+		return told.Stamp, nil
+	}
+	return stamp, l.mark(tx, 0)
+}
 
 // Since yields the events revoked at or after a time, oldest first.
 func (l *List) Since(ctx context.Context, revokedAt int64) iter.Seq2[*Event, error] {
@@ -162,7 +178,6 @@ func (l *List) Prune(ctx context.Context, cutoff int64) error {
 		if err != nil {
 			return err
 		}
-		l.count.Add(-int64(len(old)))
 	}
 }
 

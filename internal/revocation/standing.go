@@ -1,9 +1,11 @@
 package revocation
 
 import (
+	"context"
 	"slices"
 
 	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/store"
 	"github.com/quoin-identity/quoin/revindex"
 )
 
@@ -21,6 +23,26 @@ func Stand(tx *state.Tx, e *Event) error {
 		return err
 	}
 	return Standing.Put(tx, e)
+}
+
+// Adopt stages an event from elsewhere with its own times. Its RevokedAt must be later than
+// any in the store.
+func Adopt(tx *state.Tx, e *Event) error {
+	if err := events.Append(tx, e.ID(), e); err != nil || e.RoleID == "" {
+		return err
+	}
+	return Standing.Put(tx, e)
+}
+
+// Stored returns the events of a store that need not have been loaded, oldest first.
+func Stored(ctx context.Context, s store.Store) (all []*Event, err error) {
+	for e, err := range events.In(ctx, s, "") {
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, e)
+	}
+	return all, nil
 }
 
 // Pending reports whether an event that shares tx's commit, and so is not in the index

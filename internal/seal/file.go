@@ -3,7 +3,6 @@ package seal
 import (
 	"encoding/base64"
 	"fmt"
-	"os"
 	"strings"
 
 	"github.com/quoin-identity/quoin/internal/userfile"
@@ -41,20 +40,24 @@ func readSecrets(path string) (secrets []secret, err error) {
 	return secrets, nil
 }
 
-// WriteFile stores the key durably in a new file that only its owner can read.
+// WriteFile stores the key durably in a new file that only its owner can read. Of several
+// processes that try at once, all but one get [fs.ErrExist].
 func (k *MasterKey) WriteFile(path string) error {
-	if _, err := os.Lstat(path); err == nil {
-		return fmt.Errorf("writing the master key: %s exists", path)
+	if err := userfile.CreatePrivate(path, secretsText(*k.secrets.Load())); err != nil {
+		return fmt.Errorf("writing the master key: %w", err)
 	}
-	return writeSecrets(path, *k.secrets.Load())
+	return nil
 }
 
-func writeSecrets(path string, secrets []secret) error {
-	var text []byte
+func secretsText(secrets []secret) (text []byte) {
 	for _, s := range secrets {
 		text = append(base64.StdEncoding.AppendEncode(text, s.bytes), '\n')
 	}
-	if err := userfile.WritePrivate(path, text); err != nil {
+	return text
+}
+
+func writeSecrets(path string, secrets []secret) error {
+	if err := userfile.WritePrivate(path, secretsText(secrets)); err != nil {
 		return fmt.Errorf("writing the master key: %w", err)
 	}
 	return nil

@@ -115,7 +115,11 @@ func (k *MasterKey) Rotate(ctx context.Context, db *state.DB, path string) (reti
 	if err != nil {
 		return "", fmt.Errorf("%s: %w", path, err)
 	}
-	if older == 0 {
+	if db.Shared() != nil { // a key made here would be unknown to the other servers
+		if len(filed) == 1 || !filed[0].equal(known[0]) {
+			return "", fmt.Errorf("in a cluster, first restart every server with a new key on the second line of %s, and then with it on the first", path)
+		}
+	} else if older == 0 {
 		fresh, err := newSecret()
 		if filed = slices.Insert(filed, 0, fresh); err == nil {
 			err = writeSecrets(path, filed)

@@ -5,6 +5,8 @@ package seal
 import (
 	"crypto/cipher"
 	"crypto/rand"
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"sync/atomic"
 
@@ -50,6 +52,12 @@ func NewMasterKey() (*MasterKey, error) {
 	k := &MasterKey{}
 	k.secrets.Store(&[]secret{s})
 	return k, err
+}
+
+// Fingerprint names the newest secret, and gives nothing of it away.
+func (k *MasterKey) Fingerprint() string {
+	sum := sha256.Sum256(append([]byte("quoin master key fingerprint"), (*k.secrets.Load())[0].bytes...))
+	return hex.EncodeToString(sum[:8])
 }
 
 // Seal encrypts a secret. The label names the record that will hold the box, so

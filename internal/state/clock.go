@@ -31,6 +31,9 @@ func (tx *Tx) Stamp() int64 { return tx.db.stamp() }
 // just now. Whoever gets a later issue time will see this transaction's result.
 func (tx *Tx) Fence() int64 {
 	tx.db.stamps.revoking.Store(tx.group)
+	if tx.db.checker != nil {
+		tx.Observe(reservedUntil(tx))
+	}
 	return tx.db.stamp()
 }
 
@@ -38,6 +41,9 @@ func (tx *Tx) Fence() int64 {
 // state after this call, not before: then every revocation either shows in that
 // state, or has a later stamp and so matches the token.
 func (db *DB) IssueTime(ctx context.Context) (int64, error) {
+	if db.checker != nil {
+		return db.reservedTime(ctx)
+	}
 	stamp := db.stamp()
 	if g := db.stamps.revoking.Load(); g != nil {
 		select {

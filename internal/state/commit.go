@@ -1,7 +1,9 @@
 package state
 
 import (
+	"context"
 	"errors"
+	"slices"
 
 	"github.com/quoin-identity/quoin/internal/store"
 )
@@ -10,12 +12,22 @@ import (
 const maxGroup = 256
 
 type request struct {
+	ctx    context.Context
 	change func(*Tx) error
 	result chan error
 
 	// What the last run of change came to.
 	ops []store.Op
 	err error
+}
+
+// giveUp answers a request whose caller will not wait for another attempt.
+func (r *request) giveUp() bool {
+	err := r.ctx.Err()
+	if err != nil {
+		r.result <- unavailable(err)
+	}
+	return err != nil
 }
 
 // group is the transactions that were waiting together. They share an fsync.
@@ -49,7 +61,7 @@ func (db *DB) commitLoop(empty bool) {
 			}
 			waiting = waiting[settled:]
 			if errors.Is(err, store.ErrConflict) {
-				err = w.await(w.at + 1)
+				waiting, err = slices.DeleteFunc(waiting, (*request).giveUp), w.await(w.at+1)
 			}
 			for ; err != nil && len(waiting) > 0; waiting = waiting[1:] {
 				waiting[0].result <- unavailable(err)

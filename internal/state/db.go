@@ -27,7 +27,10 @@ type DB struct {
 	store      store.Store
 	watchers   map[*table][]Watcher
 	amendments map[*table]func(any) any
-	current    atomic.Pointer[Snapshot]
+	onReload   []func()
+	// checker is nil unless the store is shared.
+	checker *checker
+	current atomic.Pointer[Snapshot]
 	// lastChange is the last revision that changed a table.
 	lastChange atomic.Uint64
 	changes    changes
@@ -48,7 +51,7 @@ type DB struct {
 func New(s store.Store, now func() time.Time) *DB {
 	db := &DB{
 		Now: now, store: s, watchers: map[*table][]Watcher{}, amendments: map[*table]func(any) any{},
-		applied: make(chan struct{}), queue: make(chan *request),
+		applied: make(chan struct{}), queue: make(chan *request), checker: newChecker(s),
 	}
 	db.running, db.stop = context.WithCancelCause(context.Background())
 	return db
@@ -65,19 +68,23 @@ func (db *DB) Watch(watchers ...Watcher) {
 // holds something that this version does not read.
 func IsEmpty(ctx context.Context, s store.Store) (bool, error) {
 	var version string
-	_, err := s.Scan(ctx, store.Range{From: formatKey, To: formatKey + "\x00"}, func(_ string, value []byte) error {
+	asked, err := s.Scan(ctx, store.Range{From: formatKey, To: formatKey + "\x00"}, func(_ string, value []byte) error {
 		version = string(value)
 		return nil
 	})
 	switch {
 	case err != nil || version == FormatVersion:
 		return false, err
+	case version == unfinished:
+		return false, ErrUnfinished
 	case version != "":
 		return false, fmt.Errorf("the store has format version %q, and this release reads version %s: run a newer release", version, FormatVersion)
 	}
-	_, err = s.Scan(ctx, store.Range{}, func(string, []byte) error {
-		return errors.New("the store holds data but no format version: it is not Quoin's")
-	})
+	foreign := errors.New("the store holds data but no format version: it is not Quoin's")
+	revision, err := s.Scan(ctx, store.Range{}, func(string, []byte) error { return foreign })
+	if errors.Is(err, foreign) && revision != asked { // another node has just begun it
+		return IsEmpty(ctx, s)
+	}
 	return err == nil, err
 }
 
@@ -96,14 +103,23 @@ func (db *DB) Start(ctx context.Context) error {
 	}
 	loaded.loading.finish(&loaded.rows)
 	db.current.Store(loaded)
-	db.workers.Go(func() { db.stop(db.store.Follow(db.running, loaded.revision, db.advance)) })
+	if db.checker == nil { // the store may have come from a cluster
+		db.Observe(reservedUntil(loaded))
+	}
+	db.workers.Go(func() { db.stop(db.follow()) })
 	db.workers.Go(func() { db.commitLoop(empty) })
+	if db.checker != nil {
+		db.workers.Go(db.checkLoop)
+	}
 	return nil
 }
 
 // apply is the only function that changes what readers will see.
 func (db *DB) apply(r *rows, op store.Op, touch func(hash uint64)) (err error) {
 	if op.Key == formatKey {
+		if string(op.Value) != FormatVersion {
+			return ErrUnfinished
+		}
 		return nil
 	}
 	name, key, _ := strings.Cut(op.Key, "/")
@@ -115,10 +131,10 @@ func (db *DB) apply(r *rows, op store.Op, touch func(hash uint64)) (err error) {
 		if next.record, err = next.table.decode(key, op.Value); err != nil {
 			return err
 		}
-		for _, w := range db.watchers[next.table] {
-			if err := w.saw(next.record); err != nil {
-				return err
-			}
+	}
+	for _, w := range db.watchers[next.table] {
+		if err := w.tell(next); err != nil {
+			return err
 		}
 	}
 	if !next.table.logged {
@@ -160,17 +176,22 @@ func (db *DB) fork() *Snapshot {
 	return &Snapshot{current.copy(), current.revision}
 }
 
-// await returns once a revision has been applied.
+// await returns once a revision has been applied. A shared store's may never arrive.
 func (db *DB) await(revision store.Revision) error {
-	for {
+	for timeout := (<-chan time.Time)(nil); ; {
 		db.mu.Lock()
 		applied, reached := db.applied, db.Snapshot().revision >= revision
 		db.mu.Unlock()
 		if reached {
 			return nil
 		}
+		if timeout == nil && db.checker != nil {
+			timeout = time.After(applyTimeout)
+		}
 		select {
 		case <-applied:
+		case <-timeout:
+			return fmt.Errorf("revision %d has not arrived in %v", revision, applyTimeout)
 		case <-db.running.Done():
 			return context.Cause(db.running)
 		}
@@ -186,9 +207,12 @@ func (db *DB) Store() store.Store { return db.store }
 // Err returns why the state no longer follows the store, or nil.
 func (db *DB) Err() error { return context.Cause(db.running) }
 
+// Stopped is closed when [DB.Err] is no longer nil.
+func (db *DB) Stopped() <-chan struct{} { return db.running.Done() }
+
 // Writable returns the fault that any change would now meet, or nil.
 func (db *DB) Writable() error {
-	if err := cmp.Or(db.Err(), db.store.Writable()); err != nil {
+	if err := cmp.Or(db.Err(), db.checker.failed(), db.store.Writable()); err != nil {
 		return unavailable(err)
 	}
 	return nil

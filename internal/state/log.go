@@ -5,6 +5,7 @@ import (
 	"errors"
 	"iter"
 
+	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/store"
 )
 
@@ -38,27 +39,49 @@ func (l *Log[T]) Drop(tx *Tx, key string) error { return tx.stage(&row{table: l.
 // From yields the stored records with keys from one on, in order. An error ends
 // the sequence.
 func (l *Log[T]) From(ctx context.Context, db *DB, key string) iter.Seq2[*T, error] {
+	return l.In(ctx, db.store, key)
+}
+
+// In is [Log.From] for a store that need not have been loaded.
+func (l *Log[T]) In(ctx context.Context, s store.Store, key string) iter.Seq2[*T, error] {
 	return func(yield func(*T, error) bool) {
 		stop := errors.New("the reader has enough")
 		keys := store.Range{From: l.storeKey(key), To: l.name + "0"} // '0' follows '/'
-		_, err := db.store.Scan(ctx, keys, func(storeKey string, value []byte) error {
+		_, err := s.Scan(ctx, keys, func(storeKey string, value []byte) error {
 			record, err := l.decode(storeKey[len(l.name)+1:], value)
-			if err == nil && !yield(record.(*T), nil) {
+			if typed, _ := record.(*T); !yield(typed, err) || err != nil {
 				return stop
 			}
-			return err
+			return nil
 		})
 		if err != nil && !errors.Is(err, stop) {
-			yield(nil, err)
+			yield(nil, fault.Unavailable.Errorf("The store can't be read.").Because(err))
 		}
 	}
 }
 
 // Watcher is told of each record of one kind that is loaded or committed, before
-// any reader can see it. An error from it stops the state.
+// any reader can see it. It may be told of one again. An error from it stops the state.
 type Watcher struct {
 	table *table
-	saw   func(record any) error
+	// One of these is set.
+	saw  func(record any) error
+	gone func(key string) error
+}
+
+func (w Watcher) tell(r *row) error {
+	switch {
+	case r.record != nil && w.saw != nil:
+		return w.saw(r.record)
+	case r.record == nil && w.gone != nil:
+		return w.gone(r.key)
+	}
+	return nil
+}
+
+// WatchDeletes makes a watcher of the keys that are deleted.
+func (t *table) WatchDeletes(gone func(key string) error) Watcher {
+	return Watcher{table: t, gone: gone}
 }
 
 // Watch makes a watcher of the log's new records.
@@ -68,5 +91,5 @@ func (l *Log[T]) Watch(saw func(*T) error) Watcher { return watch(l.table, saw) 
 func (t *Table[T]) Watch(saw func(*T) error) Watcher { return watch(t.table, saw) }
 
 func watch[T any](t *table, saw func(*T) error) Watcher {
-	return Watcher{t, func(record any) error { return saw(record.(*T)) }}
+	return Watcher{table: t, saw: func(record any) error { return saw(record.(*T)) }}
 }

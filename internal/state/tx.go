@@ -82,7 +82,7 @@ func (db *DB) Amend(a Amendment) { db.amendments[a.table] = a.amend }
 // before, not within. It is run again if another node wrote first. One that is
 // too large for a commit goes in steps, in the order in which it was staged.
 func (db *DB) Update(ctx context.Context, change func(*Tx) error) error {
-	req := &request{change: change, result: make(chan error, 1)}
+	req := &request{ctx: ctx, change: change, result: make(chan error, 1)}
 	select {
 	case db.queue <- req:
 		return <-req.result
@@ -95,7 +95,7 @@ func (db *DB) Update(ctx context.Context, change func(*Tx) error) error {
 
 func unavailable(cause error) error {
 	if errors.Is(cause, store.ErrFull) {
-		return fault.Unavailable.Errorf("The server's disk is full, so it takes no changes until there is room.").Because(cause)
+		return fault.Unavailable.Errorf("The store's disk is full, so it takes no changes until there is room.").Because(cause)
 	}
 	return fault.Unavailable.Errorf("The store is not taking writes; the change may not have been made.").Because(cause)
 }

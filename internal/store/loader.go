@@ -5,7 +5,7 @@ import (
 	"context"
 )
 
-// Loader fills a new store that nothing else writes to, in commits as large as it takes.
+// Loader fills a store that nothing else writes to, in commits as large as it takes.
 type Loader struct {
 	to   Store
 	at   Revision
@@ -16,7 +16,10 @@ type Loader struct {
 // NewLoader returns a loader of a store to which nothing has been committed.
 func NewLoader(to Store) *Loader { return &Loader{to: to} }
 
-// Add copies a value.
+// NewLoaderAt returns a loader of a store that is at a revision.
+func NewLoaderAt(to Store, at Revision) *Loader { return &Loader{to: to, at: at} }
+
+// Add copies a value. With nil it deletes the key.
 func (l *Loader) Add(ctx context.Context, key string, value []byte) error {
 	op := Op{key, bytes.Clone(value)}
 	if limits := l.to.Limits(); len(l.ops) == limits.Ops || l.size+op.Size() > limits.Bytes {

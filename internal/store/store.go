@@ -54,8 +54,22 @@ var (
 	ErrClosed    = errors.New("the store is closed")
 	ErrInUse     = errors.New("another process has the store open")
 	// ErrFull is a commit that was not made, and can be once there is room.
-	ErrFull = errors.New("the store's disk is full")
+	ErrFull = errors.New("the store is full")
 )
+
+// Shared is a store that other processes write to too.
+type Shared interface {
+	Store
+
+	// Latest returns a revision at least as late as every commit that had been acknowledged,
+	// to anyone, when it was called. It gives up within a few seconds.
+	Latest(ctx context.Context) (Revision, error)
+
+	// Attend lists the caller as a server, with a note, and does a server's share of the
+	// store's upkeep, until leave is called. Attendance returns the notes of all.
+	Attend(ctx context.Context, note string) (leave func())
+	Attendance(ctx context.Context) ([]string, error)
+}
 
 // Store is a durable, ordered map. Its methods are safe for concurrent use.
 type Store interface {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/format/fernet"
 	"github.com/quoin-identity/quoin/internal/catalog"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/identity"
@@ -31,6 +32,8 @@ type Settings struct {
 	ExpiredWindow time.Duration
 	// AdminProject and AdminDomain name the project for is_admin_project, if any.
 	AdminProject, AdminDomain string
+	// IssueFernet makes new tokens Keystone's, wherever Keystone has one for them.
+	IssueFernet bool
 }
 
 // Authority is safe for concurrent use.
@@ -39,6 +42,7 @@ type Authority struct {
 	db        *state.DB
 	master    *seal.MasterKey
 	keys      *keyring.Keyring
+	keystone  *keyring.Keystone
 	revoked   *revindex.Index
 	grants    grantCache
 	templates catalog.Templates
@@ -46,10 +50,10 @@ type Authority struct {
 }
 
 // NewAuthority returns the authority over one node's state.
-func NewAuthority(db *state.DB, master *seal.MasterKey, keys *keyring.Keyring, revoked *revindex.Index, settings Settings) *Authority {
-	a := &Authority{Settings: settings, db: db, master: master, keys: keys, revoked: revoked}
+func NewAuthority(db *state.DB, master *seal.MasterKey, keys *keyring.Keyring, keystone *keyring.Keystone, revoked *revindex.Index, settings Settings) *Authority {
+	a := &Authority{Settings: settings, db: db, master: master, keys: keys, keystone: keystone, revoked: revoked}
 	a.grants.init()
-	a.scratch.New = func() any { return new(format.Opened) }
+	a.scratch.New = func() any { return new(opened) }
 	return a
 }
 
@@ -57,7 +61,18 @@ func NewAuthority(db *state.DB, master *seal.MasterKey, keys *keyring.Keyring, r
 type Token struct {
 	format.Issuance
 	*Grant
+	// fernet is nil unless the token is in Keystone's format.
+	fernet *fernet.Details
 }
+
+// Delegated reports whether the token is anything less than its user's own login. One of
+// Keystone's can be that without naming a delegation.
+func (t *Token) Delegated() bool {
+	return t.Delegation != nil || t.Methods&(format.MethodEC2|format.MethodOAuth1|format.MethodApplicationCredential) != 0 || t.bound()
+}
+
+// bound reports whether services should accept the token only with a client certificate.
+func (t *Token) bound() bool { return t.fernet != nil && t.fernet.Thumbprint != "" }
 
 // Why a token is dead. Every error of [Authority.Validate] that is the token's
 // fault wraps ErrInvalid.
@@ -81,17 +96,18 @@ func dead(why error) error {
 
 // Validate checks a token's text, which it does not keep, and fills t.
 func (a *Authority) Validate(t *Token, text []byte, allowExpired bool) error {
-	opened := a.scratch.Get().(*format.Opened)
-	err := a.keys.Ring().Open(opened, text)
+	o := a.scratch.Get().(*opened)
+	err := a.rings().open(o, text)
 	if err != nil {
 		err = dead(err)
 	} else {
-		if a.revoked.Prefetch((*[16]byte)(&opened.AuditID)); opened.ChainID != (format.AuditID{}) {
-			a.revoked.Prefetch((*[16]byte)(&opened.ChainID))
+		i, _, _ := o.parts()
+		if a.revoked.Prefetch((*[16]byte)(&i.AuditID)); i.ChainID != (format.AuditID{}) {
+			a.revoked.Prefetch((*[16]byte)(&i.ChainID))
 		}
-		err = a.judge(t, opened, allowExpired)
+		err = a.judge(t, o, allowExpired)
 	}
-	a.scratch.Put(opened)
+	a.scratch.Put(o)
 	return err
 }
 
@@ -99,20 +115,20 @@ func (a *Authority) Validate(t *Token, text []byte, allowExpired bool) error {
 // sends its own token with every request, so a reader skips the cryptography for
 // a text that it has just opened. It makes every other check again.
 type Reader struct {
-	opened format.Opened
+	opened opened
 	text   []byte
-	ring   *format.Ring
+	rings  rings
 }
 
 // Read is [Authority.Validate], through a reader, of a token that must not have
 // expired.
 func (a *Authority) Read(r *Reader, t *Token, text []byte) error {
-	if ring := a.keys.Ring(); ring != r.ring || !sameSecret(r.text, text) {
-		if err := ring.Open(&r.opened, text); err != nil {
-			r.ring = nil
+	if keys := a.rings(); keys != r.rings || !sameSecret(r.text, text) {
+		if err := keys.open(&r.opened, text); err != nil {
+			r.rings = rings{}
 			return dead(err)
 		}
-		r.ring, r.text = ring, append(r.text[:0], text...)
+		r.rings, r.text = keys, append(r.text[:0], text...)
 	}
 	return a.judge(t, &r.opened, false)
 }
@@ -132,8 +148,9 @@ func sameSecret(a, b []byte) bool {
 }
 
 // judge leaves t without a grant if it refuses it.
-func (a *Authority) judge(t *Token, opened *format.Opened, allowExpired bool) error {
-	deadline := opened.ExpiresAt
+func (a *Authority) judge(t *Token, o *opened, allowExpired bool) error {
+	issuance, key, details := o.parts()
+	deadline := issuance.ExpiresAt
 	if allowExpired {
 		deadline += a.ExpiredWindow.Microseconds()
 	}
@@ -142,9 +159,9 @@ func (a *Authority) judge(t *Token, opened *format.Opened, allowExpired bool) er
 		t.Grant = nil
 		return expired
 	}
-	t.Issuance, t.Grant = opened.Issuance, a.cached(opened.SubjectKey())
+	t.Issuance, t.Grant, t.fernet = *issuance, a.cached(key), details
 	if t.Grant == nil {
-		t.Grant = a.derive(opened.Claims().Subject)
+		t.Grant = a.derive(o.claims().Subject)
 	}
 	err := expired
 	if t.endsAt == 0 || now < t.endsAt { // which allow_expired does not excuse
@@ -174,7 +191,7 @@ func (t *Token) forIndex() *revindex.Token {
 // queued before it may have ended the token or taken its roles. The result is good
 // only for asking the policy.
 func (a *Authority) Confirm(tx *state.Tx, t *Token) (*Token, error) {
-	now := &Token{t.Issuance, &Grant{Subject: t.Subject, catalog: t.catalog}}
+	now := &Token{t.Issuance, &Grant{Subject: t.Subject, catalog: t.catalog}, t.fernet}
 	if why := a.resolve(tx, now.Grant); why != nil {
 		return nil, dead(why)
 	}
@@ -218,11 +235,11 @@ func (a *Authority) Issue(c format.Claims) (string, Token, error) {
 	if c.ExpiresAt <= now {
 		return "", Token{}, expired
 	}
-	text, err := a.keys.Ring().Seal(&c)
+	t := Token{Issuance: c.Issuance, Grant: g}
+	text, err := a.seal(&t)
 	if err != nil {
 		return "", Token{}, err
 	}
-	t := Token{c.Issuance, g}
 	return text, t, t.check()
 }
 
@@ -236,7 +253,7 @@ func (a *Authority) RevokedSince(u *identity.User, issuedAt int64, audit, chain 
 // Matcher returns a test of whether one event matches the token with these claims, whose
 // subject is not refused. It is for finding out why a token is revoked, and is slow.
 func (a *Authority) Matcher(c format.Claims) func(revocation.Criteria) bool {
-	t, v := Token{c.Issuance, a.derive(c.Subject)}, a.db.Snapshot()
+	t, v := Token{Issuance: c.Issuance, Grant: a.derive(c.Subject)}, a.db.Snapshot()
 	if t.refusal != nil {
 		return func(revocation.Criteria) bool { return false }
 	}

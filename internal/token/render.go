@@ -2,6 +2,7 @@ package token
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/delegation"
@@ -107,7 +108,11 @@ func (g *Grant) render() error {
 	if err != nil {
 		return fmt.Errorf("rendering a token: %w", err)
 	}
-	g.rendered = rendered{`{"token":` + string(text[:len(text)-1]), jsonbody.Escape(g.ProjectID()), jsonbody.Escape(g.User.ID)}
+	catalogUser := g.User.ID
+	if body.Trust != nil { // whether or not the token shows the trustor, as in Keystone
+		catalogUser = body.Trust.Trustor.ID
+	}
+	g.rendered = rendered{`{"token":` + string(text[:len(text)-1]), jsonbody.Escape(g.ProjectID()), jsonbody.Escape(catalogUser)}
 	adjoin(&g.rendered.projectID, &g.rendered.head, &g.rendered.userID)
 	return nil
 }
@@ -126,20 +131,40 @@ func adjoin(parts ...*string) {
 // AppendJSON appends the body that Keystone gives for the token.
 func (t *Token) AppendJSON(dst []byte, withCatalog bool) []byte {
 	dst = append(append(dst, t.rendered.head...), `,"methods":[`...)
-	for name := range t.Methods.Names() {
-		dst = append(append(append(dst, '"'), name...), `",`...)
+	issuedAt := t.IssuedAt
+	if t.fernet != nil {
+		dst, issuedAt = t.appendFernet(dst), issuedAt-issuedAt%time.Second.Microseconds()
+	} else {
+		for name := range t.Methods.Names() {
+			dst = append(append(append(dst, '"'), name...), `",`...)
+		}
+		dst[len(dst)-1] = ']'
 	}
-	dst = t.AuditID.Append(append(dst[:len(dst)-1], `],"audit_ids":["`...))
+	dst = t.AuditID.Append(append(dst, `,"audit_ids":["`...))
 	if t.ChainID != (format.AuditID{}) {
 		dst = t.ChainID.Append(append(dst, `","`...))
 	}
-	dst = jsonbody.AppendTime(append(dst, `"],"issued_at":"`...), t.IssuedAt)
+	dst = jsonbody.AppendTime(append(dst, `"],"issued_at":"`...), issuedAt)
 	dst = jsonbody.AppendTime(append(dst, `","expires_at":"`...), t.ExpiresAt)
 	dst = append(dst, '"')
 	if withCatalog && t.catalog != nil {
 		dst = t.AppendCatalog(append(dst, `,"catalog":`...))
 	}
 	return append(dst, "}}"...)
+}
+
+// appendFernet ends the list of methods, whose names need no escaping.
+func (t *Token) appendFernet(dst []byte) []byte {
+	for i, name := range t.fernet.Methods {
+		if i > 0 {
+			dst = append(dst, ',')
+		}
+		dst = append(append(append(dst, '"'), name...), '"')
+	}
+	if dst = append(dst, ']'); t.bound() {
+		dst = append(append(append(dst, `,"oauth2_credential":{"x5t#S256":"`...), jsonbody.Escape(t.fernet.Thumbprint)...), `"}`...)
+	}
+	return dst
 }
 
 // AppendCatalog appends the catalog of a grant that has a scope.

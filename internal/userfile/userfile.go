@@ -5,6 +5,7 @@ package userfile
 import (
 	"bufio"
 	"bytes"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -81,6 +82,19 @@ func WritePrivate(path string, content []byte) error {
 		_, err := w.Write(content)
 		return err
 	})
+}
+
+// CreatePrivate is [WritePrivate] for a file that must not exist yet.
+func CreatePrivate(path string, content []byte) error {
+	whole := filepath.Join(filepath.Dir(path), "."+filepath.Base(path)+"."+rand.Text())
+	if err := WritePrivate(whole, content); err != nil {
+		return err
+	}
+	err := os.Link(whole, path)
+	if _, absent := os.Lstat(path); err != nil && absent != nil { // a file system without links
+		err = os.Rename(whole, path)
+	}
+	return errors.Join(err, os.RemoveAll(whole), SyncDir(filepath.Dir(path)))
 }
 
 // StreamPrivate is [WritePrivate] for content that is made as it is written.

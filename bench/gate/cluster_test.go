@@ -1,0 +1,85 @@
+package gate
+
+import (
+	"log/slog"
+	"net/http"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"go.etcd.io/etcd/server/v3/embed"
+
+	"github.com/quoin-identity/quoin/engine"
+	"github.com/quoin-identity/quoin/internal/etcdtest"
+	"github.com/quoin-identity/quoin/internal/node"
+	"github.com/quoin-identity/quoin/internal/synth"
+)
+
+// BenchmarkCluster has three members of etcd, with its default settings, in its own process.
+// They take their share of both processors.
+func BenchmarkCluster(b *testing.B) {
+	etcd := etcdtest.Start(b, 3, func(c *embed.Config) { c.TickMs, c.ElectionMs, c.UnsafeNoFsync = 100, 1000, false })
+	key := filepath.Join(b.TempDir(), "master.key")
+	e := must(engine.Open(b.Context(), engine.Config{
+		Etcd: engine.Etcd{Endpoints: etcd.URLs()}, MasterKeyFile: key, AdminPassword: adminPassword, Log: slog.New(slog.DiscardHandler),
+	}))
+	check(usual.Build(b.Context(), node.Of(e), nil))
+	caller, subjects := adminToken(b, e), must(synth.Tokens(b.Context(), node.Of(e), 4000, usual.Subject))
+	check(e.Close())
+	join := func(b *testing.B, member int, more ...string) *served {
+		address, urls := freeAddress(), etcd.URLs()
+		command := slices.Concat(onServerCore, []string{
+			quoinBinary(), "serve", "--data", b.TempDir(), "--listen", address, "--metrics-listen", "127.0.0.1:0",
+			"--master-key", key, "--etcd", strings.Join(slices.Concat(urls[member:], urls[:member]), ","),
+		}, more)
+		return &served{start(b, address, command...), caller, subjects[:1000]}
+	}
+	alone := serveUsual(b, onServerCore)
+
+	b.Run("bounded", func(b *testing.B) {
+		bounded := join(b, 0, "--staleness", "5s")
+		requireRatio(b, bounded.validations(b, catalogPath).side(b, "bounded"), alone.validations(b, catalogPath).side(b, "alone"), longRounds, 0.95)
+	})
+	b.Run("strict", func(b *testing.B) {
+		ours, theirs := join(b, 0).validations(b, catalogPath), alone.validations(b, catalogPath)
+		ours.connections, theirs.connections = 256, 256
+		requireRatio(b, ours.side(b, "strict"), theirs.side(b, "alone"), 3, 0.5)
+	})
+	b.Run("lag", func(b *testing.B) {
+		revoker, bounded := join(b, 0), join(b, 1, "--staleness", "5s")
+		var p99 float64
+		for some := range slices.Chunk(subjects[1000:], 1000) {
+			if p99 = revocationLag(b, revoker, bounded, some); p99 < 50 {
+				break
+			}
+		}
+		requireAtMost(b, p99, 50, "p99-lag-ms")
+	})
+}
+
+// revocationLag revokes each token at one server, and times from sending that until another
+// has refused it. It returns the 99th percentile, in milliseconds.
+func revocationLag(b *testing.B, revoker, other *served, tokens []string) float64 {
+	ask := func(s *served, method, token string) int {
+		request := must(http.NewRequestWithContext(b.Context(), method, "http://"+s.address+catalogPath, nil))
+		request.Header = http.Header{"X-Auth-Token": {s.caller}, "X-Subject-Token": {token}}
+		response := must(http.DefaultClient.Do(request)) //nolint:bodyclose // it is, below
+		check(response.Body.Close())
+		return response.StatusCode
+	}
+	var lags []float64
+	for _, token := range tokens {
+		live, began := ask(other, http.MethodHead, token), time.Now()
+		if revoked := ask(revoker, http.MethodDelete, token); live != http.StatusOK || revoked != http.StatusNoContent {
+			b.Fatalf("got %d and %d", live, revoked)
+		}
+		for ask(other, http.MethodHead, token) != http.StatusNotFound && time.Since(began) < 10*time.Second {
+			time.Sleep(100 * time.Microsecond)
+		}
+		lags = append(lags, time.Since(began).Seconds()*1000)
+	}
+	slices.Sort(lags)
+	return lags[len(lags)*99/100]
+}

@@ -1,0 +1,58 @@
+package migrate
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/keystonedb"
+	"github.com/quoin-identity/quoin/internal/revocation"
+)
+
+// restOfSecond is how much later than its whole second an event of Keystone's may have been.
+const restOfSecond = 999_999
+
+// events adds those of Keystone's that the store lacks. Each is dated after all that the
+// store has, so that a client who polls with a time misses none.
+func (b *builder) events(stored []*revocation.Event, again bool) {
+	known, last := map[revocation.Criteria]bool{}, int64(0)
+	for _, e := range stored {
+		known[e.Criteria], last = true, e.RevokedAt
+	}
+	rows := slices.SortedFunc(slices.Values(b.Events), func(x, y keystonedb.Event) int {
+		return cmp.Or(cmp.Compare(x.RevokedAt, y.RevokedAt), cmp.Compare(x.ID, y.ID))
+	})
+	each(b, "revocation_event", rows, func(r *keystonedb.Event) string { return strconv.FormatInt(r.ID, 10) }, func(r *keystonedb.Event) error {
+		c, err := criteriaOf(r)
+		// Quoin's own tokens have microseconds, and it may have issued some in that second.
+		late := c
+		late.IssuedBefore += restOfSecond
+		if err != nil || known[c] || known[late] {
+			return err
+		} else if again {
+			c = late
+		}
+		last = max(last+1, int64(r.RevokedAt), c.IssuedBefore)
+		return revocation.Adopt(b.tx, &revocation.Event{RevokedAt: last, Criteria: c})
+	})
+}
+
+func criteriaOf(r *keystonedb.Event) (revocation.Criteria, error) {
+	c := revocation.Criteria{
+		IssuedBefore: int64(r.IssuedBefore), ExpiresAt: int64(r.ExpiresAt), UserID: r.UserID, ProjectID: r.ProjectID, DomainID: r.DomainID,
+		RoleID: r.RoleID, TrustID: r.TrustID, ConsumerID: r.ConsumerID, AccessTokenID: r.AccessTokenID,
+	}
+	for id, text := range map[*[16]byte]string{&c.AuditID: r.AuditID, &c.AuditChainID: r.AuditChainID} {
+		parsed, err := format.ParseAuditID(text)
+		if *id = parsed; err != nil && text != "" {
+			return c, fmt.Errorf("an id can't be read: %w", err)
+		}
+	}
+	if !c.NamesEntity() {
+		return c, errors.New("they name no user, project, token or the like")
+	}
+	return c, nil
+}

@@ -1,0 +1,100 @@
+package etcdstore
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"sync"
+	"time"
+
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
+	clientv3 "go.etcd.io/etcd/client/v3"
+)
+
+// leaseTime is how long a node that has died is still listed.
+const leaseTime = 10 * time.Second
+
+// Attend implements [store.Shared].
+func (s *Store) Attend(ctx context.Context, note string) (leave func()) {
+	ctx, stop := context.WithCancel(ctx)
+	l := &listing{Store: s, key: s.config.prefix() + nodesPart + rand.Text(), note: note}
+	l.renew(ctx)
+	var chores sync.WaitGroup
+	chores.Go(func() { every(ctx, leaseTime/3, l.renew) })
+	if s.config.Compaction > 0 {
+		chores.Go(func() { every(ctx, s.config.Compaction, s.compactor()) })
+	}
+	return func() {
+		stop()
+		chores.Wait()
+		_ = s.try(context.Background(), patience{time.Second, 0}, func(ctx context.Context, c *clientv3.Client) error {
+			_, err := c.Revoke(ctx, l.lease)
+			return err
+		}) // or else it runs out
+	}
+}
+
+func every(ctx context.Context, interval time.Duration, do func(context.Context)) {
+	for tick := time.Tick(interval); ; do(ctx) {
+		select {
+		case <-ctx.Done():
+			return
+		case <-tick:
+		}
+	}
+}
+
+// listing is a node's key.
+type listing struct {
+	*Store
+	key, note string
+	lease     clientv3.LeaseID
+}
+
+// renew leaves a failure for its next call. The checks of the revision report an outage.
+func (l *listing) renew(ctx context.Context) {
+	_ = l.try(ctx, forCommits, func(ctx context.Context, c *clientv3.Client) error {
+		if l.lease != clientv3.NoLease {
+			if _, err := c.KeepAliveOnce(ctx, l.lease); !errors.Is(err, rpctypes.ErrLeaseNotFound) {
+				return err
+			}
+		}
+		granted, err := c.Grant(ctx, int64(leaseTime.Seconds()))
+		if err == nil {
+			if _, err = c.Put(ctx, l.key, l.note, clientv3.WithLease(granted.ID)); err == nil {
+				l.lease = granted.ID
+			}
+		}
+		return err
+	})
+}
+
+// Attendance implements [store.Shared].
+func (s *Store) Attendance(ctx context.Context) (notes []string, err error) {
+	err = s.try(ctx, forCommits, func(ctx context.Context, c *clientv3.Client) error {
+		reply, err := c.Get(ctx, s.config.prefix()+nodesPart, clientv3.WithPrefix())
+		for i := 0; err == nil && i < len(reply.Kvs); i++ {
+			notes = append(notes, string(reply.Kvs[i].Value))
+		}
+		return err
+	})
+	return notes, err
+}
+
+// compactor returns a chore that drops the history from before its last call. Every node
+// runs one, and what another has dropped already is no harm.
+func (s *Store) compactor() func(context.Context) {
+	var earlier int64
+	return func(ctx context.Context) {
+		h, err := s.readHead(ctx, forCommits)
+		if err == nil && earlier != 0 {
+			err = s.try(ctx, forPages, func(ctx context.Context, c *clientv3.Client) error {
+				_, err := c.Compact(ctx, earlier)
+				return err
+			})
+		}
+		if earlier = h.asOf; errors.Is(err, rpctypes.ErrPermissionDenied) {
+			s.log.Warn("this user may not compact etcd's history: give etcd --auto-compaction-retention, and set etcd-compaction to off")
+		}
+	}
+}

@@ -1,0 +1,128 @@
+package etcdstore
+
+import (
+	"context"
+	"errors"
+	"sync/atomic"
+	"time"
+
+	clientv3 "go.etcd.io/etcd/client/v3"
+
+	"github.com/quoin-identity/quoin/internal/store"
+)
+
+var errForeign = errors.New("something other than Quoin has changed the store's keys in etcd")
+
+// follower is one call of Follow, through as many watches as it takes.
+type follower struct {
+	*Store
+	visit func(store.Batch) error
+	// at is the last batch visited, and from the revision of etcd's at which to watch.
+	at   atomic.Uint64
+	from int64
+	busy atomic.Bool
+	// stall is how long a watch may be silent while there is a batch to come.
+	stall time.Duration
+}
+
+// Follow implements [store.Store].
+func (s *Store) Follow(ctx context.Context, after store.Revision, visit func(store.Batch) error) error {
+	f := &follower{Store: s, visit: visit, from: int64(after) + 1, stall: forReads.each}
+	for f.at.Store(uint64(after)); ctx.Err() == nil; time.Sleep(pause) {
+		x, err := s.current()
+		if err == nil {
+			err = f.watch(ctx, x)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+// watch returns nil if there is to be another.
+func (f *follower) watch(caller context.Context, x *session) (fatal error) {
+	ctx, cancel := context.WithCancel(caller)
+	defer cancel()
+	go f.dropIfStalled(ctx, x, f.stall)
+	began, compacted := f.at.Load(), false
+	_ = x.do(ctx, func(ctx context.Context, c *clientv3.Client) error { // any failure has the same remedy
+		for reply := range c.Watch(ctx, f.data, clientv3.WithPrefix(), clientv3.WithRev(f.from)) {
+			if compacted, fatal = reply.CompactRevision != 0, f.take(reply.Events); fatal != nil || compacted {
+				break
+			}
+		}
+		return nil
+	})
+	switch {
+	case fatal != nil || caller.Err() != nil:
+		return fatal
+	case compacted:
+		return f.skipGap(ctx)
+	case f.at.Load() == began && f.latest.Load() > began:
+		f.stall = min(2*f.stall, forPages.each) // perhaps there is much to come
+	default:
+		f.stall = forReads.each
+	}
+	f.drop(x)
+	return nil
+}
+
+// skipGap goes on past history that etcd has dropped, if none of it was the store's.
+func (f *follower) skipGap(ctx context.Context) error {
+	if h, err := f.readHead(ctx, forReads); err == nil {
+		if uint64(h.revision) != f.at.Load() {
+			return store.ErrCompacted
+		}
+		f.from = h.asOf + 1
+	}
+	return nil
+}
+
+func (f *follower) dropIfStalled(ctx context.Context, x *session, stall time.Duration) {
+	ticker := time.NewTicker(stall / 2)
+	defer ticker.Stop()
+	for last, silent := f.at.Load(), 0; silent < 3; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		if at := f.at.Load(); at != last || at >= f.latest.Load() || f.busy.Load() {
+			last, silent = at, 0
+		} else {
+			silent++
+		}
+	}
+	f.drop(x)
+}
+
+// take visits the batches in some events. A reply holds whole revisions, and in each the
+// head comes last.
+func (f *follower) take(events []*clientv3.Event) error {
+	f.busy.Store(true)
+	defer f.busy.Store(false)
+	var ops []store.Op
+	for i, e := range events {
+		isHead, isLast := string(e.Kv.Key) == f.head, i+1 == len(events) || events[i+1].Kv.ModRevision != e.Kv.ModRevision
+		switch {
+		case isHead != isLast || (isHead && e.Type != clientv3.EventTypePut):
+			return errForeign
+		case !isHead:
+			op := store.Op{Key: string(e.Kv.Key[len(f.data):])}
+			if e.Type == clientv3.EventTypePut {
+				op.Value = e.Kv.Value
+			}
+			ops = append(ops, op)
+			continue
+		case uint64(builtOn(e.Kv.Value)) != f.at.Load():
+			return store.ErrCompacted // there is a gap, whatever has made it
+		}
+		if err := f.visit(store.Batch{Revision: store.Revision(e.Kv.ModRevision), Ops: ops}); err != nil {
+			return err
+		}
+		f.at.Store(uint64(e.Kv.ModRevision))
+		f.from, ops = e.Kv.ModRevision+1, nil
+	}
+	return nil
+}
