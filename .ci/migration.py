@@ -75,7 +75,7 @@ def sql(statement, **values):
 def quoin(*args, says="", fails=False):
     done = subprocess.run([WORK + "/quoin", *args], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, timeout=300)
     assert bool(done.returncode) == fails and says in done.stdout, f"{args}:\n{done.stdout}"
-    assert "p@ss" not in done.stdout and "p%40ss" not in done.stdout and SEED not in done.stdout, done.stdout
+    assert "ss/word" not in done.stdout and SEED not in done.stdout, done.stdout
     return done.stdout
 
 
@@ -240,7 +240,8 @@ with serving() as Q:
     K.ask("PATCH", "/users/" + CHANGED, {"user": {"password": "newer"}})
     found = verify(Q, [OWN], says="new@example.com", fails=True)
     assert "only Quoin has" in found and "Keystone answers 200 and Quoin 404" in found, found
-os.remove(PEER + "/policy.yaml")
+with open(PEER + "/policy.yaml", "w") as policy:  # Keystone fails if the file goes
+    policy.write("{}")
 run_import(says="Backup: " + DATA)
 
 with serving("--fernet-keys", PEER + "/fernet-keys", "--issue-fernet") as Q:

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/quoin-identity/quoin/internal/directory"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/password"
 	"github.com/quoin-identity/quoin/internal/token"
@@ -20,6 +21,8 @@ const (
 	DefaultExpiredWindow = 48 * time.Hour
 	DefaultKeyRotation   = 24 * time.Hour
 	DefaultLoginCache    = 5 * time.Minute
+	DefaultLDAPRefresh   = time.Minute
+	DefaultLDAPStaleness = 10 * time.Minute
 )
 
 // Off means none rather than the default, for a [Config] duration that allows it.
@@ -64,6 +67,14 @@ type Config struct {
 	// Compliance is the rules for passwords and accounts.
 	Compliance Compliance
 
+	// AuthorizationTTL is how long the groups of a federated login are remembered, where the
+	// identity provider has no time of its own. With none, they count only for its tokens.
+	AuthorizationTTL time.Duration
+	// LDAPRefresh is how often the entries of a domain's directory are read again.
+	LDAPRefresh time.Duration
+	// LDAPStaleness is how long after the last such reading its users' tokens still validate.
+	// Then they fail with [ErrUnavailable].
+	LDAPStaleness time.Duration
 	// Fernet is how Keystone's tokens are handled.
 	Fernet Fernet
 
@@ -112,9 +123,17 @@ func (c Config) settings() (node.Settings, error) {
 		FernetKeys:    c.Fernet.KeyDir,
 		FernetMethods: c.Fernet.methods(),
 		Staleness:     max(c.Etcd.Staleness, 0),
-		Now:           c.Now,
-		Log:           cmp.Or(c.Log, slog.Default()),
-		Bootstrap:     func() (node.Bootstrap, error) { return c.bootstrap(public) },
+		Directories: directory.Settings{
+			Refresh:   duration("LDAP refresh", c.LDAPRefresh, DefaultLDAPRefresh, time.Second),
+			Staleness: duration("LDAP staleness", c.LDAPStaleness, DefaultLDAPStaleness, time.Second),
+		},
+		AuthorizationTTL: duration("authorization TTL", c.AuthorizationTTL, 0, 0),
+		Now:              c.Now,
+		Log:              cmp.Or(c.Log, slog.Default()),
+		Bootstrap:        func() (node.Bootstrap, error) { return c.bootstrap(public) },
+	}
+	if d := s.Directories; d.Staleness < 2*d.Refresh {
+		mistakes = append(mistakes, fmt.Errorf("the LDAP staleness is %v, and must be at least twice the LDAP refresh of %v", d.Staleness, d.Refresh))
 	}
 	compliance, complianceErr := c.Compliance.compile()
 	s.Compliance = compliance

@@ -84,18 +84,21 @@ type Options struct {
 	V2 V2Options
 	// KDS is how the key distribution server behaves.
 	KDS KDSOptions
+	// Federation is how people log in through identity providers.
+	Federation FederationOptions
 }
 
 // API is the Identity API of one engine.
 type API struct {
-	node    *node.Node
-	options Options
-	public  weburl.Base
-	limits  limit.Model
-	kds     kdsParts
-	v2      v2Parts
-	policy  atomic.Pointer[policy.Policy]
-	audit   *audit.Log
+	node       *node.Node
+	options    Options
+	public     weburl.Base
+	limits     limit.Model
+	kds        kdsParts
+	v2         v2Parts
+	federation federationParts
+	policy     atomic.Pointer[policy.Policy]
+	audit      *audit.Log
 	// failures is nil if failed logins have no limit.
 	failures    *throttle.Limiter
 	connections socket.Limit
@@ -133,7 +136,7 @@ func configure(o Options) (*API, error) {
 	if o.UserQuota < 2*recordWeight {
 		quotaErr = fmt.Errorf("the user quota is %d, and must be at least %d bytes", o.UserQuota, 2*recordWeight)
 	}
-	return a, errors.Join(urlErr, modelErr, sizeErr, depthErr, quotaErr, a.configureLoad(), a.configureKDS(), a.configureV2(), a.loadPolicy())
+	return a, errors.Join(urlErr, modelErr, sizeErr, depthErr, quotaErr, a.configureLoad(), a.configureKDS(), a.configureV2(), a.configureFederation(), a.loadPolicy())
 }
 
 func (a *API) configureLoad() (err error) {

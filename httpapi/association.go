@@ -25,12 +25,15 @@ type association[T any] struct {
 	missing func(*T) error
 	// same, if set, says whether a record with the key is the one that is meant.
 	same func(stored, meant *T) bool
+	// lasts, if set, says whether a stored record is still in force.
+	lasts func(state.View, *T) bool
 	// put, if set, replaces the table's.
 	put func(*state.Tx, *T) error
 	// show, if set, gives the body of a check, which otherwise answers 204.
 	show func(*call, *T) any
 }
 
+// routes returns the check, the PUT and the DELETE, in that order.
 func (as association[T]) routes() []route {
 	of := func(method, rule string, handle func(*call) (*reply, error)) route {
 		return route{method: method, path: as.path, rule: "identity:" + rule, missingFirst: as.missingFirst, handle: handle}
@@ -43,7 +46,7 @@ func (as association[T]) routes() []route {
 func (as association[T]) find(c *call, v state.View) (*T, error) {
 	meant := as.of(c)
 	stored := as.table.Find(v, as.table.Key(meant))
-	if stored == nil || (as.same != nil && !as.same(stored, meant)) {
+	if stored == nil || (as.same != nil && !as.same(stored, meant)) || (as.lasts != nil && !as.lasts(v, stored)) {
 		return nil, as.missing(meant)
 	}
 	return stored, nil

@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"cmp"
 	"net/http"
 
 	"github.com/quoin-identity/quoin/internal/fault"
@@ -14,12 +15,16 @@ type collection[T any] struct {
 	member, plural string
 	// extension is the one that the path is under, if any.
 	extension string
-	table     *state.Table[T]
+	// key, if set, is the path's parameter, which is otherwise the member and _id.
+	key   string
+	table *state.Table[T]
 	// get, if set, replaces the table's.
 	get func(state.View, string) (*T, error)
 	// current, if set, says whether a record is there as far as this call can tell.
 	current func(*call, *T) bool
 	show    func(*call, *T) jsonbody.With
+	// detail, if set, is more keys for a reply about one record.
+	detail func(*call, *T) object
 	// facts, if set, replaces show for the policy.
 	facts func(*call, *T) any
 	// secret says that what is shown must not be compressed.
@@ -83,7 +88,7 @@ func saveWith[T any](save func(*state.Tx, *T, *T) error) func(*call, *state.Tx, 
 	return func(_ *call, tx *state.Tx, old, record *T) error { return save(tx, old, record) }
 }
 
-func (col *collection[T]) param() string { return col.member + "_id" }
+func (col *collection[T]) param() string { return cmp.Or(col.key, col.member+"_id") }
 
 // at returns the record that the path names, which the guard has found to exist.
 func (col *collection[T]) at(c *call) *T { return col.table.Find(c.view, c.params[col.param()]) }
@@ -114,7 +119,14 @@ func (col *collection[T]) crud() crud {
 }
 
 func (col *collection[T]) one(c *call, status int, record *T) *reply {
-	return &reply{status: status, body: object{col.member: col.show(c, record)}, secret: col.secret}
+	return &reply{status: status, body: object{col.member: col.whole(c, record)}, secret: col.secret}
+}
+
+func (col *collection[T]) whole(c *call, record *T) withMore {
+	if col.detail == nil {
+		return withMore{col.show(c, record), object{}}
+	}
+	return withMore{col.show(c, record), col.detail(c, record)}
 }
 
 func (col *collection[T]) showOne(c *call) (*reply, error) {
@@ -167,10 +179,9 @@ func (col *collection[T]) update(c *call) (*reply, error) {
 	if err != nil {
 		return nil, err
 	}
-	shown := col.show(c, record)
-	body := withMore{record: shown}
+	body := col.whole(c, record)
 	if col.echoExtra {
-		body.more = object{"extra": shown.Extra}
+		body.more["extra"] = col.show(c, record).Extra
 	}
 	return &reply{status: http.StatusOK, body: object{col.member: body}, secret: col.secret}, nil
 }

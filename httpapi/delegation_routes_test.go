@@ -24,6 +24,8 @@ var routeAccess = [][2]string{
 	{`^(GET /v2\.0(/extensions.*|/certificates/.*)?|GET /v3/OS-SIMPLE-CERT/.*|POST /v2\.0/tokens|PATCH /v2\.0/OS-KSCRUD/.*)$`, noToken},
 	{`^POST /v3/(auth/tokens|users/{user_id}/password|OS-OAUTH1/(request|access)_token|OS-OAUTH2/token)$`, noToken},
 	{`^(GET /v1|POST /(v1|v3|v3/OS-KDS)/tickets|POST /(v1|v3/OS-KDS)/groups)$`, noToken},
+	{`^\w+ /v3/(auth/OS-FEDERATION/.*|OS-FEDERATION/(.*/auth|saml2/metadata))$`, noToken},
+	{`^\w+ /v3/OS-FEDERATION/`, anyDelegate},
 	{`^\w+ /(v1|v3|v3/OS-KDS)/keys|^\w+ /(v1|v3/OS-KDS)/groups`, anyDelegate},
 
 	{`^GET /v3/credentials$`, anyDelegate},
@@ -101,7 +103,7 @@ func TestEveryKindOfTokenMeetsEveryRoute(t *testing.T) {
 }
 
 // anyoneMayRead is the routes that every user may call, about nothing of another's.
-var anyoneMayRead = regexp.MustCompile(`^GET /v3/(auth/(projects|domains|system)|regions.*|registered_limits.*|limits(/model)?|credentials)$|^GET /v2\.0/tenants$`)
+var anyoneMayRead = regexp.MustCompile(`^GET /v3/((auth|OS-FEDERATION)/(projects|domains|system)|regions.*|registered_limits.*|limits(/model)?|credentials)$|^GET /v2\.0/tenants$`)
 
 func TestAUserWithoutARoleCanReadAndChangeNothingOfOthers(t *testing.T) {
 	l := newLending(t)

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"net/http"
 
+	"github.com/quoin-identity/quoin/internal/directory"
 	"github.com/quoin-identity/quoin/internal/domainconfig"
 	"github.com/quoin-identity/quoin/internal/state"
 )
@@ -95,9 +96,11 @@ func writeDomainConfig(c *call, write func(*state.Tx, domainconfig.Config) (stat
 	}
 	r := &reply{}
 	return r, c.update(func(tx *state.Tx) (err error) {
-		r.status, err = write(tx, config)
+		if r.status, err = write(tx, config); err != nil {
+			return err
+		}
 		r.body = object{"config": domainconfig.Visible(tx, c.params["domain_id"], domainconfig.Part{})}
-		return err
+		return directory.Reconsider(tx, c.params["domain_id"])
 	})
 }
 
@@ -118,5 +121,10 @@ func updateDomainConfig(c *call) (*reply, error) {
 }
 
 func deleteDomainConfig(c *call) (*reply, error) {
-	return done(c.update(func(tx *state.Tx) error { return domainconfig.Delete(tx, c.params["domain_id"], configPart(c)) }))
+	return done(c.update(func(tx *state.Tx) error {
+		if err := domainconfig.Delete(tx, c.params["domain_id"], configPart(c)); err != nil {
+			return err
+		}
+		return directory.Reconsider(tx, c.params["domain_id"])
+	}))
 }

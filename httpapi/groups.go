@@ -25,6 +25,7 @@ func groupDomain(g *identity.Group) string { return g.DomainID }
 
 var groups = declare(collection[identity.Group]{
 	member: "group", plural: "groups", table: identity.Groups,
+	current: func(c *call, g *identity.Group) bool { return c.mayShow(g.Entry) },
 	show: func(c *call, g *identity.Group) jsonbody.With {
 		return jsonbody.With{Fields: groupView{g.ID, g.Name, g.DomainID, g.Description, c.link("/v3/groups/{}", g.ID)}, Extra: g.Extra}
 	},
@@ -58,6 +59,7 @@ var memberships = association[identity.Membership]{
 	path: "/v3/groups/{group_id}/users/{user_id}", rel: "group_user",
 	add: "add_user_to_group", check: "check_user_in_group", remove: "remove_user_from_group",
 	table: identity.Memberships,
+	lasts: func(v state.View, m *identity.Membership) bool { return state.Lasts(v, m.ExpiresAt) },
 	of: func(c *call) *identity.Membership {
 		return &identity.Membership{GroupID: c.params["group_id"], UserID: c.params["user_id"]}
 	},
@@ -69,22 +71,34 @@ var memberships = association[identity.Membership]{
 func groupRoutes() []route {
 	r := groups.crud()
 	r.create, r.remove.missingFirst = inNamedDomain(r.create, groups.member), true
-	return append(r.all(memberships.routes()...),
-		route{method: http.MethodGet, path: "/v3/groups/{group_id}/users", rule: "identity:list_users_in_group", rel: "group_users", handle: listMembers},
-		route{method: http.MethodGet, path: "/v3/users/{user_id}/groups", rule: "identity:list_groups_for_user", rel: "user_groups", handle: listUserGroups},
+	r.list = after(func(c *call) error { return c.consultForList(c.node.Logins.Directories.ReadGroupNamed) }, r.list)
+	r.get = after(func(c *call) error { g := groups.at(c); return g.CheckFresh(c.view, g.DomainID) }, r.get)
+	member := memberships.routes()
+	return r.all(
+		after((*call).consultForUser, member[0]), after(checkMembersWritable, member[1]), after(checkMembersWritable, member[2]),
+		after((*call).consultForGroup, route{method: http.MethodGet, path: "/v3/groups/{group_id}/users", rule: "identity:list_users_in_group", rel: "group_users", handle: listMembers}),
+		after((*call).consultForUser, route{method: http.MethodGet, path: "/v3/users/{user_id}/groups", rule: "identity:list_groups_for_user", rel: "user_groups", handle: listUserGroups}),
 	)
 }
 
+func checkMembersWritable(c *call) error {
+	if groups.at(c).LocalID != "" {
+		return identity.ErrReadOnly
+	}
+	return nil
+}
+
 func listMembers(c *call) (*reply, error) {
-	links := identity.MembershipsByGroup.All(c.view, c.params["group_id"])
+	links := identity.InForce(c.view, identity.MembershipsByGroup, c.params["group_id"])
 	return users.listOf(c, via(c, users, links, func(m *identity.Membership) string { return m.UserID }), inOwnDomain(c, userDomain, nil)...)
 }
 
 func listUserGroups(c *call) (*reply, error) {
-	links := identity.MembershipsByUser.All(c.view, c.params["user_id"])
+	links := identity.InForce(c.view, identity.MembershipsByUser, c.params["user_id"])
 	joined := *groups
 	joined.show = func(c *call, g *identity.Group) jsonbody.With {
-		return jsonbody.With{Fields: withMore{groups.show(c, g), object{membershipExpiry: nil}}}
+		m := identity.Memberships.Find(c.view, state.Join(g.ID, c.params["user_id"]))
+		return jsonbody.With{Fields: withMore{groups.show(c, g), object{membershipExpiry: jsonbody.ZonelessTime(m.ExpiresAt)}}}
 	}
 	return joined.listOf(c, via(c, groups, links, func(m *identity.Membership) string { return m.GroupID }), inOwnDomain(c, groupDomain, nil)...)
 }

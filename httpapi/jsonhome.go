@@ -33,6 +33,10 @@ var parameterRelations = map[string]string{
 	"consumer_id":       "OS-OAUTH1/consumer_id",
 	"request_token_id":  "OS-OAUTH1/request_token_id",
 	"access_token_id":   "OS-OAUTH1/access_token_id",
+	"idp_id":            osFederation + "/idp_id",
+	"protocol_id":       osFederation + "/protocol_id",
+	"mapping_id":        osFederation + "/mapping_id",
+	"sp_id":             osFederation + "/sp_id",
 	"endpoint_group_id": "OS-EP-FILTER/endpoint_group_id",
 }
 

@@ -176,7 +176,7 @@ func (col *collection[T]) page(c *call, source iter.Seq[*T], all []condition[T])
 	shown, next := []jsonbody.With{}, ""
 	var last *T
 	for record := range source {
-		if slices.ContainsFunc(all, func(cond condition[T]) bool { return !cond.holds(record) }) {
+		if slices.ContainsFunc(all, func(cond condition[T]) bool { return !cond.holds(record) }) || (col.current != nil && !col.current(c, record)) {
 			continue
 		}
 		if limit > 0 && len(shown) == limit {

@@ -22,6 +22,9 @@ var loginMethods = map[string]func(*call, *jsonbody.Object) login.Proof{
 	"totp":                   readTOTPProof,
 	"oauth1":                 readOAuth1Proof,
 	"application_credential": readApplicationProof,
+	"mapped":                 readFederatedProof,
+	"openid":                 readFederatedProof,
+	"saml2":                  readFederatedProof,
 }
 
 func issueToken(c *call) (*reply, error) {

@@ -53,7 +53,7 @@ func subtreeIDs(v state.View, id string) (tree idTree) {
 func listRelatives(c *call, relatives []*resource.Project) []object {
 	shown := []object{}
 	for _, p := range relatives {
-		if len(assignment.Global(assignment.Effective(c.view, c.caller.User.ID, format.Scope{Kind: format.Project, ID: p.ID}))) == 0 {
+		if len(assignment.Global(assignment.Effective(c.view, c.caller.User.ID, format.Scope{Kind: format.Project, ID: p.ID}, c.caller.GroupIDs...))) == 0 {
 			continue
 		}
 		more := object{}

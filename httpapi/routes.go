@@ -51,10 +51,11 @@ func (a *API) routeTable() []route {
 			domainRoutes(), domainConfigRoutes(), projectRoutes(), userRoutes(), groupRoutes(),
 			roleRoutes(), inferenceRoutes(), grantRoutes(), assignmentRoutes(),
 			regionRoutes(), services.routes(), endpoints.routes(), endpointFilterRoutes(),
-			policyRoutes(), limitRoutes(), signedLoginRoutes(), kdsRoutes(),
+			policyRoutes(), limitRoutes(), signedLoginRoutes(), kdsRoutes(), federationRoutes(),
 		),
 		// These hand out or reveal secrets. Each says for itself whom it admits.
 		credentialRoutes(), ec2KeyRoutes(), trustRoutes(), oauth1Routes(), oauth2Routes(), applicationRoutes(),
+		federatedLoginRoutes(), webSSORoutes(), samlRoutes(),
 		a.v2Routes(),
 	)
 }

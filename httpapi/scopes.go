@@ -2,12 +2,15 @@ package httpapi
 
 import (
 	"encoding/json"
+	"iter"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/assignment"
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/resource"
 )
 
 // scopeRoutes tells a caller what its user could scope a token to.
@@ -15,16 +18,21 @@ func scopeRoutes() []route {
 	get := func(name string, handle func(*call) (*reply, error)) route {
 		return route{method: http.MethodGet, path: "/v3/auth/" + name, rule: "identity:get_auth_" + name, rel: "auth_" + name, handle: handle}
 	}
-	return []route{
-		get("catalog", showCatalog),
-		get("system", listSystems),
-		get("projects", func(c *call) (*reply, error) {
-			return projects.listOf(c, slices.Values(assignment.Reachable(c.view, c.caller.User.ID, format.Project)))
-		}),
-		get("domains", func(c *call) (*reply, error) {
-			return domains.listOf(c, slices.Values(assignment.Reachable(c.view, c.caller.User.ID, format.Domain)))
-		}),
+	all := []route{
+		get("projects", func(c *call) (*reply, error) { return projects.listOf(c, c.reachable(format.Project)) }),
+		get("domains", func(c *call) (*reply, error) { return domains.listOf(c, c.reachable(format.Domain)) }),
 	}
+	for _, r := range slices.Clone(all) { // older clients of federation ask here
+		r.rel = osFederation + "/" + strings.TrimPrefix(r.rel, "auth_")
+		r.path = "/v3/" + r.rel
+		all = append(all, r)
+	}
+	return append(all, get("catalog", showCatalog), get("system", listSystems))
+}
+
+// reachable returns the projects or the domains that the caller's user has a role on.
+func (c *call) reachable(kind format.ScopeKind) iter.Seq[*resource.Project] {
+	return slices.Values(assignment.Reachable(c.view, c.caller.User.ID, kind, c.caller.GroupIDs...))
 }
 
 func showCatalog(c *call) (*reply, error) {
@@ -36,7 +44,7 @@ func showCatalog(c *call) (*reply, error) {
 
 func listSystems(c *call) (*reply, error) {
 	systems := []wholeSystem{}
-	if len(assignment.Effective(c.view, c.caller.User.ID, format.Scope{Kind: format.System})) > 0 {
+	if len(assignment.Effective(c.view, c.caller.User.ID, format.Scope{Kind: format.System}, c.caller.GroupIDs...)) > 0 {
 		systems = append(systems, wholeSystem{true})
 	}
 	return ok(object{"system": systems, "links": c.here()})

@@ -32,6 +32,7 @@ func userDomain(u *identity.User) string { return u.DomainID }
 
 var users = declare(collection[identity.User]{
 	member: "user", plural: "users", table: identity.Users,
+	current: func(c *call, u *identity.User) bool { return c.mayShow(u.Entry) },
 	show: func(c *call, u *identity.User) jsonbody.With {
 		return jsonbody.With{Extra: u.Extra, Fields: userView{
 			u.ID, u.Name, u.DomainID, u.Enabled && !c.node.Logins.Compliance.Idle(u, c.node.DB.Now()), u.DefaultProjectID,
@@ -43,33 +44,27 @@ var users = declare(collection[identity.User]{
 		textFilter("domain_id", userDomain, identity.UsersByDomain),
 		boolFilter("enabled", func(u *identity.User) bool { return u.Enabled }),
 		{"password_expires_at", parseExpiryFilter},
-		federatedFilter("idp_id"), federatedFilter("protocol_id"), federatedFilter("unique_id"),
 	},
 	confine: func(c *call) []condition[identity.User] {
 		c.aimAtOwnDomain()
-		return inOwnDomain(c, userDomain, identity.UsersByDomain)
+		return append(inOwnDomain(c, userDomain, identity.UsersByDomain), linkedAsAsked(c)...)
 	},
 	fresh: func(c *call) *identity.User {
 		return &identity.User{ID: state.NewID(), DomainID: c.homeDomain(), Enabled: true}
 	},
-	read: readUser, prepare: hashPassword, save: saveWith(identity.SaveUser),
+	read: readUser, prepare: hashPassword, save: saveUser, detail: showLinks,
 	echoExtra: true,
 })
 
 func userRoutes() []route {
 	r := users.crud()
 	r.create = inNamedDomain(r.create, users.member)
+	r.list = after(func(c *call) error { return c.consultForList(c.node.Logins.Directories.ReadUserNamed) }, r.list)
+	r.get = after(func(c *call) error { u := users.at(c); return u.CheckFresh(c.view, u.DomainID) }, r.get)
 	return r.all(
 		route{method: http.MethodPost, path: userPath + "/password", rule: public, action: "updated.user", rel: "user_change_password", handle: changePassword},
 		route{method: http.MethodGet, path: userPath + "/projects", rule: "identity:list_user_projects", rel: "user_projects", handle: listUserProjects},
 	)
-}
-
-// federatedFilter matches nobody, as every user is local.
-func federatedFilter(key string) filter[identity.User] {
-	return filter[identity.User]{key, func(_, _ string) (condition[identity.User], error) {
-		return condition[identity.User]{holds: func(*identity.User) bool { return false }}, nil
-	}}
 }
 
 // orderings holds, for each operator, the results of a comparison that pass it.
@@ -107,9 +102,7 @@ func readUser(c *call, in *jsonbody.Object, old, u *identity.User) {
 		in.ID("default_project_id", &u.DefaultProjectID)
 	}
 	readUserOptions(in.Object("options"), &u.Options)
-	if len(in.Objects("federated")) > 0 {
-		in.Fail("federated", "names an identity provider that does not exist")
-	}
+	readLinks(in, u.ID)
 	// No spelling of a password is kept as an extra attribute.
 	in.Ignore("password", "original_password", "password_expires_at", "OS-KSADM:password", "OS_KSADM_password")
 	in.Extra(&u.Extra)

@@ -155,7 +155,7 @@ func (col *v2Collection[T]) listWith(c *call, list func(*call) (*reply, error)) 
 // shownAs returns a copy of a collection that shows its records in another way.
 func shownAs[T any](col *collection[T], show func(*call, *T) jsonbody.With) collection[T] {
 	other := *col
-	other.show, other.echoExtra = show, false
+	other.show, other.detail, other.echoExtra = show, nil, false
 	return other
 }
 

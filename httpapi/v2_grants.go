@@ -140,7 +140,7 @@ func listTenantUsers(c *call) (*reply, error) {
 	scope := format.Scope{Kind: format.Project, ID: c.params["project_id"]}
 	shown, seen := []jsonbody.With{}, map[string]bool{}
 	for e := range assignment.List(c.view, assignment.Query{Scope: scope, Effective: true}) {
-		if u := identity.Users.Find(c.view, e.UserID); !seen[u.ID] && c.mayListIn(scopeDomain(c, scope)) && c.mayListIn(u.DomainID) {
+		if u := identity.Users.Find(c.view, e.UserID); !seen[u.ID] && !u.Absent && c.mayListIn(scopeDomain(c, scope)) && c.mayListIn(u.DomainID) {
 			shown, seen[u.ID] = append(shown, showV2User(c, u)), true
 		}
 	}

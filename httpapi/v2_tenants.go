@@ -3,11 +3,9 @@ package httpapi
 import (
 	"net/http"
 	"net/url"
-	"slices"
 	"strings"
 
 	"github.com/quoin-identity/quoin/format"
-	"github.com/quoin-identity/quoin/internal/assignment"
 	"github.com/quoin-identity/quoin/internal/catalog"
 	"github.com/quoin-identity/quoin/internal/jsonbody"
 	"github.com/quoin-identity/quoin/internal/resource"
@@ -56,7 +54,7 @@ func v2TenantRoutes() []route {
 			return tenants.listWith(c, tenants.list)
 		}
 		return tenants.listWith(c, func(c *call) (*reply, error) {
-			return tenants.listOf(c, slices.Values(assignment.Reachable(c.view, c.caller.User.ID, format.Project)), *tenants.listed)
+			return tenants.listOf(c, c.reachable(format.Project), *tenants.listed)
 		})
 	}
 	post := r.update

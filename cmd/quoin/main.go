@@ -38,7 +38,7 @@ func rootCommand() *cobra.Command {
 	root.SetVersionTemplate(versionText())
 	root.AddCommand(
 		serveCommand(), configCommand(), bootstrapCommand(), backupCommand(), restoreCommand(), keysCommand(), tokenCommand(), importCommand(),
-		benchCommand(), seedCommand(), kdsCommand(), versionCommand(),
+		benchCommand(), seedCommand(), kdsCommand(), mappingCommand(), versionCommand(),
 	)
 	return root
 }

@@ -33,8 +33,8 @@ and openrc in that directory.
 
 Each flag can also be given as a variable (--public-url as QUOIN_PUBLIC_URL) or
 as a key in the configuration file. A flag wins over a variable, and a variable
-over the file. SIGHUP reloads the certificate, the policy file and the KDS
-rules, and opens the audit log again.`,
+over the file. SIGHUP reloads the certificate, the policy file, the KDS rules
+and the OpenID Connect issuers, and opens the audit log again.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := s.fill(cmd.Flags()); err != nil {
@@ -162,6 +162,7 @@ func (s *server) reloadOn(ctx context.Context, reload <-chan os.Signal, api *htt
 		case <-reload:
 			report("certificate", s.certificate.file != "", s.certificate.load)
 			report("audit log", s.logs.audit.isFile(), s.logs.audit.reopen)
+			report("list of issuers", s.api.Federation.OIDCFile != "", api.ReloadIssuers)
 			report("policy", true, api.ReloadPolicy)
 		}
 	}

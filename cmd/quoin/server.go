@@ -69,6 +69,7 @@ func (s *server) declare(flags *pflag.FlagSet) {
 
 	s.declareEtcd(flags)
 	s.declareFernet(flags)
+	s.declareFederation(flags)
 	s.declareCompliance(flags)
 	s.declareV2(flags)
 	s.declareKDS(flags)
@@ -95,6 +96,7 @@ func (s *server) fill(flags *pflag.FlagSet) error {
 // together has the settings that make sense only with one another.
 var together = [][]string{
 	{"tls-cert", "tls-key"}, {"signing-cert", "signing-key", "signing-ca"}, {"pprof", "metrics-listen"}, {"password-min-age", "password-lifetime"},
+	{"saml-cert", "saml-key", "saml-entity-id"}, {"proxy-secret", "proxy-attribute", "trusted-proxy"}, {"ldap-refresh", "ldap-staleness"},
 	{"fernet-keys", "issue-fernet"}, append([]string{"staleness"}, etcdFlags...),
 }
 

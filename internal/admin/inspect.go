@@ -56,10 +56,12 @@ func inspect(ctx context.Context, s *site, text string) (i Inspection, err error
 	case errors.Is(err, token.ErrExpired):
 		i.Reason = "it expired at " + stamp(claims.ExpiresAt)
 	case errors.Is(err, token.ErrRevoked):
-		i.Reason, err = s.whyRevoked(ctx, claims)
+		i.Reason, err = s.whyRevoked(ctx, text, claims)
 		return i, err
 	case errors.Is(err, token.ErrInvalid):
 		i.Reason = fault.As(err).Cause.Error()
+	case errors.Is(err, fault.Unavailable):
+		i.Reason = err.Error()
 	default:
 		return i, err
 	}
@@ -94,8 +96,8 @@ func inWords(c format.Claims) *Claims {
 	}
 }
 
-func (s *site) whyRevoked(ctx context.Context, c format.Claims) (string, error) {
-	matches := s.node.Tokens.Matcher(c)
+func (s *site) whyRevoked(ctx context.Context, text string, c format.Claims) (string, error) {
+	matches := s.node.Tokens.Matcher([]byte(text))
 	for e, err := range s.node.Revocations.Since(ctx, c.IssuedAt) {
 		if err != nil {
 			return "", err
@@ -104,7 +106,7 @@ func (s *site) whyRevoked(ctx context.Context, c format.Claims) (string, error) 
 			return fmt.Sprintf("it was revoked at %s by event %s, which names %s", stamp(e.RevokedAt), e.ID(), named(e.Criteria)), nil
 		}
 	}
-	return "it is older than its delegation, an emergency rotation, or events that have been pruned", nil
+	return "it is older than its delegation or its provider, an emergency rotation, or events that have been pruned", nil
 }
 
 func named(c revocation.Criteria) string {

@@ -85,19 +85,24 @@ func Granted(v state.View, like *Assignment) (roles []*Role) {
 	return roles
 }
 
-// actorsOf returns a user and the user's groups.
-func actorsOf(v state.View, userID string) []Actor {
+// actorsOf returns a user, the user's groups, and those of some more that exist.
+func actorsOf(v state.View, userID string, groupIDs []string) []Actor {
 	actors := []Actor{{UserID: userID}}
-	for m := range identity.MembershipsByUser.All(v, userID) {
+	for m := range identity.InForce(v, identity.MembershipsByUser, userID) {
 		actors = append(actors, Actor{GroupID: m.GroupID})
+	}
+	for _, id := range groupIDs {
+		if g := identity.Groups.Find(v, id); g != nil && !g.Absent {
+			actors = append(actors, Actor{GroupID: id})
+		}
 	}
 	return actors
 }
 
 // Effective returns the roles that a user has on a scope: directly or through a
 // group, on it or inherited from above, and whatever those imply. Domain-specific
-// roles are among them; [Global] leaves them out.
-func Effective(v state.View, userID string, scope format.Scope) []*Role {
+// roles are among them; [Global] leaves them out. The groups are those of a federated login.
+func Effective(v state.View, userID string, scope format.Scope, groupIDs ...string) []*Role {
 	var ancestors []*resource.Project
 	if scope.Kind == format.Project {
 		if project := resource.Projects.Find(v, scope.ID); project != nil {
@@ -105,7 +110,7 @@ func Effective(v state.View, userID string, scope format.Scope) []*Role {
 		}
 	}
 	var ids []string
-	for _, actor := range actorsOf(v, userID) {
+	for _, actor := range actorsOf(v, userID, groupIDs) {
 		for a := range byActorAndTarget.All(v, actor.on(scope.ID)) {
 			if a.TargetKind == scope.Kind && !a.Inherited {
 				ids = append(ids, a.RoleID)

@@ -24,6 +24,9 @@ type Query struct {
 	// the projects that they reach, and adds implied roles. As in Keystone it
 	// leaves out the system, unless that is the scope asked for.
 	Effective bool
+
+	// groupIDs is more groups that an effective list takes its user to be in.
+	groupIDs []string
 }
 
 // Entry is a role that an actor has on a scope, and the assignment behind it.
@@ -87,7 +90,7 @@ type listing struct {
 func (l *listing) candidates() (found []iter.Seq[*Assignment]) {
 	var actors []Actor
 	if l.Effective && l.UserID != "" {
-		actors = actorsOf(l.View, l.UserID)
+		actors = actorsOf(l.View, l.UserID, l.groupIDs)
 	} else if l.Actor != (Actor{}) {
 		actors = []Actor{l.Actor}
 	}
@@ -174,17 +177,17 @@ func (l *listing) actors(a *Assignment) (actors []Actor) {
 	case l.UserID != "":
 		return []Actor{l.Actor}
 	}
-	for m := range identity.MembershipsByGroup.All(l.View, a.GroupID) {
+	for m := range identity.InForce(l.View, identity.MembershipsByGroup, a.GroupID) {
 		actors = append(actors, Actor{UserID: m.UserID})
 	}
 	return actors
 }
 
 // Reachable returns the projects or the domains on which a user has a role, in
-// the order of their ids.
-func Reachable(v state.View, userID string, kind format.ScopeKind) []*resource.Project {
+// the order of their ids. The groups are as for [Effective].
+func Reachable(v state.View, userID string, kind format.ScopeKind, groupIDs ...string) []*resource.Project {
 	var ids []string
-	for e := range List(v, Query{Actor: Actor{UserID: userID}, Scope: format.Scope{Kind: kind}, Effective: true}) {
+	for e := range List(v, Query{Actor: Actor{UserID: userID}, Scope: format.Scope{Kind: kind}, Effective: true, groupIDs: groupIDs}) {
 		ids = append(ids, e.Scope.ID)
 	}
 	slices.Sort(ids)

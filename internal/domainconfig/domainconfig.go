@@ -1,9 +1,7 @@
-// Package domainconfig holds the identity and LDAP settings of each domain. It
-// keeps them and gives them no effect, as Keystone does while domain-specific
-// drivers are off.
+// Package domainconfig holds the identity and LDAP settings of each domain.
 //
 // A sensitive option is sealed under the master key, in memory as in the store,
-// and no [Config] that this package returns holds one.
+// and only [LDAP] returns one.
 package domainconfig
 
 import (

@@ -2,6 +2,7 @@ package domainconfig
 
 import (
 	"encoding/json"
+	"slices"
 
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/jsonbody"
@@ -39,6 +40,10 @@ var defaults = map[string]map[string]string{
 	},
 }
 
+// unlisted is the LDAP options that can be set, beside those whose defaults can be read.
+// Keystone takes all but the first only in a file.
+var unlisted = []string{"password", "group_ad_nesting", "connection_timeout"}
+
 // sensitive reports whether p is an option that may be set and never read.
 func (p Part) sensitive() bool { return p == Part{"ldap", "password"} }
 
@@ -58,7 +63,7 @@ func (p Part) checkKnown(withOption bool) error {
 	if defaults[p.Group] == nil {
 		return refused("there is no group %q", p.Group)
 	}
-	if withOption && defaults[p.Group][p.Option] == "" && !p.sensitive() {
+	if withOption && defaults[p.Group][p.Option] == "" && (p.Group != "ldap" || !slices.Contains(unlisted, p.Option)) {
 		return refused("there is no option %q in group %s", p.Option, p.Group)
 	}
 	return nil
@@ -91,7 +96,7 @@ func Defaults(p Part) (Config, error) {
 	if err := p.check(); err != nil {
 		return nil, err
 	}
-	if p.sensitive() {
+	if p.Option != "" && defaults[p.Group][p.Option] == "" {
 		return nil, refused("option %s in group %s cannot be read", p.Option, p.Group)
 	}
 	config := Config{}

@@ -84,6 +84,9 @@ func (u *User) PasswordExpired(now time.Time) bool {
 
 // CheckChangeable refuses a user's own change of password where a rule forbids one.
 func (c *Compliance) CheckChangeable(u *User, now time.Time) error {
+	if u.LocalID != "" {
+		return ErrReadOnly
+	}
 	if resource.IsSet(u.Options.LockPassword) {
 		return fault.Invalid.Errorf("You cannot change your password: it is locked. Ask your administrator to reset it.")
 	}
@@ -120,7 +123,7 @@ func (c *Compliance) Idle(u *User, now time.Time) bool {
 // NeedsRefresh reports whether a login by a user must be recorded. Activity is
 // recorded once in a hundredth of the idle limit, so that few logins write.
 func (c *Compliance) NeedsRefresh(u *User, now time.Time) bool {
-	return c.IdleLimit > 0 && now.Sub(time.UnixMicro(u.ActiveAt)) >= c.IdleLimit/100
+	return c.IdleLimit > 0 && u.LocalID == "" && now.Sub(time.UnixMicro(u.ActiveAt)) >= c.IdleLimit/100
 }
 
 // Refresh marks a copy of a user as active.

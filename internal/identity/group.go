@@ -1,6 +1,9 @@
 package identity
 
 import (
+	"cmp"
+	"iter"
+
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/jsonbody"
 	"github.com/quoin-identity/quoin/internal/resource"
@@ -14,12 +17,17 @@ type Group struct {
 	DomainID    string         `msgpack:"domain"`
 	Description *string        `msgpack:"description"`
 	Extra       jsonbody.Extra `msgpack:"extra"`
+	Entry       `msgpack:",inline"`
 }
 
 // Membership puts a user in a group, of any domain.
 type Membership struct {
 	GroupID string `msgpack:"group"`
 	UserID  string `msgpack:"user"`
+	// The rest is set if an identity provider has vouched for it, at a login.
+	ProviderID string `msgpack:"provider"`
+	VerifiedAt int64  `msgpack:"verified_at"`
+	ExpiresAt  int64  `msgpack:"expires_at"`
 }
 
 // The tables of groups and memberships, and their indexes.
@@ -28,18 +36,38 @@ var (
 
 	GroupsByDomain   = state.OwnedBy(Groups, resource.Projects, func(g *Group) string { return g.DomainID })
 	GroupsByName     = Groups.Index(func(g *Group) string { return state.Fold(g.Name) })
-	groupsByFullName = Groups.Index(func(g *Group) string { return resource.FullName(g.DomainID, g.Name) }).
+	groupsByFullName = Groups.Index((*Group).uniqueName).
 				Unique(func(g *Group) error { return resource.NameTaken("group", g.Name, g.DomainID) })
 
 	Memberships = state.NewTable("membership", "membership", func(m *Membership) string { return state.Join(m.GroupID, m.UserID) })
 
+	_                  = state.Expiring(Memberships, func(m *Membership) int64 { return m.ExpiresAt })
 	MembershipsByGroup = state.OwnedBy(Memberships, Groups, func(m *Membership) string { return m.GroupID })
 	MembershipsByUser  = state.OwnedBy(Memberships, Users, func(m *Membership) string { return m.UserID })
 )
 
-// GroupNamed returns a domain's group with a name, or nil.
+func (g *Group) uniqueName() string {
+	if g.LocalID != "" {
+		return ""
+	}
+	return resource.FullName(g.DomainID, g.Name)
+}
+
+// GroupNamed returns a domain's own group with a name, or else its directory's, or nil.
 func GroupNamed(v state.View, domainID, name string) *Group {
-	return groupsByFullName.Find(v, resource.FullName(domainID, name))
+	full := resource.FullName(domainID, name)
+	return cmp.Or(groupsByFullName.Find(v, full), sole(v, groupsByEntry, full))
+}
+
+// InForce yields those of some memberships that have not lapsed.
+func InForce(v state.View, index *state.Index[Membership], id string) iter.Seq[*Membership] {
+	return func(yield func(*Membership) bool) {
+		for m := range index.All(v, id) {
+			if state.Lasts(v, m.ExpiresAt) && !yield(m) {
+				return
+			}
+		}
+	}
 }
 
 // SaveGroup stages a new group if old is nil, and otherwise a change.
@@ -48,6 +76,9 @@ func SaveGroup(tx *state.Tx, old, g *Group) error {
 		return fault.Invalid.Errorf("Cannot change Domain ID")
 	}
 	if _, err := resource.Domain(tx, g.DomainID); err != nil {
+		return err
+	}
+	if err := checkWritable(tx, old == nil, g.Entry, g.DomainID); err != nil {
 		return err
 	}
 	return Groups.Put(tx, g)

@@ -11,7 +11,9 @@ import (
 // forgets it when it is lifted.
 func (c *Compliance) DisableIdle(ctx context.Context, db *state.DB) error {
 	now := db.Now()
-	due := func(u *User) bool { return (u.Enabled && c.Idle(u, now)) || (u.ActiveAt != 0) != (c.IdleLimit > 0) }
+	due := func(u *User) bool {
+		return u.LocalID == "" && ((u.Enabled && c.Idle(u, now)) || (u.ActiveAt != 0) != (c.IdleLimit > 0))
+	}
 	return Users.Revise(ctx, db, due, func(tx *state.Tx, old *User) error {
 		u := *old
 		if !c.Idle(old, now) {

@@ -25,6 +25,10 @@ type User struct {
 	Options          UserOptions    `msgpack:"options"`
 	Extra            jsonbody.Extra `msgpack:"extra"`
 
+	Entry `msgpack:",inline"`
+	// ProviderID is the identity provider whose login has made the user, if any.
+	ProviderID string `msgpack:"provider"`
+
 	// Failures counts wrong passwords in a row, the last at FailedAt.
 	Failures int   `msgpack:"failures"`
 	FailedAt int64 `msgpack:"failed_at"`
@@ -67,20 +71,33 @@ var (
 
 	UsersByDomain   = state.OwnedBy(Users, resource.Projects, func(u *User) string { return u.DomainID })
 	UsersByName     = Users.Index(func(u *User) string { return state.Fold(u.Name) })
-	usersByFullName = Users.Index(func(u *User) string { return resource.FullName(u.DomainID, u.Name) }).
+	usersByFullName = Users.Index((*User).uniqueName).
 			Unique(func(u *User) error { return resource.NameTaken("user", u.Name, u.DomainID) })
 	usersByDefaultProject = Users.Index(func(u *User) string { return u.DefaultProjectID })
 
 	_ = resource.Projects.OnDelete(unsetDefaultProject)
 )
 
-// UserNamed returns a domain's user with a name, or nil.
+// uniqueName is empty for a user whose name is chosen elsewhere.
+func (u *User) uniqueName() string {
+	if u.LocalID != "" || u.ProviderID != "" {
+		return ""
+	}
+	return resource.FullName(u.DomainID, u.Name)
+}
+
+// UserNamed returns a domain's own user with a name, or else its directory's, or nil. A
+// provider's user is not found by name.
 func UserNamed(v state.View, domainID, name string) *User {
-	return usersByFullName.Find(v, resource.FullName(domainID, name))
+	full := resource.FullName(domainID, name)
+	if u := usersByFullName.Find(v, full); u != nil {
+		return u
+	}
+	return sole(v, usersByEntry, full)
 }
 
 // Active returns a user and the user's domain if both are enabled. The error is
-// for the log, not for a client.
+// for the log, not for a client, unless it is an unavailable fault.
 func Active(v state.View, id string) (*User, *resource.Project, error) {
 	u := Users.Find(v, id)
 	if u == nil || !u.Enabled {
@@ -90,7 +107,7 @@ func Active(v state.View, id string) (*User, *resource.Project, error) {
 	if !domain.Enabled {
 		return nil, nil, fmt.Errorf("the domain of user %s is disabled", id)
 	}
-	return u, domain, nil
+	return u, domain, u.CheckFresh(v, u.DomainID)
 }
 
 // SaveUser stages a new user if old is nil, and otherwise a change. Disabling the
@@ -100,6 +117,9 @@ func SaveUser(tx *state.Tx, old, u *User) error {
 		return fault.Invalid.Errorf("Cannot change Domain ID")
 	}
 	if _, err := resource.Domain(tx, u.DomainID); err != nil {
+		return err
+	}
+	if err := checkWritable(tx, old == nil, u.Entry, u.DomainID); err != nil {
 		return err
 	}
 	if p := resource.Projects.Find(tx, u.DefaultProjectID); p != nil && p.IsDomain() {

@@ -39,6 +39,15 @@ type Dump struct {
 	AccessRules           []AccessRule           `table:"access_rule"`
 	ApplicationRules      []ApplicationRule      `table:"application_credential_access_rule"`
 	Events                []Event                `table:"revocation_event"`
+	Providers             []Provider             `table:"identity_provider"`
+	RemoteIDs             []RemoteID             `table:"idp_remote_ids"`
+	Mappings              []Mapping              `table:"mapping"`
+	Protocols             []Protocol             `table:"federation_protocol"`
+	ServiceProviders      []ServiceProvider      `table:"service_provider"`
+	FederatedUsers        []FederatedUser        `table:"federated_user"`
+	ExpiringMemberships   []ExpiringMembership   `table:"expiring_user_group_membership"`
+	NonlocalUsers         []NonlocalUser         `table:"nonlocal_user"`
+	IDMappings            []IDMapping            `table:"id_mapping"`
 
 	// Unknown counts the rows of each other table, and as table.column the values of each
 	// other column, where there are any.

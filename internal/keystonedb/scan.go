@@ -18,7 +18,7 @@ type Time int64
 // Unread is a column that repeats another, or that Keystone itself no longer reads.
 type Unread struct{}
 
-// read fills a slice of structs, whose tags name the columns.
+// read fills a slice of structs, whose tags name the columns, and the release that has added one.
 func (s *snapshot) read(ctx context.Context, table string, into reflect.Value) (err error) {
 	rows, err := s.QueryContext(ctx, "SELECT * FROM "+s.quote(table))
 	if err != nil {
@@ -42,7 +42,7 @@ func (s *snapshot) read(ctx context.Context, table string, into reflect.Value) (
 		name := field.Tag.Get("db")
 		if at := slices.Index(columns, name); at >= 0 {
 			targets[at] = scannerFor(value.Addr().Interface())
-		} else if field.Type != reflect.TypeFor[Unread]() {
+		} else if field.Type != reflect.TypeFor[Unread]() && field.Tag.Get("since") == "" {
 			return fmt.Errorf("it has no column %s: bring the schema up to Keystone 22 or later with keystone-manage db_sync", name)
 		}
 	}

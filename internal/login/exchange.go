@@ -28,6 +28,9 @@ func (e Exchange) prove(_ context.Context, s *Service) (confirmation, error) {
 		if err := a.inherit(exchanged{old.ExpiresAt, old.AuditID, old.Chain(), old.Scope.Kind == format.System}); err != nil {
 			return err
 		}
+		if old.Origin.Kind == format.Federated {
+			a.federated, a.groupIDs = old.Origin, old.GroupIDs
+		}
 		return a.proved(format.MethodToken|old.Methods, old.UserID)
 	}, nil
 }

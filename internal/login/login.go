@@ -14,6 +14,7 @@ import (
 
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/delegation"
+	"github.com/quoin-identity/quoin/internal/directory"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/nonce"
@@ -34,6 +35,9 @@ type Service struct {
 	Compliance identity.Compliance
 	// ForbidRescope refuses to exchange a token that has a scope.
 	ForbidRescope bool
+	Directories   *directory.Service
+	// AuthorizationTTL is how long a federated user's groups are remembered, unless the provider says.
+	AuthorizationTTL time.Duration
 
 	guesses   guesses
 	uncounted uncounted
@@ -74,6 +78,9 @@ type attempt struct {
 	// receiptAt is the issue time of the receipt that came with it, or zero.
 	receiptAt int64
 	exchanged exchanged
+	// federated and groupIDs are of a login through an identity provider.
+	federated format.Origin
+	groupIDs  []string
 }
 
 // proved records that a method has shown who the user is.
@@ -132,12 +139,12 @@ func (s *Service) Login(ctx context.Context, req Request) (*Result, error) {
 	}
 	u, err := s.mayLogIn(v, a.UserID)
 	if err != nil {
-		return nil, fault.Unauthorized(err)
+		return nil, refuse(err)
 	}
-	if a.Origin.Kind != format.EC2 && !satisfies(u, a.Methods) {
+	if a.Origin.Kind != format.EC2 && !satisfies(v, u, a.Methods) {
 		return nil, s.incomplete(a, u)
 	}
-	result, err := s.issue(v, a)
+	result, err := s.issue(ctx, v, a)
 	if err != nil {
 		return nil, err
 	}
@@ -147,8 +154,11 @@ func (s *Service) Login(ctx context.Context, req Request) (*Result, error) {
 	return result, nil
 }
 
-func (s *Service) issue(v state.View, a *attempt) (*Result, error) {
+func (s *Service) issue(ctx context.Context, v state.View, a *attempt) (*Result, error) {
 	scopes, err := a.candidates(v)
+	if err == nil {
+		err = s.federate(ctx, a)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/federation"
 	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/state"
 )
@@ -27,11 +28,14 @@ const (
 
 // satisfies reports whether methods meet one of a user's MFA rules. If no rule has a
 // method that can be used, they do, or the user could never log in.
-func satisfies(u *identity.User, methods format.Methods) bool {
-	if u.Options.MFAEnabled != nil && !*u.Options.MFAEnabled {
+func satisfies(v state.View, u *identity.User, methods format.Methods) bool {
+	if len(u.Options.MFARules) == 0 || (u.Options.MFAEnabled != nil && !*u.Options.MFAEnabled) {
 		return true
 	}
-	usable := false
+	usable, served := false, served
+	if federation.InUse(v) {
+		served |= federatedMethods
+	}
 	for _, rule := range u.Options.MFARules {
 		var needed format.Methods
 		for _, name := range rule {
@@ -73,6 +77,9 @@ func (e *Incomplete) Unwrap() error { return fault.Unauthorized(nil) }
 // incomplete leaves a delegating method out of the receipt. A later login would have
 // its name without its limits.
 func (s *Service) incomplete(a *attempt, u *identity.User) error {
+	if a.federated.Kind != format.Direct { // whose token must stay the provider's, and end with it
+		a.Methods, a.exchanged = a.Methods&(format.MethodPassword|format.MethodTOTP), exchanged{}
+	}
 	partial := Partial{a.UserID, a.Methods &^ delegating, earlier(a.receiptAt, a.IssuedAt), a.exchanged}
 	plain, err := msgpack.Marshal(&partial)
 	if err != nil {

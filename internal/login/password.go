@@ -63,7 +63,9 @@ func (s *Service) mayTryPassword(v state.View, id string) (*identity.User, error
 func (s *Service) checkPassword(ctx context.Context, p Password) (*identity.User, error) {
 	v := s.DB.Snapshot()
 	u, why := p.User.user(v), errors.New("there is no such user")
-	if u != nil {
+	if domainID := p.User.inDirectory(v, u); domainID != "" {
+		return s.bind(ctx, domainID, p, u)
+	} else if u != nil {
 		u, why = s.mayTryPassword(v, u.ID)
 	}
 	var owner string
@@ -121,7 +123,7 @@ func (s *Service) stillProved(v state.View, checked *identity.User) (*identity.U
 		err = fmt.Errorf("the password of user %s changed during the login", u.ID)
 	}
 	if err != nil {
-		return nil, fault.Unauthorized(err)
+		return nil, refuse(err)
 	}
 	return u, nil
 }

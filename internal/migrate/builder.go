@@ -45,8 +45,12 @@ func (b *builder) build() error {
 	}
 	b.projects()
 	b.domainOptions()
+	b.directories()
+	b.providers()
 	b.users()
 	b.groups()
+	b.entries()
+	b.federatedUsers()
 	b.roles()
 	b.assignments()
 	b.catalog()
@@ -65,7 +69,7 @@ func steps(d *keystonedb.Dump) (total int) {
 	for _, rows := range reflect.ValueOf(d).Elem().Fields() {
 		total += rows.Len()
 	}
-	return total - len(d.LocalUsers) - len(d.Passwords)
+	return total - len(d.LocalUsers) - len(d.Passwords) - len(d.RemoteIDs)
 }
 
 // useless is why Keystone can't use a row either.

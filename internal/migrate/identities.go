@@ -18,15 +18,27 @@ func (b *builder) users() {
 	locals := groupBy(b.LocalUsers, func(r *keystonedb.LocalUser) string { return r.UserID })
 	passwords := groupBy(b.Passwords, func(r *keystonedb.Password) int64 { return r.LocalUserID })
 	options := groupBy(b.UserOptions, func(r *keystonedb.UserOption) string { return r.OwnerID })
+	shadows := groupBy(b.FederatedUsers, func(r *keystonedb.FederatedUser) string { return r.UserID })
+	entries := groupBy(b.NonlocalUsers, func(r *keystonedb.NonlocalUser) string { return r.UserID })
 	id := func(r *keystonedb.User) string { return r.ID }
 	each(b, "user", sortedBy(b.Users, id), id, func(r *keystonedb.User) (err error) {
-		if len(locals[r.ID]) == 0 {
-			return useless("they have no name, and no way to log in")
+		local, providerID := &keystonedb.LocalUser{ID: -1}, ""
+		switch {
+		case locals[r.ID] != nil:
+			local, err = locals[r.ID][0], b.inSQL(b.domainID(r.DomainID))
+		case shadows[r.ID] != nil:
+			local.Name, providerID = cmp.Or(shadows[r.ID][0].Name, shadows[r.ID][0].UniqueID), shadows[r.ID][0].ProviderID
+		case entries[r.ID] != nil: // of whom the directory says all
+			return nil
+		default:
+			err = useless("they have no name, and no way to log in")
 		}
-		local := locals[r.ID][0]
+		if err != nil {
+			return err
+		}
 		u := &identity.User{
 			ID: r.ID, Name: local.Name, DomainID: b.domainID(r.DomainID), Enabled: r.Enabled, DefaultProjectID: r.DefaultProjectID,
-			Failures: int(local.Failures), FailedAt: int64(local.FailedAt),
+			Failures: int(local.Failures), FailedAt: int64(local.FailedAt), ProviderID: providerID,
 		}
 		if b.source.tracksActivity {
 			u.ActiveAt = int64(cmp.Or(r.LastActiveAt, r.CreatedAt))
@@ -81,8 +93,9 @@ func (b *builder) groups() {
 	each(b, "group", b.Groups, func(r *keystonedb.Group) string { return r.ID }, func(r *keystonedb.Group) (err error) {
 		g := &identity.Group{ID: r.ID, Name: r.Name, DomainID: b.domainID(r.DomainID), Description: r.Description}
 		g.Extra, err = extraOf(r.Extra, "name", "domain_id", "description", "membership_expires_at")
-		if _, noDomain := resource.Domain(b.tx, g.DomainID); err != nil || noDomain != nil {
-			return cmp.Or(err, noDomain)
+		_, noDomain := resource.Domain(b.tx, g.DomainID)
+		if err = cmp.Or(err, noDomain, b.inSQL(g.DomainID)); err != nil {
+			return err
 		}
 		return putNamed(b, identity.Groups, g, func(g *identity.Group) string { return g.Name },
 			func() *identity.Group { return identity.GroupNamed(b.tx, g.DomainID, g.Name) })

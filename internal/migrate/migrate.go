@@ -34,6 +34,8 @@ var mirrored = [][2]string{
 	{"policy", "policies"}, {"policy_attachment", "policy associations"}, {"registered_limit", "registered limits"}, {"limit", "limits"},
 	{"credential", "credentials"}, {"trust", "trusts"}, {"consumer", "OAuth1 consumers"}, {"request_token", "OAuth1 request tokens"},
 	{"access_token", "OAuth1 access tokens"}, {"application_credential", "application credentials"}, {"access_rule", "access rules"},
+	{"identity_provider", "identity providers"}, {"mapping", "mappings"}, {"protocol", "protocols"}, {"service_provider", "service providers"},
+	{"federated_user", "federated identities"}, {"directory", "LDAP directories"},
 }
 
 // ErrProblems is a database with rows that can't be imported. The report names them.

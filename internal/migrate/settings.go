@@ -61,6 +61,10 @@ func (c carrier) text(key, group, option string) {
 	c.set(key, c.Text(group, option, ""), group, option)
 }
 
+func (c carrier) list(key, group, option string) {
+	c.set(key, strings.Join(c.All(group, option), ","), group, option)
+}
+
 // number carries a value that differs from the default, which is Keystone's and Quoin's.
 func (c carrier) number(key, unit, group, option string, usual int) (value int) {
 	if value = c.Int(group, option, usual); value != usual {
@@ -90,7 +94,9 @@ func carry(config *osloconf.Config, s *Source) (*Settings, error) {
 	c.text("limit-model", "unified_limit", "enforcement_model")
 	c.number("max-redelegations", "", "trust", "max_redelegation_count", 3)
 	c.compliance()
-	err := c.policy()
+	c.federation(s)
+	drivers, err := c.identityDrivers()
+	s.identity, err = drivers, errors.Join(err, c.policy())
 	c.notice(s)
 	c.Left = c.Unasked()
 	return c.Settings, err

@@ -23,14 +23,14 @@ type Source struct {
 	maxPasswordLength         int
 	tracksActivity            bool
 	tokenKeys, credentialKeys string
-	// domainDrivers is whether domains' own settings have an effect.
-	domainDrivers bool
+	authorizationTTL          time.Duration
+	identity                  identityDrivers
 }
 
 // drivers is the groups whose driver says where their records are.
 var drivers = []string{
 	"application_credential", "assignment", "catalog", "credential", "domain_config", "endpoint_filter", "endpoint_policy",
-	"identity", "oauth1", "policy", "resource", "revoke", "role", "trust", "unified_limit",
+	"federation", "identity_mapping", "shadow_users", "oauth1", "policy", "resource", "revoke", "role", "trust", "unified_limit",
 }
 
 // ReadSource reads keystone.conf, and any more files or directories of them.
@@ -47,7 +47,6 @@ func ReadSource(paths ...string) (*Source, error) {
 		maxPasswordLength: c.Int("identity", "max_password_length", 4096),
 		tracksActivity:    c.Int(compliance, "disable_user_account_days_inactive", 0) > 0,
 		credentialKeys:    c.Text("credential", "key_repository", "/etc/keystone/credential-keys/"),
-		domainDrivers:     c.Bool("identity", "domain_specific_drivers_enabled", false),
 	}
 	if dir := c.Text("fernet_tokens", "key_repository", "/etc/keystone/fernet-keys/"); c.Text("token", "provider", "fernet") == "fernet" {
 		s.tokenKeys = dir
@@ -70,9 +69,6 @@ func (s *Source) check(c *osloconf.Config) (mistakes []error) {
 		if driver := c.Text(group, "driver", "sql"); driver != "sql" && driver != "" && driver != "endpoint_filter.sql" {
 			mistakes = append(mistakes, fmt.Errorf("[%s] driver is %.40q, whose records are not in the database and can't be imported", group, driver))
 		}
-	}
-	if s.domainDrivers {
-		mistakes = append(mistakes, errors.New("[identity] domain_specific_drivers_enabled is on, and the users of such drivers can't be imported"))
 	}
 	if _, err := fernet.NewRing(make([]fernet.Key, 1), s.methods); err != nil {
 		mistakes = append(mistakes, fmt.Errorf("[auth] methods: %w", err))

@@ -11,6 +11,8 @@ import (
 
 	"github.com/quoin-identity/quoin/format/fernet"
 	"github.com/quoin-identity/quoin/internal/credential"
+	"github.com/quoin-identity/quoin/internal/directory"
+	"github.com/quoin-identity/quoin/internal/federation"
 	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/keyring"
 	_ "github.com/quoin-identity/quoin/internal/legacyendpoint" // declares its table
@@ -34,8 +36,10 @@ type Settings struct {
 	Compliance    identity.Compliance
 	// FernetKeys is a key directory of Keystone's to follow, and FernetMethods its [auth]
 	// methods. Each stands in place of what an import has brought.
-	FernetKeys    string
-	FernetMethods []string
+	FernetKeys       string
+	FernetMethods    []string
+	Directories      directory.Settings
+	AuthorizationTTL time.Duration
 	// Staleness is how far a validation may be behind a shared store.
 	Staleness time.Duration
 	Now       func() time.Time
@@ -91,7 +95,8 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 	hasher := password.NewHasher(settings.LoginCache, settings.Now)
 	n.Logins = &login.Service{
 		DB: db, Master: master, Tokens: n.Tokens, Hasher: hasher, Nonces: n.Nonces,
-		Compliance: settings.Compliance, ForbidRescope: settings.ForbidRescope,
+		Compliance: settings.Compliance, ForbidRescope: settings.ForbidRescope, AuthorizationTTL: settings.AuthorizationTTL,
+		Directories: directory.New(db, master, settings.Directories, settings.Log),
 	}
 	db.Watch(identity.Users.Watch(func(u *identity.User) error {
 		if !u.Enabled {
@@ -100,6 +105,9 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 		return nil
 	}), credential.Credentials.Watch(func(c *credential.Credential) error {
 		db.Observe(c.Since)
+		return nil
+	}), federation.Providers.Watch(func(p *federation.Provider) error {
+		db.Observe(p.Since)
 		return nil
 	}))
 
@@ -124,6 +132,7 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 		n.leave = n.attend(running)
 		n.maintainOrLog(running) // a full disk must not keep validation from starting
 		n.upkeep.Go(func() { n.maintainUntil(running) })
+		n.Logins.Directories.Keep()
 	}
 	if followed != nil {
 		n.upkeep.Go(func() { n.Keystone.FollowDirectory(running, settings.FernetKeys, followed, n.Log) })
@@ -146,6 +155,7 @@ func (n *Node) readFernetKeys(dir string) ([]fernet.Key, error) {
 func (n *Node) Close() error {
 	n.stop()
 	n.upkeep.Wait()
+	n.Logins.Directories.Close()
 	if n.leave != nil {
 		n.leave()
 	}

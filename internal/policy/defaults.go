@@ -169,6 +169,11 @@ var defaults = []defaultRules{
 		create_policy_association_for_endpoint create_policy_association_for_service create_policy_association_for_region_and_service
 		delete_policy_association_for_endpoint delete_policy_association_for_service delete_policy_association_for_region_and_service`},
 
+	// Federation.
+	{onSystem, auditor, "get_identity_provider list_identity_providers get_protocol list_protocols get_mapping list_mappings get_service_provider list_service_providers"},
+	{onSystem, admin, `create_identity_provider update_identity_provider delete_identity_provider create_protocol update_protocol delete_protocol
+		create_mapping update_mapping delete_mapping create_service_provider update_service_provider delete_service_provider`},
+
 	// Limits.
 	{onAny, anyone, "get_limit_model list_limits get_registered_limit list_registered_limits"},
 	{onAny, anyOf(auditor, "project_id:%(target.limit.project_id)s", "domain_id:%(target.limit.domain.id)s", "domain_id:%(target.limit.project.domain_id)s"), "get_limit"},

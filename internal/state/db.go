@@ -94,7 +94,7 @@ func (db *DB) Start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	loaded := &Snapshot{rows: newRows()}
+	loaded := &Snapshot{rows: newRows(db.Now)}
 	loaded.revision, err = db.store.Scan(ctx, store.Range{}, func(key string, value []byte) error {
 		return db.apply(&loaded.rows, store.Op{Key: key, Value: value}, nil)
 	})

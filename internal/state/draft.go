@@ -21,7 +21,7 @@ const unfinished = FormatVersion + " unfinished"
 // NewDraft returns a transaction on an empty state that no store is behind. Put records
 // in it, with all their checks, and give them to a store with [Rewrite.Finish].
 func NewDraft(now func() time.Time) *Tx {
-	tx := &Tx{rows: newRows(), db: New(nil, now)}
+	tx := &Tx{rows: newRows(now), db: New(nil, now)}
 	tx.loading = nil
 	return tx
 }

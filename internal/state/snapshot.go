@@ -1,6 +1,8 @@
 package state
 
 import (
+	"time"
+
 	"github.com/tidwall/btree"
 
 	"github.com/quoin-identity/quoin/internal/store"
@@ -11,7 +13,12 @@ import (
 type View interface {
 	// reading returns the rows, and notes that the reader depends on a hash.
 	reading(hash uint64) *rows
+	lasts(until int64) bool
 }
+
+// Lasts reports whether a time in Unix microseconds is still to come, where zero is never.
+// What is computed from the answer is cached only until then.
+func Lasts(v View, until int64) bool { return until == 0 || v.lasts(until) }
 
 // Snapshot is the whole state at one revision. It is safe for concurrent use.
 type Snapshot struct {
@@ -29,6 +36,7 @@ type rows struct {
 	byIndex *btree.BTreeG[indexed]
 	// loading is set while a store is first read.
 	loading *loader
+	now     func() time.Time
 }
 
 type row struct {
@@ -58,16 +66,18 @@ func (a indexed) less(b indexed) bool {
 	return a.row.less(b.row)
 }
 
-func newRows() rows {
+func newRows(now func() time.Time) rows {
 	options := btree.Options{NoLocks: true, Degree: 16}
-	return rows{btree.NewBTreeGOptions((*row).less, options), btree.NewBTreeGOptions(indexed.less, options), new(loader)}
+	return rows{btree.NewBTreeGOptions((*row).less, options), btree.NewBTreeGOptions(indexed.less, options), new(loader), now}
 }
 
 func (r *rows) reading(uint64) *rows { return r }
 
+func (r *rows) lasts(until int64) bool { return r.now().UnixMicro() < until }
+
 // copy marks the trees of r as shared, so two copies of the same rows must not
 // be made at once. Readers are not disturbed.
-func (r *rows) copy() rows { return rows{byKey: r.byKey.Copy(), byIndex: r.byIndex.Copy()} }
+func (r *rows) copy() rows { return rows{byKey: r.byKey.Copy(), byIndex: r.byIndex.Copy(), now: r.now} }
 
 // set files next, or deletes its key if it has no record. It reports the hash
 // of everything that a reader of the old or the new row may depend on.

@@ -16,6 +16,7 @@ type changes [1 << 16]atomic.Uint64
 type Tracker struct {
 	snapshot *Snapshot
 	slots    []slot
+	until    int64
 }
 
 // Track returns a tracker on the current state.
@@ -24,6 +25,14 @@ func (db *DB) Track() *Tracker { return &Tracker{snapshot: db.Snapshot()} }
 func (t *Tracker) reading(hash uint64) *rows {
 	t.slots = append(t.slots, slot(hash))
 	return &t.snapshot.rows
+}
+
+func (t *Tracker) lasts(until int64) bool {
+	lasts := t.snapshot.lasts(until)
+	if lasts && (t.until == 0 || until < t.until) {
+		t.until = until
+	}
+	return lasts
 }
 
 // Fork returns an empty tracker on the same state, for a value that is cached
@@ -47,7 +56,9 @@ func (t *Tracker) Adopt(s *Sources) { t.slots = append(t.slots, s.slots...) }
 // use once [Tracker.Finish] has filled it.
 type Sources struct {
 	// checked is a revision at which none of the slots had changed.
-	checked  atomic.Uint64
+	checked atomic.Uint64
+	// until is when the value runs out by itself, or zero.
+	until    int64
 	revision uint64
 	slots    []slot
 }
@@ -56,8 +67,13 @@ type Sources struct {
 func (t *Tracker) Finish(s *Sources) {
 	slices.Sort(t.slots)
 	s.slots = slices.Clone(slices.Compact(t.slots))
-	s.revision = uint64(t.snapshot.revision)
+	s.revision, s.until = uint64(t.snapshot.revision), t.until
 	s.checked.Store(s.revision)
+}
+
+// FreshAt is [DB.Fresh] for a value that may have asked what [Lasts].
+func (db *DB) FreshAt(s *Sources, now int64) bool {
+	return (s.until == 0 || now < s.until) && db.Fresh(s)
 }
 
 // Fresh reports whether nothing in s has changed. It takes no lock, and costs

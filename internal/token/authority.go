@@ -159,9 +159,9 @@ func (a *Authority) judge(t *Token, o *opened, allowExpired bool) error {
 		t.Grant = nil
 		return expired
 	}
-	t.Issuance, t.Grant, t.fernet = *issuance, a.cached(key), details
+	t.Issuance, t.Grant, t.fernet = *issuance, a.cached(key, now), details
 	if t.Grant == nil {
-		t.Grant = a.derive(o.claims().Subject)
+		t.Grant = a.derive(o.claims().Subject, o.groupIDs())
 	}
 	err := expired
 	if t.endsAt == 0 || now < t.endsAt { // which allow_expired does not excuse
@@ -191,12 +191,9 @@ func (t *Token) forIndex() *revindex.Token {
 // queued before it may have ended the token or taken its roles. The result is good
 // only for asking the policy.
 func (a *Authority) Confirm(tx *state.Tx, t *Token) (*Token, error) {
-	now := &Token{t.Issuance, &Grant{Subject: t.Subject, catalog: t.catalog}, t.fernet}
+	now := &Token{t.Issuance, &Grant{Subject: t.Subject, GroupIDs: t.GroupIDs, catalog: t.catalog}, t.fernet}
 	if why := a.resolve(tx, now.Grant); why != nil {
-		return nil, dead(why)
-	}
-	if now.Delegation != nil {
-		now.issuedAfter = now.Delegation.Since
+		return nil, refusal(why)
 	}
 	facts := now.facts(tx)
 	if now.revocations.Init(a.revoked, facts); revocation.Pending(tx, facts, t.forIndex()) {
@@ -205,8 +202,8 @@ func (a *Authority) Confirm(tx *state.Tx, t *Token) (*Token, error) {
 	return now, now.check()
 }
 
-func (a *Authority) cached(key []byte) *Grant {
-	if g := a.grants.get(key); g != nil && a.db.Fresh(&g.sources) {
+func (a *Authority) cached(key []byte, now int64) *Grant {
+	if g := a.grants.get(key); g != nil && a.db.FreshAt(&g.sources, now) {
 		return g
 	}
 	return nil
@@ -216,14 +213,14 @@ func (a *Authority) cached(key []byte) *Grant {
 // expiry if there is none, and only ever shortens one. It writes nothing.
 func (a *Authority) Issue(c format.Claims) (string, Token, error) {
 	var room [96]byte
-	g := a.cached(c.AppendKey(room[:0]))
+	now := a.db.Now().UnixMicro()
+	g := a.cached(c.AppendKey(room[:0]), now)
 	if g == nil {
-		g = a.derive(c.Subject)
+		g = a.derive(c.Subject, nil)
 	}
 	if g.refusal != nil {
 		return "", Token{}, g.refusal
 	}
-	now := a.db.Now().UnixMicro()
 	limit := now + a.Lifetime.Microseconds()
 	if d := g.Delegation; d != nil && d.Expired(limit) {
 		limit = d.ExpiresAt
@@ -250,12 +247,17 @@ func (a *Authority) RevokedSince(u *identity.User, issuedAt int64, audit, chain 
 	return a.revoked.Subject(facts).Revoked(&revindex.Token{IssuedAt: issuedAt, AuditID: audit, AuditChainID: chain})
 }
 
-// Matcher returns a test of whether one event matches the token with these claims, whose
+// Matcher returns a test of whether one event matches the token with this text, whose
 // subject is not refused. It is for finding out why a token is revoked, and is slow.
-func (a *Authority) Matcher(c format.Claims) func(revocation.Criteria) bool {
-	t, v := Token{Issuance: c.Issuance, Grant: a.derive(c.Subject)}, a.db.Snapshot()
+func (a *Authority) Matcher(text []byte) func(revocation.Criteria) bool {
+	o, never := new(opened), func(revocation.Criteria) bool { return false }
+	if a.rings().open(o, text) != nil {
+		return never
+	}
+	c := o.claims()
+	t, v := Token{Issuance: c.Issuance, Grant: a.derive(c.Subject, o.groupIDs())}, a.db.Snapshot()
 	if t.refusal != nil {
-		return func(revocation.Criteria) bool { return false }
+		return never
 	}
 	facts := t.facts(v)
 	return func(e revocation.Criteria) bool {

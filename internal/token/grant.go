@@ -1,6 +1,7 @@
 package token
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"unsafe"
@@ -9,6 +10,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/assignment"
 	"github.com/quoin-identity/quoin/internal/catalog"
 	"github.com/quoin-identity/quoin/internal/delegation"
+	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/resource"
 	"github.com/quoin-identity/quoin/internal/state"
@@ -25,7 +27,7 @@ type Grant struct {
 	rendered rendered
 	catalog  *catalog.Template
 	sources  state.Sources
-	// A delegation covers the tokens issued after one time, until another if that is
+	// A delegation or a provider covers the tokens issued after one time, until another if that is
 	// not zero.
 	issuedAfter, endsAt int64
 	// HasAccessRules says that only a service which enforces them may accept a token.
@@ -33,6 +35,8 @@ type Grant struct {
 	revocations    revindex.Subject
 
 	format.Subject
+	// GroupIDs is the groups that a federated login was mapped to.
+	GroupIDs []string
 	// Delegation is nil for a user's own login.
 	Delegation *delegation.Delegation
 	// User is whom the token shows, which under impersonation is not the subject's.
@@ -48,14 +52,15 @@ type Grant struct {
 	IsAdminProject *bool
 }
 
-// derive works out and caches a subject's grant, which may be a refusal.
-func (a *Authority) derive(subject format.Subject) *Grant {
-	g := &Grant{Subject: subject}
+// derive works out and caches a subject's grant, which may be a refusal. The groups are
+// those that a token of Keystone's lists.
+func (a *Authority) derive(subject format.Subject, groupIDs []string) *Grant {
+	g := &Grant{Subject: subject, GroupIDs: groupIDs}
 	key := subject.AppendKey(g.keyRoom[:0])
 	g.key = unsafe.String(&key[0], len(key))
 	v := a.db.Track()
 	if why := a.resolve(v, g); why != nil {
-		g.refusal = dead(why)
+		g.refusal = refusal(why)
 	} else {
 		g.refusal = a.complete(v, g)
 	}
@@ -64,16 +69,30 @@ func (a *Authority) derive(subject format.Subject) *Grant {
 	return g
 }
 
+// refusal does not call a token dead whose directory can't be asked.
+func refusal(why error) error {
+	if errors.Is(why, fault.Unavailable) {
+		return why
+	}
+	return dead(why)
+}
+
 // resolve finds the grant's records, or says why its tokens are dead.
 func (a *Authority) resolve(v state.View, g *Grant) (err error) {
 	shown := g.UserID
-	if g.Origin.Kind != format.Direct {
-		if g.Delegation, err = delegation.Resolve(v, a.master, g.Subject); err != nil {
-			return err
-		}
-		shown, g.Roles = g.Delegation.ActingAs, g.Delegation.Roles
+	switch g.Origin.Kind {
+	case format.Direct:
+	case format.Federated:
+		err = g.resolveProvider(v)
+	default:
+		g.Delegation, err = delegation.Resolve(v, a.master, g.Subject)
+	}
+	if err != nil {
+		return err
+	} else if d := g.Delegation; d != nil {
+		shown, g.Roles, g.issuedAfter = d.ActingAs, d.Roles, d.Since
 	} else if g.Scope.Kind != format.Unscoped {
-		g.Roles = assignment.Global(assignment.Effective(v, g.UserID, g.Scope))
+		g.Roles = assignment.Global(assignment.Effective(v, g.UserID, g.Scope, g.GroupIDs...))
 	}
 	if g.User, g.UserDomain, err = identity.Active(v, shown); err != nil || g.Scope.Kind == format.Unscoped {
 		return err
@@ -110,7 +129,7 @@ func (a *Authority) resolveScope(v state.View, g *Grant) error {
 // complete adds what validation needs to a grant that is not refused.
 func (a *Authority) complete(v *state.Tracker, g *Grant) (err error) {
 	if d := g.Delegation; d != nil {
-		g.HasAccessRules, g.issuedAfter, g.endsAt = len(d.Rules) > 0, d.Since, d.ExpiresAt
+		g.HasAccessRules, g.endsAt = len(d.Rules) > 0, d.ExpiresAt
 	}
 	if g.Scope.Kind != format.Unscoped {
 		if g.catalog, err = a.templates.For(a.db, v, g.ProjectID()); err != nil {
@@ -118,7 +137,7 @@ func (a *Authority) complete(v *state.Tracker, g *Grant) (err error) {
 		}
 	}
 	g.revocations.Init(a.revoked, g.facts(v))
-	return g.render()
+	return g.render(v)
 }
 
 // facts returns what events can name about the grant's tokens.

@@ -49,6 +49,13 @@ func (o *opened) claims() format.Claims {
 	return o.native.Claims()
 }
 
+func (o *opened) groupIDs() []string {
+	if o.isFernet {
+		return o.fernet.GroupIDs()
+	}
+	return nil
+}
+
 // Claims returns what an authentic token says, whether or not it is valid.
 func (a *Authority) Claims(text []byte) (format.Claims, error) {
 	o := new(opened)
@@ -87,7 +94,7 @@ func (t *Token) sealFernet(ring *fernet.Ring, c format.Claims) (string, error) {
 			c.Origin = format.Origin{}
 		}
 	}
-	text, err := ring.Seal(&c)
+	text, err := ring.Seal(&c, t.GroupIDs...)
 	if err == nil {
 		t.AuditID, t.fernet = c.AuditID, &fernet.Details{}
 		for name := range c.Methods.Names() {

@@ -8,6 +8,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/delegation"
 	"github.com/quoin-identity/quoin/internal/jsonbody"
 	"github.com/quoin-identity/quoin/internal/resource"
+	"github.com/quoin-identity/quoin/internal/state"
 )
 
 // rendered is the parts of a reply that all of a grant's tokens share.
@@ -38,7 +39,8 @@ type systemBody struct {
 }
 
 type grantBody struct {
-	User           userBody    `json:"user"`
+	// User is a userBody or a federatedUserBody.
+	User           any         `json:"user"`
 	Project        *Named      `json:"project,omitempty"`
 	IsDomain       *bool       `json:"is_domain,omitempty"`
 	IsAdminProject *bool       `json:"is_admin_project,omitempty"`
@@ -49,6 +51,8 @@ type grantBody struct {
 	Trust       *trustBody       `json:"OS-TRUST:trust,omitempty"`
 	OAuth1      *oauthBody       `json:"OS-OAUTH1,omitempty"`
 	Application *applicationBody `json:"application_credential,omitempty"`
+
+	ServiceProviders []serviceProviderBody `json:"service_providers,omitempty"`
 }
 
 type idBody struct {
@@ -86,10 +90,11 @@ func (b *grantBody) showDelegation(d *delegation.Delegation) {
 	}
 }
 
-func (g *Grant) render() error {
-	body := grantBody{
-		User:           userBody{Named{g.User.ID, g.User.Name, NameDomain(g.UserDomain)}, jsonbody.ZonelessTime(g.User.Password.ExpiresAt)},
-		IsAdminProject: g.IsAdminProject,
+func (g *Grant) render(v state.View) error {
+	user := Named{g.User.ID, g.User.Name, NameDomain(g.UserDomain)}
+	body := grantBody{User: userBody{user, jsonbody.ZonelessTime(g.User.Password.ExpiresAt)}, IsAdminProject: g.IsAdminProject, ServiceProviders: serviceProviders(v)}
+	if g.Origin.Kind == format.Federated {
+		body.User = g.federatedUser(user)
 	}
 	switch g.Scope.Kind {
 	case format.Project:

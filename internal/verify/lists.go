@@ -1,9 +1,11 @@
 package verify
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/mapping"
 )
 
 // listing is a list that both servers give.
@@ -14,19 +16,21 @@ type listing struct {
 	tidy func(*comparison, object) bool
 	// ownToo lets Quoin have records that Keystone lacks.
 	ownToo bool
-	under  []listing
+	// byDomain asks for one domain at a time, as Keystone shows a directory in no other way.
+	byDomain bool
+	under    []listing
 }
 
 var listings = []listing{
 	{path: "/domains", key: "domains", tidy: without("explicit_domain_id"), under: []listing{{path: "/roles?domain_id={}", key: "roles"}}},
 	{path: "/projects", key: "projects"},
-	{path: "/users", key: "users", under: []listing{
+	{path: "/users", key: "users", byDomain: true, under: []listing{
 		{path: "/role_assignments?effective&user.id={}", key: "role_assignments"},
 		{path: "/users/{}/application_credentials", key: "application_credentials", tidy: tidyApplication},
 		{path: "/users/{}/access_rules", key: "access_rules", tidy: without("user_id")},
 		{path: "/users/{}/OS-OAUTH1/access_tokens", key: "access_tokens", tidy: unexpired},
 	}},
-	{path: "/groups", key: "groups", under: []listing{{path: "/groups/{}/users", key: "users", tidy: idOnly}}},
+	{path: "/groups", key: "groups", byDomain: true, under: []listing{{path: "/groups/{}/users", key: "users", tidy: idOnly}}},
 	{path: "/roles", key: "roles"},
 	{path: "/role_inferences", key: "role_inferences"},
 	{path: "/role_assignments", key: "role_assignments"},
@@ -40,6 +44,11 @@ var listings = []listing{
 	{path: "/credentials", key: "credentials"},
 	{path: "/OS-TRUST/trusts", key: "trusts", tidy: usable},
 	{path: "/OS-OAUTH1/consumers", key: "consumers"},
+	{path: "/OS-FEDERATION/identity_providers", key: "identity_providers", under: []listing{
+		{path: "/OS-FEDERATION/identity_providers/{}/protocols", key: "protocols"},
+	}},
+	{path: "/OS-FEDERATION/mappings", key: "mappings", tidy: tidyMapping},
+	{path: "/OS-FEDERATION/service_providers", key: "service_providers"},
 	{path: "/OS-REVOKE/events", key: "events", tidy: inForce, ownToo: true},
 }
 
@@ -58,6 +67,11 @@ func idOnly(_ *comparison, o object) bool {
 func tidyApplication(_ *comparison, o object) bool {
 	only(o["roles"], "id")
 	o["unrestricted"] = o["unrestricted"] == true // which Keystone leaves null
+	return true
+}
+
+func tidyMapping(_ *comparison, o object) bool {
+	o["schema_version"] = cmp.Or(text(o, "schema_version"), mapping.Version1) // which Keystone 22 lacks
 	return true
 }
 

@@ -45,6 +45,8 @@ type Report struct {
 }
 
 type comparison struct {
+	// domainIDs is the domains that both servers have.
+	domainIDs []string
 	Job
 	header http.Header
 	// lifetime is that of Keystone's tokens.
@@ -85,9 +87,21 @@ func (c *comparison) differ(where string, how ...string) {
 
 // tree compares a list, and those under its records.
 func (c *comparison) tree(ctx context.Context, l listing) error {
-	ids, err := c.list(ctx, l, l.path)
-	if err != nil || l.under == nil {
-		return err
+	paths, ids := []string{l.path}, []string(nil)
+	if l.byDomain {
+		paths = nil
+		for _, id := range c.domainIDs {
+			paths = append(paths, l.path+"?domain_id="+url.QueryEscape(id))
+		}
+	}
+	for _, path := range paths {
+		more, err := c.list(ctx, l, path)
+		if ids = append(ids, more...); err != nil || l.under == nil {
+			return err
+		}
+	}
+	if l.key == "domains" {
+		c.domainIDs = slices.Clone(ids)
 	}
 	if c.Sample > 0 && len(ids) > c.Sample {
 		c.report.Sampled = append(c.report.Sampled, fmt.Sprintf("%d of %d %s", c.Sample, len(ids), l.key))

@@ -93,7 +93,7 @@ func TestRowsThatKeystoneCannotUseAreLeftAndListed(t *testing.T) {
 		{ID: "deleted", TrustorID: "u", TrusteeID: "a", DeletedAt: 1}, {ID: "expired", TrustorID: "u", TrusteeID: "a", ExpiresMicros: 1},
 		{ID: "kept", TrustorID: "u", TrusteeID: "a", Extra: `{"roles":[],"note":1}`},
 	}
-	k.Users[1].DomainID, k.Users[1].Extra = "Default", `{"password":"hunter2","name":"stale","email":"e"}` // as MySQL allows, and old releases left
+	k.Users[1].DomainID, k.Users[1].Extra = "Default", `{"password":"hunter2","name":"stale","email":"e"}`  // as MySQL allows, and old releases left
 	for id, blob := range map[string]string{"string": `"{\"access\":\"a\"}"`, "object": `{"access":"b"}`} { // under the key of a Keystone that has none
 		k.Credentials = append(k.Credentials, db.Credential{ID: id, UserID: "u", Type: "ec2", Encrypted: must(fernet.NewKeys(fernet.Key{})).Encrypt([]byte(blob), now)})
 	}

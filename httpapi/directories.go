@@ -1,0 +1,72 @@
+package httpapi
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"strings"
+
+	"github.com/quoin-identity/quoin/internal/domainconfig"
+	"github.com/quoin-identity/quoin/internal/identity"
+)
+
+// mayShow hides an entry that its directory no longer has, except from a call that takes a grant
+// away from it.
+func (c *call) mayShow(e identity.Entry) bool {
+	return !e.Absent || (c.route.method == http.MethodDelete && strings.HasPrefix(c.route.rule, "identity:revoke_"))
+}
+
+// consult reads from a domain's directory, if it has one, and moves the call's view past that.
+func (c *call) consult(domainID string, read func(context.Context, string) error) error {
+	if !domainconfig.UsesLDAP(c.view, domainID) {
+		return nil
+	}
+	err := read(c.ctx(), domainID)
+	c.view = c.node.DB.Snapshot()
+	return err
+}
+
+// consultForList reads what a list that is confined to one domain will show. Its later pages
+// rest on the first one's reading.
+func (c *call) consultForList(named func(ctx context.Context, domainID, name string) error) error {
+	return c.consult(cmp.Or(c.caller.DomainID(), c.query.Get("domain_id")), func(ctx context.Context, domainID string) error {
+		switch name := c.query.Get("name"); {
+		case name != "" && isText(name):
+			return named(ctx, domainID, name)
+		case c.query.Has("marker"):
+			return identity.Entry{LocalID: "any"}.CheckFresh(c.view, domainID)
+		}
+		return c.node.Logins.Directories.ReadAll(ctx, domainID)
+	})
+}
+
+// consultForUser reads the path's user, with that user's groups.
+func (c *call) consultForUser() error {
+	u := identity.Users.Find(c.view, c.params["user_id"])
+	if u.LocalID == "" {
+		return nil
+	}
+	err := c.consult(u.DomainID, func(ctx context.Context, _ string) error { return c.node.Logins.Directories.ReadUser(ctx, u) })
+	return cmp.Or(err, c.loadPathRecords())
+}
+
+// consultForGroup reads the members of the path's group.
+func (c *call) consultForGroup() error {
+	g := identity.Groups.Find(c.view, c.params["group_id"])
+	if g.LocalID == "" {
+		return nil
+	}
+	return cmp.Or(c.consult(g.DomainID, c.node.Logins.Directories.ReadAll), c.loadPathRecords())
+}
+
+// after has a route read from a directory before it answers.
+func after(read func(*call) error, r route) route {
+	handle := r.handle
+	r.handle = func(c *call) (*reply, error) {
+		if err := read(c); err != nil {
+			return nil, err
+		}
+		return handle(c)
+	}
+	return r
+}

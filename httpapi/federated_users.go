@@ -1,0 +1,91 @@
+package httpapi
+
+import (
+	"slices"
+
+	"github.com/quoin-identity/quoin/internal/federation"
+	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+// linksView is who a user is at one provider.
+type linksView struct {
+	ProviderID string     `json:"idp_id"`
+	Protocols  []linkView `json:"protocols"`
+}
+
+type linkView struct {
+	ProtocolID string `json:"protocol_id"`
+	UniqueID   string `json:"unique_id"`
+}
+
+func showLinks(c *call, u *identity.User) object {
+	var shown []linksView
+	for l := range federation.LinksByUser.All(c.node.DB.Snapshot(), u.ID) { // in the order of their providers
+		if len(shown) == 0 || shown[len(shown)-1].ProviderID != l.ProviderID {
+			shown = append(shown, linksView{ProviderID: l.ProviderID})
+		}
+		last := &shown[len(shown)-1]
+		last.Protocols = append(last.Protocols, linkView{l.ProtocolID, l.UniqueID})
+	}
+	if shown == nil {
+		return object{}
+	}
+	return object{"federated": shown}
+}
+
+func readLinks(in *jsonbody.Object, userID string) (links []federation.Link) {
+	for _, provider := range in.Objects("federated") {
+		l := federation.Link{UserID: userID}
+		provider.Require("idp_id", "protocols")
+		provider.Text("idp_id", &l.ProviderID, 1, maxChosenID)
+		protocols := provider.Objects("protocols")
+		if len(protocols) == 0 {
+			provider.Fail("protocols", "must not be empty")
+		}
+		for _, protocol := range protocols {
+			protocol.Require("protocol_id", "unique_id")
+			protocol.Text("protocol_id", &l.ProtocolID, 1, maxChosenID)
+			protocol.Text("unique_id", &l.UniqueID, 1, 255)
+			links = append(links, l)
+		}
+	}
+	return links
+}
+
+// saveUser leaves a user's links alone unless the body has some. Whoever makes a link gets the
+// groups of that person's next login, so it takes a say over providers.
+func saveUser(c *call, tx *state.Tx, old, u *identity.User) error {
+	links := readLinks(c.body.Object("user"), u.ID)
+	if err := identity.SaveUser(tx, old, u); err != nil || links == nil {
+		return err
+	}
+	if slices.ContainsFunc(links, func(l federation.Link) bool {
+		known := federation.Links.Find(tx, federation.Links.Key(&l))
+		return known == nil || *known != l
+	}) {
+		if err := c.enforce("identity:update_identity_provider", &c.target); err != nil {
+			return err
+		}
+	}
+	return federation.SetLinks(tx, u.ID, links)
+}
+
+// linkedAsAsked is the filters idp_id, protocol_id and unique_id, which one link must pass together.
+func linkedAsAsked(c *call) []condition[identity.User] {
+	asked := []string{"idp_id", "protocol_id", "unique_id"}
+	if !slices.ContainsFunc(asked, c.query.Has) {
+		return nil
+	}
+	return []condition[identity.User]{{holds: func(u *identity.User) bool {
+		return slices.ContainsFunc(slices.Collect(federation.LinksByUser.All(c.view, u.ID)), func(l *federation.Link) bool {
+			for i, value := range []string{l.ProviderID, l.ProtocolID, l.UniqueID} {
+				if c.query.Has(asked[i]) && c.query.Get(asked[i]) != value {
+					return false
+				}
+			}
+			return true
+		})
+	}}}
+}

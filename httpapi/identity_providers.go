@@ -1,0 +1,109 @@
+package httpapi
+
+import (
+	"net/http"
+	"slices"
+
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/federation"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+const (
+	osFederation = "OS-FEDERATION"
+	providerPath = "/v3/" + osFederation + "/identity_providers/{idp_id}"
+	// maxChosenID is the most characters in the id of a provider, a protocol or a mapping.
+	maxChosenID = 64
+)
+
+func federationRoutes() []route {
+	return slices.Concat(chosenIDRoutes(providers), protocolRoutes(), chosenIDRoutes(mappings), chosenIDRoutes(serviceProviders))
+}
+
+// chosenIDRoutes is the routes of a collection whose records are made with PUT.
+func chosenIDRoutes[T any](col *collection[T]) []route {
+	r := col.crud()
+	r.create.method, r.create.path, r.create.creates = http.MethodPut, r.get.path, true
+	r.create.aim, r.create.handle = nil, func(c *call) (*reply, error) {
+		if err := checkChosenID(c.params[col.param()]); err != nil {
+			return nil, err
+		} else if err := col.aimCreate(c); err != nil {
+			return nil, err
+		}
+		return col.create(c)
+	}
+	return r.all()
+}
+
+func checkChosenID(id string) error {
+	if len([]rune(id)) > maxChosenID {
+		return fault.Invalid.Errorf("The id is longer than %d characters.", maxChosenID)
+	}
+	return nil
+}
+
+// checkUnused refuses a new record whose id is taken.
+func checkUnused[T any](tx *state.Tx, table *state.Table[T], kind string, old, record *T) error {
+	if old == nil && table.Find(tx, table.Key(record)) != nil {
+		return federation.Duplicate(kind, "entry")
+	}
+	return nil
+}
+
+type providerView struct {
+	ID          string   `json:"id"`
+	DomainID    string   `json:"domain_id"`
+	Enabled     bool     `json:"enabled"`
+	Description *string  `json:"description"`
+	RemoteIDs   []string `json:"remote_ids"`
+	TTL         *int64   `json:"authorization_ttl"`
+	Links       struct {
+		selfLink
+		Protocols string `json:"protocols"`
+	} `json:"links"`
+}
+
+var providers = declare(collection[federation.Provider]{
+	member: "identity_provider", plural: "identity_providers", extension: osFederation, key: "idp_id", table: federation.Providers,
+	show: func(c *call, p *federation.Provider) jsonbody.With {
+		view := providerView{ID: p.ID, DomainID: p.DomainID, Enabled: p.Enabled, Description: p.Description, RemoteIDs: append([]string{}, p.RemoteIDs...), TTL: p.TTL}
+		view.Links.selfLink, view.Links.Protocols = c.link(providerPath, p.ID), c.url(providerPath+"/protocols", p.ID)
+		return jsonbody.With{Fields: view}
+	},
+	filters: []filter[federation.Provider]{
+		textFilter("id", func(p *federation.Provider) string { return p.ID }, nil),
+		boolFilter("enabled", func(p *federation.Provider) bool { return p.Enabled }),
+	},
+	fresh: func(c *call) *federation.Provider { return &federation.Provider{ID: c.params["idp_id"]} },
+	read:  readProvider,
+	save: func(c *call, tx *state.Tx, old, p *federation.Provider) error {
+		if err := checkUnused(tx, federation.Providers, "identity_provider", old, p); err != nil {
+			return err
+		}
+		return federation.SaveProvider(tx, old, p, c.node.Logins.AuthorizationTTL)
+	},
+})
+
+// maxTTL is ten years, in minutes.
+const maxTTL = 10 * 366 * 24 * 60
+
+func readProvider(_ *call, in *jsonbody.Object, old, p *federation.Provider) {
+	if old == nil {
+		in.ID("domain_id", &p.DomainID)
+	}
+	in.Bool("enabled", &p.Enabled)
+	in.Note("description", &p.Description)
+	if in.Ignore("remote_ids"); in.IsNull("remote_ids") {
+		p.RemoteIDs = nil
+	} else if in.Texts("remote_ids", &p.RemoteIDs, 255) && len(slices.Compact(slices.Sorted(slices.Values(p.RemoteIDs)))) < len(p.RemoteIDs) {
+		in.Fail("remote_ids", "must not have an id twice")
+	}
+	var minutes int64
+	if in.Ignore("authorization_ttl"); in.IsNull("authorization_ttl") {
+		p.TTL = nil
+	} else if in.Int("authorization_ttl", &minutes, 0, maxTTL) {
+		p.TTL = &minutes
+	}
+	in.Closed()
+}

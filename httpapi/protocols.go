@@ -1,0 +1,107 @@
+package httpapi
+
+import (
+	"net/http"
+
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/federation"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+const protocolPath = providerPath + "/protocols/{protocol_id}"
+
+func protocolRoutes() []route {
+	const rel = osFederation + "/identity_provider_protocol"
+	return []route{
+		{method: http.MethodGet, path: providerPath + "/protocols", rule: "identity:list_protocols", rel: rel + "s", creates: true, handle: listProtocols},
+		{method: http.MethodGet, path: protocolPath, rule: "identity:get_protocol", rel: rel, handle: showProtocol},
+		{method: http.MethodPut, path: protocolPath, rule: "identity:create_protocol", handle: writeProtocol},
+		{method: http.MethodPatch, path: protocolPath, rule: "identity:update_protocol", handle: writeProtocol},
+		{method: http.MethodDelete, path: protocolPath, rule: "identity:delete_protocol", handle: deleteProtocol},
+	}
+}
+
+type protocolView struct {
+	ID        string `json:"id"`
+	MappingID string `json:"mapping_id"`
+	Links     struct {
+		selfLink
+		Provider string `json:"identity_provider"`
+	} `json:"links"`
+}
+
+// listedProtocol has what Keystone shows only in a list.
+type listedProtocol struct {
+	protocolView
+	ProviderID        string          `json:"idp_id"`
+	RemoteIDAttribute jsonbody.OrNull `json:"remote_id_attribute"`
+}
+
+func viewProtocol(c *call, p *federation.Protocol) protocolView {
+	view := protocolView{ID: p.ID, MappingID: p.MappingID}
+	view.Links.selfLink, view.Links.Provider = c.link(protocolPath, p.ProviderID, p.ID), c.url(providerPath, p.ProviderID)
+	return view
+}
+
+func (c *call) protocol(v state.View) (*federation.Protocol, error) {
+	return federation.GetProtocol(v, c.params["idp_id"], c.params["protocol_id"])
+}
+
+func listProtocols(c *call) (*reply, error) {
+	shown := []listedProtocol{}
+	for p := range federation.ProtocolsByProvider.All(c.view, c.params["idp_id"]) {
+		shown = append(shown, listedProtocol{viewProtocol(c, p), p.ProviderID, jsonbody.OrNull(p.RemoteIDAttribute)})
+	}
+	return ok(c.pageBody("protocols", shown, ""))
+}
+
+func showProtocol(c *call) (*reply, error) {
+	p, err := c.protocol(c.view)
+	if err != nil {
+		return nil, err
+	}
+	return ok(object{"protocol": viewProtocol(c, p)})
+}
+
+func writeProtocol(c *call) (*reply, error) {
+	p, isNew := federation.Protocol{ProviderID: c.params["idp_id"], ID: c.params["protocol_id"]}, c.request.Method == http.MethodPut
+	if err := checkChosenID(p.ID); err != nil {
+		return nil, err
+	}
+	err := c.update(func(tx *state.Tx) error {
+		switch old, missing := c.protocol(tx); {
+		case isNew && old != nil:
+			return federation.Duplicate("federation_protocol", "entry")
+		case old != nil:
+			p = *old
+		case !isNew:
+			return missing
+		}
+		in := c.member("protocol")
+		in.Require("mapping_id")
+		in.Text("mapping_id", &p.MappingID, 1, maxChosenID)
+		in.ID("remote_id_attribute", &p.RemoteIDAttribute)
+		if in.Closed(); in.Err() != nil {
+			return in.Err()
+		} else if federation.Mappings.Find(tx, p.MappingID) == nil {
+			return fault.Invalid.Errorf("Invalid mapping id: %s", p.MappingID)
+		}
+		return federation.Protocols.Put(tx, new(p))
+	})
+	r := &reply{status: http.StatusOK, body: object{"protocol": viewProtocol(c, &p)}}
+	if isNew {
+		r.status = http.StatusCreated
+	}
+	return r, err
+}
+
+func deleteProtocol(c *call) (*reply, error) {
+	return done(c.update(func(tx *state.Tx) error {
+		p, err := c.protocol(tx)
+		if err != nil {
+			return err
+		}
+		return federation.Protocols.Delete(tx, p)
+	}))
+}

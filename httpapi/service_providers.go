@@ -1,0 +1,60 @@
+package httpapi
+
+import (
+	"cmp"
+
+	"github.com/quoin-identity/quoin/internal/federation"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+type serviceProviderView struct {
+	ID          string   `json:"id"`
+	AuthURL     string   `json:"auth_url"`
+	URL         string   `json:"sp_url"`
+	Enabled     bool     `json:"enabled"`
+	Description *string  `json:"description"`
+	RelayPrefix string   `json:"relay_state_prefix"`
+	Links       selfLink `json:"links"`
+}
+
+var serviceProviders = declare(collection[federation.ServiceProvider]{
+	member: "service_provider", plural: "service_providers", extension: osFederation, key: "sp_id", table: federation.ServiceProviders,
+	show: func(c *call, p *federation.ServiceProvider) jsonbody.With {
+		return jsonbody.With{Fields: serviceProviderView{
+			p.ID, p.AuthURL, p.URL, p.Enabled, p.Description, p.RelayPrefix, c.link("/v3/"+osFederation+"/service_providers/{}", p.ID),
+		}}
+	},
+	filters: []filter[federation.ServiceProvider]{
+		textFilter("id", func(p *federation.ServiceProvider) string { return p.ID }, nil),
+		boolFilter("enabled", func(p *federation.ServiceProvider) bool { return p.Enabled }),
+	},
+	fresh: func(c *call) *federation.ServiceProvider {
+		return &federation.ServiceProvider{ID: c.params["sp_id"], RelayPrefix: DefaultSAMLRelayPrefix}
+	},
+	read: func(_ *call, in *jsonbody.Object, old, p *federation.ServiceProvider) {
+		if old == nil {
+			in.Require("auth_url", "sp_url")
+		}
+		readWebURL(in, "auth_url", &p.AuthURL)
+		readWebURL(in, "sp_url", &p.URL)
+		in.Bool("enabled", &p.Enabled)
+		in.Note("description", &p.Description)
+		prefix := &p.RelayPrefix
+		in.Note("relay_state_prefix", &prefix)
+		p.RelayPrefix = *cmp.Or(prefix, new(DefaultSAMLRelayPrefix))
+		in.Closed()
+	},
+	save: func(_ *call, tx *state.Tx, old, p *federation.ServiceProvider) error {
+		if err := checkUnused(tx, federation.ServiceProviders, "service_provider", old, p); err != nil {
+			return err
+		}
+		return federation.ServiceProviders.Put(tx, p)
+	},
+})
+
+func readWebURL(in *jsonbody.Object, key string, dst *string) {
+	if in.Text(key, dst, 1, 256) && !isWebURL(*dst) {
+		in.Fail(key, "must be an http or https URL")
+	}
+}

@@ -1,0 +1,215 @@
+package httpapi
+
+import (
+	"bytes"
+	"cmp"
+	_ "embed"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"html/template"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/federation"
+	"github.com/quoin-identity/quoin/internal/login"
+	"github.com/quoin-identity/quoin/internal/oidc"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+const (
+	signOnRoot = "/v3/auth/" + osFederation
+	signOnPath = signOnRoot + "/identity_providers/{idp_id}/protocols/{protocol_id}/websso"
+	// callbackPath differs by provider, so that one can't have a browser bring it another's code.
+	callbackPath = signOnRoot + "/identity_providers/{idp_id}/callback"
+
+	visitCookie   = "quoin-sso-"
+	visitLifetime = 15 * time.Minute
+)
+
+func webSSORoutes() []route {
+	return slices.Concat(
+		getOrPost(signOnPath, "identity_providers_websso", signOn),
+		getOrPost(signOnRoot+"/websso/{protocol_id}", "websso", signOn),
+		[]route{{method: http.MethodGet, path: callbackPath, rule: public, handle: finishVisit}},
+	)
+}
+
+// originKey is the same for URLs that differ only in the case of their scheme and host.
+func originKey(text string) string {
+	scheme, rest, _ := strings.Cut(text, "://")
+	end := strings.IndexAny(rest+"/", "/?#")
+	return strings.ToLower(scheme+"://"+rest[:end]) + rest[end:]
+}
+
+// dashboard returns the operator's own spelling of a trusted origin.
+func (c *call) dashboard(origin string) (string, error) {
+	if origin == "" {
+		return "", fault.Invalid.Errorf("Request must have an origin query parameter")
+	}
+	plain, _ := url.QueryUnescape(origin) // Keystone unescapes it twice
+	if trusted := cmp.Or(c.federation.dashboards[originKey(origin)], c.federation.dashboards[originKey(plain)]); trusted != "" {
+		return trusted, nil
+	}
+	return "", fault.Unauthenticated.Errorf("%s is not a trusted dashboard host", origin)
+}
+
+// signOn logs in a browser that the front proxy has vouched for, and sends any other to its issuer.
+func signOn(c *call) (*reply, error) {
+	c.triedLogin = true
+	dashboard, err := c.dashboard(c.query.Get("origin"))
+	if err != nil {
+		return nil, err
+	}
+	attributes, err := c.proxyAttributes()
+	if err != nil {
+		return nil, err
+	}
+	v := c.node.DB.Snapshot()
+	candidates, err := c.signOnCandidates(v)
+	if err != nil {
+		return nil, err
+	}
+	var choices []choice
+	var only visit
+	for _, p := range candidates {
+		provider := federation.Providers.Find(v, p.ProviderID)
+		if attributes == nil {
+			if issuer := c.federation.issuers.Load().First(provider.RemoteIDs); issuer != nil {
+				only = visit{Visit: oidc.Visit{Issuer: issuer.URL}, ProviderID: p.ProviderID, ProtocolID: p.ID, Dashboard: dashboard}
+				choices = append(choices, choice{p.ProviderID, c.url(signOnPath, p.ProviderID, p.ID) + "?origin=" + url.QueryEscape(dashboard)})
+			}
+		} else if issuer := c.issuerIn(attributes, p); c.params["idp_id"] != "" || provider.CheckIssuer(issuer) == nil {
+			return c.handOver(dashboard, login.Federated{ProviderID: p.ProviderID, ProtocolID: p.ID, Issuer: issuer, Assertion: attributes})
+		}
+	}
+	switch len(choices) {
+	case 0:
+		return nil, fault.Unauthorized(errors.New("no provider with that protocol has an issuer in the oidc-file, or the one that a proxy names"))
+	case 1:
+		return c.beginVisit(only)
+	}
+	return page(signOnPage{Choices: choices})
+}
+
+// signOnCandidates returns the protocol that the path names, or each enabled provider's of that name.
+func (c *call) signOnCandidates(v state.View) (found []*federation.Protocol, err error) {
+	if id := c.params["idp_id"]; id != "" {
+		_, p, err := federation.Usable(v, id, c.params["protocol_id"])
+		return []*federation.Protocol{p}, err
+	}
+	for provider := range federation.Providers.All(v) {
+		if _, p, err := federation.Usable(v, provider.ID, c.params["protocol_id"]); err == nil {
+			found = append(found, p)
+		}
+	}
+	return found, nil
+}
+
+// visit is a sign-on that is under way. The browser keeps it, so any node can finish it and a
+// stranger can fill no memory.
+type visit struct {
+	oidc.Visit
+	ProviderID, ProtocolID, Dashboard string
+	ExpiresAt                         int64
+}
+
+func (c *call) visitCookie(v *visit, value string, lifetime time.Duration) string {
+	path := strings.TrimPrefix(c.url(callbackPath, v.ProviderID), c.base.Scheme+"://"+c.base.Host)
+	return (&http.Cookie{
+		Name: visitCookie + v.State, Value: value, Path: path, MaxAge: int(lifetime.Seconds()),
+		Secure: c.base.Scheme == "https", HttpOnly: true, SameSite: http.SameSiteLaxMode,
+	}).String()
+}
+
+func (c *call) beginVisit(v visit) (*reply, error) {
+	issuer := c.federation.issuers.Load().First([]string{v.Issuer})
+	if issuer == nil {
+		return nil, fault.Unauthorized(errors.New("the issuer has left the oidc-file"))
+	}
+	begun, location, err := issuer.Begin(c.ctx(), c.url(callbackPath, v.ProviderID))
+	if err != nil {
+		return nil, err
+	}
+	v.Visit, v.ExpiresAt = begun, c.node.DB.Now().Add(visitLifetime).UnixMicro()
+	text, err := json.Marshal(v)
+	sealed := base64.RawURLEncoding.EncodeToString(c.node.Master.Seal(visitCookie+v.State, text))
+	r := &reply{status: http.StatusFound}
+	return r.with("Location", location).with("Set-Cookie", c.visitCookie(&v, sealed, visitLifetime)).with("Cache-Control", "no-store"), err
+}
+
+// visit returns the one that this browser began with the state that it has come back with.
+func (c *call) visit() (*visit, error) {
+	v := &visit{}
+	if cookie, err := c.request.Cookie(visitCookie + c.query.Get("state")); err == nil {
+		sealed, _ := base64.RawURLEncoding.DecodeString(cookie.Value) // what is left of it will not open
+		if text, err := c.node.Master.Open(cookie.Name, sealed); err == nil && json.Unmarshal(text, v) == nil && v.ExpiresAt > c.node.DB.Now().UnixMicro() {
+			return v, nil
+		}
+	}
+	return nil, fault.Unauthenticated.Errorf("This browser has not begun that login, or has taken too long. Log in again from the dashboard.")
+}
+
+func finishVisit(c *call) (*reply, error) {
+	c.triedLogin = true
+	v, err := c.visit()
+	switch {
+	case err != nil:
+		return nil, err
+	case v.ProviderID != c.params["idp_id"] || cmp.Or(c.query.Get("iss"), v.Issuer) != v.Issuer:
+		return nil, fault.Unauthorized(errors.New("the browser has come back from another provider"))
+	case c.query.Get("code") == "":
+		return nil, fault.Unauthenticated.Errorf("The identity provider has refused the login: %s", c.query.Get("error"))
+	}
+	dashboard, err := c.dashboard(v.Dashboard)
+	if err != nil {
+		return nil, err
+	}
+	assertion, err := c.federation.issuers.Load().Finish(c.ctx(), v.Visit, c.query.Get("code"), c.node.DB.Now())
+	if err != nil {
+		return nil, err
+	}
+	r, err := c.handOver(dashboard, login.Federated{ProviderID: v.ProviderID, ProtocolID: v.ProtocolID, Issuer: v.Issuer, Assertion: assertion})
+	if err != nil {
+		return nil, err
+	}
+	return r.with("Set-Cookie", c.visitCookie(v, "", -time.Second)), nil
+}
+
+// handOver logs a person in, and has the browser post the token to a dashboard.
+func (c *call) handOver(dashboard string, proof login.Federated) (*reply, error) {
+	result, err := c.login(login.Request{Proofs: []login.Proof{proof}, Scope: login.Scope{Explicit: true}})
+	if err != nil {
+		return nil, err
+	}
+	return page(signOnPage{Dashboard: dashboard, Token: result.Text})
+}
+
+// signOnPage has a token to post, or else providers to choose from.
+type signOnPage struct {
+	Dashboard, Token string
+	Choices          []choice
+	Nonce            string
+}
+
+type choice struct{ Name, URL string }
+
+var (
+	//go:embed websso.html
+	signOnText     string
+	signOnTemplate = template.Must(template.New("").Parse(signOnText))
+)
+
+func page(content signOnPage) (*reply, error) {
+	var text bytes.Buffer
+	content.Nonce = state.NewID()
+	err := signOnTemplate.Execute(&text, content)
+	r := &reply{status: http.StatusOK, body: text.Bytes(), secret: true}
+	// Horizon learns from the Referer which Keystone to ask, and over HTTPS needs the Origin.
+	return r.with("Content-Type", "text/html; charset=utf-8").with("Cache-Control", "no-store").with("Referrer-Policy", "strict-origin").
+		with("Content-Security-Policy", "default-src 'none'; frame-ancestors 'none'; script-src 'nonce-"+content.Nonce+"'"), err
+}

@@ -1,0 +1,132 @@
+package directory
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/url"
+	"time"
+
+	"github.com/go-ldap/ldap/v3"
+)
+
+// pool bounds the connections to a directory, and keeps idle ones for a while.
+type pool struct {
+	*config
+	size poolSize
+	// asService binds each new connection as the configured user.
+	asService bool
+	// slots holds an idle connection, or nil, for each that may be taken.
+	slots chan *conn
+}
+
+type conn struct {
+	*ldap.Conn
+	dialled time.Time
+}
+
+func newPool(c *config, size poolSize, asService bool) *pool {
+	p := &pool{c, size, asService, make(chan *conn, size.most)}
+	for range size.most {
+		p.slots <- nil
+	}
+	return p
+}
+
+// use makes a call on a connection, and again on a new one if an old one has gone bad.
+func (p *pool) use(ctx context.Context, call func(*ldap.Conn) error) (err error) {
+	var c *conn
+	select {
+	case c = <-p.slots:
+	case <-time.After(p.timeout):
+		return errors.New("all connections to the directory are busy")
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	defer func() { p.slots <- c }()
+	for range 2 {
+		if c != nil && (c.IsClosing() || time.Since(c.dialled) >= p.size.lifetime) {
+			c = c.close()
+		}
+		isNew := c == nil
+		if isNew {
+			if c, err = p.dial(ctx); err != nil {
+				return err
+			}
+		}
+		if err = c.call(ctx, call); !answered(err) || p.size.lifetime <= 0 {
+			c = c.close()
+		}
+		if answered(err) || isNew || ctx.Err() != nil {
+			break
+		}
+	}
+	return err
+}
+
+func (c *conn) call(ctx context.Context, call func(*ldap.Conn) error) error {
+	defer context.AfterFunc(ctx, func() { c.close() })()
+	return call(c.Conn)
+}
+
+func (c *conn) close() *conn {
+	_ = c.Close() // nothing is lost with it
+	return nil
+}
+
+// answered reports whether the directory has given its verdict.
+func answered(err error) bool {
+	result, ok := errors.AsType[*ldap.Error](err)
+	return err == nil || (ok && result.ResultCode < ldap.LDAPResultOther && !ldap.IsErrorAnyOf(err, ldap.LDAPResultBusy, ldap.LDAPResultUnavailable))
+}
+
+// dial tries each URL in turn.
+func (p *pool) dial(ctx context.Context) (c *conn, failures error) {
+	for _, u := range p.urls {
+		c, err := p.dialOne(ctx, u)
+		if err == nil {
+			return c, nil
+		}
+		failures = errors.Join(failures, fmt.Errorf("%s: %s", u.Host, err.Error())) // a refused bind is not the caller's verdict
+	}
+	return nil, failures
+}
+
+func (p *pool) dialOne(ctx context.Context, u *url.URL) (*conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, p.timeout)
+	defer cancel()
+	secure := p.tls.Clone()
+	secure.ServerName = u.Hostname()
+	l, err := ldap.DialURL(u.String(), ldap.DialWithDialer(&net.Dialer{Timeout: p.timeout}), ldap.DialWithTLSConfig(secure))
+	if err != nil {
+		return nil, err
+	}
+	l.SetTimeout(p.timeout)
+	c := &conn{l, time.Now()}
+	err = c.call(ctx, func(l *ldap.Conn) (err error) {
+		if p.startTLS {
+			err = l.StartTLS(secure)
+		}
+		if err == nil && p.asService && p.user != "" {
+			err = l.Bind(p.user, p.password)
+		}
+		return err
+	})
+	if err != nil {
+		return c.close(), err
+	}
+	return c, nil
+}
+
+// drain closes every connection, as each comes back.
+func (p *pool) drain() {
+	for range p.size.most {
+		if c := <-p.slots; c != nil {
+			c.close()
+		}
+	}
+	for range p.size.most { // for those who still have the pool
+		p.slots <- nil
+	}
+}

@@ -1,0 +1,66 @@
+package federation
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/assignment"
+	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/mapping"
+	"github.com/quoin-identity/quoin/internal/resource"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+// provision makes the projects that a mapping names, and gives the user its roles on them.
+func provision(tx *state.Tx, provider *Provider, u *identity.User, result *mapping.Result) error {
+	wanted := map[assignment.Assignment]bool{}
+	for _, mapped := range result.Projects {
+		project, err := ensureProject(tx, provider, mapped)
+		if err != nil {
+			return err
+		}
+		for _, named := range mapped.Roles {
+			role := cmp.Or(assignment.RoleNamed(tx, "", named.Name), assignment.RoleNamed(tx, project.DomainID, named.Name))
+			if role == nil || role.Name != named.Name {
+				return unmappable("there is no role %q", named.Name)
+			}
+			a := assignment.Assignment{Actor: assignment.Actor{UserID: u.ID}, TargetKind: format.Project, TargetID: project.ID, RoleID: role.ID}
+			if wanted[a] = true; assignment.Assignments.Find(tx, assignment.Assignments.Key(&a)) == nil {
+				if err := assignment.Grant(tx, &a); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	if !result.OnlyProjects {
+		return nil
+	}
+	held := assignment.List(tx, assignment.Query{Actor: assignment.Actor{UserID: u.ID}, Scope: format.Scope{Kind: format.Project}, Inherited: new(false)})
+	for _, entry := range slices.Collect(held) {
+		if !wanted[*entry.Source] {
+			if err := assignment.Assignments.Delete(tx, entry.Source); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func ensureProject(tx *state.Tx, provider *Provider, mapped mapping.Project) (*resource.Project, error) {
+	domain, err := findDomain(tx, mapped.Domain, provider.DomainID)
+	if err != nil {
+		return nil, err
+	}
+	p := resource.Named(tx, domain.ID, mapped.Name)
+	switch {
+	case p != nil && p.Name != mapped.Name: // "Bob" must not get the project of "bob"
+		return nil, unmappable("the project %q differs only in case from one that exists", mapped.Name)
+	case p != nil:
+		return p, nil
+	case !usableName(mapped.Name, 64):
+		return nil, unmappable("the name of the project %q must have 1 to 64 characters", mapped.Name)
+	}
+	p = &resource.Project{ID: state.NewID(), Name: mapped.Name, DomainID: domain.ID, Enabled: true, Description: new("")}
+	return p, resource.Create(tx, p, 1)
+}

@@ -1,0 +1,48 @@
+package login
+
+import (
+	"context"
+	"errors"
+
+	"github.com/quoin-identity/quoin/internal/directory"
+	"github.com/quoin-identity/quoin/internal/domainconfig"
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+// inDirectory returns the domain whose directory has the say on a login, if any. The user is
+// whom the reference finds, and one of the domain's own comes before the directory's.
+func (r Ref) inDirectory(v state.View, u *identity.User) (domainID string) {
+	if u != nil {
+		if u.LocalID != "" && domainconfig.UsesLDAP(v, u.DomainID) {
+			return u.DomainID
+		}
+		return ""
+	}
+	if domain := (Ref{ID: r.DomainID, Name: r.DomainName}).domain(v); r.Name != "" && domain != nil && domainconfig.UsesLDAP(v, domain.ID) {
+		return domain.ID
+	}
+	return ""
+}
+
+// bind leaves lockout to the directory, and remembers no password.
+func (s *Service) bind(ctx context.Context, domainID string, p Password, known *identity.User) (*identity.User, error) {
+	var localID string
+	if p.User.Name == "" {
+		localID = known.LocalID
+	}
+	u, err := s.Directories.Authenticate(ctx, domainID, localID, p.User.Name, p.Secret)
+	if errors.Is(err, directory.ErrRefused) {
+		return nil, refuseSecret(err)
+	}
+	return u, err
+}
+
+// refuse is [fault.Unauthorized], unless it is only that a directory can't be asked.
+func refuse(why error) error {
+	if errors.Is(why, fault.Unavailable) {
+		return why
+	}
+	return fault.Unauthorized(why)
+}

@@ -1,0 +1,76 @@
+package login
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/federation"
+	"github.com/quoin-identity/quoin/internal/mapping"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+// federatedMethods is the names that a login through a provider can have.
+const federatedMethods = format.MethodMapped | format.MethodOpenID | format.MethodSAML2
+
+// Federated is what an identity provider has said of a person. The caller has made sure that
+// the Issuer did say it.
+type Federated struct {
+	ProviderID, ProtocolID, Issuer string
+	Assertion                      mapping.Assertion
+}
+
+func (p Federated) usable(v state.View) (*federation.Protocol, error) {
+	provider, protocol, err := federation.Usable(v, p.ProviderID, p.ProtocolID)
+	if err != nil {
+		return nil, err
+	}
+	return protocol, provider.CheckIssuer(p.Issuer)
+}
+
+func (p Federated) prove(ctx context.Context, s *Service) (confirmation, error) {
+	v := s.DB.Snapshot()
+	protocol, err := p.usable(v)
+	if err != nil {
+		return nil, err
+	}
+	result, err := federation.Evaluate(v, protocol, p.Assertion)
+	if err != nil {
+		return nil, err
+	}
+	var who federation.Login
+	err = s.DB.Update(ctx, func(tx *state.Tx) (err error) {
+		who, err = federation.Admit(tx, protocol, result, s.AuthorizationTTL)
+		return err
+	})
+	return func(v state.View, a *attempt) error {
+		if _, err := p.usable(v); err != nil {
+			return err
+		}
+		if !who.Local {
+			a.federated, a.groupIDs = format.Origin{Kind: format.Federated, ID: p.ProviderID, ProtocolID: p.ProtocolID}, who.GroupIDs
+		}
+		return a.proved(cmp.Or(format.MethodNamed(p.ProtocolID)&federatedMethods, format.MethodMapped), who.UserID)
+	}, err
+}
+
+// Failed is a proof that its reader has already found wanting.
+type Failed struct{ Err error }
+
+func (f Failed) prove(context.Context, *Service) (confirmation, error) { return nil, f.Err }
+
+// federate makes the token a provider's, unless it is a delegation's, and stores the set of its
+// groups for as long as it can be validated.
+func (s *Service) federate(ctx context.Context, a *attempt) error {
+	if a.federated.Kind == format.Direct || a.Origin.Kind != format.Direct {
+		return nil
+	}
+	a.Origin = a.federated
+	a.Origin.GroupSetID = federation.GroupSetID(a.groupIDs)
+	until := a.now.Add(s.Tokens.Lifetime + s.Tokens.ExpiredWindow + time.Hour)
+	if federation.GroupSetLasts(s.DB.Snapshot(), a.groupIDs, until) {
+		return nil
+	}
+	return s.DB.Update(ctx, func(tx *state.Tx) error { return federation.KeepGroupSet(tx, a.groupIDs, until) })
+}

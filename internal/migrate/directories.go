@@ -1,0 +1,106 @@
+package migrate
+
+import (
+	"cmp"
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/quoin-identity/quoin/internal/directory"
+	"github.com/quoin-identity/quoin/internal/domainconfig"
+	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/keystonedb"
+	"github.com/quoin-identity/quoin/internal/resource"
+)
+
+// directories gives each domain the driver that Keystone's files give it. A domain's directory is
+// read when Quoin starts, and its users' tokens wait for that.
+func (b *builder) directories() {
+	drivers, plain := b.source.identity, false
+	for _, name := range slices.Sorted(maps.Keys(drivers.files)) {
+		var err error = useless("there is no domain of that name")
+		if domain := resource.Named(b.tx, "", name); domain != nil {
+			_, err = domainconfig.Replace(b.tx, b.master, domain.ID, drivers.files[name])
+		}
+		b.note("domain files", err, func() string { return name })
+	}
+	if drivers.usual != nil && domainconfig.Driver(b.tx, resource.DefaultDomainID) == "" {
+		_, err := domainconfig.Replace(b.tx, b.master, resource.DefaultDomainID, drivers.usual)
+		b.note("[ldap]", err, func() string { return resource.DefaultDomainID })
+		plain = drivers.plainIDs
+	}
+	for _, p := range b.Projects {
+		if !p.IsDomain || !domainconfig.UsesLDAP(b.tx, p.ID) {
+			continue
+		}
+		record := &identity.Directory{DomainID: p.ID, PlainIDs: plain && p.ID == resource.DefaultDomainID}
+		b.note("LDAP options", cmp.Or(directory.Check(b.tx, b.master, p.ID), identity.Directories.Put(b.tx, record)), func() string { return p.Name })
+	}
+}
+
+// inSQL refuses a row of a user or a group that Keystone does not look for in its database.
+func (b *builder) inSQL(domainID string) error {
+	if b.source.identity.usual != nil && domainconfig.Driver(b.tx, domainID) != "sql" {
+		return useless("their domain's users and groups are in LDAP")
+	}
+	return nil
+}
+
+// entries makes a copy of each directory entry that Keystone has given an id, so that its grants
+// have someone to belong to. The first reading fills them in.
+func (b *builder) entries() {
+	known := groupBy(b.NonlocalUsers, func(r *keystonedb.NonlocalUser) string { return r.UserID })
+	id := func(r *keystonedb.IDMapping) string { return r.PublicID }
+	each(b, "id_mapping", sortedBy(append(b.plainIDs(), b.IDMappings...), id), id, func(r *keystonedb.IDMapping) error {
+		domainID, entry, name := b.domainID(r.DomainID), identity.Entry{LocalID: r.LocalID}, r.LocalID
+		switch {
+		case !domainconfig.UsesLDAP(b.tx, domainID):
+			return useless("their domain has no directory")
+		case identity.Users.Find(b.tx, r.PublicID) != nil || identity.Groups.Find(b.tx, r.PublicID) != nil:
+			return nil
+		case r.Kind == "group":
+			return identity.Groups.Put(b.tx, &identity.Group{ID: r.PublicID, Name: name, DomainID: domainID, Entry: entry})
+		case known[r.PublicID] != nil:
+			name = known[r.PublicID][0].Name
+		}
+		if own := identity.UserNamed(b.tx, domainID, name); own != nil && own.LocalID == "" {
+			return errHidesEntry
+		}
+		return identity.Users.Put(b.tx, &identity.User{ID: r.PublicID, Name: name, DomainID: domainID, Enabled: true, Entry: entry})
+	})
+	each(b, "nonlocal_user", b.NonlocalUsers, func(r *keystonedb.NonlocalUser) string { return r.UserID }, func(r *keystonedb.NonlocalUser) error {
+		if identity.Users.Find(b.tx, r.UserID) == nil {
+			return useless("their domain has no directory, or their ids have been purged")
+		}
+		return nil
+	})
+}
+
+var errHidesEntry = errors.New("a user in the database has the name of this one in the domain's directory; rename or delete the first")
+
+// plainIDs returns the entries that Keystone knows by their own ids, which it lists nowhere: they
+// are whoever else is named in its tables.
+func (b *builder) plainIDs() (entries []keystonedb.IDMapping) {
+	if d := identity.Directories.Find(b.tx, resource.DefaultDomainID); d == nil || !d.PlainIDs {
+		return nil
+	}
+	mapped := groupBy(b.IDMappings, func(r *keystonedb.IDMapping) string { return r.PublicID })
+	add := func(kind, id string) {
+		if mapped[id] == nil {
+			entries = append(entries, keystonedb.IDMapping{PublicID: id, DomainID: resource.DefaultDomainID, LocalID: id, Kind: kind})
+		}
+	}
+	for _, r := range slices.Concat(b.Assignments, b.SystemAssignments) {
+		add(map[bool]string{false: "user", true: "group"}[assignmentTypes[r.Type].group], r.ActorID)
+	}
+	for _, r := range b.NonlocalUsers {
+		add("user", r.UserID)
+	}
+	for _, r := range b.Credentials {
+		add("user", r.UserID)
+	}
+	for _, r := range b.Trusts {
+		add("user", r.TrusteeID)
+	}
+	return entries
+}

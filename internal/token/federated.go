@@ -1,0 +1,59 @@
+package token
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/quoin-identity/quoin/internal/federation"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+// resolveProvider finds the groups of a federated grant, unless its token has listed them.
+func (g *Grant) resolveProvider(v state.View) error {
+	provider := federation.Providers.Find(v, g.Origin.ID)
+	if provider == nil || !provider.Enabled {
+		return fmt.Errorf("identity provider %s is disabled or deleted", g.Origin.ID)
+	}
+	if g.issuedAfter = provider.Since; g.Origin.GroupSetID == "" || len(g.GroupIDs) > 0 {
+		return nil
+	}
+	set := federation.GroupSets.Find(v, g.Origin.GroupSetID)
+	if set == nil {
+		return errors.New("the token's set of groups is not known")
+	}
+	g.GroupIDs = set.GroupIDs
+	return nil
+}
+
+type federatedUserBody struct {
+	Named
+	Federation struct {
+		Groups   []idBody `json:"groups"`
+		Provider idBody   `json:"identity_provider"`
+		Protocol idBody   `json:"protocol"`
+	} `json:"OS-FEDERATION"`
+}
+
+func (g *Grant) federatedUser(user Named) *federatedUserBody {
+	body := &federatedUserBody{Named: user}
+	body.Federation.Groups, body.Federation.Provider.ID, body.Federation.Protocol.ID = []idBody{}, g.Origin.ID, g.Origin.ProtocolID
+	for _, id := range g.GroupIDs {
+		body.Federation.Groups = append(body.Federation.Groups, idBody{id})
+	}
+	return body
+}
+
+type serviceProviderBody struct {
+	ID      string `json:"id"`
+	AuthURL string `json:"auth_url"`
+	URL     string `json:"sp_url"`
+}
+
+func serviceProviders(v state.View) (shown []serviceProviderBody) {
+	for p := range federation.ServiceProviders.All(v) {
+		if p.Enabled {
+			shown = append(shown, serviceProviderBody{p.ID, p.AuthURL, p.URL})
+		}
+	}
+	return shown
+}

@@ -1,0 +1,44 @@
+//go:build unix
+
+package federation
+
+import (
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/ldaptest"
+)
+
+func TestADirectoryThatIsDownFailsOnlyItsDomain(t *testing.T) {
+	for _, how := range []string{"stopped", "hung"} {
+		t.Run(how, func(t *testing.T) {
+			d := withDirectory(t, `,"pool_connection_timeout":1`)
+			token, fail, mend := d.member(), d.Stop, d.Start
+			if how == "hung" {
+				fail, mend = func() { must(0, d.Process.Signal(syscall.SIGSTOP)) }, func() { must(0, d.Process.Signal(syscall.SIGCONT)) }
+			}
+			fail()
+			d.bind("ann", "annann").Expect(503)
+			d.users("").Expect(503)
+			d.Advance(9 * time.Minute)
+			d.Admin.Validate(token.Token).Expect(200)
+			d.awaits(token, 503)
+			token.Get("/v3/auth/projects").Expect(503)
+			d.Admin.Get("/v3/users/" + d.ann).Expect(503)
+			d.Admin.Get("/v3/users").Expect(200)
+			d.Login(d.AdminID(), apitest.Password, apitest.Unscoped).Expect(201)
+			mend()
+			d.awaits(token, 200)
+			says(t, d.Log(), "a directory can't be read")
+		})
+	}
+}
+
+func TestASecondServerStandsIn(t *testing.T) {
+	d, first := withDirectory(t, ""), ldaptest.New(t)
+	first.Stop()
+	d.configure(d.Options() + `,"url":"ldap://` + first.Address + `,ldap://` + d.Address + `"`)
+	d.member()
+}
