@@ -19,6 +19,7 @@ import sqlalchemy
 WORK, CONFIG = sys.argv[1], os.environ["PEER_CONFIG"]
 PEER, DATA = os.path.dirname(CONFIG), WORK + "/data"
 SEED = "GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ"
+PROXY = "the secret of the front proxy"
 LONG = "é" * 36 + "and more than bcrypt reads"
 
 
@@ -57,6 +58,12 @@ class Cloud:
     def oauth_login(self, consumer, access):
         return self.login(headers=self.signed("/auth/tokens", consumer, access), oauth1={})
 
+    def federated_login(self):
+        """Keystone takes headers for attributes, and Quoin takes them from a proxy."""
+        said = {"ISSUER": "https://idp.example", "PERSON": "jo e@example", "GROUPS": "team;unknown"}
+        headers = {**said, "X-Federation-Secret": PROXY, **{"X-Federation-HTTP_" + name: value for name, value in said.items()}}
+        return self.ask("GET", "/OS-FEDERATION/identity_providers/idp/protocols/mapped/auth", None, "-", 201, headers).headers["X-Subject-Token"]
+
     def ec2_login(self, key):
         params = {"SignatureMethod": "HmacSHA256", "SignatureVersion": "2"}
         text = "GET\nec2.example\n/\n" + urllib.parse.urlencode(params)
@@ -85,7 +92,8 @@ def run_import(*args, **expect):
 
 @contextlib.contextmanager
 def serving(*args):
-    server = subprocess.Popen([WORK + "/quoin", "serve", "--data", DATA, "--listen", "127.0.0.1:0", "--log-level", "warn", *args], stdout=subprocess.PIPE, text=True)
+    proxy = ["--trusted-proxy", "127.0.0.1", "--proxy-secret", PROXY, "--proxy-attribute", "HTTP_ISSUER,HTTP_PERSON,HTTP_GROUPS"]
+    server = subprocess.Popen([WORK + "/quoin", "serve", "--data", DATA, "--listen", "127.0.0.1:0", "--log-level", "warn", *proxy, *args], stdout=subprocess.PIPE, text=True)
     try:
         yield Cloud(server.stdout.readline().split()[-1])
     finally:
@@ -124,7 +132,26 @@ def fill_identities():
         f"/OS-INHERIT/projects/{PROJECT}/groups/{group}/roles/{own}/inherited_to_projects", f"/OS-INHERIT/domains/{DOMAIN}/users/{OTHER}/roles/{ROLES['member']}/inherited_to_projects",
     ]:
         K.ask("PUT", path)
-    K.ask("PUT", f"/domains/{DOMAIN}/config", {"config": {"ldap": {"url": "ldap://directory.example", "password": "sealed"}}})
+
+
+def fill_directory():
+    """Returns the id of the directory's user, whose group has a role."""
+    domain = K.make("/domains", name="directory")["id"]
+    account = {"url": os.environ["LDAP_URL"], "suffix": "dc=test", "user": "cn=a1,ou=Users,dc=test", "password": "bound"}
+    K.ask("PUT", f"/domains/{domain}/config", {"config": {"identity": {"driver": "ldap"}, "ldap": account}})
+    user, group = [K.ask("GET", f"/{kind}?domain_id={domain}").json()[kind][0]["id"] for kind in ("users", "groups")]
+    K.ask("PUT", f"/projects/{PROJECT}/groups/{group}/roles/{ROLES['member']}")
+    return user
+
+
+def fill_federation():
+    rule = {"remote": [{"type": "HTTP_PERSON"}, {"type": "HTTP_GROUPS"}], "local": [{"user": {"name": "{0}"}}, {"groups": "{1}", "domain": {"id": DOMAIN}}]}
+    for path, member, fields in [
+        ("identity_providers/idp", "identity_provider", {"enabled": True, "remote_ids": ["https://idp.example"]}), ("mappings/m", "mapping", {"rules": [rule]}),
+        ("identity_providers/idp/protocols/mapped", "protocol", {"mapping_id": "m", "remote_id_attribute": "HTTP_ISSUER"}),
+        ("service_providers/sp", "service_provider", {"enabled": True, "auth_url": "https://sp.example/auth", "sp_url": "https://sp.example/ECP"}),
+    ]:
+        K.ask("PUT", "/OS-FEDERATION/" + path, {member: fields})
 
 
 def fill_catalog():
@@ -152,12 +179,13 @@ def through(trust_id):
 
 def tokens_of(cloud):
     """Returns a token of every kind, which proves every kind of secret."""
-    unscoped = cloud.password(USER, "second", "unscoped")
+    unscoped, federated = cloud.password(USER, "second", "unscoped"), cloud.federated_login()
     scopes = [{"project": {"id": PROJECT}}, {"domain": {"id": DOMAIN}}, {"domain": {"id": "default"}}, {"system": {"all": True}}]
     return [
         unscoped, *[cloud.login(scope, token={"id": unscoped}) for scope in scopes], *[cloud.password(*pair) for pair in PASSWORDS.items()],
         cloud.password(OTHER, "other", through(TRUST)), cloud.password(OTHER, "other", through(PLAIN_TRUST)), cloud.password(THIRD, "third", through(REDELEGATED)),
         *[cloud.login(application_credential={"id": a["id"], "secret": a["secret"]}) for a in APPLICATIONS],
+        federated, cloud.login(scopes[1], token={"id": federated}), cloud.password(BOUND, "bound", scopes[0]),
         cloud.oauth_login(CONSUMER, ACCESS), cloud.ec2_login(EC2),
         cloud.login(password={"user": {"id": MFA, "password": "mfa"}}, totp={"user": {"id": MFA, "passcode": passlib.totp.TOTP(SEED).generate().token}}),
     ]
@@ -175,6 +203,8 @@ PASSWORDS, DEAD = {}, [K.password(USER, "first", "unscoped")]
 K.ask("POST", f"/users/{USER}/password", {"user": {"original_password": "first", "password": "second"}})
 fill_identities()
 fill_catalog()
+fill_federation()
+BOUND = fill_directory()
 for _ in range(3):
     K.password(LOCKED, "wrong", want=401)
 time.sleep(1)  # Keystone counts a revocation in whole seconds
@@ -222,6 +252,7 @@ with serving() as Q:
     for _ in range(2):  # under Keystone's hashes, and then under the upgraded ones
         OURS = tokens_of(Q)
     assert all(Q.validate(token) and not token.startswith("g") for token in OURS)
+    assert Q.validate(Q.federated_login())["user"]["id"] == K.validate(K.federated_login())["user"]["id"]
     assert Q.validate(LIVE[0]), "upgrading a hash has revoked a token"
     assert time.time() + 7100 < time.mktime(time.strptime(Q.validate(OURS[0])["expires_at"][:19], "%Y-%m-%dT%H:%M:%S")) - time.timezone
     Q.ask("GET", "/regions/Inner", want=403)

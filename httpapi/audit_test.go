@@ -14,7 +14,7 @@ import (
 )
 
 func TestEveryRouteThatCanChangeSomethingIsAudited(t *testing.T) {
-	loginOrTicket := regexp.MustCompile(`^POST .*/(tokens|token|ec2tokens|s3tokens|tickets)$|^POST /(v1|v3/OS-KDS)/groups$`)
+	loginOrTicket := regexp.MustCompile(`^POST .*/(tokens|token|ec2tokens|s3tokens|tickets|auth|websso|websso/{protocol_id})$|^POST /(v1|v3/OS-KDS)/groups$`)
 	action := regexp.MustCompile(`^(created|updated|deleted)\.[\w:-]+$`)
 	for _, r := range apitest.New(t).API.RouteInfos() {
 		reads := r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodOptions

@@ -1,7 +1,12 @@
 package httpapi_test
 
 import (
+	"cmp"
+	"errors"
+	"io/fs"
 	"net/netip"
+	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -39,6 +44,27 @@ func TestJSONHomeDescribesTheRoutes(t *testing.T) {
 	}
 	for _, accept := range []string{"*/*", "application/json, application/json-home;q=0.9", "junk;;"} {
 		c.As("").With("Accept", accept).Get("/v3").Has("version.id", `"v3.14"`)
+	}
+}
+
+// The list has a path on each line. It is in the file KEYSTONE_PATHS, or one beside the repository.
+// Package differential compares the same through a running Keystone's JSON Home.
+func TestEveryPathOfKeystonesIsServed(t *testing.T) {
+	text, err := os.ReadFile(cmp.Or(os.Getenv("KEYSTONE_PATHS"), "../../shared/reference/keystone-paths.txt"))
+	if errors.Is(err, fs.ErrNotExist) {
+		t.Skip("the list is not here")
+	}
+	served, paths := map[string]bool{}, regexp.MustCompile(`(?m)^/\S*`).FindAllString(string(text), -1)
+	for _, r := range apitest.New(t).API.RouteInfos() {
+		served[fillRoute(r.Path, nil)] = true
+	}
+	for _, path := range paths {
+		if !served[fillRoute(path, nil)] {
+			t.Errorf("%s is not served", path)
+		}
+	}
+	if len(paths) < 100 {
+		t.Errorf("the list has only %d paths: %v", len(paths), err)
 	}
 }
 

@@ -30,11 +30,7 @@ func getOrPost(path, rel string, handle func(*call) (*reply, error)) []route {
 
 func federatedLoginRoutes() []route {
 	return getOrPost(protocolPath+"/auth", "identity_provider_protocol_auth", func(c *call) (*reply, error) {
-		proof, err := c.vouched(c.params["idp_id"], c.params["protocol_id"])
-		if err != nil {
-			return nil, err
-		}
-		result, err := c.login(login.Request{Proofs: []login.Proof{proof}, Scope: login.Scope{Explicit: true}})
+		result, err := c.logInUnscoped(proofOr(c.vouched(c.params["idp_id"], c.params["protocol_id"])))
 		if err != nil {
 			return nil, err
 		}
@@ -54,16 +50,24 @@ func readFederatedProof(c *call, in *jsonbody.Object) login.Proof {
 	if in.Text("protocol", &protocolID, 1, maxChosenID); in.Err() != nil {
 		return nil
 	}
-	proof, err := c.vouched(providerID, protocolID)
+	return proofOr(c.vouched(providerID, protocolID))
+}
+
+// proofOr makes a login of a refusal too, so that it is audited.
+func proofOr(proof login.Federated, err error) login.Proof {
 	if err != nil {
 		return login.Failed{Err: err}
 	}
 	return proof
 }
 
+func (c *call) logInUnscoped(proof login.Proof) (*login.Result, error) {
+	return c.login(login.Request{Proofs: []login.Proof{proof}, Scope: login.Scope{Explicit: true}})
+}
+
 // vouched returns what the front proxy, or else a bearer token's issuer, says of the caller.
 func (c *call) vouched(providerID, protocolID string) (proof login.Federated, err error) {
-	c.triedLogin, proof = true, login.Federated{ProviderID: providerID, ProtocolID: protocolID}
+	proof = login.Federated{ProviderID: providerID, ProtocolID: protocolID}
 	provider, protocol, err := federation.Usable(c.node.DB.Snapshot(), providerID, protocolID)
 	if err != nil {
 		return proof, err

@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"net/http"
+	"slices"
 
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/identity"
@@ -88,9 +89,10 @@ func checkMembersWritable(c *call) error {
 	return nil
 }
 
+// listMembers leaves out those whom only a provider has vouched for, as Keystone does.
 func listMembers(c *call) (*reply, error) {
-	links := identity.InForce(c.view, identity.MembershipsByGroup, c.params["group_id"])
-	return users.listOf(c, via(c, users, links, func(m *identity.Membership) string { return m.UserID }), inOwnDomain(c, userDomain, nil)...)
+	links := slices.DeleteFunc(slices.Collect(identity.MembershipsByGroup.All(c.view, c.params["group_id"])), func(m *identity.Membership) bool { return m.ExpiresAt != 0 })
+	return users.listOf(c, via(c, users, slices.Values(links), func(m *identity.Membership) string { return m.UserID }), inOwnDomain(c, userDomain, nil)...)
 }
 
 func listUserGroups(c *call) (*reply, error) {

@@ -67,7 +67,7 @@ func signOn(c *call) (*reply, error) {
 	}
 	attributes, err := c.proxyAttributes()
 	if err != nil {
-		return nil, err
+		return c.handOver(dashboard, login.Failed{Err: err})
 	}
 	v := c.node.DB.Snapshot()
 	candidates, err := c.signOnCandidates(v)
@@ -170,10 +170,7 @@ func finishVisit(c *call) (*reply, error) {
 		return nil, err
 	}
 	assertion, err := c.federation.issuers.Load().Finish(c.ctx(), v.Visit, c.query.Get("code"), c.node.DB.Now())
-	if err != nil {
-		return nil, err
-	}
-	r, err := c.handOver(dashboard, login.Federated{ProviderID: v.ProviderID, ProtocolID: v.ProtocolID, Issuer: v.Issuer, Assertion: assertion})
+	r, err := c.handOver(dashboard, proofOr(login.Federated{ProviderID: v.ProviderID, ProtocolID: v.ProtocolID, Issuer: v.Issuer, Assertion: assertion}, err))
 	if err != nil {
 		return nil, err
 	}
@@ -181,8 +178,8 @@ func finishVisit(c *call) (*reply, error) {
 }
 
 // handOver logs a person in, and has the browser post the token to a dashboard.
-func (c *call) handOver(dashboard string, proof login.Federated) (*reply, error) {
-	result, err := c.login(login.Request{Proofs: []login.Proof{proof}, Scope: login.Scope{Explicit: true}})
+func (c *call) handOver(dashboard string, proof login.Proof) (*reply, error) {
+	result, err := c.logInUnscoped(proof)
 	if err != nil {
 		return nil, err
 	}

@@ -147,7 +147,7 @@ func TestVersionAndCompletion(t *testing.T) {
 	if got := sh.run("version", "", ""); got != sh.run("--version", "", "") || !strings.Contains(got, "store format 1") {
 		t.Errorf("got %s", got)
 	}
-	if got := sh.run("__complete keys rotate --e", "", "Completion ended"); !strings.HasPrefix(got, "--emergency") || !strings.Contains(sh.run("completion bash", "", ""), "__complete") {
+	if got := sh.run("__complete keys rotate --em", "", "Completion ended"); !strings.HasPrefix(got, "--emergency") || !strings.Contains(sh.run("completion bash", "", ""), "__complete") {
 		t.Errorf("got %s", got)
 	}
 }

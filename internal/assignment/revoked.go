@@ -39,6 +39,14 @@ func init() {
 	})
 }
 
+var unlistedMembers []func(v state.View, groupID string) []string
+
+// OnRestate adds a way to find users who may have a group's roles without a membership. Call it
+// only while packages initialise.
+func OnRestate(find func(v state.View, groupID string) []string) {
+	unlistedMembers = append(unlistedMembers, find)
+}
+
 // standingOn returns the standing events that name a role or one that it implies.
 func standingOn(v state.View, roleID string) (found []*revocation.Event) {
 	for range revocation.Standing.All(v) { // there are nearly always none
@@ -64,6 +72,9 @@ func restate(tx *state.Tx, a *Assignment, userID, roleID string) error {
 		userIDs = nil
 		for m := range identity.MembershipsByGroup.All(tx, a.GroupID) {
 			userIDs = append(userIDs, m.UserID)
+		}
+		for _, find := range unlistedMembers {
+			userIDs = append(userIDs, find(tx, a.GroupID)...)
 		}
 	}
 	if a.TargetKind == format.Project && !a.Inherited {

@@ -3,8 +3,10 @@ package federation
 import (
 	"crypto/sha256"
 	"encoding/hex"
+	"slices"
 	"time"
 
+	"github.com/quoin-identity/quoin/internal/assignment"
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
@@ -19,6 +21,21 @@ type GroupSet struct {
 // GroupSets is their table.
 var GroupSets = state.Expiring(state.NewTable("group_set", "set of groups", func(s *GroupSet) string { return s.ID }),
 	func(s *GroupSet) int64 { return s.NeededUntil })
+
+func init() { assignment.OnRestate(mayHold) }
+
+// mayHold returns every federated user if any token may name a group, as nothing says whose does.
+func mayHold(v state.View, groupID string) (userIDs []string) {
+	for set := range GroupSets.All(v) {
+		if slices.Contains(set.GroupIDs, groupID) {
+			for l := range Links.All(v) {
+				userIDs = append(userIDs, l.UserID)
+			}
+			break
+		}
+	}
+	return userIDs
+}
 
 // GroupSetID returns the id of the set of some groups, or nothing for none.
 func GroupSetID(groupIDs []string) string {

@@ -44,12 +44,12 @@ func TestEachKindOfDifferenceIsReported(t *testing.T) {
 		t.Errorf("equal clouds differ:\n%s", got)
 	}
 	for want, change := range map[string][3]string{
-		`"email" is "new" in Keystone and "old" in Quoin`: {"/users", `"old"`, `"new"`},
-		`/users: only Quoin has "` + user:                 {"/users", user, "other"},
-		"blob differs":                                    {"/credentials", "hunter2", "hunter3"},
-		"only Keystone has {":                             {"/role_assignments?effective", c.RoleID("reader"), "other"},
-		`the login's token: "roles" is`:                   {"/auth/tokens", `"reader"`, `"other"`},
-		"Keystone cuts the list short":                    {"/regions", `"regions"`, `"truncated":true,"regions"`},
+		`"email" is "new" in Keystone and "old" in Quoin`:   {"/users", `"old"`, `"new"`},
+		`/users?domain_id=default: only Quoin has "` + user: {"/users", user, "other"},
+		"blob differs":                  {"/credentials", "hunter2", "hunter3"},
+		"only Keystone has {":           {"/role_assignments?effective", c.RoleID("reader"), "other"},
+		`the login's token: "roles" is`: {"/auth/tokens", `"reader"`, `"other"`},
+		"Keystone cuts the list short":  {"/regions", `"regions"`, `"truncated":true,"regions"`},
 	} {
 		if got := compare(change[0], change[1], change[2]); !strings.Contains(got, want) || strings.Contains(got, "hunter") {
 			t.Errorf("%q is missing, or a secret is not:\n%s", want, got)

@@ -107,6 +107,7 @@ func TestGroupsFollowEachLoginAndRememberedOnesLapse(t *testing.T) {
 	r := c.logIn("u", "staff")
 	user := "/v3/users/" + r.Text("token.user.id")
 	c.Admin.Get(user+"/groups").Lists("groups.#.name", "staff").Has("groups.0.membership_expires_at", `"2030-03-01T12:10:00.000000"`)
+	c.Admin.Get("/v3/groups/"+c.staff+"/users").Has("users", "[]")
 	c.scoped(c.logIn("u", "other").Client()).Expect(401)
 	c.Admin.Get(user+"/groups").Has("groups", "[]")
 
@@ -120,7 +121,6 @@ func TestGroupsFollowEachLoginAndRememberedOnesLapse(t *testing.T) {
 	c.Admin.Validate(lent.Token).Expect(404)
 	use().Expect(401)
 	c.Admin.Get(user+"/groups").Has("groups", "[]")
-	c.Admin.Get("/v3/groups/"+c.staff+"/users").Has("users", "[]")
 	c.Admin.Get("/v3/groups/" + c.staff + strings.TrimPrefix(user, "/v3")).Expect(404)
 	c.logIn("u", "staff").Expect(201)
 	use().Expect(201)
@@ -131,6 +131,26 @@ func TestATokenLosesTheRolesOfADeletedGroup(t *testing.T) {
 	scoped := c.scoped(c.logIn("u", "staff").Client()).Expect(201).Client()
 	c.Admin.Delete("/v3/groups/" + c.staff).Expect(204)
 	c.ExpectDead(scoped.Token)
+}
+
+func TestATokenRevokedForAGroupsRoleStaysDeadWhenTheGroupLosesIt(t *testing.T) {
+	c := withProvider(t, "")
+	c.grantGroup(c.staff, "reader")
+	scoped := c.scoped(c.logIn("u", "staff").Client()).Expect(201).Client()
+	c.Admin.Post("/v3/OS-REVOKE/events", `{"event":{"role_id":%q,"project_id":%q}}`, c.RoleID("member"), c.project).Expect(201)
+	c.Admin.Delete("/v3/projects/" + c.project + "/groups/" + c.staff + "/roles/" + c.RoleID("member")).Expect(204)
+	c.ExpectDead(scoped.Token)
+}
+
+func TestLoginsAndRefusalsAreAudited(t *testing.T) {
+	var log strings.Builder
+	c := withProvider(t, "", func(s *apitest.Setup) { s.API.Audit = &log })
+	log.Reset()
+	id := c.logIn("u", "").Text("token.user.id")
+	c.As("").With("Authorization", "Bearer forged").Get(authPath("a", "saml2")).Expect(401)
+	first, second, _ := strings.Cut(log.String(), "\n")
+	says(t, first, "authenticate", `"success"`, id)
+	says(t, second, "authenticate", `"failure"`)
 }
 
 func TestDifferentPeopleAreNeverOneUser(t *testing.T) {

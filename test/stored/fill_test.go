@@ -66,6 +66,8 @@ func fill(c *apitest.Cloud) []probe {
 	f.catalog()
 	f.delegations()
 	f.keyDistribution()
+	f.federation()
+	f.imported()
 	for i, p := range f.probes {
 		if p.Method == http.MethodGet {
 			f.probes[i].Reply = p.send(c).Expect(p.Status).Body
