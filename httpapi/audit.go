@@ -11,6 +11,7 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/audit"
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/federation"
 	"github.com/quoin-identity/quoin/internal/login"
 	"github.com/quoin-identity/quoin/internal/token"
 )
@@ -88,6 +89,19 @@ func (c *call) auditLogin(req login.Request, result *login.Result, err error) {
 	}
 	e.TargetID = e.Initiator.UserID
 	c.audit.Write(e)
+}
+
+// auditAdmission records what a mapping has changed for a user.
+func (c *call) auditAdmission(providerID string, who federation.Login) {
+	for i := 0; c.audit != nil && i < len(who.Changes); i++ {
+		change := who.Changes[i]
+		e := audit.Event{Action: change.Action, Outcome: audit.Success, Initiator: c.initiator(&token.Token{}), TargetID: change.ID}
+		e.Initiator.UserID, e.Details = who.UserID, map[string]string{"idp_id": providerID, "user_id": who.UserID}
+		if change.ProjectID != "" {
+			e.Details["project_id"] = change.ProjectID
+		}
+		c.audit.Write(e)
+	}
 }
 
 // auditChange records a change, or one that a known caller was refused.

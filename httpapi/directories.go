@@ -4,16 +4,15 @@ import (
 	"cmp"
 	"context"
 	"net/http"
-	"strings"
 
 	"github.com/quoin-identity/quoin/internal/domainconfig"
 	"github.com/quoin-identity/quoin/internal/identity"
 )
 
-// mayShow hides an entry that its directory no longer has, except from a call that takes a grant
-// away from it.
+// mayShow hides an entry that its directory no longer has, except from a call that deletes it or
+// something of its own.
 func (c *call) mayShow(e identity.Entry) bool {
-	return !e.Absent || (c.route.method == http.MethodDelete && strings.HasPrefix(c.route.rule, "identity:revoke_"))
+	return !e.Absent || c.route.method == http.MethodDelete
 }
 
 // consult reads from a domain's directory, if it has one, and moves the call's view past that.

@@ -95,13 +95,25 @@ func writeDomainConfig(c *call, write func(*state.Tx, domainconfig.Config) (stat
 		return nil, err
 	}
 	r := &reply{}
-	return r, c.update(func(tx *state.Tx) (err error) {
-		if r.status, err = write(tx, config); err != nil {
+	return r, c.reconfigure(func(tx *state.Tx) (err error) {
+		r.status, err = write(tx, config)
+		r.body = object{"config": domainconfig.Visible(tx, c.params["domain_id"], domainconfig.Part{})}
+		return err
+	})
+}
+
+// reconfigure makes a change, and what follows from it for the domain's directory.
+func (c *call) reconfigure(change func(*state.Tx) error) error {
+	err := c.update(func(tx *state.Tx) error {
+		if err := change(tx); err != nil {
 			return err
 		}
-		r.body = object{"config": domainconfig.Visible(tx, c.params["domain_id"], domainconfig.Part{})}
 		return directory.Reconsider(tx, c.params["domain_id"])
 	})
+	if err != nil {
+		return err
+	}
+	return c.node.Logins.Directories.Retire(c.ctx(), c.params["domain_id"])
 }
 
 func replaceDomainConfig(c *call) (*reply, error) {
@@ -121,10 +133,5 @@ func updateDomainConfig(c *call) (*reply, error) {
 }
 
 func deleteDomainConfig(c *call) (*reply, error) {
-	return done(c.update(func(tx *state.Tx) error {
-		if err := domainconfig.Delete(tx, c.params["domain_id"], configPart(c)); err != nil {
-			return err
-		}
-		return directory.Reconsider(tx, c.params["domain_id"])
-	}))
+	return done(c.reconfigure(func(tx *state.Tx) error { return domainconfig.Delete(tx, c.params["domain_id"], configPart(c)) }))
 }

@@ -30,7 +30,7 @@ func getOrPost(path, rel string, handle func(*call) (*reply, error)) []route {
 
 func federatedLoginRoutes() []route {
 	return getOrPost(protocolPath+"/auth", "identity_provider_protocol_auth", func(c *call) (*reply, error) {
-		result, err := c.logInUnscoped(proofOr(c.vouched(c.params["idp_id"], c.params["protocol_id"])))
+		result, err := c.logInUnscoped(c.proofOr(c.vouched(c.params["idp_id"], c.params["protocol_id"])))
 		if err != nil {
 			return nil, err
 		}
@@ -50,14 +50,15 @@ func readFederatedProof(c *call, in *jsonbody.Object) login.Proof {
 	if in.Text("protocol", &protocolID, 1, maxChosenID); in.Err() != nil {
 		return nil
 	}
-	return proofOr(c.vouched(providerID, protocolID))
+	return c.proofOr(c.vouched(providerID, protocolID))
 }
 
 // proofOr makes a login of a refusal too, so that it is audited.
-func proofOr(proof login.Federated, err error) login.Proof {
+func (c *call) proofOr(proof login.Federated, err error) login.Proof {
 	if err != nil {
 		return login.Failed{Err: err}
 	}
+	proof.Admitted = func(who federation.Login) { c.auditAdmission(proof.ProviderID, who) }
 	return proof
 }
 

@@ -54,6 +54,12 @@ var groups = declare(collection[identity.Group]{
 		in.Extra(&g.Extra)
 	},
 	save: saveWith(identity.SaveGroup),
+	remove: func(tx *state.Tx, g *identity.Group) error {
+		if err := g.CheckDeletable(); err != nil {
+			return err
+		}
+		return identity.Groups.Delete(tx, g)
+	},
 })
 
 var memberships = association[identity.Membership]{

@@ -86,12 +86,12 @@ func (c *call) statement() (s saml.Statement, to *federation.ServiceProvider, er
 		return s, nil, err
 	}
 	t, now := &c.caller, c.node.DB.Now()
-	switch named := identity.UserNamed(c.view, t.User.DomainID, t.User.Name); {
+	switch {
 	case t.Delegated(): // whose limits the other cloud would not know
 		return s, nil, errDelegated
 	case t.Project == nil:
 		return s, nil, fault.Refused("Use a project scoped token when attempting to create a SAML assertion")
-	case named != nil && named.ID != t.User.ID:
+	case !ownsName(c.view, t.User):
 		return s, nil, fault.Refused("create a SAML assertion under a name that another user has")
 	case c.federation.saml == nil:
 		return s, nil, errNoSAML
@@ -105,6 +105,19 @@ func (c *call) statement() (s saml.Statement, to *federation.ServiceProvider, er
 		s.Roles = append(s.Roles, role.Name)
 	}
 	return s, to, nil
+}
+
+// ownsName reports whether a user's name means that user alone, as another cloud will take it to.
+func ownsName(v state.View, u *identity.User) bool {
+	if named := identity.UserNamed(v, u.DomainID, u.Name); named != nil {
+		return named.ID == u.ID
+	}
+	for other := range identity.UsersByName.All(v, state.Fold(u.Name)) {
+		if other.DomainID == u.DomainID && other.ID != u.ID && !other.Absent {
+			return false
+		}
+	}
+	return true
 }
 
 func groupValues(v state.View, userID string) (values []string) {

@@ -53,6 +53,12 @@ var users = declare(collection[identity.User]{
 		return &identity.User{ID: state.NewID(), DomainID: c.homeDomain(), Enabled: true}
 	},
 	read: readUser, prepare: hashPassword, save: saveUser, detail: showLinks,
+	remove: func(tx *state.Tx, u *identity.User) error {
+		if err := u.CheckDeletable(); err != nil {
+			return err
+		}
+		return identity.Users.Delete(tx, u)
+	},
 	echoExtra: true,
 })
 

@@ -84,7 +84,7 @@ func signOn(c *call) (*reply, error) {
 				choices = append(choices, choice{p.ProviderID, c.url(signOnPath, p.ProviderID, p.ID) + "?origin=" + url.QueryEscape(dashboard)})
 			}
 		} else if issuer := c.issuerIn(attributes, p); c.params["idp_id"] != "" || provider.CheckIssuer(issuer) == nil {
-			return c.handOver(dashboard, login.Federated{ProviderID: p.ProviderID, ProtocolID: p.ID, Issuer: issuer, Assertion: attributes})
+			return c.handOver(dashboard, c.proofOr(login.Federated{ProviderID: p.ProviderID, ProtocolID: p.ID, Issuer: issuer, Assertion: attributes}, nil))
 		}
 	}
 	switch len(choices) {
@@ -170,7 +170,7 @@ func finishVisit(c *call) (*reply, error) {
 		return nil, err
 	}
 	assertion, err := c.federation.issuers.Load().Finish(c.ctx(), v.Visit, c.query.Get("code"), c.node.DB.Now())
-	r, err := c.handOver(dashboard, proofOr(login.Federated{ProviderID: v.ProviderID, ProtocolID: v.ProtocolID, Issuer: v.Issuer, Assertion: assertion}, err))
+	r, err := c.handOver(dashboard, c.proofOr(login.Federated{ProviderID: v.ProviderID, ProtocolID: v.ProtocolID, Issuer: v.Issuer, Assertion: assertion}, err))
 	if err != nil {
 		return nil, err
 	}
@@ -207,6 +207,6 @@ func page(content signOnPage) (*reply, error) {
 	err := signOnTemplate.Execute(&text, content)
 	r := &reply{status: http.StatusOK, body: text.Bytes(), secret: true}
 	// Horizon learns from the Referer which Keystone to ask, and over HTTPS needs the Origin.
-	return r.with("Content-Type", "text/html; charset=utf-8").with("Cache-Control", "no-store").with("Referrer-Policy", "strict-origin").
+	return r.with("Content-Type", "text/html; charset=utf-8").with("Cache-Control", "no-store").with("Referrer-Policy", "strict-origin-when-cross-origin").
 		with("Content-Security-Policy", "default-src 'none'; frame-ancestors 'none'; script-src 'nonce-"+content.Nonce+"'"), err
 }

@@ -78,6 +78,12 @@ func CreateApplication(tx *state.Tx, a *Application, rules []AccessRule, allowed
 			a.RoleIDs = append(a.RoleIDs, role.ID)
 		}
 	}
+	held := assignment.Effective(tx, a.UserID, a.Scope())
+	for _, id := range a.RoleIDs {
+		if !slices.ContainsFunc(held, func(r *assignment.Role) bool { return r.ID == id }) {
+			return fault.Invalid.Errorf("Invalid application credential: the role %s is only this login's. The identity provider needs an authorization_ttl for it to last.", id)
+		}
+	}
 	for _, rule := range rules {
 		rule.UserID = a.UserID
 		id, err := ruleID(tx, rule)

@@ -43,8 +43,8 @@ func (c *client) search(ctx context.Context, base string, scope int, filter stri
 		}
 		return err
 	})
-	if ldap.IsErrorWithCode(err, ldap.LDAPResultNoSuchObject) {
-		return nil, nil
+	if err != nil {
+		err = fmt.Errorf("searching %s: %w", base, err)
 	}
 	return entries, err
 }
@@ -99,6 +99,9 @@ func (c *client) findUsers(ctx context.Context, filter string) (users []*record,
 
 func (c *client) findGroups(ctx context.Context, filter, member string) (groups []*record, err error) {
 	entries, err := c.search(ctx, c.groups.base, c.scope, filter, c.groups.id, c.groups.name, c.description, member)
+	if ldap.IsErrorWithCode(err, ldap.LDAPResultNoSuchObject) { // a directory may have no groups, but one with no place for users is broken
+		return nil, nil
+	}
 	for _, e := range entries {
 		if g := c.groups.read(e); g != nil {
 			g.description, g.members = note(e, c.description), e.GetEqualFoldAttributeValues(member)
@@ -119,19 +122,40 @@ func (r *record) asMember(byID bool) string {
 // inChain is Active Directory's rule that follows groups within groups.
 const inChain = ":1.2.840.113556.1.4.1941:"
 
-// user returns the one user who has a value, with all of the user's groups, or nil. It is
-// the authority on whatever would take something from a user.
-func (c *client) user(ctx context.Context, attribute, value string) (*record, error) {
-	found, err := c.findUsers(ctx, c.users.where(attribute, value))
+// sought is an entry's id, or else its name.
+type sought struct {
+	value  string
+	byName bool
+}
+
+func byID(id string) sought { return sought{value: id} }
+
+// one returns the one entry that is sought, or nil. An entry that still has an id among its
+// values, but goes by another, is not that id's.
+func (k kind) one(s sought, find func(filter string) ([]*record, error)) (*record, error) {
+	attribute := k.id
+	if s.byName {
+		attribute = k.name
+	}
+	found, err := find(k.where(attribute, s.value))
+	found = slices.DeleteFunc(found, func(r *record) bool { return !s.byName && state.Fold(r.id) != state.Fold(s.value) })
 	if err != nil || len(found) != 1 {
 		return nil, err
+	} else if !s.byName {
+		return found[0], nil
 	}
-	u := found[0]
-	if attribute != c.users.id { // two entries with one id would be one user
-		if byID, err := c.user(ctx, c.users.id, u.id); err != nil || (byID != nil && byID.dn == u.dn) {
-			return byID, err
-		}
-		return nil, nil
+	if same, err := k.one(byID(found[0].id), find); err != nil || (same != nil && same.dn == found[0].dn) { // two entries with one id would be one
+		return same, err
+	}
+	return nil, nil
+}
+
+// user returns a user with all of the user's groups, or nil. It is the authority on whatever
+// would take something from a user.
+func (c *client) user(ctx context.Context, s sought) (*record, error) {
+	u, err := c.users.one(s, func(filter string) ([]*record, error) { return c.findUsers(ctx, filter) })
+	if u == nil {
+		return nil, err
 	}
 	if e := c.enabled; e.group != "" {
 		lists, err := c.search(ctx, e.group, ldap.ScopeBaseObject, "("+e.member+"="+ldap.EscapeFilter(u.asMember(e.memberIDs))+")", "1.1")
@@ -143,17 +167,34 @@ func (c *client) user(ctx context.Context, attribute, value string) (*record, er
 	if c.nest {
 		member += inChain
 	}
-	u.groups, err = c.findGroups(ctx, c.groups.where(member, u.asMember(c.memberIDs)), "")
+	if u.groups, err = c.findGroups(ctx, c.groups.where(member, u.asMember(c.memberIDs)), ""); err == nil {
+		u.groups, err = c.withOwnIDs(ctx, u.groups)
+	}
 	return u, err
 }
 
-// group returns the one group that has a value, or nil.
-func (c *client) group(ctx context.Context, attribute, value string) (*record, error) {
-	found, err := c.findGroups(ctx, c.groups.where(attribute, value), "")
-	if err != nil || len(found) != 1 {
-		return nil, err
+// withOwnIDs returns those of some groups whose ids no other has.
+func (c *client) withOwnIDs(ctx context.Context, groups []*record) (kept []*record, err error) {
+	for some := range slices.Chunk(groups, 100) {
+		var ids strings.Builder
+		for _, g := range some {
+			ids.WriteString("(" + c.groups.id + "=" + ldap.EscapeFilter(g.id) + ")")
+		}
+		found, err := c.findGroups(ctx, "(&"+c.groups.filter+"(|"+ids.String()+"))", "")
+		if err != nil {
+			return nil, err
+		}
+		for _, g := range distinct(found) {
+			if slices.ContainsFunc(some, func(own *record) bool { return own.dn == g.dn }) {
+				kept = append(kept, g)
+			}
+		}
 	}
-	return found[0], nil
+	return kept, nil
+}
+
+func (c *client) group(ctx context.Context, s sought) (*record, error) {
+	return c.groups.one(s, func(filter string) ([]*record, error) { return c.findGroups(ctx, filter, "") })
 }
 
 // all returns every user and group. It may miss some, or some of their members, as a directory

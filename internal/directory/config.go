@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/go-ldap/ldap/v3"
@@ -19,7 +20,9 @@ import (
 
 // config is a domain's LDAP options, read.
 type config struct {
-	urls           []*url.URL
+	urls []*url.URL
+	// preferred is the place of the URL that is tried first.
+	preferred      atomic.Int32
 	user, password string
 	startTLS       bool
 	tls            *tls.Config

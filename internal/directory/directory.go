@@ -6,6 +6,7 @@
 package directory
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -187,6 +188,11 @@ func (d *domain) await(ctx context.Context) error {
 	}
 }
 
+// Ready reads a domain's directory only if its copies are too old to be used.
+func (s *Service) Ready(ctx context.Context, domainID string) error {
+	return s.with(ctx, domainID, func(*domain) error { return nil })
+}
+
 // ReadAll brings all of a domain's copies up to date.
 func (s *Service) ReadAll(ctx context.Context, domainID string) error {
 	return s.with(ctx, domainID, func(d *domain) error { return d.await(ctx) })
@@ -195,20 +201,20 @@ func (s *Service) ReadAll(ctx context.Context, domainID string) error {
 // ReadUserNamed brings the copy of one user up to date, if there is such a user.
 func (s *Service) ReadUserNamed(ctx context.Context, domainID, name string) error {
 	return s.with(ctx, domainID, func(d *domain) error {
-		_, err := d.readUser(ctx, d.client.users.name, name)
+		_, err := d.readUser(ctx, sought{name, true})
 		return err
 	})
 }
 
 // ReadGroupNamed is [Service.ReadUserNamed] for a group.
 func (s *Service) ReadGroupNamed(ctx context.Context, domainID, name string) error {
-	return s.with(ctx, domainID, func(d *domain) error { return d.readGroup(ctx, d.client.groups.name, name) })
+	return s.with(ctx, domainID, func(d *domain) error { return d.readGroup(ctx, sought{name, true}) })
 }
 
 // ReadUser brings a copy up to date, with its groups.
 func (s *Service) ReadUser(ctx context.Context, u *identity.User) error {
 	return s.with(ctx, u.DomainID, func(d *domain) error {
-		_, err := d.readUser(ctx, d.client.users.id, u.LocalID)
+		_, err := d.readUser(ctx, byID(u.LocalID))
 		return err
 	})
 }
@@ -220,11 +226,7 @@ func (s *Service) Authenticate(ctx context.Context, domainID, localID, name, pas
 		return nil, fmt.Errorf("%w: the password is empty", ErrRefused)
 	}
 	err = s.with(ctx, domainID, func(d *domain) error {
-		attribute, value := d.client.users.id, localID
-		if localID == "" {
-			attribute, value = d.client.users.name, name
-		}
-		entry, err := d.readUser(ctx, attribute, value)
+		entry, err := d.readUser(ctx, sought{cmp.Or(localID, name), localID == ""})
 		if err != nil {
 			return err
 		} else if entry != nil && entry.enabled {

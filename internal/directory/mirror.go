@@ -2,6 +2,7 @@ package directory
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -155,25 +156,43 @@ func (m mirror) present(v state.View) (users, groups []string) {
 	return users, groups
 }
 
-// Reconsider stages what follows from a change to a domain's configuration: a new reading,
-// or if it has no directory any more the end of the copies.
-func Reconsider(tx *state.Tx, domainID string) (err error) {
-	m, d := mirror(domainID), identity.Directories.Find(tx, domainID)
-	if domainconfig.UsesLDAP(tx, domainID) {
-		if d == nil {
+// Reconsider stages what follows from a change to a domain's configuration: a new reading, or if
+// it has no directory any more, the end of all trust in the copies until [Service.Retire].
+func Reconsider(tx *state.Tx, domainID string) error {
+	old := identity.Directories.Find(tx, domainID)
+	if old == nil { // though a first reading may have begun to write
+		if users, groups := mirror(domainID).present(tx); users == nil && groups == nil {
 			return nil
 		}
-		return identity.Directories.Put(tx, &identity.Directory{DomainID: domainID, GoodUntil: d.GoodUntil, PlainIDs: d.PlainIDs})
+		old = &identity.Directory{}
 	}
-	users, groups := m.present(tx)
-	for _, id := range users {
-		err = errors.Join(err, m.dropUser(tx, id))
+	next := &identity.Directory{DomainID: domainID, PlainIDs: old.PlainIDs}
+	if domainconfig.UsesLDAP(tx, domainID) {
+		next.GoodUntil = old.GoodUntil
 	}
-	for _, id := range groups {
-		err = errors.Join(err, m.dropGroup(tx, id))
+	return identity.Directories.Put(tx, next)
+}
+
+// Retire hides the copies of a domain that has no directory any more. If it is cut short, the
+// upkeep finishes it.
+func (s *Service) Retire(ctx context.Context, domainID string) (err error) {
+	m, due := mirror(domainID), func(v state.View) bool {
+		return identity.Directories.Find(v, domainID) != nil && !domainconfig.UsesLDAP(v, domainID)
 	}
-	if err != nil || d == nil {
-		return err
+	if due(s.db.Snapshot()) {
+		err = s.db.Update(ctx, func(tx *state.Tx) (err error) {
+			if !due(tx) {
+				return nil
+			}
+			users, groups := m.present(tx)
+			for _, id := range users {
+				err = errors.Join(err, m.dropUser(tx, id))
+			}
+			for _, id := range groups {
+				err = errors.Join(err, m.dropGroup(tx, id))
+			}
+			return errors.Join(err, identity.Directories.Delete(tx, identity.Directories.Find(tx, domainID)))
+		})
 	}
-	return identity.Directories.Delete(tx, d)
+	return err
 }

@@ -24,6 +24,8 @@ type pool struct {
 type conn struct {
 	*ldap.Conn
 	dialled time.Time
+	// server is the place of its URL.
+	server int32
 }
 
 func newPool(c *config, size poolSize, asService bool) *pool {
@@ -34,7 +36,8 @@ func newPool(c *config, size poolSize, asService bool) *pool {
 	return p
 }
 
-// use makes a call on a connection, and again on a new one if an old one has gone bad.
+// use makes a call on a connection, and again on a new one if that has gone bad or its server
+// does not answer.
 func (p *pool) use(ctx context.Context, call func(*ldap.Conn) error) (err error) {
 	var c *conn
 	select {
@@ -45,7 +48,7 @@ func (p *pool) use(ctx context.Context, call func(*ldap.Conn) error) (err error)
 		return ctx.Err()
 	}
 	defer func() { p.slots <- c }()
-	for range 2 {
+	for untried := len(p.urls); untried > 0; {
 		if c != nil && (c.IsClosing() || time.Since(c.dialled) >= p.size.lifetime) {
 			c = c.close()
 		}
@@ -54,11 +57,15 @@ func (p *pool) use(ctx context.Context, call func(*ldap.Conn) error) (err error)
 			if c, err = p.dial(ctx); err != nil {
 				return err
 			}
+			untried--
 		}
-		if err = c.call(ctx, call); !answered(err) || p.size.lifetime <= 0 {
+		if err = c.call(ctx, call); !answered(err) && isNew && ctx.Err() == nil {
+			p.preferred.CompareAndSwap(c.server, (c.server+1)%int32(len(p.urls)))
+		}
+		if !answered(err) || p.size.lifetime <= 0 {
 			c = c.close()
 		}
-		if answered(err) || isNew || ctx.Err() != nil {
+		if answered(err) || ctx.Err() != nil {
 			break
 		}
 	}
@@ -81,11 +88,15 @@ func answered(err error) bool {
 	return err == nil || (ok && result.ResultCode < ldap.LDAPResultOther && !ldap.IsErrorAnyOf(err, ldap.LDAPResultBusy, ldap.LDAPResultUnavailable))
 }
 
-// dial tries each URL in turn.
+// dial tries each URL in turn, from the one that last worked.
 func (p *pool) dial(ctx context.Context) (c *conn, failures error) {
-	for _, u := range p.urls {
+	first, count := p.preferred.Load(), int32(len(p.urls))
+	for i := range count {
+		u := p.urls[(first+i)%count]
 		c, err := p.dialOne(ctx, u)
 		if err == nil {
+			c.server = (first + i) % count
+			p.preferred.Store(c.server)
 			return c, nil
 		}
 		failures = errors.Join(failures, fmt.Errorf("%s: %s", u.Host, err.Error())) // a refused bind is not the caller's verdict
@@ -103,7 +114,7 @@ func (p *pool) dialOne(ctx context.Context, u *url.URL) (*conn, error) {
 		return nil, err
 	}
 	l.SetTimeout(p.timeout)
-	c := &conn{l, time.Now()}
+	c := &conn{Conn: l, dialled: time.Now()}
 	err = c.call(ctx, func(l *ldap.Conn) (err error) {
 		if p.startTLS {
 			err = l.StartTLS(secure)

@@ -16,12 +16,12 @@ type change = func(*state.Tx) error
 // What it would take away is first asked about by itself, as that reading may be cut short, or
 // be older than a login's.
 func (d *domain) readAll(ctx context.Context) error {
-	began := d.db.Now()
+	began, v := d.db.Now(), d.db.Snapshot()
 	users, groups, err := d.client.all(ctx)
 	if err != nil {
 		return err
 	}
-	v, changes := d.db.Snapshot(), []change{}
+	var changes []change
 	knownUsers, knownGroups := d.present(v)
 	doubtful := missingFrom(users, knownUsers)
 	for _, g := range groups {
@@ -40,12 +40,12 @@ func (d *domain) readAll(ctx context.Context) error {
 		return err
 	}
 	for _, id := range doubtful {
-		if _, err := d.readUser(ctx, d.client.users.id, id); err != nil {
+		if _, err := d.readUser(ctx, byID(id)); err != nil {
 			return err
 		}
 	}
 	for _, id := range missingFrom(groups, knownGroups) {
-		if err := d.readGroup(ctx, d.client.groups.id, id); err != nil {
+		if err := d.readGroup(ctx, byID(id)); err != nil {
 			return err
 		}
 	}
@@ -60,8 +60,11 @@ func (d *domain) readAll(ctx context.Context) error {
 // putIfUnchanged gives way to a login that has read the user since.
 func (d *domain) putIfUnchanged(v state.View, u *record) change {
 	seen := identity.UserOfEntry(v, string(d.mirror), u.id)
+	groups := func(v state.View) []*identity.Membership {
+		return slices.Collect(identity.MembershipsByUser.All(v, seen.ID))
+	}
 	return func(tx *state.Tx) error {
-		if identity.UserOfEntry(tx, string(d.mirror), u.id) != seen {
+		if identity.UserOfEntry(tx, string(d.mirror), u.id) != seen || (seen != nil && !slices.Equal(groups(tx), groups(v))) {
 			return nil
 		}
 		return d.putUser(tx, u)
@@ -78,8 +81,8 @@ func missingFrom(found []*record, known []string) []string {
 
 // readUser brings the copy of the user who has an id or a name up to date, and returns the
 // user's entry, or nil.
-func (d *domain) readUser(ctx context.Context, attribute, value string) (*record, error) {
-	u, err := d.client.user(ctx, attribute, value)
+func (d *domain) readUser(ctx context.Context, s sought) (*record, error) {
+	u, err := d.client.user(ctx, s)
 	switch v := d.db.Snapshot(); {
 	case err != nil:
 		return nil, err
@@ -87,28 +90,28 @@ func (d *domain) readUser(ctx context.Context, attribute, value string) (*record
 		if differs, _ := d.difference(v, u); differs {
 			err = d.apply(ctx, func(tx *state.Tx) error { return d.putUser(tx, u) })
 		}
-	case attribute == d.client.users.id && identity.UserOfEntry(v, string(d.mirror), value) != nil:
-		err = d.apply(ctx, func(tx *state.Tx) error { return d.dropUser(tx, value) })
-	case attribute != d.client.users.id:
-		if old := identity.UserNamed(v, string(d.mirror), value); old != nil && old.LocalID != "" { // who has been renamed, or has gone
-			_, err = d.readUser(ctx, d.client.users.id, old.LocalID)
+	case !s.byName && identity.UserOfEntry(v, string(d.mirror), s.value) != nil:
+		err = d.apply(ctx, func(tx *state.Tx) error { return d.dropUser(tx, s.value) })
+	case s.byName:
+		if old := identity.UserNamed(v, string(d.mirror), s.value); old != nil && old.LocalID != "" { // who has been renamed, or has gone
+			_, err = d.readUser(ctx, byID(old.LocalID))
 		}
 	}
 	return u, err
 }
 
-func (d *domain) readGroup(ctx context.Context, attribute, value string) error {
-	g, err := d.client.group(ctx, attribute, value)
+func (d *domain) readGroup(ctx context.Context, s sought) error {
+	g, err := d.client.group(ctx, s)
 	switch {
 	case err != nil:
 		return err
 	case g != nil:
 		return d.apply(ctx, func(tx *state.Tx) error { return d.putGroup(tx, g) })
-	case attribute == d.client.groups.id:
-		return d.apply(ctx, func(tx *state.Tx) error { return d.dropGroup(tx, value) })
+	case !s.byName:
+		return d.apply(ctx, func(tx *state.Tx) error { return d.dropGroup(tx, s.value) })
 	}
-	if old := identity.GroupNamed(d.db.Snapshot(), string(d.mirror), value); old != nil && old.LocalID != "" {
-		return d.readGroup(ctx, d.client.groups.id, old.LocalID)
+	if old := identity.GroupNamed(d.db.Snapshot(), string(d.mirror), s.value); old != nil && old.LocalID != "" {
+		return d.readGroup(ctx, byID(old.LocalID))
 	}
 	return nil
 }

@@ -40,7 +40,10 @@ func (s *Service) Keep() {
 func (s *Service) readDue(broken map[string]bool) (begun []*reading) {
 	v, now := s.db.Snapshot(), s.db.Now()
 	for record := range identity.Directories.All(v) {
-		if now.Sub(time.UnixMicro(record.ReadAt)).Abs() < s.Refresh {
+		if !domainconfig.UsesLDAP(v, record.DomainID) {
+			_ = s.Retire(s.running, record.DomainID) // it is tried again, and its users are refused meanwhile
+			continue
+		} else if now.Sub(time.UnixMicro(record.ReadAt)).Abs() < s.Refresh {
 			continue
 		}
 		d, err := s.domain(record.DomainID)

@@ -11,6 +11,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/resource"
+	"github.com/quoin-identity/quoin/internal/revocation"
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
@@ -133,18 +134,39 @@ func SaveProvider(tx *state.Tx, old, p *Provider, usualTTL time.Duration) error 
 	} else if _, err := resource.Domain(tx, p.DomainID); err != nil {
 		return err
 	}
+	var err error
 	if old == nil || (old.Enabled && !p.Enabled) {
 		p.Since = tx.Fence()
 	}
-	err := Providers.Put(tx, p)
-	if err != nil || old == nil || old.Remembers(usualTTL) == p.Remembers(usualTTL) {
-		return err
+	if old != nil && old.Enabled && !p.Enabled {
+		err = revokeUsers(tx, p)
 	}
-	for _, m := range slices.Collect(membershipsByProvider.All(tx, p.ID)) {
-		next := *m
-		if next.ExpiresAt = m.VerifiedAt + p.Remembers(usualTTL).Microseconds(); err == nil && state.Lasts(tx, m.ExpiresAt) {
-			err = identity.Memberships.Put(tx, &next)
+	if ttl := p.Remembers(usualTTL); old != nil && old.Remembers(usualTTL) != ttl {
+		for _, m := range slices.Collect(membershipsByProvider.All(tx, p.ID)) {
+			next := *m
+			if next.ExpiresAt = m.VerifiedAt + ttl.Microseconds(); err == nil && state.Lasts(tx, m.ExpiresAt) {
+				err = identity.Memberships.Put(tx, &next)
+			}
 		}
 	}
+	if err != nil {
+		return err
+	}
+	return Providers.Put(tx, p) // last, so that a change which is cut short can be sent again
+}
+
+// revokeUsers ends the tokens that a provider's users have got in other ways than through it.
+func revokeUsers(tx *state.Tx, p *Provider) (err error) {
+	for _, u := range slices.Collect(identity.UsersByProvider.All(tx, p.ID)) {
+		err = cmp.Or(err, revocation.Revoke(tx, revocation.Criteria{UserID: u.ID}))
+	}
 	return err
+}
+
+func init() {
+	Providers.OnDelete(revokeUsers)
+	identity.IsVouchedFor = func(v state.View, u *identity.User) bool {
+		enabled := func(id string) bool { p := Providers.Find(v, id); return p != nil && p.Enabled }
+		return enabled(u.ProviderID) || slices.ContainsFunc(slices.Collect(LinksByUser.All(v, u.ID)), func(l *Link) bool { return enabled(l.ProviderID) })
+	}
 }

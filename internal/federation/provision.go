@@ -6,17 +6,16 @@ import (
 
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/assignment"
-	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/mapping"
 	"github.com/quoin-identity/quoin/internal/resource"
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
 // provision makes the projects that a mapping names, and gives the user its roles on them.
-func provision(tx *state.Tx, provider *Provider, u *identity.User, result *mapping.Result) error {
+func (who *Login) provision(tx *state.Tx, provider *Provider, result *mapping.Result) error {
 	wanted := map[assignment.Assignment]bool{}
 	for _, mapped := range result.Projects {
-		project, err := ensureProject(tx, provider, mapped)
+		project, err := who.ensureProject(tx, provider, mapped)
 		if err != nil {
 			return err
 		}
@@ -25,8 +24,9 @@ func provision(tx *state.Tx, provider *Provider, u *identity.User, result *mappi
 			if role == nil || role.Name != named.Name {
 				return unmappable("there is no role %q", named.Name)
 			}
-			a := assignment.Assignment{Actor: assignment.Actor{UserID: u.ID}, TargetKind: format.Project, TargetID: project.ID, RoleID: role.ID}
+			a := assignment.Assignment{Actor: assignment.Actor{UserID: who.UserID}, TargetKind: format.Project, TargetID: project.ID, RoleID: role.ID}
 			if wanted[a] = true; assignment.Assignments.Find(tx, assignment.Assignments.Key(&a)) == nil {
+				who.Changes = append(who.Changes, Change{"created.role_assignment", role.ID, project.ID})
 				if err := assignment.Grant(tx, &a); err != nil {
 					return err
 				}
@@ -36,9 +36,10 @@ func provision(tx *state.Tx, provider *Provider, u *identity.User, result *mappi
 	if !result.OnlyProjects {
 		return nil
 	}
-	held := assignment.List(tx, assignment.Query{Actor: assignment.Actor{UserID: u.ID}, Scope: format.Scope{Kind: format.Project}, Inherited: new(false)})
+	held := assignment.List(tx, assignment.Query{Actor: assignment.Actor{UserID: who.UserID}, Scope: format.Scope{Kind: format.Project}, Inherited: new(false)})
 	for _, entry := range slices.Collect(held) {
 		if !wanted[*entry.Source] {
+			who.Changes = append(who.Changes, Change{"deleted.role_assignment", entry.Source.RoleID, entry.Source.TargetID})
 			if err := assignment.Assignments.Delete(tx, entry.Source); err != nil {
 				return err
 			}
@@ -47,7 +48,7 @@ func provision(tx *state.Tx, provider *Provider, u *identity.User, result *mappi
 	return nil
 }
 
-func ensureProject(tx *state.Tx, provider *Provider, mapped mapping.Project) (*resource.Project, error) {
+func (who *Login) ensureProject(tx *state.Tx, provider *Provider, mapped mapping.Project) (*resource.Project, error) {
 	domain, err := findDomain(tx, mapped.Domain, provider.DomainID)
 	if err != nil {
 		return nil, err
@@ -62,5 +63,6 @@ func ensureProject(tx *state.Tx, provider *Provider, mapped mapping.Project) (*r
 		return nil, unmappable("the name of the project %q must have 1 to 64 characters", mapped.Name)
 	}
 	p = &resource.Project{ID: state.NewID(), Name: mapped.Name, DomainID: domain.ID, Enabled: true, Description: new("")}
+	who.Changes = append(who.Changes, Change{"created.project", p.ID, p.ID})
 	return p, resource.Create(tx, p, 1)
 }

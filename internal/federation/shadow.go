@@ -54,7 +54,12 @@ type Login struct {
 	GroupIDs []string
 	// Local is a user of the cloud's own, who gets an ordinary token.
 	Local bool
+	// Changes is the users, projects and grants that the login has made or taken away.
+	Changes []Change
 }
+
+// Change is named as the audit log names it.
+type Change struct{ Action, ID, ProjectID string }
 
 // unmappable is a login that the mapping can't make sense of. The person has been vouched
 // for, and may be told why.
@@ -94,7 +99,8 @@ func Admit(tx *state.Tx, p *Protocol, result *mapping.Result, usualTTL time.Dura
 	} else if result.User.Type == mapping.Local {
 		return findLocal(tx, result.User)
 	}
-	u, err := shadow(tx, provider, p, result.User)
+	who := Login{GroupIDs: groupIDs}
+	u, err := who.shadow(tx, provider, p, result.User)
 	if err != nil {
 		return Login{}, err
 	} else if _, _, err := identity.Active(tx, u.ID); err != nil {
@@ -103,7 +109,9 @@ func Admit(tx *state.Tx, p *Protocol, result *mapping.Result, usualTTL time.Dura
 	if err := remember(tx, provider, u.ID, groupIDs, provider.Remembers(usualTTL)); err != nil {
 		return Login{}, err
 	}
-	return Login{UserID: u.ID, GroupIDs: groupIDs}, provision(tx, provider, u, result)
+	who.UserID = u.ID
+	err = who.provision(tx, provider, result)
+	return who, err
 }
 
 func findDomain(v state.View, d *mapping.Domain, usualID string) (*resource.Project, error) {
@@ -112,7 +120,7 @@ func findDomain(v state.View, d *mapping.Domain, usualID string) (*resource.Proj
 	if d.ID == "" {
 		found = resource.Named(v, "", d.Name)
 	}
-	if found == nil {
+	if found == nil || (d.Asserted && d.ID == "" && found.Name != d.Name) {
 		return nil, unmappable("there is no domain %q", cmp.Or(d.ID, d.Name))
 	}
 	return found, nil
@@ -150,7 +158,7 @@ func findLocal(v state.View, mapped mapping.User) (Login, error) {
 		}
 		u = identity.UserNamed(v, domain.ID, mapped.Name)
 	}
-	if u == nil {
+	if u == nil || (mapped.Name != "" && u.Name != mapped.Name) { // "ADMIN" must not pass a rule against "admin"
 		return Login{}, fault.Unauthorized(fmt.Errorf("the mapping names the local user %q, and there is none", fault.Clip(cmp.Or(mapped.Name, mapped.ID))))
 	}
 	return Login{UserID: u.ID, Local: true}, nil
@@ -164,7 +172,7 @@ func usableName(name string, most int) bool {
 }
 
 // shadow returns the user that stands for a person, and makes one at the first login.
-func shadow(tx *state.Tx, provider *Provider, p *Protocol, mapped mapping.User) (*identity.User, error) {
+func (who *Login) shadow(tx *state.Tx, provider *Provider, p *Protocol, mapped mapping.User) (*identity.User, error) {
 	link := &Link{ProviderID: provider.ID, ProtocolID: p.ID, UniqueID: pythonQuoting.Replace(url.QueryEscape(cmp.Or(mapped.ID, mapped.Name)))}
 	if !usableName(mapped.Name, 255) || !usableName(link.UniqueID, 1024) {
 		return nil, unmappable("it needs a name or an id, or else a REMOTE_USER, of up to 255 characters")
@@ -180,6 +188,9 @@ func shadow(tx *state.Tx, provider *Provider, p *Protocol, mapped mapping.User) 
 	u := cmp.Or(identity.Users.Find(tx, link.UserID), &identity.User{ID: link.UserID, DomainID: domain.ID, Enabled: true, ProviderID: provider.ID})
 	if u.ProviderID != provider.ID {
 		return nil, fault.Conflict.Errorf("Conflict occurred attempting to store federated_user - Another provider's user in that domain has the same id.")
+	}
+	if u.Name == "" {
+		who.Changes = append(who.Changes, Change{Action: "created.user", ID: u.ID})
 	}
 	if u, err = describe(tx, u, mapped); err != nil {
 		return nil, err

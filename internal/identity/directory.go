@@ -39,9 +39,6 @@ var (
 
 	usersByEntry  = Users.MultiIndex(func(u *User) []string { return u.keys(u.DomainID, u.Name) })
 	groupsByEntry = Groups.MultiIndex(func(g *Group) []string { return g.keys(g.DomainID, g.Name) })
-
-	_ = Users.OnDelete(func(tx *state.Tx, u *User) error { return u.checkDeletable(tx, u.DomainID) })
-	_ = Groups.OnDelete(func(tx *state.Tx, g *Group) error { return g.checkDeletable(tx, g.DomainID) })
 )
 
 func idKey(domainID, localID string) string {
@@ -95,9 +92,9 @@ func checkWritable(v state.View, isNew bool, e Entry, domainID string) error {
 	return nil
 }
 
-// checkDeletable lets an entry go only with its domain, which is disabled first.
-func (e Entry) checkDeletable(v state.View, domainID string) error {
-	if e.LocalID != "" && resource.Projects.Find(v, domainID).Enabled {
+// CheckDeletable lets an entry go by itself only once the directory has dropped it.
+func (e Entry) CheckDeletable() error {
+	if e.LocalID != "" && !e.Absent {
 		return ErrReadOnly
 	}
 	return nil

@@ -132,6 +132,12 @@ func (s *Server) Set(dn, attribute string, values ...string) {
 	s.check(s.conn.Modify(request))
 }
 
+// Rename gives an entry another RDN, and keeps the old one's value.
+func (s *Server) Rename(dn, rdn string) {
+	s.t.Helper()
+	s.check(s.conn.ModifyDN(ldap.NewModifyDNRequest(dn, rdn, false, "")))
+}
+
 // Delete removes an entry.
 func (s *Server) Delete(dn string) {
 	s.t.Helper()

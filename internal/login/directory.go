@@ -1,6 +1,7 @@
 package login
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -8,6 +9,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/domainconfig"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/mapping"
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
@@ -24,6 +26,26 @@ func (r Ref) inDirectory(v state.View, u *identity.User) (domainID string) {
 		return domain.ID
 	}
 	return ""
+}
+
+// consultFor reads the entries that a mapping names from their directories.
+func (s *Service) consultFor(ctx context.Context, v state.View, mapped *mapping.Result) (err error) {
+	if u := mapped.User; u.Type == mapping.Local {
+		ref, domain := Ref{ID: u.ID, Name: u.Name}, cmp.Or(u.Domain, &mapping.Domain{})
+		ref.DomainID, ref.DomainName = domain.ID, domain.Name
+		if known := ref.user(v); ref.inDirectory(v, known) == "" {
+			return nil
+		} else if u.Name == "" {
+			return s.Directories.ReadUser(ctx, known)
+		}
+		return s.Directories.ReadUserNamed(ctx, ref.inDirectory(v, nil), u.Name)
+	}
+	for _, g := range mapped.GroupNames {
+		if domainID := (Ref{Name: g.Name, DomainID: g.Domain.ID, DomainName: g.Domain.Name}).inDirectory(v, nil); domainID != "" && err == nil {
+			err = s.Directories.Ready(ctx, domainID)
+		}
+	}
+	return err
 }
 
 // bind leaves lockout to the directory, and remembers no password.

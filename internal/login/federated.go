@@ -19,6 +19,8 @@ const federatedMethods = format.MethodMapped | format.MethodOpenID | format.Meth
 type Federated struct {
 	ProviderID, ProtocolID, Issuer string
 	Assertion                      mapping.Assertion
+	// Admitted, if set, is told what the login has changed, once that is durable.
+	Admitted func(federation.Login)
 }
 
 func (p Federated) usable(v state.View) (*federation.Protocol, error) {
@@ -36,6 +38,9 @@ func (p Federated) prove(ctx context.Context, s *Service) (confirmation, error) 
 		return nil, err
 	}
 	result, err := federation.Evaluate(v, protocol, p.Assertion)
+	if err == nil {
+		err = s.consultFor(ctx, v, result)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -44,6 +49,9 @@ func (p Federated) prove(ctx context.Context, s *Service) (confirmation, error) 
 		who, err = federation.Admit(tx, protocol, result, s.AuthorizationTTL)
 		return err
 	})
+	if err == nil && p.Admitted != nil {
+		p.Admitted(who)
+	}
 	return func(v state.View, a *attempt) error {
 		if _, err := p.usable(v); err != nil {
 			return err

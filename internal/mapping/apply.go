@@ -92,7 +92,7 @@ func (r *rule) match(a Assertion) (*filler, error) {
 
 func (f *filler) add(out *Result, l local, domain *Domain, version string) {
 	if u := l.User; u != nil && out.User == (User{}) {
-		out.User = User{f.text(u.ID), f.text(u.Name), f.text(u.Email), f.domain(u.Domain), u.Type}
+		out.User = User{f.name(u.ID), f.name(u.Name), f.text(u.Email), f.domain(u.Domain), u.Type}
 	}
 	if g := l.Group; g != nil && g.ID != "" {
 		out.GroupIDs = append(out.GroupIDs, f.text(g.ID))
@@ -101,7 +101,7 @@ func (f *filler) add(out *Result, l local, domain *Domain, version string) {
 	}
 	if l.GroupIDs != nil {
 		ids, _ := f.list(*l.GroupIDs)
-		out.GroupIDs = append(out.GroupIDs, ids...)
+		out.GroupIDs = append(out.GroupIDs, slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return id == "" })...)
 	}
 	if l.Groups != nil {
 		names, filtered := f.list(*l.Groups)
@@ -126,13 +126,17 @@ func (r *Result) addGroup(g Group) {
 // group takes Keystone's JSON for a group, which names its own domain, only where that can't
 // get round the rule's domain or its filter.
 func (f *filler) group(name string, domain *Domain, filtered bool) (g Group) {
-	if domain != nil {
+	if name == "" {
+		return Group{}
+	} else if domain != nil {
 		return Group{Name: name, Domain: domain}
 	}
 	text, isJSON := strings.CutPrefix(name, "JSON:")
 	if !isJSON || json.Unmarshal([]byte(text), &g) != nil || g.Domain == nil || (filtered && !canonicalGroup(text, g)) {
 		f.fail("groups needs a domain beside it")
+		return Group{}
 	}
+	g.Domain.Asserted = true
 	return Group{Name: g.Name, Domain: g.Domain}
 }
 
@@ -156,7 +160,7 @@ func (f *filler) projects(l local, version string) (projects []Project) {
 	}
 	for i := range projects {
 		p := &projects[i]
-		p.Name, p.Domain = f.text(p.Name), f.domain(p.Domain)
+		p.Name, p.Domain = f.name(p.Name), f.domain(p.Domain)
 		for j := range p.Roles {
 			p.Roles[j].Name = f.text(p.Roles[j].Name)
 		}

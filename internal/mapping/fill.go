@@ -19,8 +19,9 @@ type value struct {
 // filler puts a rule's values in its templates, as Python's str.format does. It keeps the
 // first mistake.
 type filler struct {
-	values []value
-	err    error
+	values   []value
+	err      error
+	sawEmpty bool
 }
 
 func (f *filler) fail(format string, args ...any) { f.err = cmp.Or(f.err, fmt.Errorf(format, args...)) }
@@ -49,6 +50,7 @@ func (f *filler) text(template string) string {
 		}
 		parts := placeholder.FindStringSubmatch(found)
 		items := f.value(cmp.Or(parts[1], strconv.Itoa(next))).items
+		f.sawEmpty = f.sawEmpty || strings.Join(items, "") == ""
 		if next++; parts[2] == "" {
 			return pythonText(items)
 		}
@@ -67,7 +69,18 @@ func (f *filler) domain(d *Domain) *Domain {
 	if d == nil {
 		return nil
 	}
-	return &Domain{f.text(d.ID), f.text(d.Name)}
+	name := f.text(d.Name)
+	return &Domain{f.text(d.ID), name, name != d.Name}
+}
+
+// name is text that must tell one person's user or project from another's.
+func (f *filler) name(template string) string {
+	f.sawEmpty = false
+	text := f.text(template)
+	if f.sawEmpty && text != "" {
+		f.fail("the name %.64q would be filled from an empty value", template)
+	}
+	return text
 }
 
 // list returns the items that a template stands for. Keystone writes a value out and reads it

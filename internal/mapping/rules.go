@@ -63,6 +63,8 @@ type local struct {
 type Domain struct {
 	ID   string `json:"id,omitempty"`
 	Name string `json:"name,omitempty"`
+	// Asserted is a name from the assertion, which must match in case as it had to for a filter.
+	Asserted bool `json:"-"`
 }
 
 // The types of user.

@@ -2,10 +2,12 @@ package migrate
 
 import (
 	"cmp"
+	"crypto/sha256"
 	"errors"
 	"maps"
 	"slices"
 
+	"github.com/quoin-identity/quoin/internal/assignment"
 	"github.com/quoin-identity/quoin/internal/directory"
 	"github.com/quoin-identity/quoin/internal/domainconfig"
 	"github.com/quoin-identity/quoin/internal/identity"
@@ -56,15 +58,14 @@ func (b *builder) entries() {
 		switch {
 		case !domainconfig.UsesLDAP(b.tx, domainID):
 			return useless("their domain has no directory")
-		case identity.Users.Find(b.tx, r.PublicID) != nil || identity.Groups.Find(b.tx, r.PublicID) != nil:
+		case (r.Kind == "user" && identity.Users.Find(b.tx, r.PublicID) != nil) || (r.Kind == "group" && identity.Groups.Find(b.tx, r.PublicID) != nil):
 			return nil
+		case (r.Kind == "user" && identity.UserOfEntry(b.tx, domainID, name) != nil) || (r.Kind == "group" && identity.GroupOfEntry(b.tx, domainID, name) != nil):
+			return errors.New("two ids in a directory differ only in case; remove the old one's grants, and purge it with keystone-manage mapping_purge")
 		case r.Kind == "group":
 			return identity.Groups.Put(b.tx, &identity.Group{ID: r.PublicID, Name: name, DomainID: domainID, Entry: entry})
 		case known[r.PublicID] != nil:
 			name = known[r.PublicID][0].Name
-		}
-		if own := identity.UserNamed(b.tx, domainID, name); own != nil && own.LocalID == "" {
-			return errHidesEntry
 		}
 		return identity.Users.Put(b.tx, &identity.User{ID: r.PublicID, Name: name, DomainID: domainID, Enabled: true, Entry: entry})
 	})
@@ -76,7 +77,17 @@ func (b *builder) entries() {
 	})
 }
 
-var errHidesEntry = errors.New("a user in the database has the name of this one in the domain's directory; rename or delete the first")
+// checkTraced refuses a grant to what may be an entry whose id has been purged. Keystone would give
+// it the same id again, and the grant with it.
+func (b *builder) checkTraced(a assignment.Actor) error {
+	if len(a.UserID+a.GroupID) != 2*sha256.Size || identity.Users.Find(b.tx, a.UserID) != nil || identity.Groups.Find(b.tx, a.GroupID) != nil {
+		return nil
+	}
+	for range identity.Directories.All(b.tx) {
+		return errors.New("the user or group may be in a directory; run keystone-manage mapping_populate, and remove the grants that are still named here")
+	}
+	return nil
+}
 
 // plainIDs returns the entries that Keystone knows by their own ids, which it lists nowhere: they
 // are whoever else is named in its tables.

@@ -2,9 +2,11 @@ package migrate
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 
+	"github.com/quoin-identity/quoin/internal/domainconfig"
 	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/keystonedb"
 	"github.com/quoin-identity/quoin/internal/password"
@@ -26,6 +28,9 @@ func (b *builder) users() {
 		switch {
 		case locals[r.ID] != nil:
 			local, err = locals[r.ID][0], b.inSQL(b.domainID(r.DomainID))
+			if err == nil && domainconfig.UsesLDAP(b.tx, b.domainID(r.DomainID)) {
+				err = errors.New("their domain is in LDAP, and they would hide its users of the same names; delete them in Keystone by id")
+			}
 		case shadows[r.ID] != nil:
 			local.Name, providerID = cmp.Or(shadows[r.ID][0].Name, shadows[r.ID][0].UniqueID), shadows[r.ID][0].ProviderID
 		case entries[r.ID] != nil: // of whom the directory says all

@@ -133,7 +133,7 @@ func (b *builder) assignments() {
 		if !known || r.ActorID == "" || r.RoleID == "" || (a.TargetID == "") != (kind.target == format.System) {
 			return fmt.Errorf("the type %q is unknown, or an id is empty", r.Type)
 		}
-		return orphan(assignment.Assignments.Put(b.tx, a))
+		return cmp.Or(b.checkTraced(a.Actor), orphan(assignment.Assignments.Put(b.tx, a)))
 	}
 	each(b, "assignment", sortedBy(b.Assignments, name), name, convert)
 	each(b, "system_assignment", b.SystemAssignments, name, convert)

@@ -122,8 +122,10 @@ func ensureEnabled(tx *state.Tx, old, fresh *resource.Project) (id string, err e
 
 func (n *Node) ensureUser(tx *state.Tx, b Bootstrap, hash password.Hash) (id string, err error) {
 	old, u := identity.UserNamed(tx, resource.DefaultDomainID, b.User), &identity.User{ID: state.NewID(), Name: b.User, DomainID: resource.DefaultDomainID}
-	if old != nil {
+	if old != nil && old.LocalID == "" {
 		*u = *old
+	} else {
+		old = nil
 	}
 	if u.Password.Hash != hash || u.PasswordExpired(tx.Now()) {
 		// The cloud's rules may not be known here, and must not make this one expire.
@@ -134,6 +136,9 @@ func (n *Node) ensureUser(tx *state.Tx, b Bootstrap, hash password.Hash) (id str
 	}
 	if b.ResetMFA {
 		u.Options.MFAEnabled, u.Options.MFARules = nil, nil
+	}
+	if old == nil { // even in a domain that has a directory, which may be what has locked the admin out
+		return u.ID, identity.Users.Put(tx, u)
 	}
 	return u.ID, identity.SaveUser(tx, old, u)
 }

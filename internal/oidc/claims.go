@@ -75,6 +75,8 @@ func (i *Issuer) assertion(c claims, remoteUser string) (mapping.Assertion, erro
 		items := c.values(name)
 		if strings.HasPrefix(string(c[name]), `"`) { // as Keystone would
 			items = strings.Split(items[0], ";")
+		} else if items == nil && strings.HasPrefix(string(c[name]), "[") {
+			items = []string{""}
 		}
 		for _, prefix := range i.prefixes {
 			a[prefix+name], a["HTTP_"+strings.ToUpper(asVariable.Replace(prefix+name))] = items, items

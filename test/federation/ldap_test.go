@@ -136,6 +136,7 @@ func TestADirectoryIsReadOnly(t *testing.T) {
 		says(t, r.Expect(403).Body, "LDAP does not support write")
 	}
 	d.Admin.Patch("/v3/domains/"+d.domain, `{"domain":{"enabled":false}}`).Expect(200)
+	d.Admin.Delete(user).Expect(403)
 	d.Admin.Delete("/v3/domains/" + d.domain).Expect(204)
 	d.Admin.Get(user).Expect(404)
 }

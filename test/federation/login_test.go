@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/mapping"
 )
 
 func TestAFederatedLoginMakesAShadowUserWithKeystonesID(t *testing.T) {
@@ -144,13 +145,15 @@ func TestATokenRevokedForAGroupsRoleStaysDeadWhenTheGroupLosesIt(t *testing.T) {
 
 func TestLoginsAndRefusalsAreAudited(t *testing.T) {
 	var log strings.Builder
-	c := withProvider(t, "", func(s *apitest.Setup) { s.API.Audit = &log })
+	c := withProvider(t, `{"remote":[{"type":"REMOTE_USER"}],"local":[{"projects":[{"name":"own","roles":[{"name":"member"}]}]}]}`, func(s *apitest.Setup) { s.API.Audit = &log })
 	log.Reset()
 	id := c.logIn("u", "").Text("token.user.id")
 	c.As("").With("Authorization", "Bearer forged").Get(authPath("a", "saml2")).Expect(401)
-	first, second, _ := strings.Cut(log.String(), "\n")
-	says(t, first, "authenticate", `"success"`, id)
-	says(t, second, "authenticate", `"failure"`)
+	lines := strings.Split(log.String(), "\n")
+	for i, kind := range []string{"user.created", "project.created", "role_assignment.created", "authenticate"} {
+		says(t, lines[i], "identity."+kind, `"success"`, id)
+	}
+	says(t, lines[4], "identity.authenticate", `"failure"`)
 }
 
 func TestDifferentPeopleAreNeverOneUser(t *testing.T) {
@@ -174,12 +177,50 @@ func TestAGroupInAnotherCaseDoesNotPassABlacklist(t *testing.T) {
 	}
 }
 
+func TestADomainInAnotherCaseDoesNotPassABlacklist(t *testing.T) {
+	staff := mapping.GroupValue("staff", "Default")
+	c := withProvider(t, fmt.Sprintf(`{"remote":[{"type":"REMOTE_USER"},{"type":"groups","blacklist":[%q]}],"local":[{"user":{"name":"{0}"},"groups":"{1}"}]}`, staff))
+	c.logIn("u", staff).Expect(201).Has("token.user.OS-FEDERATION.groups", "[]")
+	c.logIn("u", mapping.GroupValue("staff", "DEFAULT")).Expect(401)
+}
+
+func TestThoseWhomAWhitelistRejectsDoNotShareAUser(t *testing.T) {
+	c := withProvider(t, `{"remote":[{"type":"REMOTE_USER","whitelist":["@corp$"],"regex":true}],"local":[{"user":{"name":"{0}"}}]}`)
+	c.logIn("a@corp", "").Expect(201)
+	c.logIn("a@x", "").Expect(401)
+}
+
+func TestAShadowUsersOtherLoginsEndWithTheProvider(t *testing.T) {
+	c := withProvider(t, "")
+	r := c.logIn("u", "staff")
+	id, own := r.Text("token.user.id"), c.scoped(r.Client()).Client()
+	create := func() *apitest.Response {
+		return own.Post("/v3/users/"+id+"/application_credentials", `{"application_credential":{"name":"c","secret":"s"}}`)
+	}
+	says(t, create().Expect(400).Body, "authorization_ttl")
+	c.Grant(id, "member", apitest.OnProject(c.project))
+	made := create().Expect(201).Text("application_credential.id")
+	use := func() *apitest.Response {
+		return c.As("").Post("/v3/auth/tokens", `{"auth":{"identity":{"methods":["application_credential"],"application_credential":{"id":%q,"secret":"s"}}}}`, made)
+	}
+	lent := use().Expect(201).Client()
+	c.Admin.Patch(root+"identity_providers/a", `{"identity_provider":{"enabled":false}}`).Expect(200)
+	use().Expect(401)
+	c.Admin.Patch(root+"identity_providers/a", `{"identity_provider":{"enabled":true}}`).Expect(200)
+	c.ExpectDead(lent.Token)
+	lent = use().Expect(201).Client()
+	c.Admin.Delete(root + "identity_providers/a").Expect(204)
+	c.ExpectDead(lent.Token)
+	use().Expect(401)
+}
+
 func TestAMappingCanNameALocalUser(t *testing.T) {
 	c := withProvider(t, `{"remote":[{"type":"REMOTE_USER"}],"local":[{"user":{"name":"{0}","type":"local","domain":{"name":"Default"}}}]}`)
 	id, _ := c.Persona("own", "reader", apitest.OnProject(c.project))
 	r := c.logIn("own", "").Expect(201).Has("token.user.id", `"`+id+`"`).Has("token.user.OS-FEDERATION", "")
 	c.scoped(r.Client()).Lists("token.roles.#.name", "reader")
 	c.logIn("nobody", "").Expect(401)
+	c.logIn("OWN", "").Expect(401)
 }
 
 func TestAMappingMakesProjects(t *testing.T) {

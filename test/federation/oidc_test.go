@@ -115,6 +115,13 @@ func TestClaimsHaveTheNamesOfModAuthOpenidc(t *testing.T) {
 	}
 }
 
+func TestAnEmptyListOfGroupsStillMatches(t *testing.T) {
+	i := newIssuer(t)
+	c := withIssuer(t, i, "")
+	c.Admin.Patch(root+"mappings/a", `{"mapping":{"rules":[{"remote":[{"type":"OIDC-groups"}],"local":[{"groups":"{0}","group_ids":"{0}","domain":{"id":"default"}}]}]}}`).Expect(200)
+	c.bear(i.sign(jwt.MapClaims{"groups": []string{}})).Expect(201).Has("token.user.OS-FEDERATION.groups", "[]")
+}
+
 func TestAnIssuerThatIsDownGives503(t *testing.T) {
 	i := newIssuer(t)
 	warm, cold := withIssuer(t, i, ""), withIssuer(t, i, "")

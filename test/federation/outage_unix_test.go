@@ -3,6 +3,7 @@
 package federation
 
 import (
+	"fmt"
 	"syscall"
 	"testing"
 	"time"
@@ -38,7 +39,10 @@ func TestADirectoryThatIsDownFailsOnlyItsDomain(t *testing.T) {
 
 func TestASecondServerStandsIn(t *testing.T) {
 	d, first := withDirectory(t, ""), ldaptest.New(t)
-	first.Stop()
-	d.configure(d.Options() + `,"url":"ldap://` + first.Address + `,ldap://` + d.Address + `"`)
-	d.member()
+	must(0, first.Process.Signal(syscall.SIGSTOP))
+	for i, then := range []func(){first.Stop, func() {}} {
+		d.configure(d.Options() + fmt.Sprintf(`,"page_size":%d,"connection_timeout":1,"url":"ldap://%s,ldap://%s"`, 10+i, first.Address, d.Address))
+		d.member()
+		then()
+	}
 }

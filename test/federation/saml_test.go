@@ -82,6 +82,9 @@ func TestAnAssertionNeedsTheUsersOwnLiveTokenOnAProject(t *testing.T) {
 	c.domain = "default"
 	c.addProvider("a", "A", "saml2", "")
 	c.vouch("saml2", c.scoped(c.logIn("admin", "staff").Client()).Expect(201).Client()).Expect(403)
+	c.Admin.Patch(root+"mappings/a", `{"mapping":{"rules":[{"remote":[{"type":"REMOTE_USER"}],"local":[{"user":{"id":"{0}","name":"Jane"},"group":{"id":%q}}]}]}}`, c.staff).Expect(200)
+	c.vouch("saml2", c.scoped(c.logIn("1", "").Client()).Client()).Expect(200)
+	c.vouch("saml2", c.scoped(c.logIn("2", "").Client()).Client()).Expect(403)
 	says(t, newCloud(t).As("").Get(root+"saml2/metadata").Expect(404).Body, "no SAML certificate")
 }
 

@@ -4,6 +4,7 @@ import (
 	"net"
 	"net/http"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -60,6 +61,23 @@ func TestADomainsFileBecomesItsConfigurationAndItsEntriesKeepTheirGrants(t *test
 	k.DomainOptions = []db.DomainOption{{DomainID: "default", Group: "identity", Option: "driver", Value: `"ldap"`}}
 	k.IDMappings = []db.IDMapping{{PublicID: "public", DomainID: "d", LocalID: "ann", Kind: "user"}}
 	k.Assignments = append(k.Assignments, db.Assignment{Type: "UserProject", ActorID: "public", TargetID: "p", RoleID: "rm"})
+	whole := k.Dump
+	for want, spoil := range map[string]func(){
+		"differ only in case": func() {
+			k.IDMappings = append(k.IDMappings, db.IDMapping{PublicID: "other", DomainID: "d", LocalID: "Ann", Kind: "user"})
+		},
+		"would hide its users": func() { k.addUser("old", "ann"); k.Users[len(k.Users)-1].DomainID = "d" },
+		"mapping_populate": func() {
+			k.Assignments = append(k.Assignments, db.Assignment{Type: "GroupProject", ActorID: identity.PublicID("d", "group", "purged"), TargetID: "p", RoleID: "rm"})
+		},
+	} {
+		spoil()
+		report, err := k.run()
+		if says(t, report, want); err == nil {
+			t.Errorf("%s: the import went on", want)
+		}
+		k.Dump = whole
+	}
 	says(t, must(k.run()), "[ldap] randomize_urls in keystone.corp.example.conf", "takes no domain's driver from its database")
 	c := k.serve()
 	c.Admin.Get("/v3/domains/d/config").Has("config.ldap.[user_filter,password]", `["(a=$b)"]`)
@@ -75,7 +93,8 @@ func TestADomainsFileBecomesItsConfigurationAndItsEntriesKeepTheirGrants(t *test
 func TestUnderAMainLDAPDriverIDsArePlainAndTheDatabasesUsersStayUnusable(t *testing.T) {
 	k := newKeystone(t)
 	k.write("keystone.conf.d/more.conf", downDirectory(t))
-	says(t, must(k.run()), "user, 2: their domain's users and groups are in LDAP")
+	k.Assignments = append(k.Assignments, db.Assignment{Type: "GroupProject", ActorID: "u", TargetID: "p", RoleID: "rm"})
+	says(t, strings.Join(strings.Fields(must(k.run())), " "), "user, 2: their domain's users and groups are in LDAP", "grants 3")
 	e := must(engine.Open(t.Context(), engine.Config{DataDir: k.place.Dir.Path, Log: k.place.Log}))
 	defer func() { must(0, e.Close()) }()
 	v := node.Of(e).DB.Snapshot()
