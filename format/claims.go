@@ -74,13 +74,16 @@ const (
 	ApplicationCredential
 	EC2
 	Federated
+	// Admitted is a federated login whose provider, protocol and groups the server keeps
+	// under the origin's id.
+	Admitted
 )
 
 // Origin names the delegation or the identity provider behind a token. The
 // zero value is a user's own login.
 type Origin struct {
 	Kind OriginKind
-	// ID is that of the trust, access token, credential or identity provider.
+	// ID is that of the trust, access token, credential, identity provider or admission.
 	ID string
 	// ProtocolID is set in federated tokens only.
 	ProtocolID string
@@ -179,7 +182,7 @@ func (c *Claims) check() error {
 		return errors.New("there is no user id")
 	case c.Scope.Kind > System || scoped != (c.Scope.ID != ""):
 		return errors.New("the scope's id does not suit its kind")
-	case c.Origin.Kind > Federated, (c.Origin.Kind == Direct) != (c.Origin.ID == ""),
+	case c.Origin.Kind > Admitted, (c.Origin.Kind == Direct) != (c.Origin.ID == ""),
 		federated != (c.Origin.ProtocolID != ""), !federated && c.Origin.GroupSetID != "":
 		return errors.New("the origin's ids do not suit its kind")
 	case max(len(c.UserID), len(c.Scope.ID), len(c.Origin.ID), len(c.Origin.ProtocolID), len(c.Origin.GroupSetID)) > MaxIDLength:

@@ -128,7 +128,7 @@ func (r *reader) subject(s *wireSubject) {
 	switch {
 	case r.skip(mpArray | 2):
 		s.originKind = OriginKind(r.byte())
-		r.require(s.originKind > Direct && s.originKind < Federated)
+		r.require(s.originKind > Direct && s.originKind <= Admitted && s.originKind != Federated)
 		s.origin = r.id()
 	case r.skip(mpArray | 4):
 		r.require(r.skip(byte(Federated)))

@@ -73,7 +73,7 @@ func randomID(r *rand.Rand) string {
 
 func randomClaims(r *rand.Rand) Claims {
 	c := Claims{
-		Subject{UserID: randomID(r), Scope: Scope{Kind: ScopeKind(r.IntN(4))}, Origin: Origin{Kind: OriginKind(r.IntN(6))}},
+		Subject{UserID: randomID(r), Scope: Scope{Kind: ScopeKind(r.IntN(4))}, Origin: Origin{Kind: OriginKind(r.IntN(7))}},
 		Issuance{Methods: 1 + Methods(r.IntN(int(allMethods))), IssuedAt: r.Int64N(maxTime)},
 	}
 	lifetime := r.Int64N(1<<r.IntN(36)) * int64(1-2*r.IntN(2))

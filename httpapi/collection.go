@@ -122,11 +122,13 @@ func (col *collection[T]) one(c *call, status int, record *T) *reply {
 	return &reply{status: status, body: object{col.member: col.whole(c, record)}, secret: col.secret}
 }
 
-func (col *collection[T]) whole(c *call, record *T) withMore {
-	if col.detail == nil {
-		return withMore{col.show(c, record), object{}}
+func (col *collection[T]) whole(c *call, record *T) jsonbody.With {
+	if col.detail != nil {
+		if more := col.detail(c, record); more != nil {
+			return jsonbody.With{Fields: withMore{col.show(c, record), more}}
+		}
 	}
-	return withMore{col.show(c, record), col.detail(c, record)}
+	return col.show(c, record)
 }
 
 func (col *collection[T]) showOne(c *call) (*reply, error) {
@@ -179,9 +181,9 @@ func (col *collection[T]) update(c *call) (*reply, error) {
 	if err != nil {
 		return nil, err
 	}
-	body := col.whole(c, record)
+	body := withMore{record: col.whole(c, record)}
 	if col.echoExtra {
-		body.more["extra"] = col.show(c, record).Extra
+		body.more = object{"extra": col.show(c, record).Extra}
 	}
 	return &reply{status: http.StatusOK, body: object{col.member: body}, secret: col.secret}, nil
 }

@@ -21,16 +21,17 @@ type linkView struct {
 }
 
 func showLinks(c *call, u *identity.User) object {
+	v := c.node.DB.Snapshot()
+	if federation.LinksByUser.Find(v, u.ID) == nil {
+		return nil
+	}
 	var shown []linksView
-	for l := range federation.LinksByUser.All(c.node.DB.Snapshot(), u.ID) { // in the order of their providers
+	for l := range federation.LinksByUser.All(v, u.ID) { // in the order of their providers
 		if len(shown) == 0 || shown[len(shown)-1].ProviderID != l.ProviderID {
 			shown = append(shown, linksView{ProviderID: l.ProviderID})
 		}
 		last := &shown[len(shown)-1]
 		last.Protocols = append(last.Protocols, linkView{l.ProtocolID, l.UniqueID})
-	}
-	if shown == nil {
-		return object{}
 	}
 	return object{"federated": shown}
 }

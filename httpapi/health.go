@@ -31,11 +31,12 @@ type health struct {
 // a file to look for.
 func showHealth(c *call) (*reply, error) {
 	r, reasons := &reply{status: http.StatusOK}, []string{}
-	if c.isDisabled() {
+	switch {
+	case c.isDisabled():
 		r.status, reasons = http.StatusServiceUnavailable, []string{disabledByFile}
-	} else if c.node.DB.Recent() != nil {
+	case c.node.DB.Recent() != nil:
 		r.status, reasons = http.StatusServiceUnavailable, []string{"CUT OFF FROM THE STORE"}
-	} else if c.options.DisableFile != "" {
+	case c.options.DisableFile != "":
 		reasons = []string{"OK"}
 	}
 	switch accept := c.request.Header.Get("Accept"); {

@@ -46,7 +46,7 @@ func BenchmarkValidateFederated(b *testing.B) {
 	c.Admin.Put(root+"identity_providers/keycloak/protocols/openid", `{"protocol":{"mapping_id":"m"}}`).Expect(201)
 	requireAsFastAsLocal(b, c, "federated", groupID, func(i int) format.Subject {
 		proof := login.Federated{ProviderID: "keycloak", ProtocolID: "openid", Issuer: "issuer", Assertion: mapping.Assertion{"name": {fmt.Sprint("guest-", i)}}}
-		return must(c.Node.Logins.Login(b.Context(), login.Request{Proofs: []login.Proof{proof}})).Token.Subject
+		return must(c.Node.Tokens.Claims([]byte(must(c.Node.Logins.Login(b.Context(), login.Request{Proofs: []login.Proof{proof}})).Text))).Subject
 	})
 }
 

@@ -17,7 +17,7 @@ import (
 
 // vector is a token that Keystone's own code has made, with what that code reads in it.
 type vector struct {
-	Name, Token, User, System, Domain, Project, Trust, IdP, Protocol, Application, Thumbprint string
+	Name, Token, User, System, Domain, Project, Trust, IDP, Protocol, Application, Thumbprint string
 
 	AccessToken            string `json:"access_token"`
 	Methods, Audit, Groups []string
@@ -41,7 +41,7 @@ func (v vector) subject() (s format.Subject) {
 			s.Scope = format.Scope{Kind: kind, ID: cmp.Or(v.Project, v.Domain)}
 		}
 	}
-	for kind, id := range map[format.OriginKind]string{format.Trust: v.Trust, format.OAuth1: v.AccessToken, format.ApplicationCredential: v.Application, format.Federated: v.IdP} {
+	for kind, id := range map[format.OriginKind]string{format.Trust: v.Trust, format.OAuth1: v.AccessToken, format.ApplicationCredential: v.Application, format.Federated: v.IDP} {
 		if id != "" {
 			s.Origin = format.Origin{Kind: kind, ID: id, ProtocolID: v.Protocol}
 		}

@@ -30,14 +30,14 @@ func TestTheSpecificationsVectors(t *testing.T) {
 			Desc, Token, Src, Secret string
 			Now                      time.Time
 			IV                       [16]byte
-			TTL                      time.Duration `json:"ttl_sec"`
+			TTL                      int `json:"ttl_sec"`
 		}
 		if err := json.Unmarshal(text, &vectors); err != nil || len(vectors) == 0 {
 			t.Fatalf("%s: %v", kind, err)
 		}
 		for _, v := range vectors {
 			keys := must(NewKeys(must(ParseKey(v.Secret))))
-			plain, err := keys.Decrypt(v.Token, v.Now, v.TTL*time.Second)
+			plain, err := keys.Decrypt(v.Token, v.Now, time.Duration(v.TTL)*time.Second)
 			if (err != nil) != (kind == "invalid") || string(plain) != v.Src {
 				t.Errorf("%s %s: got %q, %v", kind, v.Desc, plain, err)
 			}

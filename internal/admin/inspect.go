@@ -88,7 +88,7 @@ func inWords(c format.Claims) *Claims {
 	scopes := map[format.ScopeKind]string{format.Unscoped: "none", format.Project: "project ", format.Domain: "domain ", format.System: "system"}
 	origins := map[format.OriginKind]string{
 		format.Trust: "trust ", format.OAuth1: "OAuth1 access token ", format.ApplicationCredential: "application credential ",
-		format.EC2: "EC2 credential ", format.Federated: "identity provider ",
+		format.EC2: "EC2 credential ", format.Federated: "identity provider ", format.Admitted: "federated admission ",
 	}
 	return &Claims{
 		c.UserID, scopes[c.Scope.Kind] + c.Scope.ID, origins[c.Origin.Kind] + c.Origin.ID, slices.Collect(c.Methods.Names()),

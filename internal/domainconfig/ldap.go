@@ -35,8 +35,9 @@ func LDAP(v state.View, master *seal.MasterKey, domainID string) (map[string]str
 		options[option] = plain([]byte(value))
 	}
 	for _, s := range settingsIn(v, domainID, Part{Group: "ldap"}) {
-		value, err := []byte(s.Value), error(nil)
+		value := []byte(s.Value)
 		if len(s.Sealed) > 0 {
+			var err error
 			if value, err = master.Open(s.Label(), s.Sealed); err != nil {
 				return nil, fmt.Errorf("the option %s: %w", s.Option, err)
 			}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/federation"
 	"github.com/quoin-identity/quoin/internal/state"
 	"github.com/quoin-identity/quoin/internal/token"
 )
@@ -29,7 +30,7 @@ func (e Exchange) prove(_ context.Context, s *Service) (confirmation, error) {
 			return err
 		}
 		if old.Origin.Kind == format.Federated {
-			a.federated, a.groupIDs = old.Origin, old.GroupIDs
+			a.admission = &federation.Admission{ProviderID: old.Origin.ID, ProtocolID: old.Origin.ProtocolID, GroupIDs: old.GroupIDs}
 		}
 		return a.proved(format.MethodToken|old.Methods, old.UserID)
 	}, nil

@@ -57,7 +57,7 @@ func (p Federated) prove(ctx context.Context, s *Service) (confirmation, error) 
 			return err
 		}
 		if !who.Local {
-			a.federated, a.groupIDs = format.Origin{Kind: format.Federated, ID: p.ProviderID, ProtocolID: p.ProtocolID}, who.GroupIDs
+			a.admission = &federation.Admission{ProviderID: p.ProviderID, ProtocolID: p.ProtocolID, GroupIDs: who.GroupIDs}
 		}
 		return a.proved(cmp.Or(format.MethodNamed(p.ProtocolID)&federatedMethods, format.MethodMapped), who.UserID)
 	}, err
@@ -68,17 +68,18 @@ type Failed struct{ Err error }
 
 func (f Failed) prove(context.Context, *Service) (confirmation, error) { return nil, f.Err }
 
-// federate makes the token a provider's, unless it is a delegation's, and stores the set of its
-// groups for as long as it can be validated.
+// federate makes the token a provider's, unless it is a delegation's, and stores its admission for
+// as long as it can be validated.
 func (s *Service) federate(ctx context.Context, a *attempt) error {
-	if a.federated.Kind == format.Direct || a.Origin.Kind != format.Direct {
+	if a.admission == nil || a.Origin.Kind != format.Direct {
 		return nil
 	}
-	a.Origin = a.federated
-	a.Origin.GroupSetID = federation.GroupSetID(a.groupIDs)
-	until := a.now.Add(s.Tokens.Lifetime + s.Tokens.ExpiredWindow + time.Hour)
-	if federation.GroupSetLasts(s.DB.Snapshot(), a.groupIDs, until) {
+	a.admission.NeededUntil = a.now.Add(s.Tokens.Lifetime + s.Tokens.ExpiredWindow + time.Hour).UnixMicro()
+	if a.Origin = (format.Origin{Kind: format.Admitted, ID: a.admission.Stored(s.DB.Snapshot())}); a.Origin.ID != "" {
 		return nil
 	}
-	return s.DB.Update(ctx, func(tx *state.Tx) error { return federation.KeepGroupSet(tx, a.groupIDs, until) })
+	return s.DB.Update(ctx, func(tx *state.Tx) (err error) {
+		a.Origin.ID, err = a.admission.Keep(tx)
+		return err
+	})
 }

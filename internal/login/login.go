@@ -16,6 +16,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/delegation"
 	"github.com/quoin-identity/quoin/internal/directory"
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/federation"
 	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/nonce"
 	"github.com/quoin-identity/quoin/internal/password"
@@ -78,9 +79,8 @@ type attempt struct {
 	// receiptAt is the issue time of the receipt that came with it, or zero.
 	receiptAt int64
 	exchanged exchanged
-	// federated and groupIDs are of a login through an identity provider.
-	federated format.Origin
-	groupIDs  []string
+	// admission is nil unless the login is through an identity provider.
+	admission *federation.Admission
 }
 
 // proved records that a method has shown who the user is.

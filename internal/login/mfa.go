@@ -77,7 +77,7 @@ func (e *Incomplete) Unwrap() error { return fault.Unauthorized(nil) }
 // incomplete leaves a delegating method out of the receipt. A later login would have
 // its name without its limits.
 func (s *Service) incomplete(a *attempt, u *identity.User) error {
-	if a.federated.Kind != format.Direct { // whose token must stay the provider's, and end with it
+	if a.admission != nil { // whose token must stay the provider's, and end with it
 		a.Methods, a.exchanged = a.Methods&(format.MethodPassword|format.MethodTOTP), exchanged{}
 	}
 	partial := Partial{a.UserID, a.Methods &^ delegating, earlier(a.receiptAt, a.IssuedAt), a.exchanged}

@@ -4,24 +4,27 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/federation"
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
-// resolveProvider finds the groups of a federated grant, unless its token has listed them.
+// resolveProvider spells an admission out, so that the grant is as for a token of Keystone's,
+// which names its provider and lists its groups.
 func (g *Grant) resolveProvider(v state.View) error {
+	if g.Origin.Kind == format.Admitted {
+		a := federation.Admissions.Find(v, g.Origin.ID)
+		if a == nil {
+			return errors.New("the token's admission is not known")
+		}
+		g.admission, g.GroupIDs = a, a.GroupIDs
+		g.Origin = format.Origin{Kind: format.Federated, ID: a.ProviderID, ProtocolID: a.ProtocolID}
+	}
 	provider := federation.Providers.Find(v, g.Origin.ID)
 	if provider == nil || !provider.Enabled {
 		return fmt.Errorf("identity provider %s is disabled or deleted", g.Origin.ID)
 	}
-	if g.issuedAfter = provider.Since; g.Origin.GroupSetID == "" || len(g.GroupIDs) > 0 {
-		return nil
-	}
-	set := federation.GroupSets.Find(v, g.Origin.GroupSetID)
-	if set == nil {
-		return errors.New("the token's set of groups is not known")
-	}
-	g.GroupIDs = set.GroupIDs
+	g.issuedAfter = provider.Since
 	return nil
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/catalog"
 	"github.com/quoin-identity/quoin/internal/delegation"
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/federation"
 	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/resource"
 	"github.com/quoin-identity/quoin/internal/state"
@@ -36,7 +37,8 @@ type Grant struct {
 
 	format.Subject
 	// GroupIDs is the groups that a federated login was mapped to.
-	GroupIDs []string
+	GroupIDs  []string
+	admission *federation.Admission
 	// Delegation is nil for a user's own login.
 	Delegation *delegation.Delegation
 	// User is whom the token shows, which under impersonation is not the subject's.
@@ -82,7 +84,7 @@ func (a *Authority) resolve(v state.View, g *Grant) (err error) {
 	shown := g.UserID
 	switch g.Origin.Kind {
 	case format.Direct:
-	case format.Federated:
+	case format.Federated, format.Admitted:
 		err = g.resolveProvider(v)
 	default:
 		g.Delegation, err = delegation.Resolve(v, a.master, g.Subject)

@@ -75,6 +75,9 @@ func (a *Authority) seal(t *Token) (text string, err error) {
 			return text, err
 		}
 	}
+	if t.admission != nil {
+		c.Origin = format.Origin{Kind: format.Admitted, ID: t.admission.ID}
+	}
 	text, err = keys.native.Seal(&c)
 	t.AuditID = c.AuditID
 	return text, err

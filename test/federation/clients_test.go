@@ -19,12 +19,12 @@ import (
 )
 
 // run returns a command's output, and its complaints with the error.
-func run(t *testing.T, env []string, command ...string) (string, error) {
+func run(t *testing.T, command ...string) (string, error) {
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	defer cancel()
 	var complaints bytes.Buffer
 	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
-	cmd.Env, cmd.Stderr, cmd.WaitDelay = append(env, "PATH="+os.Getenv("PATH"), "HOME="+t.TempDir()), &complaints, 5*time.Second
+	cmd.Env, cmd.Stderr, cmd.WaitDelay = []string{"PATH=" + os.Getenv("PATH"), "HOME=" + t.TempDir()}, &complaints, 5*time.Second
 	out, err := cmd.Output()
 	if err != nil {
 		err = fmt.Errorf("%w: %s", err, &complaints)
@@ -44,7 +44,7 @@ func TestTheOpenStackCommandLogsInWithAnAccessToken(t *testing.T) {
 	needsOutside(t)
 	i := newIssuer(t)
 	c := withIssuer(t, i, "access-tokens: userinfo")
-	token := must(run(t, nil, "openstack", "--os-auth-type", "v3oidcaccesstoken", "--os-auth-url", c.serve()+"/v3", "--os-identity-provider", "a", "--os-protocol", "openid",
+	token := must(run(t, "openstack", "--os-auth-type", "v3oidcaccesstoken", "--os-auth-url", c.serve()+"/v3", "--os-identity-provider", "a", "--os-protocol", "openid",
 		"--os-access-token", i.accessToken(), "--os-project-name", "p", "--os-project-domain-name", "Default", "token", "issue", "-f", "value", "-c", "id"))
 	c.Admin.Validate(strings.TrimSpace(token)).Has("token.user.name", `"jane"`).Lists("token.roles.#.name", "member", "reader")
 }
@@ -63,7 +63,7 @@ func TestChromiumSignsOnAndBringsTheDashboardAToken(t *testing.T) {
 	c := withIssuer(t, i, "", func(s *apitest.Setup) { s.API.Federation.TrustedDashboards = []string{origin} })
 	// Under another name the cloud is another site than the issuer, which a cookie must survive.
 	start := strings.Replace(c.serve(), "127.0.0.1", "localhost", 1) + signOnPath("a", "openid", origin)
-	says(t, must(run(t, nil, "chromium", "--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking", "--no-proxy-server",
+	says(t, must(run(t, "chromium", "--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking", "--no-proxy-server",
 		"--host-resolver-rules=MAP localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--virtual-time-budget=20000", "--dump-dom", start)), "Welcome")
 	select {
 	case token := <-tokens:
@@ -96,7 +96,7 @@ func TestKeystoneauthCarriesAnAssertionToAnotherCloud(t *testing.T) {
 	for _, id := range home.Admin.Get("/v3/endpoints").Sorted("endpoints.#.id") {
 		home.Admin.Patch("/v3/endpoints/"+id, `{"endpoint":{"url":%q}}`, url).Expect(200)
 	}
-	token := must(run(t, nil, "/usr/bin/python3", "-c", `import sys
+	token := must(run(t, "/usr/bin/python3", "-c", `import sys
 from keystoneauth1 import session
 from keystoneauth1.identity import v3
 home = v3.Token(sys.argv[1], sys.argv[2], project_id=sys.argv[3])

@@ -95,7 +95,7 @@ func TestXMLSecAcceptsAnAssertionAndNotAChangedOne(t *testing.T) {
 	for _, route := range []string{"saml2", "saml2/ecp"} {
 		text := c.vouch(route, user).Expect(200).Body
 		for text, good := range map[string]bool{text: true, strings.Replace(text, ">reader<", ">admin<", 1): false} {
-			if out, err := run(t, nil, "xmlsec1", "--verify", "--trusted-pem", certificate, "--id-attr:ID", "Assertion", apitest.File(t, text)); (err == nil) != good {
+			if out, err := run(t, "xmlsec1", "--verify", "--trusted-pem", certificate, "--id-attr:ID", "Assertion", apitest.File(t, text)); (err == nil) != good {
 				t.Errorf("%s: %v: %s", route, err, out)
 			}
 		}

@@ -53,7 +53,7 @@ func (c *cloud) visit(path string) (browser apitest.Client, back string) {
 	if query.Get("code_challenge_method") != "S256" || query.Get("nonce") == "" || !cookie.HttpOnly || !strings.HasSuffix(query.Get("redirect_uri"), cookie.Path) {
 		c.T.Errorf("sent away with %v and %v", query, cookie)
 	}
-	reply := must(http.DefaultTransport.RoundTrip(must(http.NewRequestWithContext(c.T.Context(), http.MethodGet, away.Header.Get("Location"), nil))))
+	reply := must(http.DefaultTransport.RoundTrip(must(http.NewRequestWithContext(c.T.Context(), http.MethodGet, away.Header.Get("Location"), nil)))) //nolint:bodyclose // it is, below
 	must(0, reply.Body.Close())
 	return c.As("").With("Cookie", cookie.Name+"="+cookie.Value), reply.Header.Get("Location")
 }

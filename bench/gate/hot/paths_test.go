@@ -113,7 +113,7 @@ func paths(b *testing.B) []path {
 		{"listener-catalog", 0, validation("/v3/auth/tokens")},
 		{"listener-token-login", 72, login("token", fmt.Sprintf(`{"id":%q}`, caller))},
 		{"listener-password-login", 103, login("password", `{"user":{"name":"admin","domain":{"id":"default"},"password":"bench"}}`)},
-		{"listener-show-user", 50, func(int) { send(http.MethodGet, userPath, "", http.StatusOK, "X-Auth-Token", caller) }},
+		{"listener-show-user", 52, func(int) { send(http.MethodGet, userPath, "", http.StatusOK, "X-Auth-Token", caller) }},
 		{"revoke", 74, func(i int) { check(e.Revoke(ctx, must(synth.Token(ctx, n, cloud.Subject(i))))) }},
 	}
 }

@@ -52,7 +52,7 @@ func (f *follower) watch(caller context.Context, x *session) (fatal error) {
 				break
 			}
 		}
-		return nil
+		return nil //nolint:nilerr // a fatal one is not the member's fault
 	})
 	switch {
 	case fatal != nil || caller.Err() != nil:

@@ -1,0 +1,73 @@
+package federation
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/hex"
+	"slices"
+	"time"
+
+	"github.com/quoin-identity/quoin/internal/assignment"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+// Admission is a provider, a protocol and the groups that a login through them was mapped to. All
+// such logins share it. Their tokens name only this, as each byte of one costs every validation time.
+type Admission struct {
+	ID          string   `msgpack:"id"`
+	ProviderID  string   `msgpack:"provider"`
+	ProtocolID  string   `msgpack:"protocol"`
+	GroupIDs    []string `msgpack:"groups"`
+	NeededUntil int64    `msgpack:"needed_until"`
+}
+
+// The table of admissions, and its index.
+var (
+	Admissions = state.Expiring(state.NewTable("admission", "admission", func(a *Admission) string { return a.ID }),
+		func(a *Admission) int64 { return a.NeededUntil })
+	admissionsBySum = Admissions.Index((*Admission).sum)
+)
+
+func (a *Admission) sum() string {
+	sum := sha256.Sum256([]byte(state.Join(append([]string{a.ProviderID, a.ProtocolID}, a.GroupIDs...)...)))
+	return hex.EncodeToString(sum[:])
+}
+
+// Stored returns the id of one like a that lasts as long, or nothing.
+func (a *Admission) Stored(v state.View) string {
+	if old := admissionsBySum.Find(v, a.sum()); old != nil && old.NeededUntil >= a.NeededUntil {
+		return old.ID
+	}
+	return ""
+}
+
+// Keep stages one like a for a day longer, so that few logins write, and returns its id.
+func (a *Admission) Keep(tx *state.Tx) (string, error) {
+	next := *a
+	next.NeededUntil += (24 * time.Hour).Microseconds()
+	if old := admissionsBySum.Find(tx, a.sum()); old != nil {
+		next.ID, next.NeededUntil = old.ID, max(next.NeededUntil, old.NeededUntil)
+	}
+	for next.ID == "" {
+		if id := rand.Text()[:10]; Admissions.Find(tx, id) == nil {
+			next.ID = id
+		}
+	}
+	return next.ID, Admissions.Put(tx, &next)
+}
+
+func init() { assignment.OnRestate(mayHold) }
+
+// mayHold returns the users of each provider whose tokens may have a group, as nothing says whose do.
+func mayHold(v state.View, groupID string) (userIDs []string) {
+	providers := map[string]bool{}
+	for a := range Admissions.All(v) {
+		providers[a.ProviderID] = providers[a.ProviderID] || slices.Contains(a.GroupIDs, groupID)
+	}
+	for l := range Links.All(v) {
+		if providers[l.ProviderID] {
+			userIDs = append(userIDs, l.UserID)
+		}
+	}
+	return userIDs
+}
