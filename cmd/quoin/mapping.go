@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -79,7 +80,7 @@ func readAssertion(path, prefix string) (mapping.Assertion, error) {
 		return nil, err
 	}
 	a := mapping.Assertion{}
-	for i, line := range strings.Split(string(text), "\n") {
+	for i, line := range regexp.MustCompile(`\r\n?|\n`).Split(string(text), -1) {
 		name, value, found := strings.Cut(line, ": ") // as a name may be a URN
 		if !found {
 			name, value, found = strings.Cut(line, ":")

@@ -12,7 +12,7 @@ func TestMappingTestTriesRulesOnAnAssertion(t *testing.T) {
 	const rules = `[{"remote":[{"type":"urn:oid:1"},{"type":"groups"}],"local":[{"user":{"name":"{0}"},"group_ids":"{1}"}]}]`
 	for name, text := range map[string]string{
 		"list": rules, "object": `{"rules":` + rules + `}`, "reply": "\ufeff" + `{"mapping":{"rules":` + rules + `,"schema_version":"2.0"}}`, "broken": "[",
-		"good": "urn:oid:1: a: b\r\n\r\ngroups:x;y\r\n", "short": "groups: x", "bad": "groups: x\nno colon",
+		"good": "urn:oid:1: a: b\r\rgroups:x;y\r\n", "short": "groups: x", "bad": "groups: x\nno colon",
 	} {
 		if err := os.WriteFile(name, []byte(text), 0o600); err != nil {
 			t.Fatal(err)
