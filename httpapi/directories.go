@@ -33,7 +33,7 @@ func (c *call) consultForList(named func(ctx context.Context, domainID, name str
 		case name != "" && isText(name):
 			return named(ctx, domainID, name)
 		case c.query.Has("marker"):
-			return identity.Entry{LocalID: "any"}.CheckFresh(c.view, domainID)
+			return identity.CheckDirectory(c.view, domainID)
 		}
 		return c.node.Logins.Directories.ReadAll(ctx, domainID)
 	})

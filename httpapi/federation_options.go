@@ -15,11 +15,8 @@ import (
 	"github.com/quoin-identity/quoin/internal/saml"
 )
 
-// The values that [FederationOptions] has where it is zero. They are Keystone's.
-const (
-	DefaultSAMLLifetime    = time.Hour
-	DefaultSAMLRelayPrefix = "ss:mem:"
-)
+// DefaultSAMLLifetime is Keystone's, and holds where [FederationOptions] has none.
+const DefaultSAMLLifetime = time.Hour
 
 // FederationOptions is whose word logs a person in, and how this cloud vouches to others. With the
 // zero value, providers and mappings can be managed, and nobody logs in through them.

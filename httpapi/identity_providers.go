@@ -21,9 +21,16 @@ func federationRoutes() []route {
 	return slices.Concat(chosenIDRoutes(providers), protocolRoutes(), chosenIDRoutes(mappings), chosenIDRoutes(serviceProviders))
 }
 
-// chosenIDRoutes is the routes of a collection whose records are made with PUT.
+// chosenIDRoutes is the routes of a collection whose records are made with PUT, under an id that
+// must be free.
 func chosenIDRoutes[T any](col *collection[T]) []route {
-	r := col.crud()
+	r, creating := col.crud(), *col
+	creating.save = func(c *call, tx *state.Tx, old, record *T) error {
+		if col.table.Find(tx, col.table.Key(record)) != nil {
+			return federation.Duplicate(col.member, "entry")
+		}
+		return col.save(c, tx, old, record)
+	}
 	r.create.method, r.create.path, r.create.creates = http.MethodPut, r.get.path, true
 	r.create.aim, r.create.handle = nil, func(c *call) (*reply, error) {
 		if err := checkChosenID(c.params[col.param()]); err != nil {
@@ -31,7 +38,7 @@ func chosenIDRoutes[T any](col *collection[T]) []route {
 		} else if err := col.aimCreate(c); err != nil {
 			return nil, err
 		}
-		return col.create(c)
+		return creating.create(c)
 	}
 	return r.all()
 }
@@ -39,14 +46,6 @@ func chosenIDRoutes[T any](col *collection[T]) []route {
 func checkChosenID(id string) error {
 	if len([]rune(id)) > maxChosenID {
 		return fault.Invalid.Errorf("The id is longer than %d characters.", maxChosenID)
-	}
-	return nil
-}
-
-// checkUnused refuses a new record whose id is taken.
-func checkUnused[T any](tx *state.Tx, table *state.Table[T], kind string, old, record *T) error {
-	if old == nil && table.Find(tx, table.Key(record)) != nil {
-		return federation.Duplicate(kind, "entry")
 	}
 	return nil
 }
@@ -78,9 +77,6 @@ var providers = declare(collection[federation.Provider]{
 	fresh: func(c *call) *federation.Provider { return &federation.Provider{ID: c.params["idp_id"]} },
 	read:  readProvider,
 	save: func(c *call, tx *state.Tx, old, p *federation.Provider) error {
-		if err := checkUnused(tx, federation.Providers, "identity_provider", old, p); err != nil {
-			return err
-		}
 		return federation.SaveProvider(tx, old, p, c.node.Logins.AuthorizationTTL)
 	},
 })

@@ -7,7 +7,6 @@ import (
 	"github.com/quoin-identity/quoin/internal/federation"
 	"github.com/quoin-identity/quoin/internal/jsonbody"
 	"github.com/quoin-identity/quoin/internal/mapping"
-	"github.com/quoin-identity/quoin/internal/state"
 )
 
 type mappingView struct {
@@ -31,11 +30,5 @@ var mappings = declare(collection[federation.Mapping]{
 		if _, err := mapping.Parse([]byte(m.Rules), m.Version); err != nil {
 			in.Fail("rules", "can't be used: %v", err)
 		}
-	},
-	save: func(_ *call, tx *state.Tx, old, m *federation.Mapping) error {
-		if err := checkUnused(tx, federation.Mappings, "mapping", old, m); err != nil {
-			return err
-		}
-		return federation.Mappings.Put(tx, m)
 	},
 })

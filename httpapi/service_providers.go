@@ -5,8 +5,10 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/federation"
 	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/state"
 )
+
+// usualRelayPrefix is Keystone's, and what Shibboleth expects.
+const usualRelayPrefix = "ss:mem:"
 
 type serviceProviderView struct {
 	ID          string   `json:"id"`
@@ -30,7 +32,7 @@ var serviceProviders = declare(collection[federation.ServiceProvider]{
 		boolFilter("enabled", func(p *federation.ServiceProvider) bool { return p.Enabled }),
 	},
 	fresh: func(c *call) *federation.ServiceProvider {
-		return &federation.ServiceProvider{ID: c.params["sp_id"], RelayPrefix: DefaultSAMLRelayPrefix}
+		return &federation.ServiceProvider{ID: c.params["sp_id"], RelayPrefix: usualRelayPrefix}
 	},
 	read: func(_ *call, in *jsonbody.Object, old, p *federation.ServiceProvider) {
 		if old == nil {
@@ -42,14 +44,8 @@ var serviceProviders = declare(collection[federation.ServiceProvider]{
 		in.Note("description", &p.Description)
 		prefix := &p.RelayPrefix
 		in.Note("relay_state_prefix", &prefix)
-		p.RelayPrefix = *cmp.Or(prefix, new(DefaultSAMLRelayPrefix))
+		p.RelayPrefix = *cmp.Or(prefix, new(usualRelayPrefix))
 		in.Closed()
-	},
-	save: func(_ *call, tx *state.Tx, old, p *federation.ServiceProvider) error {
-		if err := checkUnused(tx, federation.ServiceProviders, "service_provider", old, p); err != nil {
-			return err
-		}
-		return federation.ServiceProviders.Put(tx, p)
 	},
 })
 

@@ -79,7 +79,7 @@ func aimAtTrusts(c *call) (confined []condition[delegation.Trust]) {
 		c.rule, confined = "identity:list_trusts_for_trustor", append(confined, equals(trustor, delegation.TrustsByTrustor, trustorID))
 	}
 	c.target.set("trust", object{"trustor_user_id": jsonbody.OrNull(trustorID), "trustee_user_id": jsonbody.OrNull(trusteeID)})
-	return append(confined, condition[delegation.Trust]{holds: func(t *delegation.Trust) bool { return t.Usable(c.node.DB.Now().UnixMicro()) }})
+	return confined
 }
 
 func readTrust(c *call, in *jsonbody.Object, _, t *delegation.Trust) {

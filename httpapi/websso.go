@@ -75,12 +75,12 @@ func signOn(c *call) (*reply, error) {
 		return nil, err
 	}
 	var choices []choice
-	var only visit
+	var begin func() (*reply, error)
 	for _, p := range candidates {
 		provider := federation.Providers.Find(v, p.ProviderID)
 		if attributes == nil {
 			if issuer := c.federation.issuers.Load().First(provider.RemoteIDs); issuer != nil {
-				only = visit{Visit: oidc.Visit{Issuer: issuer.URL}, ProviderID: p.ProviderID, ProtocolID: p.ID, Dashboard: dashboard}
+				begin = func() (*reply, error) { return c.beginVisit(issuer, p, dashboard) }
 				choices = append(choices, choice{p.ProviderID, c.url(signOnPath, p.ProviderID, p.ID) + "?origin=" + url.QueryEscape(dashboard)})
 			}
 		} else if issuer := c.issuerIn(attributes, p); c.params["idp_id"] != "" || provider.CheckIssuer(issuer) == nil {
@@ -91,7 +91,7 @@ func signOn(c *call) (*reply, error) {
 	case 0:
 		return nil, fault.Unauthorized(errors.New("no provider with that protocol has an issuer in the oidc-file, or the one that a proxy names"))
 	case 1:
-		return c.beginVisit(only)
+		return begin()
 	}
 	return page(signOnPage{Choices: choices})
 }
@@ -126,16 +126,12 @@ func (c *call) visitCookie(v *visit, value string, lifetime time.Duration) strin
 	}).String()
 }
 
-func (c *call) beginVisit(v visit) (*reply, error) {
-	issuer := c.federation.issuers.Load().First([]string{v.Issuer})
-	if issuer == nil {
-		return nil, fault.Unauthorized(errors.New("the issuer has left the oidc-file"))
-	}
-	begun, location, err := issuer.Begin(c.ctx(), c.url(callbackPath, v.ProviderID))
+func (c *call) beginVisit(issuer *oidc.Issuer, p *federation.Protocol, dashboard string) (*reply, error) {
+	begun, location, err := issuer.Begin(c.ctx(), c.url(callbackPath, p.ProviderID))
 	if err != nil {
 		return nil, err
 	}
-	v.Visit, v.ExpiresAt = begun, c.node.DB.Now().Add(visitLifetime).UnixMicro()
+	v := visit{begun, p.ProviderID, p.ID, dashboard, c.node.DB.Now().Add(visitLifetime).UnixMicro()}
 	text, err := json.Marshal(v)
 	sealed := base64.RawURLEncoding.EncodeToString(c.node.Master.Seal(visitCookie+v.State, text))
 	r := &reply{status: http.StatusFound}

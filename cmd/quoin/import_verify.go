@@ -2,7 +2,6 @@ package main
 
 import (
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
@@ -60,9 +59,9 @@ func (v *verifier) job() (job verify.Job, login cloudlogin.Settings, err error) 
 	}
 	ours := login.TLS
 	if v.caFile != "" {
-		text, err := userfile.Read(v.caFile)
-		if ours = (&tls.Config{RootCAs: x509.NewCertPool(), MinVersion: tls.VersionTLS12}); !ours.RootCAs.AppendCertsFromPEM(text) {
-			return job, login, errors.Join(err, fmt.Errorf("%s holds no PEM certificate", v.caFile))
+		ours = &tls.Config{MinVersion: tls.VersionTLS12}
+		if ours.RootCAs, err = userfile.ReadCAs(v.caFile); err != nil {
+			return job, login, err
 		}
 	}
 	job = verify.Job{Keystone: verify.Server{Client: patientClient(login.TLS)}, Quoin: verify.Server{URL: base.V3(), Client: patientClient(ours)}, Sample: v.sample}

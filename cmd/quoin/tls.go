@@ -21,14 +21,9 @@ func (c *certificate) load() error {
 	} else if c.file == "" {
 		return nil
 	}
-	chain, chainErr := userfile.Read(c.file)
-	key, keyErr := userfile.Read(c.keyFile)
-	if err := errors.Join(chainErr, keyErr); err != nil {
-		return fmt.Errorf("reading the TLS certificate: %w", err)
-	}
-	pair, err := tls.X509KeyPair(chain, key)
+	pair, err := userfile.ReadKeyPair(c.file, c.keyFile)
 	if err != nil {
-		return fmt.Errorf("%s and %s are not a certificate and its key, in PEM and without a passphrase: %w", c.file, c.keyFile, err)
+		return fmt.Errorf("reading the TLS certificate: %w", err)
 	}
 	c.current.Store(&pair)
 	return nil

@@ -55,7 +55,7 @@ type domain struct {
 	reading sync.Mutex
 	next    *reading
 	triedAt time.Time
-	trouble string
+	failing bool
 }
 
 type reading struct {
@@ -124,12 +124,21 @@ func Check(v state.View, master *seal.MasterKey, domainID string) error {
 	return err
 }
 
-// with turns the directory's failures into a fault of that domain's alone.
+// with is [Service.ask] after a whole reading, if the copies are too old to be used.
 func (s *Service) with(ctx context.Context, domainID string, do func(*domain) error) error {
+	return s.ask(domainID, func(d *domain) error {
+		if identity.CheckDirectory(s.db.Snapshot(), domainID) != nil {
+			if err := d.await(ctx); err != nil {
+				return err
+			}
+		}
+		return do(d)
+	})
+}
+
+// ask turns the directory's failures into a fault of that domain's alone.
+func (s *Service) ask(domainID string, do func(*domain) error) error {
 	d, err := s.domain(domainID)
-	if err == nil && (identity.Entry{LocalID: "any"}).CheckFresh(s.db.Snapshot(), domainID) != nil {
-		err = d.await(ctx)
-	}
 	if err == nil {
 		err = do(d)
 	}
@@ -169,11 +178,11 @@ func (d *domain) begin() *reading {
 func (d *domain) report(err error) {
 	switch {
 	case d.running.Err() != nil || errors.Is(err, errReconfigured):
-	case err != nil && d.trouble == "":
-		d.trouble = err.Error()
+	case err != nil && !d.failing:
+		d.failing = true
 		d.log.Warn("a directory can't be read", "domain_id", d.mirror, "error", err)
-	case err == nil && d.trouble != "":
-		d.trouble = ""
+	case err == nil && d.failing:
+		d.failing = false
 		d.log.Info("a directory can be read again", "domain_id", d.mirror)
 	}
 }
@@ -195,7 +204,7 @@ func (s *Service) Ready(ctx context.Context, domainID string) error {
 
 // ReadAll brings all of a domain's copies up to date.
 func (s *Service) ReadAll(ctx context.Context, domainID string) error {
-	return s.with(ctx, domainID, func(d *domain) error { return d.await(ctx) })
+	return s.ask(domainID, func(d *domain) error { return d.await(ctx) })
 }
 
 // ReadUserNamed brings the copy of one user up to date, if there is such a user.

@@ -175,24 +175,24 @@ func Reconsider(tx *state.Tx, domainID string) error {
 
 // Retire hides the copies of a domain that has no directory any more. If it is cut short, the
 // upkeep finishes it.
-func (s *Service) Retire(ctx context.Context, domainID string) (err error) {
+func (s *Service) Retire(ctx context.Context, domainID string) error {
 	m, due := mirror(domainID), func(v state.View) bool {
 		return identity.Directories.Find(v, domainID) != nil && !domainconfig.UsesLDAP(v, domainID)
 	}
-	if due(s.db.Snapshot()) {
-		err = s.db.Update(ctx, func(tx *state.Tx) (err error) {
-			if !due(tx) {
-				return nil
-			}
-			users, groups := m.present(tx)
-			for _, id := range users {
-				err = errors.Join(err, m.dropUser(tx, id))
-			}
-			for _, id := range groups {
-				err = errors.Join(err, m.dropGroup(tx, id))
-			}
-			return errors.Join(err, identity.Directories.Delete(tx, identity.Directories.Find(tx, domainID)))
-		})
+	if !due(s.db.Snapshot()) {
+		return nil
 	}
-	return err
+	return s.db.Update(ctx, func(tx *state.Tx) (err error) {
+		if !due(tx) {
+			return nil
+		}
+		users, groups := m.present(tx)
+		for _, id := range users {
+			err = errors.Join(err, m.dropUser(tx, id))
+		}
+		for _, id := range groups {
+			err = errors.Join(err, m.dropGroup(tx, id))
+		}
+		return errors.Join(err, identity.Directories.Delete(tx, identity.Directories.Find(tx, domainID)))
+	})
 }

@@ -72,5 +72,5 @@ func (d *domain) isIdle() bool {
 	defer d.reading.Unlock()
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return d.trouble == "" || time.Since(d.triedAt) >= min(d.Refresh, maxRetry)
+	return !d.failing || time.Since(d.triedAt) >= min(d.Refresh, maxRetry)
 }

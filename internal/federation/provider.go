@@ -60,10 +60,10 @@ type ServiceProvider struct {
 
 // The tables of OS-FEDERATION, and their indexes.
 var (
-	Providers           = state.NewTable("identity_provider", "Identity Provider", func(p *Provider) string { return p.ID })
-	_                   = state.OwnedBy(Providers, resource.Projects, func(p *Provider) string { return p.DomainID })
-	ProvidersByRemoteID = Providers.MultiIndex(func(p *Provider) []string { return p.RemoteIDs }).
-				Unique(func(*Provider) error { return Duplicate("identity_provider", "remote ID") })
+	Providers = state.NewTable("identity_provider", "Identity Provider", func(p *Provider) string { return p.ID })
+	_         = state.OwnedBy(Providers, resource.Projects, func(p *Provider) string { return p.DomainID })
+	_         = Providers.MultiIndex(func(p *Provider) []string { return p.RemoteIDs }).
+			Unique(func(*Provider) error { return Duplicate("identity_provider", "remote ID") })
 	membershipsByProvider = state.OwnedBy(identity.Memberships, Providers, func(m *identity.Membership) string { return m.ProviderID })
 
 	Mappings = state.NewTable("mapping", "mapping", func(m *Mapping) string { return m.ID })

@@ -110,6 +110,11 @@ func (e Entry) CheckFresh(v state.View, domainID string) error {
 	if e.LocalID == "" || e.Absent {
 		return nil
 	}
+	return CheckDirectory(v, domainID)
+}
+
+// CheckDirectory fails unless a domain's directory has been read lately.
+func CheckDirectory(v state.View, domainID string) error {
 	if d := Directories.Find(v, domainID); d == nil || d.GoodUntil == 0 || !state.Lasts(v, d.GoodUntil) {
 		return DirectoryDown(domainID, errors.New("its last reading is too old"))
 	}

@@ -4,7 +4,6 @@ package ldaptest
 import (
 	"context"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"testing"
@@ -13,6 +12,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/etcdtest"
 )
 
 // Where the entries are, and the account that may only read them.
@@ -66,18 +66,11 @@ func (s *Server) check(err error) {
 	}
 }
 
-func (s *Server) freeAddress() string {
-	l, err := new(net.ListenConfig).Listen(s.t.Context(), "tcp", "127.0.0.1:0")
-	s.check(err)
-	s.check(l.Close())
-	return l.Addr().String()
-}
-
 // New starts a server.
 func New(t testing.TB) *Server {
 	s := &Server{t: t}
 	certificate, key := apitest.Certificate(t)
-	s.Address, s.SecureAddress, s.CAFile = s.freeAddress(), s.freeAddress(), certificate
+	s.Address, s.SecureAddress, s.CAFile = etcdtest.FreeAddress(t), etcdtest.FreeAddress(t), certificate
 	s.file = apitest.File(t, fmt.Sprintf(configuration, certificate, key, t.TempDir()))
 	t.Cleanup(s.Stop)
 	s.Start()

@@ -15,14 +15,6 @@ type Assertion map[string][]string
 // Set splits a value at semicolons, as Keystone does.
 func (a Assertion) Set(name, value string) { a[name] = strings.Split(value, ";") }
 
-// First returns an attribute's first value, or nothing.
-func (a Assertion) First(name string) string {
-	if len(a[name]) == 0 {
-		return ""
-	}
-	return a[name][0]
-}
-
 // Result is what a mapping makes of an assertion.
 type Result struct {
 	User       User      `json:"user"`

@@ -8,7 +8,6 @@ package oidc
 import (
 	"cmp"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net/http"
@@ -79,10 +78,11 @@ func newIssuer(entry userfile.Entry, dir string) (*Issuer, error) {
 		if !filepath.IsAbs(i.ca) {
 			i.ca = filepath.Join(dir, i.ca)
 		}
-		transport.TLSClientConfig = &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: x509.NewCertPool()}
-		if text, err := userfile.Read(i.ca); err != nil || !transport.TLSClientConfig.RootCAs.AppendCertsFromPEM(text) {
-			return nil, fmt.Errorf("line %d: ca: %w", entry.Line, cmp.Or(err, errors.New(i.ca+" has no PEM certificate")))
+		roots, err := userfile.ReadCAs(i.ca)
+		if err != nil {
+			return nil, fmt.Errorf("line %d: ca: %w", entry.Line, err)
 		}
+		transport.TLSClientConfig = &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: roots}
 	}
 	i.client = newClient(transport)
 	return i, nil

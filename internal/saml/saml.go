@@ -6,7 +6,6 @@ import (
 	"crypto"
 	"crypto/rand"
 	"crypto/rsa"
-	"crypto/tls"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -31,12 +30,7 @@ type Issuer struct {
 
 // Load reads an RSA key and its certificate, as PEM.
 func Load(certFile, keyFile string) (*Issuer, error) {
-	certificate, certErr := userfile.Read(certFile)
-	key, keyErr := userfile.Read(keyFile)
-	if err := errors.Join(certErr, keyErr); err != nil {
-		return nil, fmt.Errorf("reading the SAML certificate and key: %w", err)
-	}
-	pair, err := tls.X509KeyPair(certificate, key)
+	pair, err := userfile.ReadKeyPair(certFile, keyFile)
 	if err != nil {
 		return nil, fmt.Errorf("the SAML certificate and key: %w", err)
 	}

@@ -16,17 +16,9 @@ import (
 	"github.com/quoin-identity/quoin/format/fernet"
 	"github.com/quoin-identity/quoin/internal/admin"
 	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/etcdtest"
 	db "github.com/quoin-identity/quoin/internal/keystonedb"
 )
-
-func eventually(t *testing.T, holds func() bool) {
-	t.Helper()
-	for began := time.Now(); !holds(); time.Sleep(10 * time.Millisecond) {
-		if time.Since(began) > time.Minute {
-			t.Fatal("it never came true")
-		}
-	}
-}
 
 func TestKeystonesTokensValidateUnderEveryImportedKey(t *testing.T) {
 	c := newKeystone(t).imported()
@@ -109,12 +101,12 @@ func TestALiveKeyDirectoryIsFollowedInPlaceOfTheImportedKeys(t *testing.T) {
 	}
 
 	swap("second", map[string]byte{"0": 5, "2": 4})
-	eventually(t, func() bool { return issuesUnder(4) })
+	etcdtest.Eventually(t, "the new key seals", func() bool { return issuesUnder(4) })
 	c.As(c.Admin.Token).Get("/v3/users").Expect(http.StatusUnauthorized)
 	c.RenewAdmin()
 
 	k.write("second/3", "hunter2")
-	eventually(t, func() bool { return strings.Contains(c.Log(), "the old Fernet keys stay in force") })
+	etcdtest.Eventually(t, "the trouble is logged", func() bool { return strings.Contains(c.Log(), "the old Fernet keys stay in force") })
 	c.Admin.Validate(passwordToken(5)).Expect(http.StatusOK)
 	if strings.Contains(c.Log(), "hunter2") {
 		t.Error("a key file is in the log")

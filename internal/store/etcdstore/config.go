@@ -3,7 +3,6 @@ package etcdstore
 import (
 	"cmp"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net/url"
@@ -63,9 +62,9 @@ func (c Config) Check() error {
 func (c Config) tls() (*tls.Config, error) {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	if c.CAFile != "" {
-		text, err := userfile.Read(c.CAFile)
-		if config.RootCAs = x509.NewCertPool(); err != nil || !config.RootCAs.AppendCertsFromPEM(text) {
-			return nil, fmt.Errorf("etcd's CA: %w", cmp.Or(err, fmt.Errorf("%s holds no PEM certificate", c.CAFile)))
+		var err error
+		if config.RootCAs, err = userfile.ReadCAs(c.CAFile); err != nil {
+			return nil, fmt.Errorf("etcd's CA: %w", err)
 		}
 	}
 	if (c.CertFile == "") != (c.KeyFile == "") {
@@ -73,11 +72,9 @@ func (c Config) tls() (*tls.Config, error) {
 	} else if c.CertFile == "" {
 		return config, nil
 	}
-	chain, chainErr := userfile.Read(c.CertFile)
-	key, keyErr := userfile.Read(c.KeyFile)
-	pair, err := tls.X509KeyPair(chain, key)
+	pair, err := userfile.ReadKeyPair(c.CertFile, c.KeyFile)
 	if config.Certificates = []tls.Certificate{pair}; err != nil {
-		return nil, fmt.Errorf("the certificate for etcd: %w", cmp.Or(chainErr, keyErr, err))
+		return nil, fmt.Errorf("the certificate for etcd: %w", err)
 	}
 	return config, nil
 }
