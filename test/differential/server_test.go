@@ -3,9 +3,7 @@ package differential
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"net"
 	"net/http"
@@ -128,23 +126,8 @@ func (s *server) fill(t *testing.T, where, text string) string {
 	})
 }
 
-// response is a reply as it came.
-type response struct {
-	status int
-	header http.Header
-	body   string
-}
-
-// hungUp is the status of a connection that is closed with no reply, as Keystone's
-// is after some of its crashes.
-const hungUp = 599
-
-// transport uses no proxy and follows no redirect, so requests stay on loopback.
-var transport = &http.Transport{DisableKeepAlives: true}
-
 func (s *server) send(t *testing.T, st *step) response {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), 30*time.Second)
-	defer cancel()
+	ctx := context.WithoutCancel(t.Context()) // cleaning up sends too
 	request, err := http.NewRequestWithContext(ctx, st.method, s.base+s.fill(t, st.where, st.path), strings.NewReader(s.fill(t, st.where, st.body)))
 	if err != nil {
 		t.Fatalf("%s: %v", st.where, err)
@@ -158,18 +141,10 @@ func (s *server) send(t *testing.T, st *step) response {
 	for _, h := range st.headers {
 		request.Header.Set(h.key, s.fill(t, st.where, h.value))
 	}
-	reply, err := transport.RoundTrip(request)
-	if errors.Is(err, io.EOF) {
-		return response{status: hungUp}
-	} else if err != nil {
-		t.Fatalf("%s: %v", st.where, err)
-	}
-	defer func() { _ = reply.Body.Close() }() // it has been read
-	body, err := io.ReadAll(reply.Body)
+	r, err := exchange(request)
 	if err != nil {
 		t.Fatalf("%s: %v", st.where, err)
 	}
-	r := response{reply.StatusCode, reply.Header, string(body)}
 	s.learn(st, request.URL.EscapedPath(), r)
 	return r
 }
