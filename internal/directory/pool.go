@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"net"
 	"net/url"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/go-ldap/ldap/v3"
@@ -17,8 +19,12 @@ type pool struct {
 	size poolSize
 	// asService binds each new connection as the configured user.
 	asService bool
-	// slots holds an idle connection, or nil, for each that may be taken.
-	slots chan *conn
+	// busy holds a value for each call under way.
+	busy chan struct{}
+
+	mu sync.Mutex
+	// idle ends with the connection last used, which is taken first, so that spare ones run out.
+	idle []*conn
 }
 
 type conn struct {
@@ -29,29 +35,48 @@ type conn struct {
 }
 
 func newPool(c *config, size poolSize, asService bool) *pool {
-	p := &pool{c, size, asService, make(chan *conn, size.most)}
-	for range size.most {
-		p.slots <- nil
+	return &pool{config: c, size: size, asService: asService, busy: make(chan struct{}, size.most)}
+}
+
+// take returns an idle connection, or nil, and closes those that are bad or too old.
+func (p *pool) take() (c *conn) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.idle = slices.DeleteFunc(p.idle, func(c *conn) bool {
+		spent := c.IsClosing() || time.Since(c.dialled) >= p.size.lifetime
+		if spent {
+			go c.close() // which may wait for a server that is silent
+		}
+		return spent
+	})
+	if last := len(p.idle) - 1; last >= 0 {
+		c, p.idle = p.idle[last], p.idle[:last]
 	}
-	return p
+	return c
+}
+
+func (p *pool) release(c *conn) {
+	if c != nil {
+		p.mu.Lock()
+		p.idle = append(p.idle, c)
+		p.mu.Unlock()
+	}
+	<-p.busy
 }
 
 // use makes a call on a connection, and again on a new one if that has gone bad or its server
 // does not answer.
 func (p *pool) use(ctx context.Context, call func(*ldap.Conn) error) (err error) {
-	var c *conn
 	select {
-	case c = <-p.slots:
+	case p.busy <- struct{}{}:
 	case <-time.After(p.timeout):
 		return errors.New("all connections to the directory are busy")
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	defer func() { p.slots <- c }()
+	c := p.take()
+	defer func() { p.release(c) }()
 	for untried := len(p.urls); untried > 0; {
-		if c != nil && (c.IsClosing() || time.Since(c.dialled) >= p.size.lifetime) {
-			c = c.close()
-		}
 		isNew := c == nil
 		if isNew {
 			if c, err = p.dial(ctx); err != nil {
@@ -130,14 +155,15 @@ func (p *pool) dialOne(ctx context.Context, u *url.URL) (*conn, error) {
 	return c, nil
 }
 
-// drain closes every connection, as each comes back.
+// drain closes every connection, once the calls under way have ended.
 func (p *pool) drain() {
 	for range p.size.most {
-		if c := <-p.slots; c != nil {
-			c.close()
-		}
+		p.busy <- struct{}{}
+	}
+	for c := p.take(); c != nil; c = p.take() {
+		c.close()
 	}
 	for range p.size.most { // for those who still have the pool
-		p.slots <- nil
+		<-p.busy
 	}
 }

@@ -22,24 +22,29 @@ const (
 	Deaf
 )
 
-// Link is a proxy on loopback to one member. It is safe for concurrent use.
+// Link is a proxy on loopback to one server. It is safe for concurrent use.
 type Link struct {
-	// URL stands in place of the member's.
-	URL   string
-	fault atomic.Int32
+	// URL stands in place of the server's.
+	URL string
+	// Accepted counts the connections so far.
+	Accepted atomic.Int32
+	fault    atomic.Int32
 
 	mu    sync.Mutex
 	conns []net.Conn
 }
 
-// Link returns a new link, which ends with the test.
-func (m *Member) Link() *Link {
-	listener, err := new(net.ListenConfig).Listen(m.t.Context(), "tcp", "127.0.0.1:0")
-	must(m.t, err)
-	scheme, target, _ := strings.Cut(m.URL, "://")
+// Link returns a new link to the member.
+func (m *Member) Link() *Link { return NewLink(m.t, m.URL) }
+
+// NewLink returns a link to the server at a URL. It ends with the test.
+func NewLink(t testing.TB, url string) *Link {
+	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	must(t, err)
+	scheme, target, _ := strings.Cut(url, "://")
 	l := &Link{URL: scheme + "://" + listener.Addr().String()}
-	m.t.Cleanup(func() { _ = listener.Close(); l.Set(Refusing) })
-	go l.accept(m.t, listener, target)
+	t.Cleanup(func() { _ = listener.Close(); l.Set(Refusing) })
+	go l.accept(t, listener, target)
 	return l
 }
 
@@ -49,6 +54,7 @@ func (l *Link) accept(t testing.TB, listener net.Listener, target string) {
 		if err != nil {
 			return
 		}
+		l.Accepted.Add(1)
 		server, err := new(net.Dialer).DialContext(t.Context(), "tcp", target)
 		if err != nil {
 			_ = client.Close()
