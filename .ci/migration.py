@@ -273,9 +273,15 @@ with serving() as Q:
     assert "only Quoin has" in found and "Keystone answers 200 and Quoin 404" in found, found
 with open(PEER + "/policy.yaml", "w") as policy:  # Keystone fails if the file goes
     policy.write("{}")
+# This is the one column that later releases of Keystone add.
+sql("ALTER TABLE mapping ADD COLUMN schema_version varchar(5) NOT NULL DEFAULT '1.0'")
+sql("INSERT INTO mapping (id, rules, schema_version) SELECT 'newer', rules, '2.0' FROM mapping")
 run_import(says="Backup: " + DATA)
+sql("DELETE FROM mapping WHERE id = 'newer'")
 
 with serving("--fernet-keys", PEER + "/fernet-keys", "--issue-fernet") as Q:
+    assert {m["id"]: m["schema_version"] for m in Q.ask("GET", "/OS-FEDERATION/mappings").json()["mappings"]} == {"m": "1.0", "newer": "2.0"}
+    Q.ask("DELETE", "/OS-FEDERATION/mappings/newer")
     Q.validate(GONE, 404), Q.validate(BEFORE, 404), Q.validate(OWN, 404), Q.validate(OURS[0])
     Q.password(CHANGED, "newer"), Q.ask("GET", "/regions/Inner")
     # Keystone accepts Quoin's tokens, so there is a way back.

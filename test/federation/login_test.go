@@ -236,6 +236,22 @@ func TestAMappingMakesProjects(t *testing.T) {
 	c.Admin.Get("/v3/users?idp_id=a").Lists("users.#.name", "u")
 }
 
+func TestFromVersionThreeALoginTakesAwayTheProjectsThatItDoesNotName(t *testing.T) {
+	const rule = `{"remote":[{"type":"REMOTE_USER"},{"type":"groups"}],"local":[{"user":{"name":"{0}"}},{"projects":[{"name":"{1}","roles":[{"name":"member"}]}]}]}`
+	for version, kept := range map[string][]string{"2.0": {"first", "second"}, "3.0": {"second"}} {
+		c := withProvider(t, rule)
+		c.Admin.Patch(root+"mappings/a", `{"mapping":{"rules":[%s],"schema_version":%q}}`, rule, version).Expect(200)
+		mine := c.logIn("u", "first").Expect(201).Client()
+		onFirst := c.Exchange(mine.Token, apitest.OnProject(mine.Get(root+"projects").Text("projects.0.id"))).Expect(201).Client()
+		c.logIn("u", "second").Expect(201).Client().Get(root+"projects").Lists("projects.#.name", kept...)
+		if version == "3.0" {
+			c.ExpectDead(onFirst.Token)
+		} else {
+			c.Admin.Validate(onFirst.Token).Expect(200)
+		}
+	}
+}
+
 func TestOnlyWhoeverManagesProvidersCanLinkAUserToOne(t *testing.T) {
 	c := withProvider(t, "")
 	_, manager := c.Persona("manager", "manager", apitest.OnDomain(c.domain))
