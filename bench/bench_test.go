@@ -195,7 +195,7 @@ func TestTokensAreRenewedBeforeTheyExpire(t *testing.T) {
 		if r.Request.UserAgent() == "" && r.StatusCode == http.StatusOK {
 			callers[r.Request.Header.Get("X-Auth-Token")], subjects[r.Request.Header.Get("X-Subject-Token")] = true, true
 		}
-		if len(callers) == 2 && len(subjects) == 6 {
+		if len(callers) >= 2 && len(subjects) >= 6 { // a slow run may see the third caller first
 			stop()
 		}
 	})
