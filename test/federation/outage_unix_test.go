@@ -3,6 +3,7 @@
 package federation
 
 import (
+	"errors"
 	"fmt"
 	"syscall"
 	"testing"
@@ -12,13 +13,22 @@ import (
 	"github.com/quoin-identity/quoin/internal/ldaptest"
 )
 
+// hang returns once all of a server's threads have stopped. Until then one of them may still answer.
+func hang(s *ldaptest.Server) {
+	err := s.Process.Signal(syscall.SIGSTOP)
+	for waiting := err == nil; waiting; waiting = errors.Is(err, syscall.EINTR) {
+		_, err = syscall.Wait4(s.Process.Pid, nil, syscall.WUNTRACED, nil)
+	}
+	must(0, err)
+}
+
 func TestADirectoryThatIsDownFailsOnlyItsDomain(t *testing.T) {
 	for _, how := range []string{"stopped", "hung"} {
 		t.Run(how, func(t *testing.T) {
 			d := withDirectory(t, `,"pool_connection_timeout":1`)
 			token, fail, mend := d.member(), d.Stop, d.Start
 			if how == "hung" {
-				fail, mend = func() { must(0, d.Process.Signal(syscall.SIGSTOP)) }, func() { must(0, d.Process.Signal(syscall.SIGCONT)) }
+				fail, mend = func() { hang(d.Server) }, func() { must(0, d.Process.Signal(syscall.SIGCONT)) }
 			}
 			fail()
 			d.bind("ann", "annann").Expect(503)
@@ -39,7 +49,7 @@ func TestADirectoryThatIsDownFailsOnlyItsDomain(t *testing.T) {
 
 func TestASecondServerStandsIn(t *testing.T) {
 	d, first := withDirectory(t, ""), ldaptest.New(t)
-	must(0, first.Process.Signal(syscall.SIGSTOP))
+	hang(first)
 	for i, then := range []func(){first.Stop, func() {}} {
 		d.configure(d.Options() + fmt.Sprintf(`,"page_size":%d,"connection_timeout":1,"url":"ldap://%s,ldap://%s"`, 10+i, first.Address, d.Address))
 		d.member()
