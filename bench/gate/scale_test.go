@@ -109,7 +109,7 @@ func BenchmarkLargeCloud(b *testing.B) {
 			million.side("").rate()
 		}
 		requireRatio(b, million.side("million"), thousand.side("thousand"), drivenRounds, 0.7)
-		b.ReportMetric(quoin.mebibytes("VmRSS"), "MiB")
+		requireAtMost(b, quoin.mebibytes("VmRSS"), 600, "MiB")
 	})
 }
 

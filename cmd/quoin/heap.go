@@ -7,7 +7,7 @@ import (
 	"runtime/metrics"
 )
 
-// paceCollector lets a large heap grow by only a quarter between collections. Go's own
+// paceCollector lets a large heap grow by only a fifth between collections. Go's own
 // rule, to let it double, would cost a large cloud hundreds of megabytes, though
 // validation makes no garbage. GOGC overrides this.
 func paceCollector() {
@@ -23,5 +23,5 @@ func paceCollector() {
 
 func growthPercent(live uint64) int {
 	const growth = 64 << 20
-	return int(min(100, max(25, 100*growth/max(live, 1))))
+	return int(min(100, max(20, 100*growth/max(live, 1))))
 }

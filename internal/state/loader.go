@@ -3,6 +3,8 @@ package state
 import (
 	"cmp"
 	"slices"
+
+	"github.com/tidwall/btree"
 )
 
 // loader fills empty trees from a scan. Its rows come in key order and replace
@@ -39,9 +41,25 @@ func (l *loader) finish(to *rows) {
 			sorted <- part
 		}
 	}()
+	// Appending leaves each node of the tree half full. So nearly every second entry is held
+	// back, and fills the nodes afterwards to one short of their limit.
+	var held [][]entry
+	place := 0
 	for part := range sorted {
+		later := part[:0]
 		for _, e := range part {
-			to.byIndex.Load(indexed{e.hash, l.rows[e.row]})
+			if place = (place + 1) % (2*degree - 1); place%2 == 1 {
+				later = append(later, e)
+			} else {
+				to.byIndex.Load(indexed{e.hash, l.rows[e.row]})
+			}
+		}
+		held = append(held, later)
+	}
+	var hint btree.PathHint
+	for _, part := range held {
+		for _, e := range part {
+			to.byIndex.SetHint(indexed{e.hash, l.rows[e.row]}, &hint)
 		}
 	}
 	to.loading = nil

@@ -66,8 +66,11 @@ func (a indexed) less(b indexed) bool {
 	return a.row.less(b.row)
 }
 
+// degree gives a node of the trees room for 31 items.
+const degree = 16
+
 func newRows(now func() time.Time) rows {
-	options := btree.Options{NoLocks: true, Degree: 16}
+	options := btree.Options{NoLocks: true, Degree: degree}
 	return rows{btree.NewBTreeGOptions((*row).less, options), btree.NewBTreeGOptions(indexed.less, options), new(loader), now}
 }
 

@@ -8,6 +8,7 @@ import (
 	"iter"
 	"maps"
 	mathrand "math/rand/v2"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -28,14 +29,18 @@ type table struct {
 	logged  bool
 	fresh   func() any
 	indexes []*index
+	// texts is the places of a record's string fields.
+	texts [][]int
 }
 
 func declare[T any](name string, logged bool) *table {
 	if schema[name] != nil {
 		panic("state: two tables are named " + name)
 	}
-	schema[name] = &table{name: name, seed: mathrand.Uint64(), logged: logged, fresh: func() any { return new(T) }}
-	return schema[name]
+	t := &table{name: name, seed: mathrand.Uint64(), logged: logged, fresh: func() any { return new(T) }}
+	t.texts = textsOf(reflect.TypeFor[T](), nil)
+	schema[name] = t
+	return t
 }
 
 // Kinds returns the name of every table and log.
@@ -54,6 +59,7 @@ func (t *table) decode(key string, value []byte) (any, error) {
 	if err := decoder.Decode(record); err != nil {
 		return nil, fmt.Errorf("the stored record %q is damaged or from a newer version: %w", t.storeKey(key), err)
 	}
+	shareWithKey(record, t.texts, key)
 	return record, nil
 }
 

@@ -138,8 +138,19 @@ func (a *Authority) complete(v *state.Tracker, g *Grant) (err error) {
 			return err
 		}
 	}
+	g.shareIDs()
 	g.revocations.Init(a.revoked, g.facts(v))
 	return g.render(v)
+}
+
+// shareIDs lets go of the token's own copies of the ids that the grant's records have.
+func (g *Grant) shareIDs() {
+	if g.UserID == g.User.ID {
+		g.UserID = g.User.ID
+	}
+	if g.Project != nil {
+		g.Scope.ID = g.Project.ID
+	}
 }
 
 // facts returns what events can name about the grant's tokens.
