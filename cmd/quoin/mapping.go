@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
-	"regexp"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -80,7 +79,7 @@ func readAssertion(path, prefix string) (mapping.Assertion, error) {
 		return nil, err
 	}
 	a := mapping.Assertion{}
-	for i, line := range regexp.MustCompile(`\r\n?|\n`).Split(string(text), -1) {
+	for i, line := range userfile.Lines(text) {
 		name, value, found := strings.Cut(line, ": ") // as a name may be a URN
 		if !found {
 			name, value, found = strings.Cut(line, ":")

@@ -145,6 +145,11 @@ func WithImplied(v state.View, roleIDs []string) []*Role {
 	return roles
 }
 
+// Includes reports whether one of some roles has an id.
+func Includes(roles []*Role, id string) bool {
+	return slices.ContainsFunc(roles, func(r *Role) bool { return r.ID == id })
+}
+
 // Global drops the domain-specific roles from a list, in place.
 func Global(roles []*Role) []*Role {
 	return slices.DeleteFunc(roles, func(r *Role) bool { return r.DomainID != "" })

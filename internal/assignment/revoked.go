@@ -29,7 +29,7 @@ func init() {
 			return nil
 		}
 		for _, a := range slices.Collect(Assignments.All(tx)) {
-			if slices.ContainsFunc(WithImplied(tx, []string{a.RoleID}), func(r *Role) bool { return r.ID == i.PriorID }) {
+			if Includes(WithImplied(tx, []string{a.RoleID}), i.PriorID) {
 				if err := restate(tx, a, a.UserID, i.ImpliedID); err != nil {
 					return err
 				}

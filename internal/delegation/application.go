@@ -66,7 +66,7 @@ func CreateApplication(tx *state.Tx, a *Application, rules []AccessRule, allowed
 		if _, err := assignment.Roles.Get(tx, id); err != nil {
 			return err
 		}
-		if !slices.ContainsFunc(allowed, func(r *assignment.Role) bool { return r.ID == id }) {
+		if !assignment.Includes(allowed, id) {
 			return fault.Invalid.Errorf("Invalid application credential: the token does not have the role %s.", id)
 		}
 	}
@@ -74,13 +74,13 @@ func CreateApplication(tx *state.Tx, a *Application, rules []AccessRule, allowed
 	asked := len(a.RoleIDs) > 0
 	a.RoleIDs, a.RuleIDs = nil, nil
 	for _, role := range allowed {
-		if !asked || slices.ContainsFunc(implied, func(r *assignment.Role) bool { return r.ID == role.ID }) {
+		if !asked || assignment.Includes(implied, role.ID) {
 			a.RoleIDs = append(a.RoleIDs, role.ID)
 		}
 	}
 	held := assignment.Effective(tx, a.UserID, a.Scope())
 	for _, id := range a.RoleIDs {
-		if !slices.ContainsFunc(held, func(r *assignment.Role) bool { return r.ID == id }) {
+		if !assignment.Includes(held, id) {
 			return fault.Invalid.Errorf("Invalid application credential: the role %s is only this login's. The identity provider needs an authorization_ttl for it to last.", id)
 		}
 	}

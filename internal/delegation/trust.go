@@ -70,7 +70,7 @@ func (t *Trust) lacking(v state.View) (roleID string) {
 	has := assignment.Effective(v, chain[len(chain)-1].UserID, t.Scope())
 	for _, link := range slices.Backward(chain) {
 		for _, id := range link.RoleIDs {
-			if !slices.ContainsFunc(has, func(r *assignment.Role) bool { return r.ID == id }) {
+			if !assignment.Includes(has, id) {
 				return id
 			}
 		}
@@ -161,9 +161,7 @@ func (t *Trust) fitWithin(v state.View, parent *Trust) error {
 		t.ExpiresAt = parent.ExpiresAt
 	}
 	lent := assignment.WithImplied(v, parent.RoleIDs)
-	beyond := func(id string) bool {
-		return !slices.ContainsFunc(lent, func(r *assignment.Role) bool { return r.ID == id })
-	}
+	beyond := func(id string) bool { return !assignment.Includes(lent, id) }
 	switch {
 	case parent.Depth <= 0:
 		return fault.Refused("redelegate a trust that does not allow it")

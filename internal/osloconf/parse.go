@@ -43,8 +43,6 @@ func (c *Config) readDir(dir string) error {
 	return err
 }
 
-var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
-
 // readFile quotes no line in an error, as any may hold a secret.
 func (c *Config) readFile(path string) error {
 	text, err := userfile.Read(path)
@@ -53,7 +51,7 @@ func (c *Config) readFile(path string) error {
 	}
 	c.dirs = append(c.dirs, filepath.Dir(path))
 	p := parser{Config: c}
-	for i, line := range strings.Split(lineEnds.Replace(string(text)), "\n") {
+	for i, line := range userfile.Lines(text) {
 		p.place = fmt.Sprintf("%s: line %d", path, i+1)
 		if err := p.line(line); err != nil {
 			return fmt.Errorf("%s: %w", p.place, err)

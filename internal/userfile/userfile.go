@@ -11,6 +11,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
@@ -54,6 +55,11 @@ func Decode(raw []byte) ([]byte, error) {
 	}
 	return text, nil
 }
+
+var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
+
+// Lines splits text at each CRLF, CR or LF.
+func Lines(text []byte) []string { return strings.Split(lineEnds.Replace(string(text)), "\n") }
 
 // detect goes by the byte-order mark, or else by the zero bytes around a first
 // character that is ASCII, as it is in all that we read.
