@@ -5,9 +5,12 @@ package signature
 import (
 	"crypto/hmac"
 	"crypto/sha1"
+	"crypto/sha256"
+	"crypto/sha512"
 	"encoding/base64"
 	"hash"
 	"net/url"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -39,15 +42,26 @@ func canonicalQuery(params url.Values) string {
 	return strings.ReplaceAll(strings.Join(pairs, "&"), "\x00", "=")
 }
 
+// plaintext is the OAuth1 method whose signature is the secrets themselves.
+const plaintext = "PLAINTEXT"
+
+// oauth1Digests has the other methods. Those of RSA are not among them, as a consumer has no
+// public key.
+var oauth1Digests = map[string]func() hash.Hash{"HMAC-SHA1": sha1.New, "HMAC-SHA256": sha256.New, "HMAC-SHA512": sha512.New}
+
 // OAuth1 is a request that claims to be signed as RFC 5849 says.
 type OAuth1 struct {
 	ConsumerID, TokenID, Verifier, Nonce string
 	Timestamp                            time.Time
 
+	method string
+	// signature may be the secrets themselves, so no error and no log may hold it.
 	signature string
 	// bases is the text that was signed, for each URL that the client may have used.
 	bases []string
 }
+
+var plainName = regexp.MustCompile(`^[a-z_]*`)
 
 // ParseOAuth1 gathers a request's parameters from its Authorization header, its query
 // and its form body. The URLs are without a query.
@@ -63,7 +77,8 @@ func ParseOAuth1(method string, urls []string, authorization string, query, form
 	}
 	for name, values := range params {
 		if strings.HasPrefix(name, "oauth_") && len(values) > 1 {
-			return nil, fault.Invalid.Errorf("The OAuth parameter %s is given twice.", name)
+			// The name of a garbled parameter can run on into its value.
+			return nil, fault.Invalid.Errorf("The OAuth parameter %s is given twice.", plainName.FindString(name))
 		}
 	}
 	for _, name := range []string{"oauth_consumer_key", "oauth_signature_method", "oauth_signature", "oauth_timestamp", "oauth_nonce"} {
@@ -72,17 +87,18 @@ func ParseOAuth1(method string, urls []string, authorization string, query, form
 		}
 	}
 	seconds, err := strconv.ParseUint(params.Get("oauth_timestamp"), 10, 40)
+	signedBy := params.Get("oauth_signature_method")
 	switch {
 	case err != nil:
 		return nil, fault.Invalid.Errorf("The oauth_timestamp must be a number of seconds.")
-	case params.Get("oauth_signature_method") != "HMAC-SHA1":
-		return nil, fault.Invalid.Errorf("The oauth_signature_method must be HMAC-SHA1.")
+	case signedBy != plaintext && oauth1Digests[signedBy] == nil:
+		return nil, fault.Invalid.Errorf("The oauth_signature_method must be HMAC-SHA1, HMAC-SHA256, HMAC-SHA512 or PLAINTEXT.")
 	case params.Has("oauth_version") && params.Get("oauth_version") != "1.0":
 		return nil, fault.Invalid.Errorf("The oauth_version must be 1.0.")
 	}
 	r := &OAuth1{
 		ConsumerID: params.Get("oauth_consumer_key"), TokenID: params.Get("oauth_token"), Verifier: params.Get("oauth_verifier"),
-		Nonce: params.Get("oauth_nonce"), Timestamp: time.Unix(int64(seconds), 0), signature: params.Get("oauth_signature"),
+		Nonce: params.Get("oauth_nonce"), Timestamp: time.Unix(int64(seconds), 0), method: signedBy, signature: params.Get("oauth_signature"),
 	}
 	params.Del("oauth_signature")
 	for _, u := range urls {
@@ -123,8 +139,11 @@ func baseURI(text string) string {
 
 // SignedWith reports whether the request was signed with these secrets.
 func (r *OAuth1) SignedWith(consumerSecret, tokenSecret string) bool {
-	key := []byte(escape(consumerSecret) + "&" + escape(tokenSecret))
+	key := escape(consumerSecret) + "&" + escape(tokenSecret)
+	if r.method == plaintext {
+		return same(r.signature, key)
+	}
 	return slices.ContainsFunc(r.bases, func(base string) bool {
-		return same(r.signature, base64.StdEncoding.EncodeToString(mac(sha1.New, key, base)))
+		return same(r.signature, base64.StdEncoding.EncodeToString(mac(oauth1Digests[r.method], []byte(key), base)))
 	})
 }

@@ -24,7 +24,7 @@ func TestOAuth1AgreesWithAnotherImplementation(t *testing.T) {
 	if r, err := ParseOAuth1("POST", urls, header, query, nil); err != nil || r.SignedWith("c s", "t&s") {
 		t.Errorf("the form is not under the signature: %v", err)
 	}
-	for old, bad := range map[string]string{"HMAC-SHA1": "PLAINTEXT", `"1.0"`: `"2.0"`, `stamp="1"`: `stamp="-1"`, `"ck"`: `"%zz"`, "oauth_nonce=": "x="} {
+	for old, bad := range map[string]string{"HMAC-SHA1": "RSA-SHA1", `"1.0"`: `"2.0"`, `stamp="1"`: `stamp="-1"`, `"ck"`: `"%zz"`, "oauth_nonce=": "x="} {
 		if _, err := ParseOAuth1("POST", urls, strings.Replace(header, old, bad, 1), nil, nil); err == nil {
 			t.Errorf("%s is accepted", bad)
 		}
