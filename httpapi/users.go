@@ -34,7 +34,8 @@ var users = declare(collection[identity.User]{
 	member: "user", plural: "users", table: identity.Users,
 	current: func(c *call, u *identity.User) bool { return c.mayShow(u.Entry) },
 	show: func(c *call, u *identity.User) jsonbody.With {
-		return jsonbody.With{Extra: u.Extra, Fields: userView{
+		// An import by an earlier version, or a directory, may have stored any key.
+		return jsonbody.With{Extra: u.Extra.Without(identity.NeverExtra), Fields: userView{
 			u.ID, u.Name, u.DomainID, u.Enabled && !c.node.Logins.Compliance.Idle(u, c.node.DB.Now()), u.DefaultProjectID,
 			jsonbody.ZonelessTime(u.Password.ExpiresAt), u.Options, c.link("/v3/users/{}", u.ID),
 		}}
@@ -109,9 +110,8 @@ func readUser(c *call, in *jsonbody.Object, old, u *identity.User) {
 	}
 	readUserOptions(in.Object("options"), &u.Options)
 	readLinks(in, u.ID)
-	// No spelling of a password is kept as an extra attribute.
-	in.Ignore("password", "original_password", "password_expires_at", "OS-KSADM:password", "OS_KSADM_password")
 	in.Extra(&u.Extra)
+	u.Extra = u.Extra.Without(identity.NeverExtra)
 	in.Note("description", new(*string)) // which is kept as an extra attribute
 }
 

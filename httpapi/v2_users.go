@@ -21,8 +21,9 @@ type v2UserView struct {
 }
 
 func showV2User(c *call, u *identity.User) jsonbody.With {
-	enabled := users.show(c, u).Fields.(userView).Enabled // which an idle user is not
-	return jsonbody.With{Fields: v2UserView{u.ID, u.Name, u.Name, enabled, u.DefaultProjectID}, Extra: extraWithout(u.Extra, "username", "tenantId")}
+	v3 := users.show(c, u)
+	enabled := v3.Fields.(userView).Enabled // which an idle user is not
+	return jsonbody.With{Fields: v2UserView{u.ID, u.Name, u.Name, enabled, u.DefaultProjectID}, Extra: extraWithout(v3.Extra, "username", "tenantId")}
 }
 
 func v2UserRoutes() []route {

@@ -2,6 +2,7 @@ package jsonbody
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"maps"
 	"slices"
@@ -21,6 +22,24 @@ func (e Extra) MarshalJSON() ([]byte, error) {
 		return []byte("{}"), nil
 	}
 	return []byte(e), nil
+}
+
+// Without returns the attributes but those whose keys are to be dropped.
+func (e Extra) Without(drop func(key string) bool) Extra {
+	all, _ := readFields(string(cmp.Or(e, "{}")))
+	if !slices.ContainsFunc(all, func(f field) bool { return drop(f.key) }) {
+		return e
+	}
+	var kept []string
+	for _, f := range all {
+		if !drop(f.key) {
+			kept = append(kept, `"`+Escape(f.key)+`":`+f.raw)
+		}
+	}
+	if len(kept) == 0 {
+		return ""
+	}
+	return Extra("{" + strings.Join(kept, ",") + "}")
 }
 
 // Extra merges into dst the keys that nothing has read. Call it last, and

@@ -48,8 +48,8 @@ func (b *builder) users() {
 		if b.source.tracksActivity {
 			u.ActiveAt = int64(cmp.Or(r.LastActiveAt, r.CreatedAt))
 		}
-		u.Extra, err = extraOf(r.Extra, "name", "domain_id", "enabled", "default_project_id", "password_expires_at", "options", "federated",
-			"password", "original_password", "OS-KSADM:password", "tenants", "groups", "domains")
+		u.Extra, err = extraOf(r.Extra)
+		u.Extra = u.Extra.Without(identity.NeverExtra)
 		_, noDomain := resource.Domain(b.tx, u.DomainID)
 		if err = cmp.Or(err, noDomain, readUserOptions(options[r.ID], &u.Options), b.readPasswords(passwords[local.ID], &u.Password)); err != nil {
 			return err

@@ -2,8 +2,10 @@ package verify
 
 import (
 	"cmp"
+	"maps"
 	"time"
 
+	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/jsonbody"
 	"github.com/quoin-identity/quoin/internal/mapping"
 )
@@ -24,7 +26,7 @@ type listing struct {
 var listings = []listing{
 	{path: "/domains", key: "domains", tidy: without("explicit_domain_id"), under: []listing{{path: "/roles?domain_id={}", key: "roles"}}},
 	{path: "/projects", key: "projects"},
-	{path: "/users", key: "users", byDomain: true, under: []listing{
+	{path: "/users", key: "users", tidy: tidyUser, byDomain: true, under: []listing{
 		{path: "/role_assignments?effective&user.id={}", key: "role_assignments"},
 		{path: "/users/{}/application_credentials", key: "application_credentials", tidy: tidyApplication},
 		{path: "/users/{}/access_rules", key: "access_rules", tidy: without("user_id")},
@@ -61,6 +63,14 @@ func without(key string) func(*comparison, object) bool {
 
 func idOnly(_ *comparison, o object) bool {
 	only([]any{o}, "id")
+	return true
+}
+
+// tidyUser leaves out the passwords that Keystone shows as extra attributes, so that they
+// neither count as a difference nor reach the report.
+func tidyUser(_ *comparison, o object) bool {
+	maps.DeleteFunc(o, func(key string, _ any) bool { return identity.IsPasswordKey(key) })
+	delete(o, "extra")
 	return true
 }
 

@@ -1,0 +1,36 @@
+package identity
+
+import (
+	"slices"
+	"strings"
+	"unicode"
+)
+
+var (
+	// ownKeys are the keys that a reply about a user sets itself, and those that Keystone
+	// never shows.
+	ownKeys = []string{
+		"id", "links", "extra", "name", "domain_id", "enabled", "default_project_id", "password_expires_at", "options", "federated",
+		"tenants", "groups", "domains",
+	}
+	// passwordKeys are the keys that carry a password, in lower case and without punctuation.
+	// Keystone changes the punctuation of some keys, so one key has several spellings.
+	passwordKeys = []string{"password", "originalpassword", "osksadmpassword", "passwordcredentials"}
+)
+
+// NeverExtra reports whether a key is one that a user's extra attributes never hold.
+func NeverExtra(key string) bool {
+	return slices.Contains(ownKeys, key) || IsPasswordKey(key)
+}
+
+// IsPasswordKey reports whether a key is some spelling of one that carries a password.
+func IsPasswordKey(key string) bool {
+	return slices.Contains(passwordKeys, strings.Map(lowerAlphanumeric, key))
+}
+
+func lowerAlphanumeric(r rune) rune {
+	if !unicode.IsLetter(r) && !unicode.IsDigit(r) {
+		return -1
+	}
+	return unicode.ToLower(r)
+}
