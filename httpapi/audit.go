@@ -2,8 +2,11 @@ package httpapi
 
 import (
 	"cmp"
+	"context"
 	"errors"
+	"maps"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -104,6 +107,34 @@ func (c *call) auditAdmission(providerID string, who federation.Login) {
 	}
 }
 
+// change is something that a call has done to one record.
+type change struct {
+	action, targetID string
+	// ids names the records that it concerns, as a v3 path would.
+	ids map[string]string
+}
+
+type changesKey struct{}
+
+// changed returns what the call has changed, where its route and its path don't tell it all.
+func (c *call) changed() []change {
+	changes, _ := c.ctx().Value(changesKey{}).([]change)
+	return changes
+}
+
+// noteChange adds a change that the audit log gets if the call succeeds. Changes with the
+// route's own action stand in place of the route's event, and any other follows that event.
+func (c *call) noteChange(action, targetID string, ids map[string]string) {
+	c.setChanged(append(c.changed(), change{action, targetID, ids}))
+}
+
+// forgetChanges begins a transaction that notes changes, as it may run more than once.
+func (c *call) forgetChanges() { c.setChanged(nil) }
+
+func (c *call) setChanged(changes []change) {
+	c.request = c.request.WithContext(context.WithValue(c.ctx(), changesKey{}, changes))
+}
+
 // auditChange records a change, or one that a known caller was refused.
 func (c *call) auditChange(status int, body []byte) {
 	if c.audit == nil || c.route == nil {
@@ -113,36 +144,82 @@ func (c *call) auditChange(status int, body []byte) {
 	if action == "" || (caller.Grant == nil && c.route.rule != public) {
 		return
 	}
-	e := audit.Event{Action: action, Initiator: c.initiator(caller), Details: map[string]string{"route": c.route.method + " " + c.route.path}}
+	e := audit.Event{Initiator: c.initiator(caller)}
 	e.Outcome, e.Reason = outcome(status)
-	var last string
-	for segment := range strings.SplitSeq(c.route.path, "/") {
-		if name, ok := parameter(segment); ok && name != "token" { // which in v2.0 is the token itself
-			last = fault.Clip(c.params[name])
-			e.Details[name] = last
-		}
+	var changes []change
+	if e.Outcome == audit.Success {
+		changes = c.changed()
+	} else {
+		body = nil
 	}
-	verb, kind, _ := strings.Cut(action, ".")
-	ids := []string{cmp.Or(c.made, e.Details[kind+"_id"], last)}
-	if q, ok := c.draft.(*inquiry); ok && q.subject.Grant != nil {
-		ids[0], e.Details["user_id"] = q.subject.AuditID.String(), q.subject.User.ID
-	} else if verb == "created" && c.route.method == http.MethodPost && c.made == "" && e.Reason == nil {
-		ids = createdIDs(body, ids[0])
+	if !slices.ContainsFunc(changes, func(one change) bool { return one.action == action }) {
+		changes = append(c.routeChanges(action, body), changes...)
 	}
-	for _, e.TargetID = range ids {
+	for _, one := range changes {
+		e.Action, e.TargetID = one.action, one.targetID
+		e.Details = map[string]string{"route": c.route.method + " " + c.route.path}
+		maps.Copy(e.Details, one.ids)
 		c.audit.Write(e)
 	}
 }
 
+// routeChanges returns the changes that the route's parameters and a successful reply tell of.
+func (c *call) routeChanges(action string, body []byte) (changes []change) {
+	ids := map[string]string{}
+	for name, value := range c.params {
+		if name != "token" && value != "" { // which in v2.0 is the token itself
+			ids[name] = fault.Clip(value)
+		}
+	}
+	if q, ok := c.draft.(*inquiry); ok && q.subject.Grant != nil {
+		ids["user_id"] = q.subject.User.ID
+		return []change{{action, q.subject.AuditID.String(), ids}}
+	}
+	if c.route.path == eventsPath {
+		maps.Copy(ids, criteriaIDs(body))
+	}
+	verb, kind, _ := strings.Cut(action, ".")
+	if verb == "created" && c.route.method == http.MethodPost && c.made == "" {
+		for _, id := range createdIDs(body) {
+			changes = append(changes, change{action, id, ids})
+		}
+	}
+	if changes != nil {
+		return changes
+	}
+	return []change{{action, cmp.Or(c.made, ids[cmp.Or(targetParams[kind], kind+"_id")], ids[c.route.lastParameter()]), ids}}
+}
+
+// targetParams has the kinds whose target is named neither by a parameter of their own nor by
+// the last in the path.
+var targetParams = map[string]string{"role_assignment": "role_id", "domain_config": "domain_id"}
+
+func (r *route) lastParameter() (last string) {
+	for segment := range strings.SplitSeq(r.path, "/") {
+		if name, ok := parameter(segment); ok {
+			last = name
+		}
+	}
+	return last
+}
+
+// criteriaIDs returns the ids by which a new revocation event matches tokens.
+func criteriaIDs(body []byte) map[string]string {
+	ids := map[string]string{}
+	for key, value := range gjson.GetBytes(body, "event").Map() {
+		if strings.HasSuffix(key, "_id") {
+			ids[key] = value.Str
+		}
+	}
+	return ids
+}
+
 // createdIDs returns the id of each record in a reply.
-func createdIDs(body []byte, otherwise string) (ids []string) {
+func createdIDs(body []byte) (ids []string) {
 	for _, record := range gjson.GetBytes(body, "*").Array() {
 		if id := cmp.Or(record.Get("id").Str, record.Get("access").Str); id != "" {
 			ids = append(ids, id)
 		}
-	}
-	if ids == nil {
-		return []string{otherwise}
 	}
 	return ids
 }

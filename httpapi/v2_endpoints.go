@@ -84,6 +84,7 @@ func aimAtNewV2Endpoint(c *call) error {
 func createV2Endpoint(c *call) (*reply, error) {
 	e := c.draft.(legacyendpoint.Endpoint)
 	err := c.update(func(tx *state.Tx) error {
+		c.forgetChanges()
 		if region := (&catalog.Region{ID: e.Parts[0].RegionID}); region.ID != "" && catalog.Regions.Find(tx, region.ID) == nil {
 			if err := c.enforce("identity:create_region", about("region", func() any { return regions.facts(c, region) })); err != nil {
 				return err
@@ -91,6 +92,10 @@ func createV2Endpoint(c *call) (*reply, error) {
 			if err := catalog.SaveRegion(tx, nil, region); err != nil {
 				return err
 			}
+			c.noteChange("created.region", region.ID, nil)
+		}
+		for _, part := range e.Parts {
+			c.noteChange("created.endpoint", part.ID, map[string]string{"legacy_id": e.ID})
 		}
 		return legacyendpoint.Save(tx, e)
 	})
@@ -113,6 +118,7 @@ func aimAtV2Endpoint(c *call) error {
 
 func deleteV2Endpoint(c *call) (*reply, error) {
 	return done(c.update(func(tx *state.Tx) error {
+		c.forgetChanges()
 		parts := legacyendpoint.Parts(tx, c.params["legacy_id"])
 		if len(parts) == 0 {
 			return catalog.Endpoints.Missing(c.params["legacy_id"])
@@ -124,6 +130,7 @@ func deleteV2Endpoint(c *call) (*reply, error) {
 			if err := endpoints.remove(tx, part); err != nil {
 				return err
 			}
+			c.noteChange("deleted.endpoint", part.ID, map[string]string{"endpoint_id": part.ID, "legacy_id": c.params["legacy_id"]})
 		}
 		return nil
 	}))

@@ -43,13 +43,16 @@ func (c *call) makeV2Member(tx *state.Tx) (*assignment.Role, error) {
 	if err := c.enforce("identity:create_role", about("role", func() any { return roles.facts(c, role) })); err != nil {
 		return nil, err
 	}
+	c.noteChange("created.role", role.ID, nil)
 	member := assignment.RoleNamed(tx, "", "member")
 	if err := assignment.SaveRole(tx, nil, role); err != nil || member == nil {
 		return role, err
 	}
-	if err := c.enforceOn(tx, "identity:create_implied_role", map[string]string{"prior_role_id": role.ID, "implied_role_id": member.ID}); err != nil {
+	ids := map[string]string{"prior_role_id": role.ID, "implied_role_id": member.ID}
+	if err := c.enforceOn(tx, "identity:create_implied_role", ids); err != nil {
 		return nil, err
 	}
+	c.noteChange("created.implied_role", member.ID, ids)
 	return role, assignment.Imply(tx, &assignment.Implication{PriorID: role.ID, ImpliedID: member.ID})
 }
 
@@ -64,6 +67,7 @@ func (c *call) joinTenant(tx *state.Tx, userID, tenantID string) (err error) {
 	if err := c.enforceOn(tx, createGrantRule, grant.params()); err != nil {
 		return err
 	}
+	c.noteChange("created.role_assignment", role.ID, grant.params())
 	return assignment.Grant(tx, grant.assignment())
 }
 
@@ -79,5 +83,6 @@ func (c *call) leaveTenant(tx *state.Tx, userID, tenantID string) error {
 	if err := c.enforceOn(tx, revokeGrantRule, grant.params()); err != nil {
 		return err
 	}
+	c.noteChange("deleted.role_assignment", role.ID, grant.params())
 	return assignment.Assignments.Delete(tx, grant.assignment())
 }

@@ -65,6 +65,7 @@ func translateV2User(in *jsonbody.Object, fields bodyFields, creating bool) {
 
 // saveV2User moves the member role along with the user's tenant.
 func saveV2User(c *call, tx *state.Tx, old, u *identity.User) error {
+	c.forgetChanges()
 	var from string
 	if old != nil {
 		from = old.DefaultProjectID
