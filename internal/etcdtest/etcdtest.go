@@ -1,5 +1,5 @@
-// Package etcdtest runs real etcd members in a test's own process, on loopback, with links
-// to them that the test can cut.
+// Package etcdtest runs real etcd members for a test, on loopback, with links to them that
+// the test can cut.
 package etcdtest
 
 import (
@@ -149,6 +149,16 @@ func (c Cluster) Client() *clientv3.Client {
 func (c Cluster) Compact(ctx context.Context) {
 	client := c.Client()
 	reply, err := client.Put(ctx, "elsewhere", "")
+	must(c[0].t, err)
+	_, err = client.Compact(ctx, reply.Header.Revision, clientv3.WithCompactPhysical())
+	must(c[0].t, err)
+}
+
+// CompactAtLatest drops the history before the last write, so that a watch can still begin
+// with that write.
+func (c Cluster) CompactAtLatest(ctx context.Context) {
+	client := c.Client()
+	reply, err := client.Get(ctx, "anything")
 	must(c[0].t, err)
 	_, err = client.Compact(ctx, reply.Header.Revision, clientv3.WithCompactPhysical())
 	must(c[0].t, err)

@@ -21,11 +21,14 @@ func (db *DB) follow() error {
 		if !errors.Is(err, store.ErrCompacted) {
 			return err
 		}
+		db.warn("reading the whole store again", err)
 		batch, err := db.missed()
-		if err != nil { // the next attempt finds the same gap
+		if err != nil { // the next attempt goes on from the same revision
+			db.warn("the store could not be read again", err)
 			time.Sleep(heartbeat)
 			continue
-		} else if batch.Revision < db.Snapshot().revision {
+		}
+		if batch.Revision < db.Snapshot().revision {
 			return errors.New("the store has gone back, as after a restore: start this server again")
 		}
 		for _, hook := range db.onReload {
@@ -34,6 +37,13 @@ func (db *DB) follow() error {
 		if err := db.advance(batch); err != nil {
 			return err
 		}
+	}
+}
+
+// warn logs trouble with a shared store.
+func (db *DB) warn(message string, cause error) {
+	if db.checker != nil && db.running.Err() == nil {
+		db.checker.log.Warn(message, "cause", cause)
 	}
 }
 

@@ -83,7 +83,9 @@ type Store interface {
 	Commit(ctx context.Context, after Revision, ops []Op) (Revision, error)
 
 	// Follow visits every batch after a revision, in order, waiting for new
-	// ones. It returns only with an error: the context's, visit's or its own.
+	// ones. It returns only with an error: the context's, visit's or its own. It
+	// visits no part of a batch: if it can't be sure of the whole of the next one,
+	// its error is ErrCompacted. A deletion of an absent key may be left out.
 	Follow(ctx context.Context, after Revision, visit func(Batch) error) error
 
 	// Writable returns the error that a commit would now meet whatever it held, or nil.

@@ -29,7 +29,11 @@ type site struct {
 
 func newSite(t *testing.T) *site {
 	t.Parallel()
-	return &site{t, etcdtest.Start(t, 1), rand.Text(), filepath.Join(t.TempDir(), "master.key")}
+	return siteOn(t, etcdtest.Start(t, 1))
+}
+
+func siteOn(t *testing.T, etcd etcdtest.Cluster) *site {
+	return &site{t, etcd, rand.Text(), filepath.Join(t.TempDir(), "master.key")}
 }
 
 type node struct {

@@ -3,12 +3,9 @@ package etcdstore
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
@@ -22,6 +19,8 @@ import (
 const (
 	maxFlat   = 128
 	maxNested = maxFlat / 2
+	// Conditions count against the nested transactions too, and one is the head's.
+	maxConditions = maxFlat - maxNested - 1
 )
 
 // Limits implements [store.Store].
@@ -43,26 +42,38 @@ var (
 	errUnknown = errors.New("it is not known whether a commit was made")
 )
 
-// The head's value is the revision that its commit built on, and a name for that commit.
-func headValue(after store.Revision) string { return fmt.Sprint(after, " ", rand.Text()) }
-
-func builtOn(value []byte) store.Revision {
-	digits, _, _ := strings.Cut(string(value), " ")
-	after, _ := strconv.ParseUint(digits, 10, 64) // what is no number matches no commit
-	return store.Revision(after)
-}
-
-// Commit implements [store.Store]. It can send a commit again whose answer was lost: both
-// are on the same condition, so at most one is made.
+// Commit implements [store.Store].
 func (s *Store) Commit(ctx context.Context, after store.Revision, ops []store.Op) (store.Revision, error) {
 	if !s.Limits().Allow(ops) {
 		return 0, store.ErrTooLarge
 	}
-	name, inDoubt := headValue(after), false
+	ops = lastOfEachKey(ops)
+	// A key that is deleted is nearly always there, and a condition says so without a read.
+	if deleted := deletedKeys(ops); len(deleted) <= maxConditions {
+		revision, err := s.send(ctx, after, ops, deleted)
+		if !errors.Is(err, errAbsent) {
+			return revision, err
+		}
+	}
+	ops, err := s.withoutAbsent(ctx, ops)
+	if err != nil {
+		return 0, err
+	}
+	return s.send(ctx, after, ops, nil)
+}
+
+// send commits ops if the head is at a revision and some keys are present. It can send a commit
+// again whose answer was lost: both are on the same conditions, so at most one is made.
+func (s *Store) send(ctx context.Context, after store.Revision, ops []store.Op, present []string) (store.Revision, error) {
+	conditions := []clientv3.Cmp{clientv3.Compare(clientv3.ModRevision(s.head), "=", int64(after))}
+	for _, key := range present {
+		conditions = append(conditions, clientv3.Compare(clientv3.Version(s.data+key), ">", 0))
+	}
+	name, inDoubt := headValue(after, ops), false
 	steps := s.steps(ops, name)
 	var reply *clientv3.TxnResponse
 	err := s.try(ctx, forCommits, func(ctx context.Context, c *clientv3.Client) (err error) {
-		reply, err = c.Txn(ctx).If(clientv3.Compare(clientv3.ModRevision(s.head), "=", int64(after))).Then(steps...).Commit()
+		reply, err = c.Txn(ctx).If(conditions...).Then(steps...).Else(clientv3.OpGet(s.head)).Commit()
 		inDoubt = inDoubt || err != nil
 		return err
 	})
@@ -78,28 +89,38 @@ func (s *Store) Commit(ctx context.Context, after store.Revision, ops []store.Op
 	case reply.Succeeded:
 		s.fullAt.Store(0)
 		return store.Revision(reply.Header.Revision), nil
+	case revisionOf(reply.Responses[0].GetResponseRange().Kvs) == after:
+		return 0, errAbsent
 	case inDoubt:
 		return s.outcome(ctx, after, name)
 	}
 	return 0, store.ErrConflict
 }
 
-// steps keeps the last op of each key, as etcd refuses two.
-func (s *Store) steps(ops []store.Op, name string) (steps []clientv3.Op) {
+// lastOfEachKey drops the earlier ops on a key, as etcd refuses two.
+func lastOfEachKey(ops []store.Op) (kept []store.Op) {
 	last := make(map[string]int, len(ops))
 	for i, op := range ops {
 		last[op.Key] = i
 	}
 	for i, op := range ops {
-		switch {
-		case last[op.Key] != i:
-		case op.Value == nil:
+		if last[op.Key] == i {
+			kept = append(kept, op)
+		}
+	}
+	return kept
+}
+
+func (s *Store) steps(ops []store.Op, name string) (steps []clientv3.Op) {
+	for _, op := range ops {
+		if op.Value == nil {
 			steps = append(steps, clientv3.OpDelete(s.data+op.Key))
-		default:
+		} else {
 			steps = append(steps, clientv3.OpPut(s.data+op.Key, string(op.Value)))
 		}
 	}
-	if steps = append(steps, clientv3.OpPut(s.head, name)); len(steps) <= maxFlat {
+	steps = append(steps, clientv3.OpPut(s.head, name))
+	if len(steps) <= maxFlat {
 		return steps
 	}
 	var nested []clientv3.Op

@@ -2,8 +2,11 @@
 //
 // Under the prefix, each record is at data/KEY. Every commit also writes data/!head, and is
 // on the condition that nothing else has since a revision. The store's revision is that of
-// the head, so what else the etcd holds makes no difference. Under nodes/ there is a key
-// for each running server, on a lease.
+// the head, so what else the etcd holds makes no difference. A follower checks each
+// batch against its head, and does not trust a watch to have given all of it.
+//
+// Under nodes/ there is a key for each running server, on a lease. The key compaction is written
+// only to make a revision at which to compact.
 package etcdstore
 
 import (
@@ -14,15 +17,17 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"go.etcd.io/etcd/api/v3/mvccpb"
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/quoin-identity/quoin/internal/store"
 )
 
 const (
-	dataPart  = "data/"
-	nodesPart = "nodes/"
-	headKey   = "!head"
+	dataPart      = "data/"
+	nodesPart     = "nodes/"
+	headKey       = "!head"
+	compactionKey = "compaction"
 )
 
 // Store implements [store.Shared].
@@ -76,12 +81,18 @@ func (s *Store) readHead(ctx context.Context, p patience) (h head, err error) {
 		if err != nil {
 			return err
 		}
-		if h.asOf = reply.Header.Revision; len(reply.Kvs) > 0 {
-			h.revision = store.Revision(reply.Kvs[0].ModRevision)
-		}
+		h = head{revisionOf(reply.Kvs), reply.Header.Revision}
 		return nil
 	})
 	return h, err
+}
+
+// revisionOf takes what a read of the head has found, which is nothing in an empty store.
+func revisionOf(found []*mvccpb.KeyValue) store.Revision {
+	if len(found) == 0 {
+		return 0
+	}
+	return store.Revision(found[0].ModRevision)
 }
 
 // Latest implements [store.Shared].

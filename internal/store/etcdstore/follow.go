@@ -11,8 +11,6 @@ import (
 	"github.com/quoin-identity/quoin/internal/store"
 )
 
-var errForeign = errors.New("something other than Quoin has changed the store's keys in etcd")
-
 // follower is one call of Follow, through as many watches as it takes.
 type follower struct {
 	*Store
@@ -48,13 +46,15 @@ func (f *follower) watch(caller context.Context, x *session) (fatal error) {
 	began, compacted := f.at.Load(), false
 	_ = x.do(ctx, func(ctx context.Context, c *clientv3.Client) error { // any failure has the same remedy
 		for reply := range c.Watch(ctx, f.data, clientv3.WithPrefix(), clientv3.WithRev(f.from)) {
-			if compacted, fatal = reply.CompactRevision != 0, f.take(reply.Events); fatal != nil || compacted {
+			compacted, fatal = reply.CompactRevision != 0, f.take(ctx, reply.Events)
+			if fatal != nil || compacted {
 				break
 			}
 		}
 		return nil //nolint:nilerr // a fatal one is not the member's fault
 	})
 	switch {
+	case errors.Is(fatal, errUnchecked): // the next watch gives that batch again
 	case fatal != nil || caller.Err() != nil:
 		return fatal
 	case compacted:
@@ -97,32 +97,24 @@ func (f *follower) dropIfStalled(ctx context.Context, x *session, stall time.Dur
 	f.drop(x)
 }
 
-// take visits the batches in some events. A reply holds whole revisions, and in each the
-// head comes last.
-func (f *follower) take(events []*clientv3.Event) error {
+// take visits the batches in a reply, which should hold whole revisions.
+func (f *follower) take(ctx context.Context, events []*clientv3.Event) error {
 	f.busy.Store(true)
 	defer f.busy.Store(false)
-	var ops []store.Op
-	for i, e := range events {
-		isHead, isLast := string(e.Kv.Key) == f.head, i+1 == len(events) || events[i+1].Kv.ModRevision != e.Kv.ModRevision
-		switch {
-		case isHead != isLast || (isHead && e.Type != clientv3.EventTypePut):
-			return errForeign
-		case !isHead:
-			op := store.Op{Key: string(e.Kv.Key[len(f.data):])}
-			if e.Type == clientv3.EventTypePut {
-				op.Value = e.Kv.Value
-			}
-			ops = append(ops, op)
-			continue
-		case uint64(builtOn(e.Kv.Value)) != f.at.Load():
-			return store.ErrCompacted // there is a gap, whatever has made it
+	for len(events) > 0 {
+		revision, count := events[0].Kv.ModRevision, 1
+		for count < len(events) && events[count].Kv.ModRevision == revision {
+			count++
 		}
-		if err := f.visit(store.Batch{Revision: store.Revision(e.Kv.ModRevision), Ops: ops}); err != nil {
+		batch, err := f.wholeBatch(ctx, store.Revision(f.at.Load()), events[:count])
+		if err != nil {
 			return err
 		}
-		f.at.Store(uint64(e.Kv.ModRevision))
-		f.from, ops = e.Kv.ModRevision+1, nil
+		if err := f.visit(batch); err != nil {
+			return err
+		}
+		f.at.Store(uint64(revision))
+		f.from, events = revision+1, events[count:]
 	}
 	return nil
 }
