@@ -53,6 +53,10 @@ type Options struct {
 	TrustedProxies []netip.Prefix
 	// PolicyFile is a policy.yaml or policy.json that overrides default rules.
 	PolicyFile string
+	// IgnoreScope is Keystone's enforce_scope = false. A rule then considers a token of
+	// any scope, and the default rules are those of Keystone 22, so that an admin with a
+	// domain-scoped token manages the whole cloud.
+	IgnoreScope bool
 	// MaxBodySize is the largest request body, in bytes.
 	MaxBodySize int
 	// MaxProjectDepth is how many levels of projects a domain may have.
@@ -173,23 +177,34 @@ func New(e *engine.Engine, options Options) (*API, error) {
 	if a.compress, err = gzhttp.NewWrapper(); err != nil {
 		return nil, fmt.Errorf("setting up compression: %w", err)
 	}
+	a.logPolicyWarnings()
 	return a, nil
 }
 
 // ReloadPolicy reads [Options.PolicyFile] and [KDSOptions.RulesFile] again. If a
 // file is broken, the error names the line and its old rules stay in force.
-func (a *API) ReloadPolicy() error { return errors.Join(a.loadPolicy(), a.reloadKDSRules()) }
+// Like [New], it logs a warning for each check that names a key which it never gets.
+func (a *API) ReloadPolicy() error {
+	err := a.loadPolicy()
+	if err == nil {
+		a.logPolicyWarnings()
+	}
+	return errors.Join(err, a.reloadKDSRules())
+}
 
 func (a *API) loadPolicy() error {
-	rules := policy.Default()
-	if a.options.PolicyFile != "" {
-		var err error
-		if rules, err = policy.Load(a.options.PolicyFile); err != nil {
-			return err
-		}
+	rules, err := policy.Configured(a.options.PolicyFile, !a.options.IgnoreScope)
+	if err != nil {
+		return err
 	}
 	a.policy.Store(rules)
 	return nil
+}
+
+func (a *API) logPolicyWarnings() {
+	for _, warning := range a.policy.Load().Warnings() {
+		a.node.Log.Warn(warning)
+	}
 }
 
 // ServeHTTP implements [http.Handler].

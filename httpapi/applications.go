@@ -97,6 +97,7 @@ func applicationRoutes() []route {
 func aimAtOwner(c *call) error {
 	if a := applications.at(c); a != nil {
 		c.params["user_id"] = a.UserID
+		c.target.set("user_id", a.UserID)
 	}
 	return nil
 }

@@ -29,7 +29,7 @@ func aimAtAssignments(c *call) error {
 	c.rule = "identity:list_role_assignments_for_tree"
 	id := c.query.Get("scope.project.id")
 	if id == "" {
-		return fault.Invalid.Errorf("scope.project.id must be specified if include_subtree is also specified")
+		return nil // the handler says so, to a caller who passes the rule
 	}
 	root, err := resource.Projects.Get(c.view, id)
 	if err != nil {
@@ -58,6 +58,8 @@ func readAssignmentQuery(c *call) (assignment.Query, error) {
 		q.Scope.ID = ""
 	}
 	switch {
+	case q.Subtree && c.query.Get("scope.project.id") == "":
+		return q, fault.Invalid.Errorf("scope.project.id must be specified if include_subtree is also specified")
 	case scopes > 1:
 		return q, fault.Invalid.Errorf("Specify only one of scope.project.id, scope.domain.id and scope.system")
 	case q.UserID != "" && q.GroupID != "":

@@ -40,6 +40,8 @@ type call struct {
 	// rule starts as the route's. Its aim may choose a sibling.
 	rule   string
 	target target
+	// confined says that the call lists only records of the caller's own domain or user.
+	confined bool
 	// draft is what the route's aim or check has prepared for its handler.
 	draft any
 	// made is the id of what the call has created, if its reply is no JSON record.

@@ -65,22 +65,26 @@ func declare[T any](col collection[T]) *collection[T] {
 	if col.remove == nil {
 		col.remove = col.table.Delete
 	}
-	return col.alias(col.param())
+	pathRecords[col.param()] = col.lookUp
+	return &col
 }
 
 // alias makes a path parameter name one of the collection's records.
 func (col *collection[T]) alias(param string) *collection[T] {
-	pathRecords[param] = func(c *call, v state.View, id string) (func() any, error) {
-		record, err := col.get(v, id)
-		if err != nil {
-			return nil, err
-		}
-		if col.current != nil && !col.current(c, record) {
-			return nil, col.table.Missing(id)
-		}
-		return func() any { return col.facts(c, record) }, nil
-	}
+	pathRecords[param] = col.lookUp
 	return col
+}
+
+// lookUp is the collection's [pathRecord].
+func (col *collection[T]) lookUp(c *call, v state.View, id string) (show func() any, err error) {
+	record, err := col.get(v, id)
+	if err != nil {
+		return nil, err
+	}
+	if col.current != nil && !col.current(c, record) {
+		return nil, col.table.Missing(id)
+	}
+	return func() any { return col.facts(c, record) }, nil
 }
 
 // saveWith adapts a subject package's save function.
@@ -141,13 +145,14 @@ type draft[T any] struct {
 	in     *jsonbody.Object
 }
 
-// aimCreate reads the new record, so that the rule sees what would be stored.
+// aimCreate reads the new record. As in Keystone, the rule sees it as it was sent, without
+// its defaults, so a domain's manager must name the domain.
 func (col *collection[T]) aimCreate(c *call) error {
 	d := draft[T]{col.fresh(c), c.member(col.member)}
 	d.in.NormalizeKeys()
 	d.in.Ignore("id", "links", "extra")
 	col.read(c, d.in, nil, d.record)
-	c.draft, c.target.facts[col.member] = d, func() any { return col.facts(c, d.record) }
+	c.draft, c.target.made, c.target.madeID = d, col.member, col.table.Key(d.record)
 	return d.in.Err()
 }
 

@@ -40,7 +40,20 @@ func viewCredential(c *call, cred *credential.Credential, blob *sealedBlob) json
 	return jsonbody.With{Fields: view, Extra: cred.Extra}
 }
 
-func credentialFacts(c *call, cred *credential.Credential) any { return viewCredential(c, cred, nil) }
+// sealedCredential is a credential as a rule sees it.
+type sealedCredential struct {
+	call *call
+	of   *credential.Credential
+}
+
+func (s sealedCredential) showing(key string) any {
+	if key == "blob" {
+		return viewCredential(s.call, s.of, &sealedBlob{s.call.node.Master, s.of})
+	}
+	return viewCredential(s.call, s.of, nil)
+}
+
+func credentialFacts(c *call, cred *credential.Credential) any { return sealedCredential{c, cred} }
 
 var credentials = declare(collection[credential.Credential]{
 	member: "credential", plural: "credentials", table: credential.Credentials, secret: true,
@@ -62,6 +75,13 @@ func saveCredential(c *call, tx *state.Tx, old, cred *credential.Credential) err
 	if err := credential.Save(tx, c.node.Master, old, cred); err != nil {
 		return err
 	}
+	if old != nil { // as in Keystone, the rule must also allow what the credential becomes
+		changed := c.target
+		changed.facts = map[string]func() any{"credential": func() any { return credentialFacts(c, cred) }}
+		if err := c.enforce(c.rule, &changed); err != nil {
+			return err
+		}
+	}
 	return c.checkQuota(tx, cred.UserID)
 }
 
@@ -75,25 +95,28 @@ func credentialRoutes() []route {
 // readableCredentials lists only what the caller could get one by one.
 func readableCredentials(c *call) []condition[credential.Credential] {
 	if c.caller.Scope.Kind != format.System {
-		c.target.set("credential", object{"user_id": c.caller.User.ID})
+		c.confineTo("credential", object{"user_id": c.caller.User.ID})
 	}
 	const rule = "identity:get_credential"
 	readable := condition[credential.Credential]{holds: func(cred *credential.Credential) bool {
 		return !c.caller.Delegated() && c.enforce(rule, about("credential", func() any { return credentialFacts(c, cred) })) == nil
 	}}
-	if probe := new(ownerProbe); c.enforce(rule, probe) != nil && !probe.askedMore {
+	probe := new(ownerProbe)
+	if c.enforce(rule, probe) != nil && !probe.askedMore && c.policy.Load().ComparesOnly(rule, ownerKey, "user_id") {
 		readable.index, readable.value = credential.ByUser, c.caller.User.ID
 	}
 	return []condition[credential.Credential]{readable}
 }
 
+const ownerKey = "target.credential.user_id"
+
 // ownerProbe is a credential of which nothing is known. A rule that refuses it after
-// asking only whose it is lets the caller read none but the caller's own.
+// asking only whether it is the caller's lets the caller read none but the caller's own.
 type ownerProbe struct{ askedMore bool }
 
 // Fact implements [policy.Target].
 func (p *ownerProbe) Fact(path string) (policy.Value, bool) {
-	p.askedMore = p.askedMore || path != "target.credential.user_id"
+	p.askedMore = p.askedMore || path != ownerKey
 	return policy.Value{}, false
 }
 

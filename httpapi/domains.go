@@ -1,7 +1,6 @@
 package httpapi
 
 import (
-	"encoding/json"
 	"regexp"
 
 	"github.com/quoin-identity/quoin/internal/jsonbody"
@@ -29,21 +28,27 @@ var domains = declare(collection[resource.Project]{
 		return jsonbody.With{Fields: viewDomain(p, c.link("/v3/domains/{}", p.ID)), Extra: p.Extra}
 	},
 	filters: []filter[resource.Project]{projectNameFilter, projectEnabledFilter},
-	confine: func(c *call) []condition[resource.Project] {
-		if id := c.caller.DomainID(); id != "" {
-			c.target.set("domain", object{"id": id})
-		}
-		return append(inOwnDomain(c, resource.Projects.Key, nil), onlyDomains)
-	},
-	fresh: freshProject,
-	read:  readDomain,
-	save:  saveProject, remove: resource.Delete,
+	confine: visibleDomains,
+	fresh:   freshProject,
+	read:    readDomain,
+	save:    saveProject, remove: resource.Delete,
 })
 
 func domainRoutes() []route {
 	r := domains.crud()
 	r.update.missingFirst, r.remove.missingFirst = true, true
 	return r.all()
+}
+
+// visibleDomains confines a domain-scoped caller to that domain. Where scopes are not
+// enforced, it does so only if the rule passes for that domain alone.
+func visibleDomains(c *call) []condition[resource.Project] {
+	own := c.caller.DomainID()
+	if own == "" || (!c.policy.Load().EnforcesScope() && c.enforce(c.rule, &c.target) == nil) {
+		return []condition[resource.Project]{onlyDomains}
+	}
+	c.confineTo("domain", object{"id": own})
+	return []condition[resource.Project]{equals(resource.Projects.Key, nil, own), onlyDomains}
 }
 
 var onlyDomains = condition[resource.Project]{(*resource.Project).IsDomain, resource.ProjectsByDomain, resource.NoDomain}
@@ -71,28 +76,6 @@ func (c *call) homeDomain() string {
 		return id
 	}
 	return resource.DefaultDomainID
-}
-
-// inNamedDomain makes the rule for a new user, group or project see its domain only
-// if the body names it. As in Keystone, a domain's manager must then do so.
-func inNamedDomain(create route, member string) route {
-	aim := create.aim
-	create.aim = func(c *call) error {
-		err := aim(c)
-		if in := c.member(member); err != nil || (in.Has("domain_id") && !in.IsNull("domain_id")) {
-			return err
-		}
-		text, err := jsonbody.Marshal(c.target.facts[member]())
-		if err != nil {
-			return err
-		}
-		var facts map[string]json.RawMessage
-		err = json.Unmarshal(text, &facts)
-		delete(facts, "domain_id")
-		c.target.set(member, facts)
-		return err
-	}
-	return create
 }
 
 // readDomainID reads the domain of a user or a group. Null means the default.

@@ -62,11 +62,13 @@ func saveUser(c *call, tx *state.Tx, old, u *identity.User) error {
 	if err := identity.SaveUser(tx, old, u); err != nil || links == nil {
 		return err
 	}
-	if slices.ContainsFunc(links, func(l federation.Link) bool {
+	for _, l := range links {
 		known := federation.Links.Find(tx, federation.Links.Key(&l))
-		return known == nil || *known != l
-	}) {
-		if err := c.enforce("identity:update_identity_provider", &c.target); err != nil {
+		if known != nil && *known == l {
+			continue
+		}
+		provider := &target{params: map[string]string{"idp_id": l.ProviderID}}
+		if err := c.enforce("identity:update_identity_provider", provider); err != nil {
 			return err
 		}
 	}

@@ -36,7 +36,7 @@ var groups = declare(collection[identity.Group]{
 	},
 	confine: func(c *call) []condition[identity.Group] {
 		if id := c.caller.DomainID(); id != "" {
-			c.target.set("group", object{"domain_id": id})
+			c.confineTo("group", object{"domain_id": id})
 		}
 		return inOwnDomain(c, groupDomain, identity.GroupsByDomain)
 	},
@@ -77,7 +77,7 @@ var memberships = association[identity.Membership]{
 
 func groupRoutes() []route {
 	r := groups.crud()
-	r.create, r.remove.missingFirst = inNamedDomain(r.create, groups.member), true
+	r.remove.missingFirst = true
 	r.list = after(func(c *call) error { return c.consultForList(c.node.Logins.Directories.ReadGroupNamed) }, r.list)
 	r.get = after(func(c *call) error { g := groups.at(c); return g.CheckFresh(c.view, g.DomainID) }, r.get)
 	member := memberships.routes()

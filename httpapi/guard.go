@@ -4,10 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"slices"
-	"strings"
 
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
 	"github.com/quoin-identity/quoin/internal/policy"
 	"github.com/quoin-identity/quoin/internal/state"
 	"github.com/quoin-identity/quoin/internal/token"
@@ -21,7 +19,7 @@ const (
 // guard authenticates the caller and checks the route's rule. No handler runs
 // before it has passed.
 func (c *call) guard() error {
-	c.rule, c.target = c.route.rule, target{params: c.params, facts: map[string]func() any{}}
+	c.rule, c.target = c.route.rule, target{params: c.params, facts: map[string]func() any{}, query: c.query, body: c.body}
 	if c.route.check != nil {
 		return c.route.check(c)
 	}
@@ -43,6 +41,9 @@ func (c *call) guard() error {
 		if err := c.route.aim(c); err != nil {
 			return err
 		}
+	}
+	if err := c.loadSubject(); err != nil {
+		return err
 	}
 	return cmp.Or(c.enforce(c.rule, &c.target), missing)
 }
@@ -74,57 +75,4 @@ func (c *call) enforce(rule string, t policy.Target) error {
 		return fault.Refused(rule)
 	}
 	return nil
-}
-
-// target is what a rule can know of a call: the path's parameters by name, and
-// records under "target.", as replies show them. A record is rendered only if a
-// rule asks about it.
-type target struct {
-	params map[string]string
-	facts  map[string]func() any
-}
-
-func (t *target) set(name string, value any) { t.facts[name] = func() any { return value } }
-
-// about returns a target of one record.
-func about(name string, show func() any) *target {
-	return &target{facts: map[string]func() any{name: show}}
-}
-
-// Fact implements [policy.Target].
-func (t *target) Fact(path string) (policy.Value, bool) {
-	rest, ok := strings.CutPrefix(path, "target.")
-	if !ok {
-		value, ok := t.params[path]
-		return policy.Text(value), ok
-	}
-	name, rest, _ := strings.Cut(rest, ".")
-	if show := t.facts[name]; show != nil {
-		document, err := jsonbody.Marshal(show())
-		if values := policy.Values(document, rest); err == nil && len(values) == 1 {
-			return values[0], true
-		}
-	}
-	return policy.Value{}, false
-}
-
-// pathRecord looks up the record that a path's parameter names, and returns how
-// to show it.
-type pathRecord func(c *call, v state.View, id string) (show func() any, err error)
-
-// pathRecords holds the parameters that name records. A rule sees user_id's as
-// target.user, and so on. Each [collection] adds its own.
-var pathRecords = map[string]pathRecord{}
-
-// loadPathRecords adds the path's records to the target, and returns the fault of
-// the first that is missing.
-func (c *call) loadPathRecords() (missing error) {
-	for segment := range strings.SplitSeq(c.route.path, "/") {
-		name, _ := parameter(segment)
-		if load, id := pathRecords[name], c.params[name]; load != nil && id != "" && !c.route.creates {
-			show, err := load(c, c.view, id)
-			c.target.facts[strings.TrimSuffix(name, "_id")], missing = show, cmp.Or(missing, err)
-		}
-	}
-	return missing
 }

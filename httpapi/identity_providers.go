@@ -32,7 +32,11 @@ func chosenIDRoutes[T any](col *collection[T]) []route {
 		return col.save(c, tx, old, record)
 	}
 	r.create.method, r.create.path, r.create.creates = http.MethodPut, r.get.path, true
-	r.create.aim, r.create.handle = nil, func(c *call) (*reply, error) {
+	r.create.aim = func(c *call) error { // a body is read only once the rule has passed
+		c.target.made, c.target.madeID = col.member, c.params[col.param()]
+		return nil
+	}
+	r.create.handle = func(c *call) (*reply, error) {
 		if err := checkChosenID(c.params[col.param()]); err != nil {
 			return nil, err
 		} else if err := col.aimCreate(c); err != nil {

@@ -68,7 +68,11 @@ func createImplication(c *call) (*reply, error) {
 	return created(implications.show(c, implications.of(c)))
 }
 
+// checkImplication takes the rule of the GET too, as Keystone does.
 func checkImplication(c *call) (*reply, error) {
+	if err := c.enforce("identity:"+implications.check, &c.target); err != nil {
+		return nil, err
+	}
 	_, err := implications.find(c, c.view)
 	return done(err)
 }

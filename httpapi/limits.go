@@ -65,11 +65,11 @@ var limits = declare(collection[limit.Limit]{
 	member: "limit", plural: "limits", table: limit.Limits,
 	show: showLimit,
 	facts: func(c *call, l *limit.Limit) any {
-		owner := "project"
+		owner := resource.Projects.Find(c.view, l.OwnerID())
 		if l.DomainID != "" {
-			owner = "domain"
+			return withMore{showLimit(c, l), object{"domain": domains.show(c, owner)}}
 		}
-		return withMore{showLimit(c, l), object{owner: showProject(c, resource.Projects.Find(c.view, l.OwnerID()))}}
+		return withMore{showLimit(c, l), object{"project": showProject(c, owner)}}
 	},
 	filters: append(resourceFilters(func(l *limit.Limit) limit.Resource { return l.Resource }),
 		textFilter("project_id", func(l *limit.Limit) string { return l.ProjectID }, limit.LimitsByOwner),

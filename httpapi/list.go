@@ -10,6 +10,7 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/policy"
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
@@ -71,12 +72,8 @@ func nameFilter[T any](get func(*T) string, folded *state.Index[T]) filter[T] {
 
 func boolFilter[T any](key string, get func(*T) bool) filter[T] {
 	return filter[T]{key, func(_, value string) (condition[T], error) {
-		return condition[T]{holds: func(record *T) bool { return get(record) != isFalse(value) }}, nil
+		return condition[T]{holds: func(record *T) bool { return get(record) != policy.IsFalse(value) }}, nil
 	}}
-}
-
-func isFalse(value string) bool {
-	return slices.Contains([]string{"0", "f", "false", "n", "no", "off"}, strings.ToLower(strings.TrimSpace(value)))
 }
 
 // conditions returns those that the query asks for. Unknown keys are ignored.
@@ -199,6 +196,6 @@ func inOwnDomain[T any](c *call, domainOf func(*T) string, index *state.Index[T]
 // aimAtOwnDomain tells a list's rule which domain the list will be confined to.
 func (c *call) aimAtOwnDomain() {
 	if id := c.caller.DomainID(); id != "" {
-		c.target.set("domain_id", id)
+		c.confineTo("domain_id", id)
 	}
 }

@@ -51,7 +51,7 @@ var projects = declare(collection[resource.Project]{
 
 func projectRoutes() []route {
 	r := projects.crud()
-	r.create, r.get.handle = inNamedDomain(r.create, projects.member), showProjectInTree
+	r.get.handle = showProjectInTree
 	return r.all(tagRoutes()...)
 }
 

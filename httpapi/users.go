@@ -65,7 +65,6 @@ var users = declare(collection[identity.User]{
 
 func userRoutes() []route {
 	r := users.crud()
-	r.create = inNamedDomain(r.create, users.member)
 	r.list = after(func(c *call) error { return c.consultForList(c.node.Logins.Directories.ReadUserNamed) }, r.list)
 	r.get = after(func(c *call) error { u := users.at(c); return u.CheckFresh(c.view, u.DomainID) }, r.get)
 	return r.all(

@@ -10,6 +10,7 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/assignment"
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/jsonbody"
 	"github.com/quoin-identity/quoin/internal/resource"
 	"github.com/quoin-identity/quoin/internal/signing"
 	"github.com/quoin-identity/quoin/internal/state"
@@ -78,6 +79,7 @@ func withinV2(r route) route {
 	aim, handle := r.aim, r.handle
 	r.rel, r.missingFirst = "", false
 	r.aim = func(c *call) error {
+		c.target.query = nil // only some lists of v2.0 take a filter
 		switch {
 		case c.caller.HasAccessRules:
 			return errV2AccessRules
@@ -113,4 +115,17 @@ func (c *call) targetOf(v state.View, params map[string]string) (t *target, miss
 func (c *call) enforceOn(v state.View, rule string, params map[string]string) error {
 	t, missing := c.targetOf(v, params)
 	return cmp.Or(c.enforce(rule, t), missing)
+}
+
+// enforceAsSent checks a further rule, as a v3 request with this body would.
+func (c *call) enforceAsSent(rule, member string, fields object) error {
+	text, err := jsonbody.Marshal(object{member: fields})
+	if err != nil {
+		return err
+	}
+	body, err := jsonbody.Parse(text)
+	if err != nil {
+		return err
+	}
+	return c.enforce(rule, &target{body: body})
 }

@@ -64,9 +64,11 @@ func fieldsOf(in *jsonbody.Object) bodyFields {
 // replaceBody makes the call's body that of a v3 request.
 func (c *call) replaceBody(member string, fields bodyFields) error {
 	text, err := jsonbody.Marshal(map[string]bodyFields{member: fields})
-	if err == nil {
-		c.body, err = jsonbody.Parse(text)
+	if err != nil {
+		return err
 	}
+	c.body, err = jsonbody.Parse(text)
+	c.target.body = c.body
 	return err
 }
 
@@ -96,8 +98,13 @@ func (col *v2Collection[T]) crud() crud {
 		return col.aimCreate(c)
 	}
 	r.create.handle, r.get.handle = col.renamed(col.create), col.renamed(col.showOne)
+	r.update.aim = func(c *call) error {
+		c.target.body = nil
+		c.draft = col.translateBody(c, false) // a mistake is told only to a caller who passes the rule
+		return nil
+	}
 	r.update.method, r.update.handle = http.MethodPut, col.renamed(func(c *call) (*reply, error) {
-		if err := col.translateBody(c, false); err != nil {
+		if err, failed := c.draft.(error); failed {
 			return nil, err
 		}
 		return col.update(c)
@@ -119,6 +126,7 @@ func (col *v2Collection[T]) renamed(handle func(*call) (*reply, error)) func(*ca
 // aimV2List drops v3's filters, some of which would call for another rule.
 func (col *v2Collection[T]) aimV2List(c *call) error {
 	maps.DeleteFunc(c.query, func(key string, _ []string) bool { return key != "name" && key != "limit" && key != "marker" })
+	c.target.query = c.query
 	if err := col.aimList(c); err != nil || col.listed == nil {
 		return err
 	}

@@ -86,7 +86,7 @@ func createV2Endpoint(c *call) (*reply, error) {
 	err := c.update(func(tx *state.Tx) error {
 		c.forgetChanges()
 		if region := (&catalog.Region{ID: e.Parts[0].RegionID}); region.ID != "" && catalog.Regions.Find(tx, region.ID) == nil {
-			if err := c.enforce("identity:create_region", about("region", func() any { return regions.facts(c, region) })); err != nil {
+			if err := c.enforceAsSent("identity:create_region", "region", object{"id": region.ID}); err != nil {
 				return err
 			}
 			if err := catalog.SaveRegion(tx, nil, region); err != nil {

@@ -120,9 +120,15 @@ func aimAtRoleRef(c *call) error {
 	return nil
 }
 
-// aimAsList gives the rule the target of a v3 list, which has no record in it.
+// aimAsList gives the rule the target of a v3 list of assignments, which has no record
+// in it, and has as filters what this path names.
 func aimAsList(c *call) error {
-	c.target = target{facts: map[string]func() any{}}
+	c.target = target{facts: map[string]func() any{}, query: url.Values{}}
+	for param, filter := range map[string]string{"project_id": "scope.project.id", "user_id": "user.id"} {
+		if id := c.params[param]; id != "" {
+			c.target.query.Set(filter, id)
+		}
+	}
 	c.aimAtOwnDomain()
 	return nil
 }

@@ -26,7 +26,7 @@ const (
 	v2OnProject = "'shop':%(target.project.name)s and 'default':%(target.project.domain_id)s"
 	v2OnRole    = "'clerk':%(target.role.name)s and None:%(target.role.domain_id)s"
 	v2OnGrant   = v2OnUser + " and " + v2OnProject + " and " + v2OnRole + " and '{user_id}':%(user_id)s and '{project_id}':%(project_id)s"
-	v2OnService = "'compute':%(target.service.type)s"
+	v2OnService = "'{service_id}':%(service_id)s"
 	v2OnToken   = "'{owner}':%(target.token.user_id)s"
 	v2OnKey     = "'{user_id}':%(target.credential.user_id)s"
 	v2OnMember  = v2OnUser + " and '_member_':%(target.role.name)s and "
@@ -38,14 +38,14 @@ const (
 func v2Steps() []v2Step {
 	steps := []v2Step{
 		{"POST /tenants", `{"tenant":{"name":"shop"}}`, v2Rules{"create_project": v2OnProject}, [2]string{"project_id", "tenant.id"}},
-		{"POST /OS-KSADM/roles", `{"role":{"name":"clerk"}}`, v2Rules{"create_role": v2OnRole}, [2]string{"role_id", "role.id"}},
-		{"POST /OS-KSADM/services", `{"OS-KSADM:service":{"type":"compute"}}`, v2Rules{"create_service": v2OnService}, [2]string{"service_id", "OS-KSADM:service.id"}},
+		{"POST /OS-KSADM/roles", `{"role":{"name":"clerk"}}`, v2Rules{"create_role": "'clerk':%(request_body.role.name)s"}, [2]string{"role_id", "role.id"}},
+		{"POST /OS-KSADM/services", `{"OS-KSADM:service":{"type":"compute"}}`, v2Rules{"create_service": "'compute':%(request_body.service.type)s"}, [2]string{"service_id", "OS-KSADM:service.id"}},
 		{"POST /users", `{"user":{"name":"joe","tenantId":"{project_id}"}}`, v2Rules{
 			"create_user": v2OnUser + " and '{project_id}':%(target.user.default_project_id)s", "create_grant": v2OnMember + v2OnProject,
-			"create_role": "'_member_':%(target.role.name)s", "create_implied_role": "'member':%(target.implied_role.name)s",
+			"create_role": "'_member_':%(request_body.role.name)s", "create_implied_role": "'member':%(target.implied_role.name)s",
 		}, [2]string{"user_id", "user.id"}},
 		{"POST /endpoints", `{"endpoint":{"service_id":"{service_id}","region":"far","publicurl":"http://p","adminurl":"http://a"}}`, v2Rules{
-			"create_endpoint": "'far':%(target.endpoint.region_id)s", "create_region": "'far':%(target.region.id)s",
+			"create_endpoint": "'far':%(request_body.endpoint.region_id)s", "create_region": "'far':%(request_body.region.id)s",
 		}, [2]string{"legacy_id", "endpoint.id"}},
 		{"POST " + v2KeysPath, `{"tenant_id":"{project_id}"}`, v2Rules{"ec2_create_credential": v2OnKey}, [2]string{"credential_id", "credential.access"}},
 	}
@@ -55,17 +55,17 @@ func v2Steps() []v2Step {
 	for route, rules := range map[string]v2Rules{
 		"GET /tenants":                        {"list_projects": "@"},
 		"GET /tenants/{project_id}":           {"get_project": v2OnProject},
-		"GET /tenants/{project_id}/users":     {"list_role_assignments": "@", "list_users": "@"},
+		"GET /tenants/{project_id}/users":     {"list_role_assignments": "'{project_id}':%(filter_attr.scope.project.id)s", "list_users": "@"},
 		"GET " + v2GrantPath:                  {"list_grants": v2OnUser + " and " + v2OnProject, "list_role_assignments": "@"},
 		"GET /users":                          {"list_users": "@"},
 		"GET /users/{user_id}":                {"get_user": v2OnUser},
-		"GET /users/{user_id}/roleRefs":       {"list_role_assignments": "@"},
+		"GET /users/{user_id}/roleRefs":       {"list_role_assignments": "'{user_id}':%(filter_attr.user.id)s"},
 		"GET /OS-KSADM/roles":                 {"list_roles": "@"},
 		"GET /OS-KSADM/roles/{role_id}":       {"get_role": v2OnRole},
 		"GET /OS-KSADM/services":              {"list_services": "@"},
 		"GET /OS-KSADM/services/{service_id}": {"get_service": v2OnService},
 		"GET /endpoints":                      {"list_endpoints": "@"},
-		"GET " + v2KeysPath:                   {"ec2_list_credentials": v2OnUser},
+		"GET " + v2KeysPath:                   {"ec2_list_credentials": "'{user_id}':%(user_id)s"},
 		"GET /tokens/{token}":                 {"validate_token": v2OnToken},
 		"GET /tokens/{token}/endpoints":       {"validate_token": v2OnToken},
 		"HEAD /tokens/{token}":                {"check_token": v2OnToken},
@@ -76,13 +76,15 @@ func v2Steps() []v2Step {
 	add("POST /ec2tokens", "{ec2}", v2Rules{"ec2tokens_validate": "@"})
 	add("POST /s3tokens", "{s3}", v2Rules{"s3tokens_validate": "@"})
 	for _, method := range []string{"PUT", "POST"} {
-		add(method+" /tenants/{project_id}", `{"tenant":{"description":"x"}}`, v2Rules{"update_project": v2OnProject})
+		add(method+" /tenants/{project_id}", `{"tenant":{"description":"x"}}`, v2Rules{"update_project": v2OnProject + " and 'x':%(request_body.project.description)s"})
 	}
 	for _, rest := range []string{"", "/password", "/enabled", "/tenant", "/OS-KSADM/password", "/OS-KSADM/enabled"} {
 		add("PUT /users/{user_id}"+rest, `{"user":{"enabled":true}}`, v2Rules{"update_user": v2OnUser})
 	}
-	add("PUT /users/{user_id}/OS-KSADM/tenant", `{"user":{"tenantId":"{second}"}}`,
-		v2Rules{"update_user": v2OnUser, "revoke_grant": v2OnMember + v2OnProject, "create_grant": v2OnMember + "'second':%(target.project.name)s"})
+	add("PUT /users/{user_id}/OS-KSADM/tenant", `{"user":{"tenantId":"{second}"}}`, v2Rules{
+		"update_user":  v2OnUser + " and '{second}':%(request_body.user.default_project_id)s",
+		"revoke_grant": v2OnMember + v2OnProject, "create_grant": v2OnMember + "'second':%(target.project.name)s",
+	})
 	add("PUT "+v2GrantPath+"/OS-KSADM/{role_id}", "", v2Rules{"create_grant": v2OnGrant})
 	add("DELETE /users/{user_id}/roleRefs/{role_ref}", "", v2Rules{"revoke_grant": v2OnGrant})
 	add("POST /users/{user_id}/roleRefs", `{"role":{"roleId":"{role_id}","tenantId":"{project_id}"}}`, v2Rules{"create_grant": v2OnGrant})
@@ -168,8 +170,8 @@ func TestARuleSeesEveryURLOfAV2Endpoint(t *testing.T) {
 	service := l.Create("service", `"type":"compute"`)
 	id := l.Admin.Post("/v2.0/endpoints", body, service).Expect(200).Text("endpoint.id")
 	for _, name := range []string{"public", "internal", "admin"} {
-		check := "not '" + name + "':%(target.endpoint.interface)s"
-		setPolicy(v2Rules{"create_endpoint": check, "delete_endpoint": check})
+		check := "not '" + name + "':"
+		setPolicy(v2Rules{"create_endpoint": check + "%(request_body.endpoint.interface)s", "delete_endpoint": check + "%(target.endpoint.interface)s"})
 		l.Admin.Post("/v2.0/endpoints", body, service).Expect(403)
 		l.Admin.Delete("/v2.0/endpoints/" + id).Expect(403)
 		l.Admin.Get("/v3/endpoints?service_id="+service).Has("endpoints.#", "3")

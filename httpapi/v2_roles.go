@@ -40,7 +40,7 @@ func findV2Member(v state.View) *assignment.Role {
 // makeV2Member makes _member_ imply member, which is what today's policies ask for.
 func (c *call) makeV2Member(tx *state.Tx) (*assignment.Role, error) {
 	role := &assignment.Role{ID: v2MemberID, Name: v2MemberName}
-	if err := c.enforce("identity:create_role", about("role", func() any { return roles.facts(c, role) })); err != nil {
+	if err := c.enforceAsSent("identity:create_role", "role", object{"name": role.Name}); err != nil {
 		return nil, err
 	}
 	c.noteChange("created.role", role.ID, nil)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/quoin-identity/quoin/internal/policy"
 	"github.com/quoin-identity/quoin/internal/seal"
 )
 
@@ -31,7 +32,11 @@ no port, so it can run beside the server.`,
 			if err := errors.Join(s.check(), s.checkMasterKey()); err != nil {
 				return err
 			}
-			for _, warning := range s.warnings() {
+			rules, err := policy.Configured(s.api.PolicyFile, !s.api.IgnoreScope)
+			if err != nil {
+				return err
+			}
+			for _, warning := range append(s.warnings(), rules.Warnings()...) {
 				fmt.Fprintln(cmd.ErrOrStderr(), "Warning:", warning)
 			}
 			fmt.Fprintf(cmd.OutOrStdout(), "The settings are good. They would serve %s at %s/v3.\n", s.describeStore(), s.ports[0].url())

@@ -44,6 +44,7 @@ func (s *server) declare(flags *pflag.FlagSet) {
 	flags.StringVar(&s.api.PublicURL, "public-url", "", "`URL` at which clients reach the API (default: the first listen address)")
 	flags.StringVar(&s.engine.MasterKeyFile, "master-key", "", "`file` with the key that seals stored secrets (default: master.key in the data directory)")
 	flags.StringVar(&s.api.PolicyFile, "policy-file", "", "policy.yaml or policy.json `file` that overrides default rules")
+	flags.VarPF(opposite{&s.api.IgnoreScope}, "enforce-scope", "", "keep each call to the token scopes that it is meant for; false behaves as Keystone 22 does by default").NoOptDefVal = "true"
 	flags.Var(networks{&s.api.TrustedProxies}, "trusted-proxy", "address or range whose X-Forwarded-* headers are believed; may be repeated")
 	flags.StringVar(&s.api.DisableFile, "disable-file", "", "`file` whose presence makes /healthcheck and /ready answer 503")
 	s.monitor.declare(flags)

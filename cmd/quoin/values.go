@@ -53,6 +53,22 @@ func (d duration) Set(text string) error {
 	return nil
 }
 
+// opposite is a switch whose option says the reverse, so that the option's zero value is on.
+type opposite struct{ off *bool }
+
+func (opposite) Type() string { return "bool" }
+
+func (o opposite) String() string { return strconv.FormatBool(!*o.off) }
+
+func (o opposite) Set(text string) error {
+	on, err := strconv.ParseBool(text)
+	if err != nil {
+		return fmt.Errorf("%q is not true or false", text)
+	}
+	*o.off = !on
+	return nil
+}
+
 // networks is a flag that takes addresses and CIDR ranges.
 type networks struct{ list *[]netip.Prefix }
 

@@ -140,7 +140,7 @@ func (c carrier) policy() error {
 	for _, path := range slices.DeleteFunc(paths, func(path string) bool { return path == "" }) {
 		rules, err := userfile.ReadMapping(path)
 		if err == nil {
-			_, err = policy.Compile(path, append(slices.Clone(c.rules), rules...))
+			_, err = policy.Compile(policy.File{Path: path, Entries: append(slices.Clone(c.rules), rules...)})
 		}
 		if err != nil {
 			return fmt.Errorf("the policy can't be imported: %w", err)

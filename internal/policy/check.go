@@ -2,18 +2,48 @@ package policy
 
 import "strings"
 
+// question is what a check decides on.
+type question struct {
+	caller Caller
+	target Target
+	// keys is as much of the target as the rule may see.
+	keys keySet
+	// negated says that the check is under an odd number of "not".
+	negated bool
+}
+
+// fact looks up a key of the target. Where the value is in doubt, the doubt counts
+// against the caller.
+func (q question) fact(key string) (Value, bool) {
+	if !q.keys.has(key) {
+		return Value{}, false
+	}
+	value, ok := q.target.Fact(key)
+	switch {
+	case q.negated:
+		return value, ok
+	case value.Spelling == Ambiguous:
+		return Value{}, false
+	}
+	value.Spelling = Exact
+	return value, ok
+}
+
 // check is a compiled rule, or a part of one.
 type check interface {
-	holds(Caller, Target) bool
+	holds(question) bool
 }
 
 type constant bool
 
-func (c constant) holds(Caller, Target) bool { return bool(c) }
+func (c constant) holds(question) bool { return bool(c) }
 
 type notCheck struct{ inner check }
 
-func (c notCheck) holds(caller Caller, target Target) bool { return !c.inner.holds(caller, target) }
+func (c notCheck) holds(q question) bool {
+	q.negated = !q.negated
+	return !c.inner.holds(q)
+}
 
 // junction is an "or" of its parts if decisive is true, and an "and" otherwise.
 type junction struct {
@@ -21,9 +51,9 @@ type junction struct {
 	decisive bool
 }
 
-func (c *junction) holds(caller Caller, target Target) bool {
+func (c *junction) holds(q question) bool {
 	for _, part := range c.parts {
-		if part.holds(caller, target) == c.decisive {
+		if part.holds(q) == c.decisive {
 			return c.decisive
 		}
 	}
@@ -33,25 +63,38 @@ func (c *junction) holds(caller Caller, target Target) bool {
 // ruleCheck stands for the rule that it names, once that is linked in.
 type ruleCheck struct {
 	name string
-	check
+	rule *rule
 }
+
+func (c *ruleCheck) holds(q question) bool { return c.rule.check.holds(q) }
 
 type roleCheck struct{ role pattern }
 
-func (c *roleCheck) holds(caller Caller, target Target) bool {
-	role, ok := c.role.fill(target)
-	return ok && !role.Null && caller.HasRole(role.Text)
+func (c *roleCheck) holds(q question) bool {
+	role, ok := c.role.fill(q)
+	switch {
+	case !ok || role.Null:
+		return false
+	case role.Spelling == Ambiguous:
+		return true
+	case role.Spelling == Name:
+		return q.caller.HasRole(strings.TrimSpace(role.Text))
+	}
+	return q.caller.HasRole(role.Text)
 }
 
-// literalCheck compares a target's fact with a constant: 'member':%(role.name)s.
+// literalCheck compares a target's fact with a constant: 'member':%(target.role.name)s.
 type literalCheck struct {
 	literal Value
 	match   pattern
 }
 
-func (c *literalCheck) holds(_ Caller, target Target) bool {
-	value, ok := c.match.fill(target)
-	return ok && value == c.literal
+func (c *literalCheck) holds(q question) bool {
+	value, ok := c.match.fill(q)
+	if ok && value.Null { // which Python prints as None, so that 'None' matches it too
+		return c.literal.Text == None.Text
+	}
+	return ok && value.Matches(c.literal)
 }
 
 // callerCheck compares an attribute of the caller with a constant or a fact.
@@ -60,34 +103,52 @@ type callerCheck struct {
 	match     pattern
 }
 
-func (c *callerCheck) holds(caller Caller, target Target) bool {
-	value, ok := c.match.fill(target)
+func (c *callerCheck) holds(q question) bool {
+	value, ok := c.match.fill(q)
 	// A null fact never matches: that two things both lack a domain does not put
 	// them in the same one.
-	return ok && (!value.Null || len(c.match) == 1) && caller.Has(c.attribute, value)
+	return ok && (!value.Null || len(c.match) == 1) && q.caller.Has(c.attribute, value)
 }
 
-// pattern is the right side of a check: fixed texts, with a fact's path between
+// pattern is the right side of a check: fixed texts, with a key of the target between
 // each two.
 type pattern []string
 
-func (p pattern) fill(target Target) (Value, bool) {
+func (p pattern) keys() (keys []string) {
+	for i := 1; i < len(p); i += 2 {
+		keys = append(keys, p[i])
+	}
+	return keys
+}
+
+// isKey reports whether the pattern is one key and nothing else.
+func (p pattern) isKey() bool { return len(p) == 3 && p[0] == "" && p[2] == "" }
+
+func (p pattern) fill(q question) (Value, bool) {
 	switch {
 	case len(p) == 1:
-		return Value{p[0], p[0] == None.Text}, true
-	case len(p) == 3 && p[0] == "" && p[2] == "":
-		return target.Fact(p[1])
+		return Value{Text: p[0], Null: p[0] == None.Text}, true
+	case p.isKey():
+		return q.fact(p[1])
 	}
 	var text strings.Builder
+	spelling := Exact
 	for i, part := range p {
 		if i%2 == 1 {
-			fact, ok := target.Fact(part)
+			fact, ok := q.fact(part)
 			if !ok || fact.Null {
 				return Value{}, false
 			}
 			part = fact.Text
+			switch fact.Spelling {
+			case Exact:
+			case Name:
+				part, spelling = strings.TrimSpace(part), max(spelling, Name)
+			default:
+				spelling = Ambiguous
+			}
 		}
 		text.WriteString(part)
 	}
-	return Value{Text: text.String()}, true
+	return Value{Text: text.String(), Spelling: spelling}, true
 }

@@ -13,16 +13,17 @@ const (
 	onAny            = onSystem | onDomain
 )
 
-// defaultRules gives one check to several rules. A name without a prefix gets
-// "identity:"; one after "rule:" is a helper and gets none.
+// defaultRules gives one check to several rules.
 type defaultRules struct {
 	scopes scopes
 	check  string
 	names  string
 }
 
-func (d defaultRules) ruleNames() []string {
-	names := strings.Fields(d.names)
+// ruleNames splits a list of names. One without a prefix gets "identity:"; one after
+// "rule:" is a helper and gets none.
+func ruleNames(list string) []string {
+	names := strings.Fields(list)
 	for i, name := range names {
 		if helper, ok := strings.CutPrefix(name, "rule:"); ok {
 			names[i] = helper
@@ -65,6 +66,21 @@ func overGrant(role string) string {
 func self(fact string) string { return "user_id:%(target." + fact + ")s" }
 
 const usableRole = " and (None:%(target.role.domain_id)s or domain_id:%(target.role.domain_id)s)"
+
+// whenEmpty is what Keystone checks in code if a trust's rule lets everyone in, as
+// files from before it had rules for trusts do.
+var whenEmpty = map[string]string{
+	"identity:list_trusts":          admin,
+	"identity:delete_trust":         self("trust.trustor_user_id"),
+	"identity:get_trust":            partyToTrust,
+	"identity:list_roles_for_trust": partyToTrust,
+	"identity:get_role_for_trust":   partyToTrust,
+}
+
+var partyToTrust = anyOf(self("trust.trustor_user_id"), self("trust.trustee_user_id"))
+
+// neverChecked is the rules that Keystone's sample file has, empty, and that no call is checked against.
+var neverChecked = []string{"identity:list_projects_for_user", "identity:list_domains_for_user"}
 
 // defaults has the effect of upstream Keystone's rules.
 var defaults = []defaultRules{
@@ -147,11 +163,12 @@ var defaults = []defaultRules{
 
 	// OAuth1.
 	{onSystem, auditor, "get_consumer list_consumers"},
-	{onSystem, admin, "create_consumer update_consumer delete_consumer delete_access_token"},
+	{onSystem, admin, "create_consumer update_consumer delete_consumer"},
+	{onSystem, "rule:identity:ec2_delete_credential", "delete_access_token"}, // which Keystone checks in its place
 	{onProject, admin, "authorize_request_token get_access_token list_access_tokens get_access_token_role list_access_token_roles"},
 
 	// Application credentials.
-	{onProject, "rule:owner", "create_application_credential"},
+	{onProject, "user_id:%(user_id)s", "create_application_credential"},
 	{onSystem, anyOf(auditor, "rule:owner"), "get_application_credential list_application_credentials ec2_list_credentials"},
 	{onSystem, "rule:admin_or_owner", "delete_application_credential"},
 	{onSystem, anyOf(systemReader, self("user.id")), "get_access_rule list_access_rules"},

@@ -17,27 +17,47 @@ func Load(path string) (*Policy, error) {
 	if err != nil {
 		return nil, fmt.Errorf("reading the policy: %w", err)
 	}
-	return Compile(path, entries)
+	return Compile(File{path, entries})
 }
 
-// Compile is [Load] for the entries of a file, of which a later one wins.
-func Compile(path string, entries []userfile.Entry) (*Policy, error) {
+// Configured returns the policy of a server's settings. The path may be empty.
+func Configured(path string, enforceScope bool) (p *Policy, err error) {
+	p = Default()
+	if path != "" {
+		p, err = Load(path)
+	}
+	if err != nil || enforceScope {
+		return p, err
+	}
+	return p.IgnoringScope()
+}
+
+// File is a policy file that has been read.
+type File struct {
+	Path    string
+	Entries []userfile.Entry
+}
+
+// Compile is [Load] for several files. Of two entries for a rule, the later one wins.
+func Compile(files ...File) (*Policy, error) {
 	overrides := map[string]source{}
-	for _, entry := range entries {
-		text, ok := ruleText(entry.Value, " or ")
-		if !ok {
-			return nil, fmt.Errorf("%s: line %d: rule %q must be a string, in quotes if it is \"\", \"!\" or \"@\"", path, entry.Line, entry.Key)
+	for _, file := range files {
+		for _, entry := range file.Entries {
+			text, ok := ruleText(entry.Value, " or ")
+			if !ok {
+				return nil, fmt.Errorf("%s: line %d: rule %q must be a string, in quotes if it is \"\", \"!\" or \"@\"", file.Path, entry.Line, entry.Key)
+			}
+			if stray := strayCharacter.FindString(entry.Key + " " + text); stray != "" {
+				return nil, fmt.Errorf("%s: line %d: rule %q has the stray character %+q", file.Path, entry.Line, entry.Key, stray)
+			}
+			overrides[ruleName(entry.Key)] = source{text, file.Path, entry.Line}
 		}
-		if stray := strayCharacter.FindString(entry.Key + " " + text); stray != "" {
-			return nil, fmt.Errorf("%s: line %d: rule %q has the stray character %+q", path, entry.Line, entry.Key, stray)
-		}
-		overrides[ruleName(entry.Key)] = source{text, entry.Line}
 	}
-	p, err := compile(overrides)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return p, nil
+	return compile(overrides, true)
+}
+
+func textEntry(name, text string) userfile.Entry {
+	return userfile.Entry{Key: name, Value: &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Style: yaml.DoubleQuotedStyle, Value: text}}
 }
 
 // strayCharacter is what comes with pasted text: control and invisible characters,

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"regexp"
@@ -88,7 +89,7 @@ func (p *parser) operand(depth int) (check, error) {
 
 var (
 	substitution = regexp.MustCompile(`%\(([^()]+)\)s`)
-	literal      = regexp.MustCompile(`^(?:'([^']*)'|"([^"]*)"|(None|True|False|-?\d+))$`)
+	literal      = regexp.MustCompile(`^(?:'([^']*)'|"([^"]*)"|(None|True|False|-?\d+(?:\.\d+)?))$`)
 )
 
 func (p *parser) atom(word string) (check, error) {
@@ -113,10 +114,23 @@ func (p *parser) atom(word string) (check, error) {
 	case kind == "role":
 		return &roleCheck{match}, nil
 	case quoted != nil:
-		return &literalCheck{Value{quoted[1] + quoted[2] + quoted[3], kind == None.Text}, match}, nil
+		return &literalCheck{Value{Text: quoted[1] + quoted[2] + quoted[3], Null: kind == None.Text}, match}, nil
+	case strings.HasPrefix(kind, "["):
+		list, err := parseList(kind)
+		return &literalCheck{list, match}, err
 	default:
 		return &callerCheck{kind, match}, nil
 	}
+}
+
+// parseList reads a constant such as ['a','b'], to compare with a whole list.
+func parseList(text string) (Value, error) {
+	document := strings.ReplaceAll(text, "'", `"`)
+	if !json.Valid([]byte(document)) {
+		return Value{}, fmt.Errorf("expected a list such as ['a','b'], found %q", text)
+	}
+	list, _ := InRecord([]byte(document), "")
+	return list, nil
 }
 
 func parsePattern(text string) (p pattern, err error) {

@@ -1,11 +1,13 @@
 // Package policy decides who may call what. Rules are written in oslo.policy's
 // language and carry Keystone's names; an operator's file overrides the defaults.
+// Each rule sees only those keys of a target that it would be given in Keystone.
 //
 // A [Policy] is compiled once, never changes, and is safe for concurrent use.
-// Evaluating a rule allocates nothing of its own.
+// Evaluating a default rule allocates nothing of its own.
 package policy
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -19,54 +21,49 @@ type Caller interface {
 	ScopeKind() format.ScopeKind
 	// HasRole ignores case.
 	HasRole(name string) bool
-	// Has reports whether an attribute, or one of its elements, has a value.
+	// Has reports whether the value [Value.Matches] an attribute, or one of its elements.
 	Has(attribute string, value Value) bool
 }
 
-// Target is what a request is about. Its facts come from stored records and from
-// the route, never from what the caller claims.
+// Target is what a request is about.
 type Target interface {
-	// Fact returns the value at a path such as target.user.domain_id.
-	Fact(path string) (Value, bool)
-}
-
-// Value is a JSON scalar as Python prints it.
-type Value struct {
-	Text string
-	Null bool
-}
-
-// None is the null value.
-var None = Value{"None", true}
-
-// Text returns a string's value, or [None] for the empty string.
-func Text(s string) Value {
-	if s == "" {
-		return None
-	}
-	return Value{Text: s}
-}
-
-// Bool returns True or False.
-func Bool(b bool) Value {
-	if b {
-		return Value{Text: "True"}
-	}
-	return Value{Text: "False"}
+	// Fact returns the value of a key such as target.user.domain_id.
+	Fact(key string) (Value, bool)
 }
 
 // Policy is a compiled set of rules.
-type Policy struct{ rules map[string]*rule }
+type Policy struct {
+	rules map[string]*rule
+	// overrides is the operator's rules.
+	overrides     map[string]source
+	enforcesScope bool
+}
 
 type rule struct {
+	name string
+	source
 	check check
+	uses  []*ruleCheck
+	// decides is the check of a call. Only an empty trust rule has another than its own.
+	decides check
+	// keys is what the rule sees of a call's target. A helper has none: it sees what the
+	// rule that uses it sees.
+	keys keySet
 	// noDomain keeps domain-scoped tokens out, whatever the check says.
 	noDomain bool
 	noSystem bool
-	// line is where the operator's file sets the rule, or zero.
-	line int
-	uses []*ruleCheck
 }
+
+// source is a rule's text, and its place in the operator's files if it is there.
+type source struct {
+	text string
+	path string
+	line int
+}
+
+func (s source) isOperators() bool { return s.path != "" }
+
+func (r *rule) place() string { return fmt.Sprintf("%s: line %d: rule %q", r.path, r.line, r.name) }
 
 // Allows reports whether a rule lets the caller act on the target. An unknown
 // rule allows nothing.
@@ -75,76 +72,101 @@ func (p *Policy) Allows(name string, caller Caller, target Target) bool {
 	if r == nil || (r.noDomain && scope == format.Domain) || (r.noSystem && scope == format.System) {
 		return false
 	}
-	return r.check.holds(caller, target)
+	return r.decides.holds(question{caller: caller, target: target, keys: r.keys})
 }
 
-// Defines reports whether a rule exists.
-func (p *Policy) Defines(name string) bool { return p.rules[name] != nil }
+// Defines reports whether a rule exists and has the keys of a call.
+func (p *Policy) Defines(name string) bool { return p.rules[name] != nil && p.rules[name].keys != nil }
+
+// EnforcesScope is false for a policy from [Policy.IgnoringScope].
+func (p *Policy) EnforcesScope() bool { return p.enforcesScope }
 
 // Default returns the policy of current upstream Keystone.
 var Default = sync.OnceValue(func() *Policy {
-	p, err := compile(nil)
+	p, err := compile(nil, true)
 	if err != nil {
 		panic("policy: a default rule is broken: " + err.Error())
 	}
 	return p
 })
 
-// source is a rule's text, and its line in the operator's file if it is there.
-type source struct {
-	text string
-	line int
-}
+// IgnoringScope returns the operator's rules over the defaults of Keystone 22, where a
+// rule considers a token of any scope.
+func (p *Policy) IgnoringScope() (*Policy, error) { return compile(p.overrides, false) }
 
-func compile(overrides map[string]source) (*Policy, error) {
-	p := &Policy{rules: map[string]*rule{}}
-	sources := map[string]source{}
-	for _, d := range defaults {
-		for _, name := range d.ruleNames() {
-			sources[name] = source{text: d.check}
-			p.rules[name] = &rule{noDomain: d.scopes&onDomain == 0, noSystem: d.scopes&onSystem == 0}
-		}
-	}
-	maps.Copy(sources, overrides)
-	names := slices.SortedFunc(maps.Keys(sources), func(a, b string) int { return sources[a].line - sources[b].line })
-	for _, name := range names {
+func compile(overrides map[string]source, enforceScope bool) (*Policy, error) {
+	p := &Policy{rules: defaultsFor(enforceScope), overrides: overrides, enforcesScope: enforceScope}
+	for name, override := range overrides {
 		if p.rules[name] == nil {
-			p.rules[name] = &rule{}
+			p.rules[name] = &rule{name: name}
 		}
-		r := p.rules[name]
-		r.line = sources[name].line
+		p.rules[name].source = override
+	}
+	ordered := p.inOrder()
+	for _, r := range ordered {
 		var err error
-		if r.check, r.uses, err = parse(sources[name].text); err != nil {
-			return nil, fmt.Errorf("line %d: rule %q: %w", r.line, name, err)
+		r.check, r.uses, err = parse(r.text)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", r.place(), err)
 		}
+		r.decides, r.keys = r.check, keysOf[r.name]
 	}
 	linked := map[*rule]bool{}
-	for _, name := range slices.Backward(names) { // the operator's rules first, to blame them
-		if err := p.link(name, linked); err != nil {
-			return nil, fmt.Errorf("line %d: rule %q: %w", p.rules[name].line, name, err)
+	for _, r := range slices.Backward(ordered) { // the operator's rules first, to blame them
+		if err := p.link(r, linked); err != nil {
+			return nil, fmt.Errorf("%s: %w", r.place(), err)
 		}
 	}
-	return p, nil
+	return p, p.keepTrustChecks(linked)
 }
 
+// inOrder returns the defaults, and then the operator's rules as the files have them.
+func (p *Policy) inOrder() []*rule {
+	return slices.SortedFunc(maps.Values(p.rules), func(a, b *rule) int {
+		return cmp.Or(cmp.Compare(a.path, b.path), cmp.Compare(a.line, b.line), cmp.Compare(a.name, b.name))
+	})
+}
+
+// fallback is the rule that oslo.policy takes in place of one that is not defined.
+const fallback = "default"
+
 // link resolves a rule's references. The map holds false for a rule under way.
-func (p *Policy) link(name string, linked map[*rule]bool) error {
-	r := p.rules[name]
-	if r == nil {
-		return fmt.Errorf("there is no rule %q", name)
-	}
-	if done, begun := linked[r]; done {
+func (p *Policy) link(r *rule, linked map[*rule]bool) error {
+	done, begun := linked[r]
+	if done {
 		return nil
-	} else if begun {
-		return fmt.Errorf("rule %q refers to itself", name)
+	}
+	if begun {
+		return fmt.Errorf("rule %q refers to itself", r.name)
 	}
 	linked[r] = false
 	for _, use := range r.uses {
-		if err := p.link(use.name, linked); err != nil {
+		use.rule = cmp.Or(p.rules[use.name], p.rules[fallback])
+		if use.rule == nil {
+			return fmt.Errorf("there is no rule %q", use.name)
+		}
+		if err := p.link(use.rule, linked); err != nil {
 			return err
 		}
-		use.check = p.rules[use.name].check
 	}
 	linked[r] = true
+	return nil
+}
+
+// keepTrustChecks gives each empty trust rule the check that Keystone then makes in code.
+func (p *Policy) keepTrustChecks(linked map[*rule]bool) error {
+	for name, text := range whenEmpty {
+		if p.rules[name].check != constant(true) {
+			continue
+		}
+		check, uses, err := parse(text)
+		if err != nil {
+			return err
+		}
+		if err := p.link(&rule{uses: uses}, linked); err != nil {
+			return err
+		}
+		p.rules[name].decides = check
+	}
 	return nil
 }

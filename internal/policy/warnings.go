@@ -1,0 +1,167 @@
+package policy
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// Warnings returns, with its line, each thing in the operator's rules that can't do
+// what it seems to.
+func (p *Policy) Warnings() (warnings []string) {
+	ordered := p.inOrder()
+	// users has, for each rule, the rules of calls that are decided with it.
+	users := map[*rule][]*rule{}
+	for _, r := range ordered {
+		if r.keys == nil {
+			continue
+		}
+		for _, used := range r.reach() {
+			users[used] = append(users[used], r)
+		}
+	}
+	for _, r := range ordered {
+		if !r.isOperators() {
+			continue
+		}
+		for _, problem := range p.problems(r, users) {
+			warning := r.place() + " " + problem
+			if !slices.Contains(warnings, warning) {
+				warnings = append(warnings, warning)
+			}
+		}
+	}
+	return warnings
+}
+
+func (p *Policy) problems(r *rule, users map[*rule][]*rule) (problems []string) {
+	if users[r] == nil {
+		problems = p.unusedProblems(r)
+	}
+	keys := keysOfAny(users[r])
+	eachAtom(r.check, false, func(atom check, negated bool) {
+		for _, key := range missingKeys(atom, keys) {
+			problems = append(problems, fmt.Sprintf("names %%(%s)s, which is never supplied to it%s%s", key, effect(negated), keyAdvice(key, keys)))
+		}
+		switch atom := atom.(type) {
+		case *callerCheck:
+			if !slices.Contains(attributes, atom.attribute) && !atom.asksForAdminToken() {
+				problems = append(problems, fmt.Sprintf("names %s, which no caller has%s%s", atom.attribute, effect(negated), attributeAdvice(atom.attribute)))
+			}
+		case *ruleCheck:
+			if atom.name != atom.rule.name {
+				problems = append(problems, fmt.Sprintf("names rule:%s, which is not defined, so the rule %q stands for it", atom.name, fallback))
+			}
+			for _, key := range lostKeys(atom, negated, keys, users) {
+				problems = append(problems, fmt.Sprintf("uses rule:%s, whose %%(%s)s is never supplied to it%s", atom.name, key, keyAdvice(key, keys)))
+			}
+		}
+	})
+	return problems
+}
+
+// unusedProblems finds a rule that is named like that of a call, and decides none.
+func (p *Policy) unusedProblems(r *rule) []string {
+	switch {
+	case p.Defines("identity:" + r.name):
+		return []string{fmt.Sprintf("decides no call; the rule of that call is %q", "identity:"+r.name)}
+	case slices.Contains(neverChecked, r.name) && r.text == "":
+		return nil
+	case strings.HasPrefix(r.name, "identity:") || strings.HasPrefix(r.name, "kds:"):
+		return []string{"decides no call, as none has a rule of that name"}
+	}
+	return nil
+}
+
+// keysOfAny returns the keys that any of some rules sees, or with no rules, that any rule does.
+func keysOfAny(rules []*rule) keySet {
+	all := keySet{}
+	for _, r := range rules {
+		all = append(all, r.keys...)
+	}
+	if rules == nil {
+		for _, keys := range keysOf {
+			all = append(all, keys...)
+		}
+	}
+	slices.Sort(all)
+	return slices.Compact(all)
+}
+
+func missingKeys(atom check, keys keySet) []string {
+	return slices.DeleteFunc(patternOf(atom).keys(), keys.has)
+}
+
+// lostKeys returns the keys that a helper has from other rules, and lacks here. A helper may
+// serve several kinds of call with a part for each, so this is only a mistake if the helper
+// can't hold here at all, or if a "not" turns the missing key into a pass.
+func lostKeys(use *ruleCheck, negated bool, keys keySet, users map[*rule][]*rule) (lost []string) {
+	neverHolds := !canHold(use, keys, map[*rule]bool{})
+	eachAtomWithin(use.rule, negated, func(owner *rule, atom check, negated bool) {
+		for _, key := range missingKeys(atom, keys) {
+			warnedThere := owner.isOperators() && !keysOfAny(users[owner]).has(key)
+			if (neverHolds || (negated && !isNullTest(atom))) && !warnedThere {
+				lost = append(lost, key)
+			}
+		}
+	})
+	return lost
+}
+
+// isNullTest recognises None:%(key)s, whose "not" goes with a comparison of the same key.
+func isNullTest(atom check) bool {
+	literal, ok := atom.(*literalCheck)
+	return ok && literal.literal.Null
+}
+
+// canHold is false for a check that fails for every caller, for lack of keys.
+func canHold(c check, keys keySet, known map[*rule]bool) bool {
+	switch c := c.(type) {
+	case *junction:
+		for _, part := range c.parts {
+			if canHold(part, keys, known) == c.decisive {
+				return c.decisive
+			}
+		}
+		return !c.decisive
+	case *ruleCheck:
+		if _, ok := known[c.rule]; !ok {
+			known[c.rule] = canHold(c.rule.check, keys, known)
+		}
+		return known[c.rule]
+	}
+	return len(missingKeys(c, keys)) == 0
+}
+
+func effect(negated bool) string {
+	if negated {
+		return `, so the "not" of that check holds for everyone`
+	}
+	return ", so that check never holds"
+}
+
+// keyAdvice names the keys that have taken the place of one from an older release.
+func keyAdvice(key string, keys keySet) string {
+	prefixes := []string{"filter_attr.", "target.", "request_body.", ""}
+	bare := key
+	for _, prefix := range prefixes {
+		bare = strings.TrimPrefix(bare, prefix)
+	}
+	var successors []string
+	for _, prefix := range prefixes {
+		if keys.has(prefix + bare) {
+			successors = append(successors, "%("+prefix+bare+")s")
+		}
+	}
+	if successors == nil {
+		return ""
+	}
+	return "; write " + strings.Join(successors, " or ")
+}
+
+func attributeAdvice(attribute string) string {
+	if successor := attributeSuccessors[attribute]; successor != "" {
+		return "; write " + successor
+	}
+	return ""
+}
