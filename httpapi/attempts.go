@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"context"
 	"errors"
 	"math"
 	"net/netip"
@@ -41,31 +42,41 @@ func (t tooSoon) Unwrap() error { return t.error }
 // attempt tries the secrets of some accounts, unless this client has got one of them
 // wrong too often. Counting by both keeps a proxy's other users, and the account's other
 // clients, out of it.
-func (c *call) attempt(accounts []string, try func() error) (err error) {
+func (c *call) attempt(accounts []string, try func(context.Context) error) error {
 	if c.failures == nil || len(accounts) == 0 {
-		return try()
+		return try(c.ctx())
 	}
 	address := c.client()
 	if address.Is6() { // whoever has one has its whole network
 		address = netip.PrefixFrom(address, 64).Masked().Addr()
 	}
 	client := address.As16()
-	key := string(client[:]) + accounts[0]
-	switch wait, err := c.failures.Begin(c.ctx(), key, c.node.DB.Now); {
-	case err != nil:
-		return fault.Unavailable.Errorf("Too many logins to this account are under way. Try again shortly.").Because(err)
-	case wait > 0:
+	ctx := login.WithHiddenCount(c.ctx(), c.failures.Twin(), string(client[:]))
+	return c.countOpenly(string(client[:]), accounts, func() error { return try(ctx) })
+}
+
+// countOpenly keeps the counts that give 429 when they run out.
+func (c *call) countOpenly(client string, accounts []string, try func() error) (err error) {
+	if len(accounts) == 0 {
+		return try()
+	}
+	key := client + accounts[0]
+	wait, err := c.failures.Begin(c.ctx(), key, c.node.DB.Now)
+	if err != nil {
+		return login.TooManyUnderWay(err)
+	}
+	if wait > 0 {
 		seconds := int(math.Ceil(wait.Seconds()))
 		return tooSoon{fault.TooMany.Errorf("There have been too many failed logins. Try again in %d s.", seconds), seconds}
 	}
 	defer func() { c.failures.End(key, c.node.DB.Now(), errors.Is(err, login.ErrWrongSecret)) }()
-	return c.attempt(accounts[1:], try)
+	return c.countOpenly(client, accounts[1:], try)
 }
 
 // login is how every route logs a user in.
 func (c *call) login(req login.Request) (result *login.Result, err error) {
-	err = c.attempt(req.Accounts(), func() (err error) {
-		result, err = c.node.Logins.Login(c.ctx(), req)
+	err = c.attempt(req.Accounts(c.node.DB.Snapshot()), func(ctx context.Context) (err error) {
+		result, err = c.node.Logins.Login(ctx, req)
 		if !strings.HasSuffix(c.route.path, "/s3tokens") { // which, like a validation, comes with every use of a service
 			c.triedLogin = true
 			c.auditLogin(req, result, err)
@@ -76,5 +87,6 @@ func (c *call) login(req login.Request) (result *login.Result, err error) {
 }
 
 func (c *call) changePassword(userID, original, next string) error {
-	return c.attempt([]string{login.Ref{ID: userID}.Account()}, func() error { return c.node.Logins.ChangePassword(c.ctx(), userID, original, next) })
+	account := login.Ref{ID: userID}.Account(c.node.DB.Snapshot())
+	return c.attempt([]string{account}, func(ctx context.Context) error { return c.node.Logins.ChangePassword(ctx, userID, original, next) })
 }

@@ -230,7 +230,11 @@ func (s *Service) ReadUser(ctx context.Context, u *identity.User) error {
 
 // Authenticate binds as the user who has a local id, or if that is empty a name, and returns
 // that user's copy. The error is [ErrRefused], or an unavailable fault.
-func (s *Service) Authenticate(ctx context.Context, domainID, localID, name, password string) (u *identity.User, err error) {
+//
+// Once the user is known, around is called to make the bind, or to refuse it.
+func (s *Service) Authenticate(
+	ctx context.Context, domainID, localID, name, password string, around func(u *identity.User, bind func() error) error,
+) (u *identity.User, err error) {
 	if password == "" { // which a directory would take for an anonymous bind, and accept
 		return nil, fmt.Errorf("%w: the password is empty", ErrRefused)
 	}
@@ -244,7 +248,7 @@ func (s *Service) Authenticate(ctx context.Context, domainID, localID, name, pas
 		if u == nil {
 			return fmt.Errorf("%w: it has no such user who is enabled, or several", ErrRefused)
 		}
-		return d.client.bind(ctx, entry.dn, password)
+		return around(u, func() error { return d.client.bind(ctx, entry.dn, password) })
 	})
 	return u, err
 }

@@ -34,15 +34,11 @@ func (p Application) prove(ctx context.Context, s *Service) (confirmation, error
 	if err != nil {
 		return nil, err
 	}
-	var owner string
-	var stored password.Hash
-	if found != nil {
-		owner, stored = state.Join("application", found.ID), found.Hash
+	if found == nil {
+		return nil, s.refuseAfterHash(ctx, p.Secret, errors.New("there is no such application credential"))
 	}
-	if ok, err := s.Hasher.Verify(ctx, owner, stored, p.Secret); err != nil {
+	if err := p.check(ctx, s, found); err != nil {
 		return nil, err
-	} else if !ok {
-		return nil, refuseSecret(errors.New("there is no such application credential, or its secret is wrong"))
 	}
 	upgrade(ctx, s, delegation.Applications, found, func(a *delegation.Application) *password.Hash { return &a.Hash }, p.Secret)
 	return func(_ state.View, a *attempt) error {
@@ -54,4 +50,18 @@ func (p Application) prove(ctx context.Context, s *Service) (confirmation, error
 		}
 		return a.delegate(format.ApplicationCredential, found.ID, &found.Terms)
 	}, nil
+}
+
+func (p Application) check(ctx context.Context, s *Service, found *delegation.Application) error {
+	owner := state.Join("application", found.ID)
+	return s.guess(ctx, owner, func(allowed bool) error {
+		if !allowed {
+			return s.refuseAfterHash(ctx, p.Secret, errTooManyGuesses)
+		}
+		ok, err := s.Hasher.Verify(ctx, owner, found.Hash, p.Secret)
+		if err == nil && !ok {
+			return refuseSecret(errors.New("the secret of the application credential is wrong"))
+		}
+		return err
+	})
 }

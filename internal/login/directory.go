@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/quoin-identity/quoin/internal/directory"
 	"github.com/quoin-identity/quoin/internal/domainconfig"
@@ -54,7 +55,20 @@ func (s *Service) bind(ctx context.Context, domainID string, p Password, known *
 	if p.User.Name == "" {
 		localID = known.LocalID
 	}
-	u, err := s.Directories.Authenticate(ctx, domainID, localID, p.User.Name, p.Secret)
+	// Only the directory knows which names mean one user, so the count waits for its answer.
+	counted := func(u *identity.User, bind func() error) error {
+		return s.guess(ctx, u.ID, func(allowed bool) error {
+			if !allowed {
+				return fmt.Errorf("%w: %w", directory.ErrRefused, errTooManyGuesses)
+			}
+			err := bind()
+			if errors.Is(err, directory.ErrRefused) {
+				return fmt.Errorf("%w: %w", ErrWrongSecret, err)
+			}
+			return err
+		})
+	}
+	u, err := s.Directories.Authenticate(ctx, domainID, localID, p.User.Name, p.Secret, counted)
 	if errors.Is(err, directory.ErrRefused) {
 		return nil, refuseSecret(err)
 	}

@@ -62,32 +62,50 @@ func (s *Service) mayTryPassword(v state.View, id string) (*identity.User, error
 // a disabled one, a locked one and a wrong password.
 func (s *Service) checkPassword(ctx context.Context, p Password) (*identity.User, error) {
 	v := s.DB.Snapshot()
-	u, why := p.User.user(v), errors.New("there is no such user")
+	u := p.User.user(v)
 	if domainID := p.User.inDirectory(v, u); domainID != "" {
 		return s.bind(ctx, domainID, p, u)
-	} else if u != nil {
-		u, why = s.mayTryPassword(v, u.ID)
 	}
-	var owner string
-	var stored password.Hash
-	if u != nil {
-		owner, stored = u.ID, u.Password.Hash
+	if u == nil {
+		return nil, s.refuseAfterHash(ctx, p.Secret, errors.New("there is no such user"))
 	}
-	ok, err := s.Hasher.Verify(ctx, owner, stored, p.Secret)
-	switch {
-	case err != nil:
+	if _, why := s.mayTryPassword(v, u.ID); why != nil {
+		return nil, s.refuseAfterHash(ctx, p.Secret, why)
+	}
+	err := s.guess(ctx, u.ID, func(allowed bool) error {
+		if !allowed {
+			return s.refuseAfterHash(ctx, p.Secret, errTooManyGuesses)
+		}
+		return s.judgePassword(ctx, u, p.Secret)
+	})
+	if err != nil {
 		return nil, err
-	case u == nil:
-		return nil, refuseSecret(why)
+	}
+	return u, nil
+}
+
+// refuseAfterHash takes as long as the refusal of a wrong secret.
+func (s *Service) refuseAfterHash(ctx context.Context, secret string, why error) error {
+	var none password.Hash
+	if _, err := s.Hasher.Verify(ctx, "", none, secret); err != nil {
+		return err
+	}
+	return refuseSecret(why)
+}
+
+func (s *Service) judgePassword(ctx context.Context, u *identity.User, secret string) error {
+	ok, err := s.Hasher.Verify(ctx, u.ID, u.Password.Hash, secret)
+	if err != nil {
+		return err
 	}
 	// If the store takes no writes, the answer is still the usual one.
 	if err := s.count(ctx, u.ID, ok); err != nil && !ok {
 		s.uncounted.add(u.ID, 1)
 	}
 	if !ok {
-		return nil, refuseSecret(fmt.Errorf("the password of user %s is wrong", u.ID))
+		return refuseSecret(fmt.Errorf("the password of user %s is wrong", u.ID))
 	}
-	return u, nil
+	return nil
 }
 
 // count records a wrong password, or clears the record after a right one. It writes

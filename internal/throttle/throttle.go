@@ -18,6 +18,9 @@ type Limiter struct {
 	period, step time.Duration
 	seed         maphash.Seed
 
+	makeTwin sync.Once
+	twin     *Limiter
+
 	mu sync.Mutex
 	// clear is when each key's failures will all have been forgiven.
 	clear    map[uint64]time.Time
@@ -32,10 +35,20 @@ type attempts struct {
 
 // New returns a limiter of at least one failure in a period.
 func New(failures int, period time.Duration) *Limiter {
+	return newLimiter(period, period/time.Duration(failures))
+}
+
+func newLimiter(period, step time.Duration) *Limiter {
 	return &Limiter{
-		period: period, step: period / time.Duration(failures), seed: maphash.MakeSeed(),
+		period: period, step: step, seed: maphash.MakeSeed(),
 		clear: map[uint64]time.Time{}, underWay: map[uint64]attempts{},
 	}
+}
+
+// Twin returns a second limiter with the same limit, which counts apart and has room of its own.
+func (l *Limiter) Twin() *Limiter {
+	l.makeTwin.Do(func() { l.twin = newLimiter(l.period, l.step) })
+	return l.twin
 }
 
 // debt is never more than a period, even if the clock has gone back.
