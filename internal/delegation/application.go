@@ -6,6 +6,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/assignment"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/orderedid"
 	"github.com/quoin-identity/quoin/internal/password"
 	"github.com/quoin-identity/quoin/internal/state"
 )
@@ -84,9 +85,10 @@ func CreateApplication(tx *state.Tx, a *Application, rules []AccessRule, allowed
 			return fault.Invalid.Errorf("Invalid application credential: the role %s is only this login's. The identity provider needs an authorization_ttl for it to last.", id)
 		}
 	}
+	ids := orderedid.For(tx, Rules)
 	for _, rule := range rules {
 		rule.UserID = a.UserID
-		id, err := ruleID(tx, rule)
+		id, err := ruleID(tx, rule, ids)
 		if err != nil {
 			return err
 		}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/orderedid"
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
@@ -42,7 +43,7 @@ func init() {
 
 // ruleID returns the id of the user's rule that has want's id or its content, and
 // stages a new one if there is none.
-func ruleID(tx *state.Tx, want AccessRule) (string, error) {
+func ruleID(tx *state.Tx, want AccessRule, ids *orderedid.Sequence) (string, error) {
 	if found := Rules.Find(tx, want.ID); found != nil && found.UserID == want.UserID {
 		return found.ID, nil
 	}
@@ -52,7 +53,7 @@ func ruleID(tx *state.Tx, want AccessRule) (string, error) {
 	if found := rulesByContent.Find(tx, want.content()); found != nil {
 		return found.ID, nil
 	}
-	want.ID = state.NewID()
+	want.ID = ids.Next()
 	return want.ID, Rules.Put(tx, &want)
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/catalog"
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/orderedid"
 	"github.com/quoin-identity/quoin/internal/resource"
 	"github.com/quoin-identity/quoin/internal/state"
 )
@@ -45,6 +46,11 @@ func (l *Limit) OwnerID() string { return cmp.Or(l.ProjectID, l.DomainID) }
 var (
 	Registered = state.NewTable("registered_limit", "registered limit", func(q *Quota) string { return q.ID })
 	Limits     = state.NewTable("limit", "limit", func(l *Limit) string { return l.ID })
+
+	// These come first, so that a service or a region has lost its limits by the time that
+	// its registered limits go.
+	_ = state.OwnedBy(Limits, catalog.Services, func(l *Limit) string { return l.ServiceID })
+	_ = state.OwnedBy(Limits, catalog.Regions, func(l *Limit) string { return l.RegionID })
 
 	_                    = state.OwnedBy(Registered, catalog.Services, func(q *Quota) string { return q.ServiceID })
 	_                    = state.OwnedBy(Registered, catalog.Regions, func(q *Quota) string { return q.RegionID })
@@ -85,7 +91,7 @@ func (r Resource) check(v state.View) error {
 }
 
 // Register stages a new registered limit if old is nil, and otherwise a change to
-// one that no limit refers to.
+// one that no limit refers to. A new one gets an id that sorts after the others.
 func Register(tx *state.Tx, old, q *Quota) error {
 	err := q.check(tx)
 	if err == nil && old != nil {
@@ -94,12 +100,20 @@ func Register(tx *state.Tx, old, q *Quota) error {
 	if err != nil {
 		return err
 	}
+	if old == nil {
+		q.ID = orderedid.For(tx, Registered).Next()
+	}
 	return Registered.Put(tx, q)
 }
 
-// Save stages new or changed limits, which the model judges together.
+// Save stages new or changed limits, which the model judges together. New ones get
+// ids that sort after the others.
 func (m Model) Save(tx *state.Tx, limits ...*Limit) error {
+	ids := orderedid.For(tx, Limits)
 	for _, l := range limits {
+		if Limits.Find(tx, l.ID) == nil {
+			l.ID = ids.Next()
+		}
 		if err := put(tx, l); err != nil {
 			return err
 		}

@@ -149,6 +149,8 @@ func (b *builder) applications() {
 			a.RoleIDs = append(a.RoleIDs, role.RoleID)
 		}
 		a.RoleIDs = b.lendable(table, r.ID, a.RoleIDs)
+		// Keystone numbers rules as it makes them, and this list is all that can keep their order.
+		slices.SortFunc(links[r.InternalID], func(x, y *keystonedb.ApplicationRule) int { return cmp.Compare(x.RuleID, y.RuleID) })
 		for _, link := range links[r.InternalID] {
 			// Without its rules it could do more than it can.
 			if len(rules[link.RuleID]) == 0 || delegation.Rules.Find(b.tx, rules[link.RuleID][0].ID) == nil {
