@@ -45,17 +45,11 @@ func BenchmarkCluster(b *testing.B) {
 	b.Run("strict", func(b *testing.B) {
 		ours, theirs := join(b, 0).validations(b, catalogPath), alone.validations(b, catalogPath)
 		ours.connections, theirs.connections = 256, 256
-		requireRatio(b, ours.side(b, "strict"), theirs.side(b, "alone"), 3, 0.5)
+		requireRatio(b, ours.side(b, "strict"), theirs.side(b, "alone"), longRounds, 0.5)
 	})
 	b.Run("lag", func(b *testing.B) {
 		revoker, bounded := join(b, 0), join(b, 1, "--staleness", "5s")
-		var p99 float64
-		for some := range slices.Chunk(subjects[1000:], 1000) {
-			if p99 = revocationLag(b, revoker, bounded, some); p99 < 50 {
-				break
-			}
-		}
-		requireAtMost(b, p99, 50, "p99-lag-ms")
+		requireAtMost(b, revocationLag(b, revoker, bounded, subjects[1000:]), 50, "p99-lag-ms")
 	})
 }
 
@@ -81,5 +75,6 @@ func revocationLag(b *testing.B, revoker, other *served, tokens []string) float6
 		lags = append(lags, time.Since(began).Seconds()*1000)
 	}
 	slices.Sort(lags)
+	b.Logf("of %d revocations, the median took %.1f ms and the slowest %.1f", len(lags), median(lags), lags[len(lags)-1])
 	return lags[len(lags)*99/100]
 }

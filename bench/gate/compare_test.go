@@ -3,11 +3,13 @@ package gate
 import (
 	"flag"
 	"log/slog"
+	"math"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/quoin-identity/quoin/bench/internal/verdict"
 	"github.com/quoin-identity/quoin/engine"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/synth"
@@ -29,53 +31,65 @@ func (s side) unit() string {
 
 const patience = 2 * time.Second
 
-// A miss counts only after so many attempts, over so long. A shared machine can favour
-// one side for the better part of a minute; slow code misses every time.
-const attempts, spell = 5, 100 * time.Second
+var allRounds = flag.Bool("all-rounds", false, "give every measurement its most rounds, for figures to quote")
 
-var allRounds = flag.Bool("all-rounds", false, "go on with a comparison's rounds when its verdict is settled, for figures to quote")
-
-// requireRatio measures both sides in turn, so that each pair of figures shares the
-// machine's mood, and fails unless the median of subject over base is at least the
-// target. It returns the median of each side.
-func requireRatio(b *testing.B, subject, base side, rounds int, target float64) (ours, theirs float64) {
+// measure stops the benchmark if a round gives no positive, finite result.
+func measure(b *testing.B, rounds verdict.Rounds, target float64, round func() float64) verdict.Figure {
 	b.Helper()
 	b.ReportMetric(0, "ns/op")
-	var ratio float64
-	for attempt, began := 0, time.Now(); attempt < attempts || time.Since(began) < spell; attempt++ {
-		var subjects, bases, ratios []float64
-		// Once most rounds are on one side of the target, the median of all will be.
-		for met, missed := 0, 0; met+missed < rounds && (*allRounds || 2*max(met, missed) < rounds); {
-			theirs, ours = base.rate(), subject.rate()
-			if bases, subjects, ratios = append(bases, theirs), append(subjects, ours), append(ratios, ours/theirs); ours/theirs >= target {
-				met++
-			} else {
-				missed++
-			}
-		}
-		ours, theirs, ratio = median(subjects), median(bases), median(ratios)
-		b.ReportMetric(ours, subject.unit())
-		b.ReportMetric(theirs, base.unit())
-		b.ReportMetric(ratio, "ratio")
-		if ratio >= target {
-			return ours, theirs
-		}
-		b.Logf("%s over %s is %.3f", subject.unit(), base.unit(), ratio)
+	if *allRounds {
+		rounds.Least = rounds.Most
 	}
-	b.Errorf("%s over %s is %.3f, and must reach %.3f", subject.unit(), base.unit(), ratio, target)
-	return ours, theirs
+	return verdict.Measure(rounds, target, func() float64 {
+		result := round()
+		if result <= 0 || math.IsNaN(result) || math.IsInf(result, 0) {
+			b.Fatalf("a round gave %v", result)
+		}
+		return result
+	})
+}
+
+// requireRatio measures both sides in turn, so that the two figures of a round share whatever
+// else the machine is doing. It fails unless the median of subject over base, in all the rounds,
+// is at least the target. It returns the median of the base.
+func requireRatio(b *testing.B, subject, base side, rounds verdict.Rounds, target float64) float64 {
+	b.Helper()
+	var subjects, bases []float64
+	ratio := measure(b, rounds, target, func() float64 {
+		theirs, ours := base.rate(), subject.rate()
+		bases, subjects = append(bases, theirs), append(subjects, ours)
+		return ours / theirs
+	})
+	b.ReportMetric(median(subjects), subject.unit())
+	b.ReportMetric(median(bases), base.unit())
+	b.ReportMetric(ratio.Median(), "ratio")
+	b.Logf("%s over %s is %v", subject.unit(), base.unit(), ratio)
+	if ratio.Median() < target {
+		b.Errorf("it must reach %.3f", target)
+	}
+	return median(bases)
+}
+
+// requireMedianAtMost is [requireAtMost] for a figure that differs from one round to the next.
+func requireMedianAtMost(b *testing.B, rounds verdict.Rounds, most float64, unit string, round func() float64) {
+	b.Helper()
+	figure := measure(b, rounds, most, round)
+	b.Logf("%s is %v", unit, figure)
+	requireAtMost(b, figure.Median(), most, unit)
 }
 
 func requireAtMost(b *testing.B, value, most float64, unit string) {
 	b.Helper()
 	b.ReportMetric(0, "ns/op")
-	if b.ReportMetric(value, unit); value > most {
+	b.ReportMetric(value, unit)
+	if value > most || math.IsNaN(value) {
 		b.Errorf("%.2f %s, and the most allowed is %v", value, unit, most)
 	}
 }
 
-// median takes the lower of two middle values.
-func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[(len(values)-1)/2] }
+func median(values []float64) float64 {
+	return verdict.Figure(slices.Sorted(slices.Values(values))).Median()
+}
 
 // rateOf times count calls of op, or as many as fit in a while if op has become very slow.
 func rateOf(count int, op func(i int)) float64 {

@@ -1,5 +1,6 @@
 // Package gate holds the benchmarks that gate every change. Each compares two
-// things within one run, and fails if their ratio misses its target:
+// things within one run, and fails if the median ratio of all its rounds misses
+// its target:
 //
 //	.ci/run gate
 //

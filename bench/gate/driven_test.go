@@ -16,13 +16,19 @@ import (
 
 	"github.com/quoin-identity/quoin/bench"
 	"github.com/quoin-identity/quoin/bench/internal/drive"
+	"github.com/quoin-identity/quoin/bench/internal/verdict"
 )
 
 const (
 	connections = 32
 	// Our own generator takes shorter rounds than wrk does.
-	drivenRound  = 300 * time.Millisecond
-	drivenRounds = 11
+	drivenRound = 300 * time.Millisecond
+)
+
+var (
+	drivenRounds = verdict.Rounds{Least: 7, Most: 31}
+	// A p99 is the noisiest figure, and stays off for many seconds at a time.
+	latencyRounds = verdict.Rounds{Least: 41, Most: 101}
 )
 
 // moveToClientCore confines this process until the benchmark ends. A server started
@@ -109,7 +115,7 @@ func BenchmarkLatencyAgainstNginx(b *testing.B) {
 	b.ReportMetric(median(ourTops), "quoin-top/s")
 	b.ReportMetric(median(theirTops), "nginx-top/s")
 	half := median(ourTops) / 2
-	requireRatio(b, theirs.p99("nginx", half), ours.p99("quoin", half), drivenRounds, 1.0/2)
+	requireRatio(b, theirs.p99("nginx", half), ours.p99("quoin", half), latencyRounds, 1.0/2)
 }
 
 // BenchmarkValidateDuringWrongPasswords has the server's one processor do both.
@@ -135,7 +141,7 @@ func BenchmarkValidateDuringWrongPasswords(b *testing.B) {
 		}
 		b.ReportMetric(float64(outcome.Operations[0].Count)/outcome.Elapsed.Seconds(), "guesses/s")
 		return rate
-	}}, validations, 5, 0.4)
+	}}, validations, drivenRounds, 0.4)
 }
 
 // BenchmarkGeneratorAgainstWrk runs the command, with all its checks of the answers.

@@ -15,6 +15,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/quoin-identity/quoin/bench/internal/verdict"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/synth"
 )
@@ -28,10 +29,10 @@ var (
 const (
 	catalogPath   = "/v3/auth/tokens"
 	noCatalogPath = catalogPath + "?nocatalog"
-
-	// longRounds is for rounds of a second, which is the least that wrk runs for.
-	longRounds = 7
 )
+
+// longRounds is for rounds of a second on each side, which is the least that wrk runs for.
+var longRounds = verdict.Rounds{Least: 5, Most: 21}
 
 func writeFile(b *testing.B, name, content string) string {
 	path := filepath.Join(b.TempDir(), name)

@@ -20,13 +20,17 @@ import (
 	"github.com/quoin-identity/quoin/bench/internal/chart"
 	"github.com/quoin-identity/quoin/bench/internal/drive"
 	"github.com/quoin-identity/quoin/bench/internal/stage"
+	"github.com/quoin-identity/quoin/bench/internal/verdict"
 	"github.com/quoin-identity/quoin/internal/cloudlogin"
 )
 
 var chartFile = flag.String("chart", "", "draw the comparison of validation with Keystone and nginx in this SVG `file`")
 
-// Keystone is so far behind that three rounds settle a comparison.
-const keystoneRounds = 3
+var (
+	keystoneRounds = verdict.Rounds{Least: 5, Most: 31}
+	// Each event slows Keystone down, so further rounds of revocations would flatter Quoin.
+	revocationRounds = verdict.Rounds{Least: 3, Most: 3}
+)
 
 // keystone returns the real Keystone that the OS_* variables name. Until the benchmark
 // ends, its catalog is as large as the usual cloud's.
@@ -112,7 +116,7 @@ func BenchmarkAgainstKeystone(b *testing.B) {
 		driver := warm.driven(b, catalogPath)
 		slow := stepping(b, "keystone", theirs, connections, time.Second, func(context.Context, *stage.Stage) (drive.Step, error) { return driver.step, nil })
 		fast := quoin.validations(b, catalogPath).side(b, "quoin")
-		_, keystoneRate := requireRatio(b, fast, slow, keystoneRounds, 300)
+		keystoneRate := requireRatio(b, fast, slow, keystoneRounds, 300)
 		if *chartFile != "" {
 			drawChart(b, fast, quoin.imitation(b, catalogPath).validations(b, catalogPath).side(b, "nginx"), keystoneRate)
 		}
@@ -131,13 +135,13 @@ func BenchmarkAgainstKeystone(b *testing.B) {
 	compare("s3", connections, 100, stage.S3)
 	b.Run("revoke", func(b *testing.B) { // last, as each event slows Keystone down
 		moveToClientCore(b)
-		requireRatio(b, revoking(b, "quoin", ours, 3200), revoking(b, "keystone", theirs, 2*connections), keystoneRounds, 50)
+		requireRatio(b, revoking(b, "quoin", ours, 3200), revoking(b, "keystone", theirs, 2*connections), revocationRounds, 50)
 	})
 }
 
 func drawChart(b *testing.B, quoin, nginx side, keystoneRate float64) {
 	var ours, theirs []float64
-	for range longRounds {
+	for range longRounds.Most {
 		theirs, ours = append(theirs, nginx.rate()), append(ours, quoin.rate())
 	}
 	b.ReportMetric(median(theirs), nginx.unit())

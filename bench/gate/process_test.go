@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/quoin-identity/quoin/bench/internal/verdict"
 	"github.com/quoin-identity/quoin/bench/quointest"
 )
 
@@ -111,13 +112,11 @@ func (p *process) cpu() time.Duration {
 
 // BenchmarkTestHelper takes the median of a few starts, as a test pays for every one.
 func BenchmarkTestHelper(b *testing.B) {
-	var millis []float64
-	for range 9 {
+	requireMedianAtMost(b, verdict.Rounds{Least: 9, Most: 31}, 100, "ms-to-start", func() float64 {
 		began := time.Now()
 		quointest.Start(b)
-		millis = append(millis, time.Since(began).Seconds()*1000)
-	}
-	requireAtMost(b, median(millis), 100, "ms-to-start")
+		return time.Since(began).Seconds() * 1000
+	})
 }
 
 func BenchmarkIdleServer(b *testing.B) {

@@ -1,13 +1,13 @@
 package gate
 
 import (
-	"fmt"
 	"runtime"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/quoin-identity/quoin/bench/internal/verdict"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/synth"
 )
@@ -33,11 +33,11 @@ func together(ops ...func(int)) float64 {
 
 // awaitTwoProcessors returns when two engines that share nothing run twice as fast as
 // one. For seconds at a time a shared machine can give one processor, or two threads of one.
-func awaitTwoProcessors(b *testing.B, one, other func(int)) {
-	for began := time.Now(); together(one, other) < 1.9*together(one); {
-		if time.Since(began) > 20*time.Second {
-			fmt.Println("Not measured on two processors: two separate engines do not run twice as fast here")
-			b.SkipNow()
+// It comes before a round and knows nothing of its result, so it picks no rounds.
+func awaitTwoProcessors(b *testing.B, deadline time.Time, one, other func(int)) {
+	for together(one, other) < 1.9*together(one) {
+		if time.Now().After(deadline) {
+			b.Fatal("this machine does not give two processors: two separate engines do not run twice as fast as one")
 		}
 	}
 }
@@ -51,8 +51,9 @@ func BenchmarkValidateOnTwoProcessors(b *testing.B) {
 	first, second := validators()
 	separate, _ := validators()
 	runtime.GC()
+	deadline := time.Now().Add(2 * time.Minute)
 	requireRatio(b, side{"two", func() float64 { return together(first, second) }}, side{"one", func() float64 {
-		awaitTwoProcessors(b, first, separate)
+		awaitTwoProcessors(b, deadline, first, separate)
 		return together(first)
-	}}, 21, 1.8)
+	}}, verdict.Rounds{Least: 21, Most: 101}, 1.8)
 }

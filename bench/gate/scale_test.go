@@ -2,7 +2,6 @@ package gate
 
 import (
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
@@ -12,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/quoin-identity/quoin/bench/internal/verdict"
 	"github.com/quoin-identity/quoin/engine"
 	"github.com/quoin-identity/quoin/httpapi"
 	"github.com/quoin-identity/quoin/internal/node"
@@ -61,7 +61,7 @@ func BenchmarkLargeCloud(b *testing.B) {
 	large, small := scale(b, e, largeCloud), scale(b, open(b, b.TempDir(), usual), usual)
 	compare := func(name string, count int, op operation) {
 		b.Run(name, func(b *testing.B) {
-			requireRatio(b, large.side(b, "large", count, op), small.side(b, "small", count, op), 9, 1.0/2)
+			requireRatio(b, large.side(b, "large", count, op), small.side(b, "small", count, op), verdict.Rounds{Least: 9, Most: 45}, 1.0/2)
 		})
 	}
 	compare("write", 100, func(_ synth.Cloud, i int) (_, _, _, _ string) {
@@ -88,16 +88,16 @@ func BenchmarkLargeCloud(b *testing.B) {
 	check(e.Close())
 
 	b.Run("start", func(b *testing.B) {
-		ready := math.Inf(1)
-		for i := 0; i < attempts && ready > 5; i++ {
+		var resident, peak float64 // the most of any start
+		requireMedianAtMost(b, verdict.Rounds{Least: 3, Most: 9}, 5, "s-to-ready", func() float64 {
 			p := serve(b, dir)
+			defer p.stop()
 			time.Sleep(time.Second)
-			ready = p.ready.Seconds()
-			requireAtMost(b, p.mebibytes("VmRSS"), 600, "MiB")
-			requireAtMost(b, p.mebibytes("VmHWM"), 600, "peak-MiB")
-			p.stop()
-		}
-		requireAtMost(b, ready, 5, "s-to-ready")
+			resident, peak = max(resident, p.mebibytes("VmRSS")), max(peak, p.mebibytes("VmHWM"))
+			return p.ready.Seconds()
+		})
+		requireAtMost(b, resident, 600, "MiB")
+		requireAtMost(b, peak, 600, "peak-MiB")
 	})
 	b.Run("tokens", func(b *testing.B) {
 		quoin, caller := serve(b, dir, onServerCore...), large.caller

@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/quoin-identity/quoin/bench/internal/verdict"
 	"github.com/quoin-identity/quoin/engine"
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/assignment"
@@ -26,10 +27,9 @@ import (
 )
 
 // Short rounds let both sides of a comparison share the machine's mood.
-const (
-	tokensPerRound = 10_000
-	shortRounds    = 45
-)
+const tokensPerRound = 10_000
+
+var shortRounds = verdict.Rounds{Least: 45, Most: 180}
 
 func validator(e *engine.Engine, tokens []string) func(int) {
 	return func(i int) {
@@ -54,7 +54,7 @@ func unseen(b *testing.B, name string, e *engine.Engine, subject func(int) forma
 	var tokens []string
 	return side{name, func() float64 {
 		if len(tokens) == 0 {
-			tokens = packed(must(synth.Tokens(b.Context(), node.Of(e), shortRounds*tokensPerRound, subject)))
+			tokens = packed(must(synth.Tokens(b.Context(), node.Of(e), shortRounds.Least*tokensPerRound, subject)))
 			runtime.GC()
 		}
 		round := tokens[:tokensPerRound]
@@ -225,6 +225,6 @@ func BenchmarkValidateDuringWrites(b *testing.B) {
 		})
 	}}
 	quiet := side{"quiet", func() float64 { return during(func() { time.Sleep(perRound * time.Second / perSecond) }) }}
-	requireRatio(b, writing, quiet, 21, 0.8)
+	requireRatio(b, writing, quiet, verdict.Rounds{Least: 15, Most: 61}, 0.8)
 	b.ReportMetric(float64(written)/spent.Seconds(), "writes/s")
 }

@@ -15,17 +15,18 @@ import (
 	"time"
 
 	"golang.org/x/perf/benchfmt"
-	"golang.org/x/perf/benchmath"
+
+	"github.com/quoin-identity/quoin/bench/internal/verdict"
 )
 
 const (
-	// A path fails if, after every attempt, it is slower by more than the margin and
-	// chance is an unlikely cause. Each attempt adds to the runs of those before it.
-	margin, alpha      = 1.15, 0.01
-	attempts, runsEach = 4, 8
+	// margin is how many times as long as before a path may take, in the median round.
+	margin = 1.15
 
 	here = "bench/gate/hot"
 )
+
+var rounds = verdict.Rounds{Least: 11, Most: 61}
 
 // git runs at the root of a repository, and returns nothing if it fails.
 func git(b testing.TB, root string, args ...string) string {
@@ -90,17 +91,18 @@ func (r *revision) measure(b *testing.B, pattern string) {
 	}
 }
 
-// slowdown returns the median ratio of runs that were made side by side, and the
-// p-value of benchstat's test that the two have the same times.
-func slowdown(before, after []float64) (ratio, p float64) {
-	var ratios []float64
-	for i := range before {
-		ratios = append(ratios, after[i]/before[i])
-	}
-	sample := func(times []float64) *benchmath.Sample {
-		return benchmath.NewSample(slices.Clone(times), &benchmath.DefaultThresholds)
-	}
-	return benchmath.AssumeNothing.Summary(sample(ratios), 0.95).Center, benchmath.AssumeNothing.Compare(sample(before), sample(after)).P
+// slowdown returns how many times as long a path takes, in runs that were made side by side. It
+// uses the runs that there are, and then makes more of that path alone.
+func slowdown(b *testing.B, before, after *revision, name string) verdict.Figure {
+	round := -1
+	return verdict.Measure(rounds, margin, func() float64 {
+		round++
+		if round == len(after.times[name]) {
+			before.measure(b, "^"+regexp.QuoteMeta(name)+"$")
+			after.measure(b, "^"+regexp.QuoteMeta(name)+"$")
+		}
+		return after.times[name][round] / before.times[name][round]
+	})
 }
 
 // BenchmarkAgainstPreviousMain compares with the commit that QUOIN_GATE_BASE names, if it is set.
@@ -111,39 +113,33 @@ func BenchmarkAgainstPreviousMain(b *testing.B) {
 		base = previousMain(b, root)
 	}
 	if base == "" {
-		fmt.Println("Not compared with the previous main: git has no commit with", here)
-		b.SkipNow()
+		b.Fatal("there is nothing to compare with: git has no commit with", here)
 	}
 	archive := filepath.Join(b.TempDir(), "base.tar")
 	run(b, root, "git", "archive", "--output", archive, "--end-of-options", base)
 	run(b, tree, "tar", "-xf", archive)
 	before, after := build(b, tree), build(b, root)
 
-	var suspects []string
-	for attempt, pattern := 0, "."; attempt < attempts && (attempt == 0 || len(suspects) > 0); attempt++ {
-		for i := range 2 * runsEach { // before, after, after, before, and so on
-			[]*revision{before, after}[(i+1)/2%2].measure(b, pattern)
-		}
-		suspects = nil
-		for name, times := range before.times {
-			if len(times) != len(after.times[name]) {
-				delete(before.times, name)
-			} else if ratio, _ := slowdown(times, after.times[name]); ratio > margin {
-				suspects = append(suspects, regexp.QuoteMeta(name))
-			}
-		}
-		pattern = "^(" + strings.Join(suspects, "|") + ")$"
+	for range rounds.Least {
+		before.measure(b, ".")
+		after.measure(b, ".")
 	}
-	if len(before.times) == 0 {
+	fmt.Println("Time taken, over that of", git(b, root, "log", "-1", "--format=%h %s", base))
+	compared := 0
+	for _, name := range slices.Sorted(maps.Keys(after.times)) {
+		if before.times[name] == nil {
+			fmt.Printf("  %-24s is new\n", name)
+			continue
+		}
+		compared++
+		ratio := slowdown(b, before, after, name)
+		fmt.Printf("  %-24s %v\n", name, ratio)
+		if ratio.Median() > margin {
+			b.Errorf("%s takes %.2f times as long as it did, and the most allowed is %v", name, ratio.Median(), margin)
+		}
+	}
+	if compared == 0 {
 		b.Fatalf("%s has none of today's paths", base)
-	}
-	fmt.Println("Compared with", git(b, root, "log", "-1", "--format=%h %s", base))
-	for _, name := range slices.Sorted(maps.Keys(before.times)) {
-		ratio, p := slowdown(before.times[name], after.times[name])
-		fmt.Printf("  %-24s %+6.1f%% time (p=%.3f n=%d)\n", name, 100*(ratio-1), p, len(after.times[name]))
-		if ratio > margin && p < alpha {
-			b.Errorf("%s takes %.2f times as long as it did, and the most allowed is %v", name, ratio, margin)
-		}
 	}
 	b.ReportMetric(0, "ns/op")
 }
