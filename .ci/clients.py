@@ -7,6 +7,7 @@ import logging
 import os
 import struct
 import subprocess
+import sys
 import time
 import unittest
 import uuid
@@ -96,4 +97,5 @@ class Clients(unittest.TestCase):
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    unittest.main()
+    result = unittest.main(exit=False).result
+    sys.exit(0 if result.wasSuccessful() and result.testsRun and not result.skipped else "a client's test has failed or has not run")
