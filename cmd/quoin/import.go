@@ -78,9 +78,6 @@ func checkCarried(settings *migrate.Settings) (mistakes error) {
 	s, flags, places := &server{}, pflag.NewFlagSet("serve", pflag.ContinueOnError), map[string]string{}
 	s.declare(flags)
 	for _, c := range settings.Carried {
-		if c.Key == "policy-file" { // which is not written yet, and has been checked
-			continue
-		}
 		if err := setFlag(flags.Lookup(c.Key), c.Value); err != nil {
 			mistakes = errors.Join(mistakes, fmt.Errorf("%s: %w", c.From, err))
 		}

@@ -49,6 +49,9 @@ type Dump struct {
 	NonlocalUsers         []NonlocalUser         `table:"nonlocal_user"`
 	IDMappings            []IDMapping            `table:"id_mapping"`
 
+	// Revisions is the last migration of each branch of the schema, if the database records them.
+	Revisions []string
+
 	// Unknown counts the rows of each other table, and as table.column the values of each
 	// other column, where there are any.
 	Unknown map[string]int

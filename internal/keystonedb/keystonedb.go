@@ -49,8 +49,10 @@ func Open(ctx context.Context, url string) (*Database, error) {
 // Close ends the connection.
 func (d *Database) Close() error { return errors.Join(d.conn.Close(), d.pool.Close()) }
 
+const revisionTable = "alembic_version"
+
 // bookkeeping is the tables that hold nothing of the cloud's.
-var bookkeeping = []string{"alembic_version", "migrate_version", "config_register"}
+var bookkeeping = []string{revisionTable, "migrate_version", "config_register"}
 
 // snapshot is the transaction in which everything is read.
 type snapshot struct {
@@ -87,7 +89,23 @@ func (d *Database) Read(ctx context.Context, progress func()) (*Dump, error) {
 		}
 		delete(tables, name)
 	}
+	if _, found := tables[revisionTable]; found {
+		if err := s.readRevisions(ctx); err != nil {
+			return nil, fmt.Errorf("reading the table %s: %w", revisionTable, err)
+		}
+	}
 	return s.dump, s.countUnknown(ctx, slices.Collect(maps.Keys(tables)))
+}
+
+func (s *snapshot) readRevisions(ctx context.Context) error {
+	var rows []struct {
+		Revision string `db:"version_num"`
+	}
+	err := s.read(ctx, revisionTable, reflect.ValueOf(&rows).Elem())
+	for _, row := range rows {
+		s.dump.Revisions = append(s.dump.Revisions, row.Revision)
+	}
+	return err
 }
 
 // tables says of each whether it takes part in transactions.

@@ -67,6 +67,11 @@ func (j Job) Run(ctx context.Context) (*Report, error) {
 	if err != nil {
 		return nil, err
 	}
+	settings := j.Source.Settings
+	settings.settled, err = settings.source.settle(releaseOf(dump.Revisions))
+	if err != nil {
+		return nil, err
+	}
 	report := &Report{}
 	ops, err := j.convert(ctx, dump, old, report)
 	switch {

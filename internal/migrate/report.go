@@ -88,10 +88,8 @@ func (r *Report) Write(w io.Writer, s *Settings) error {
 	for _, c := range r.Counts {
 		fmt.Fprintf(table, "  %s\t%d\n", c.Kind, c.Records)
 	}
-	if len(s.Carried) > 0 {
-		fmt.Fprintln(table, "\nSettings that carry over:")
-	}
-	for _, c := range s.Carried {
+	fmt.Fprintln(table, "\nSettings that carry over:")
+	for _, c := range s.allCarried() {
 		fmt.Fprintf(table, "  %s\t%s\t%s\n", c.Key, printable(c.Value), c.From)
 	}
 	if len(s.Left) > 0 {
@@ -100,8 +98,14 @@ func (r *Report) Write(w io.Writer, s *Settings) error {
 	for _, name := range s.Left {
 		fmt.Fprintf(table, "  %s\n", printable(name.String()))
 	}
-	if len(s.Notices) > 0 {
-		fmt.Fprintf(table, "\nTo know:\n  %s\n", strings.Join(s.Notices, "\n  "))
+	if notices := slices.Concat(s.Notices, s.settled.notices); len(notices) > 0 {
+		fmt.Fprintf(table, "\nTo know:\n  %s\n", strings.Join(notices, "\n  "))
+	}
+	if len(s.settled.warnings) > 0 {
+		fmt.Fprintln(table, "\nWarnings about the policy:")
+	}
+	for _, warning := range s.settled.warnings {
+		fmt.Fprintf(table, "  %s\n", printable(warning))
 	}
 	if len(r.Problems) == 0 { // whose rows others may need
 		r.Left.write(table, "Rows that are left behind, as Keystone can't use them either:")

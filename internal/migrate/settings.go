@@ -2,7 +2,6 @@ package migrate
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -15,7 +14,6 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/quoin-identity/quoin/internal/osloconf"
-	"github.com/quoin-identity/quoin/internal/policy"
 	"github.com/quoin-identity/quoin/internal/resource"
 	"github.com/quoin-identity/quoin/internal/userfile"
 )
@@ -37,7 +35,9 @@ type Settings struct {
 	// Notices is how Quoin will behave otherwise than this Keystone does.
 	Notices []string
 
-	rules []userfile.Entry
+	source sourcePolicy
+	// settled is set by an import, once it has read the database.
+	settled settledPolicy
 }
 
 // Carried is a setting of quoin serve.
@@ -116,43 +116,6 @@ func (c carrier) compliance() {
 	c.number("idle-limit", "d", compliance, "disable_user_account_days_inactive", 0)
 }
 
-// policy gathers the rules of the policy file and then of the policy directories.
-func (c carrier) policy() error {
-	const group = "oslo_policy"
-	named := c.Text(group, "policy_file", "", osloconf.Name{Group: osloconf.Default, Option: "policy_file"})
-	paths := []string{c.Locate(named)}
-	if named == "" {
-		paths[0] = cmp.Or(c.Locate("policy.yaml"), c.Locate("policy.json"))
-	} else if paths[0] == "" {
-		c.Notices = append(c.Notices, fmt.Sprintf("[%s] policy_file is %q, and there is no such file here. The default rules will hold.", group, named))
-	}
-	for _, name := range c.All(group, "policy_dirs", "policy.d") {
-		entries, err := os.ReadDir(c.Locate(name))
-		if err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return err
-		}
-		for _, e := range entries {
-			if !e.IsDir() && !strings.HasPrefix(e.Name(), ".") {
-				paths = append(paths, filepath.Join(c.Locate(name), e.Name()))
-			}
-		}
-	}
-	for _, path := range slices.DeleteFunc(paths, func(path string) bool { return path == "" }) {
-		rules, err := userfile.ReadMapping(path)
-		if err == nil {
-			_, err = policy.Compile(policy.File{Path: path, Entries: append(slices.Clone(c.rules), rules...)})
-		}
-		if err != nil {
-			return fmt.Errorf("the policy can't be imported: %w", err)
-		}
-		c.rules = append(c.rules, rules...)
-	}
-	if c.rules != nil {
-		c.set("policy-file", policyFile, group, "policy_file")
-	}
-	return nil
-}
-
 func (c carrier) notice(s *Source) {
 	add := func(when bool, text string) {
 		if when {
@@ -160,8 +123,6 @@ func (c carrier) notice(s *Source) {
 		}
 	}
 	add(s.tokenKeys == "", "[token] provider is not fernet, so Keystone's tokens will not be accepted, and everyone must log in again.")
-	scopes, defaults := c.Bool("oslo_policy", "enforce_scope", false), c.Bool("oslo_policy", "enforce_new_defaults", false)
-	add(!scopes || !defaults, "Quoin's rules are Keystone's current defaults, with enforce_scope on. An older Keystone, or one that turns those off, allows some calls that Quoin refuses.")
 	for _, method := range []string{"password", "token", "oauth1", "application_credential", "totp"} {
 		add(!slices.Contains(s.methods, method), "[auth] methods leaves out "+method+", which Quoin always serves and counts in MFA rules.")
 	}
@@ -171,17 +132,19 @@ func (c carrier) notice(s *Source) {
 	add(!c.Bool("endpoint_filter", "return_all_endpoints_if_no_filter", true), "A project with no endpoint filter gets the whole catalog from Quoin.")
 }
 
+func (s *Settings) allCarried() []Carried { return slices.Concat(s.Carried, s.settled.carried) }
+
 // Write replaces the files of an earlier import.
 func (s *Settings) Write(dir string) error {
 	var settings, rules yaml.Node
 	text := func(value string) *yaml.Node { return &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Value: value} }
-	for _, c := range s.Carried {
+	for _, c := range s.allCarried() {
 		value := text(c.Value)
 		value.Style, value.LineComment = yaml.DoubleQuotedStyle, c.From.String()
 		settings.Content = append(settings.Content, text(c.Key), value)
 	}
-	for i, rule := range s.rules {
-		if !slices.ContainsFunc(s.rules[i+1:], func(later userfile.Entry) bool { return later.Key == rule.Key }) {
+	for i, rule := range s.settled.rules {
+		if !slices.ContainsFunc(s.settled.rules[i+1:], func(later userfile.Entry) bool { return later.Key == rule.Key }) {
 			rules.Content = append(rules.Content, text(rule.Key), rule.Value)
 		}
 	}
