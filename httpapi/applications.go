@@ -87,10 +87,22 @@ func ofUser[T any](col *collection[T], byUser *state.Index[T]) crud {
 func applicationRoutes() []route {
 	a, r := ofUser(applications, delegation.ApplicationsByUser), ofUser(accessRules, delegation.RulesByUser)
 	a.create.handle, a.get.aim, a.remove.aim = createApplication, aimAtOwner, aimAtOwner
+	r.list.handle = listAccessRules
 	return slices.Concat(
 		admitting(viaApplication, []route{a.list, a.get, r.list, r.get}),
 		admitting(viaUnrestrictedApplication, []route{a.create, a.remove, r.remove}),
 	)
+}
+
+// listAccessRules pages in the order of the rules' making, which is not always that of their ids.
+func listAccessRules(c *call) (*reply, error) {
+	asked, err := accessRules.conditions(c)
+	if err != nil {
+		return nil, err
+	}
+	rules := delegation.RulesInOrder(c.view, c.params["user_id"])
+	marker := slices.IndexFunc(rules, func(r *delegation.AccessRule) bool { return r.ID == c.query.Get("marker") })
+	return accessRules.page(c, slices.Values(rules[marker+1:]), asked)
 }
 
 // aimAtOwner shows the rule the credential's real owner, whoever the path names.

@@ -46,6 +46,8 @@ type call struct {
 	draft any
 	// made is the id of what the call has created, if its reply is no JSON record.
 	made string
+	// changes is what the call has changed, where its route and its path don't tell it all.
+	changes []change
 	// triedLogin makes any failure worth a line of the log.
 	triedLogin bool
 }

@@ -34,10 +34,12 @@ var endpoints = declare(collection[catalog.Endpoint]{
 	fresh: func(*call) *catalog.Endpoint { return &catalog.Endpoint{ID: state.NewID(), Enabled: true} },
 	read:  readEndpoint,
 	save: func(c *call, tx *state.Tx, _, e *catalog.Endpoint) error {
+		c.forgetChanges()
 		if usesOldRegionKey(c.member("endpoint")) && catalog.Regions.Find(tx, e.RegionID) == nil {
 			if err := catalog.SaveRegion(tx, nil, &catalog.Region{ID: e.RegionID}); err != nil {
 				return err
 			}
+			c.noteChange("created.region", e.RegionID, nil)
 		}
 		return catalog.SaveEndpoint(tx, e)
 	},
