@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"maps"
 	"slices"
 	"strings"
 )
@@ -17,6 +18,9 @@ func (s keySet) has(key string) bool {
 		return key == own
 	})
 }
+
+// Names returns the rules that calls are checked against.
+func Names() []string { return slices.Sorted(maps.Keys(keysOf)) }
 
 // Keys returns the keys of the target that a rule sees. One that ends in a dot stands
 // for every key that begins so.

@@ -119,3 +119,25 @@ func TestValuesFollowsAPathThroughObjectsAndLists(t *testing.T) {
 		}
 	}
 }
+
+func TestATargetIsFlattenedAsInKeystone(t *testing.T) {
+	document := []byte(`{"a":{"b":1.50,"c":{},"d.e":"x"},"list":[" x",2,null],"zero":-0,"twice":{"x":1},"twice.x":2,"x_y":1,"x-y":2}`)
+	for path, want := range map[string]string{
+		"a.b": "1.5", "a.d.e": "x", "list": "['x', 2, None]", "zero": "0", "twice.x": "ambiguous", "x_y": "ambiguous",
+		"a": "missing", "a.c": "missing", "a.b.c": "missing", "list.0": "missing",
+	} {
+		value, ok := policy.InBody(document, path)
+		got := value.Text
+		if !ok {
+			got = "missing"
+		} else if value.Spelling == policy.Ambiguous {
+			got = "ambiguous"
+		}
+		if got != want {
+			t.Errorf("%s is %s, want %s", path, got, want)
+		}
+	}
+	if value, _ := policy.InRecord(document, "x_y"); value != policy.Text("1") {
+		t.Errorf("an extra attribute hides a record's own: %v", value)
+	}
+}

@@ -1,0 +1,261 @@
+package httpapi_test
+
+import (
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/quoin-identity/quoin/internal/apitest"
+)
+
+// policed is a cloud whose policy file a test replaces. Its user u is a member of the project p.
+type policed struct {
+	*namedCloud
+	path   string
+	member apitest.Client
+}
+
+func newPoliced(t *testing.T, adjust ...func(*apitest.Setup)) *policed {
+	t.Helper()
+	c := &policed{path: apitest.File(t, "")}
+	c.namedCloud = parallelCloud(t, append(adjust, func(s *apitest.Setup) { s.API.PolicyFile = c.path })...)
+	c.add("project", "p")
+	c.member = c.persona("u", "member", c.project("p"))
+	return c
+}
+
+// under puts rules in force, each a line of a name without "identity:" and a check.
+func (c *policed) under(rules string) {
+	c.T.Helper()
+	var file strings.Builder
+	for line := range strings.Lines(strings.TrimSpace(c.fill(rules))) {
+		name, check, _ := strings.Cut(strings.TrimSpace(line), " ")
+		file.WriteString(`"identity:` + name + `": "` + check + "\"\n")
+	}
+	if err := os.WriteFile(c.path, []byte(file.String()), 0o600); err != nil {
+		c.T.Fatal(err)
+	}
+	if err := c.API.ReloadPolicy(); err != nil {
+		c.T.Fatal(err)
+	}
+}
+
+func TestAnEmptyTrustRuleKeepsTheBuiltInCheck(t *testing.T) {
+	c := newPoliced(t)
+	trustee, stranger := c.persona("v", "member", c.project("p")), c.persona("w", "member", c.project("p"))
+	const one = "/v3/OS-TRUST/trusts/<trust>"
+	reads := func(status string) string {
+		return status + " GET " + one + "\n" + status + " GET " + one + "/roles\n" + status + " GET " + one + "/roles/<member>\n"
+	}
+	newTrust := func() {
+		c.ids["trust"] = c.send(c.member, `201 POST /v3/OS-TRUST/trusts `+
+			`{"trust":{"trustor_user_id":"<u>","trustee_user_id":"<v>","project_id":"<p>","roles":[{"id":"<member>"}]}}`).Text("trust.id")
+	}
+	all := func(check string) {
+		c.under(strings.ReplaceAll("list_trusts ?\nget_trust ?\nlist_roles_for_trust ?\nget_role_for_trust ?\ndelete_trust ?", "?", check))
+	}
+	for _, empty := range []string{"", "@", "( @ )"} {
+		all(empty)
+		newTrust()
+		c.send(stranger, reads("403")+"403 DELETE "+one+`
+			403 GET /v3/OS-TRUST/trusts
+			403 GET /v3/OS-TRUST/trusts?limit=5
+			403 GET /v3/OS-TRUST/trusts?trustor_user_id=
+			403 GET /v3/OS-TRUST/trusts?trustor_user_id=<u>`)
+		c.admin(reads("403") + "403 DELETE " + one + "\n200 GET /v3/OS-TRUST/trusts")
+		c.send(trustee, reads("200")+"403 DELETE "+one)
+		c.send(c.member, reads("200")+"200 GET /v3/OS-TRUST/trusts?trustor_user_id=<u>\n204 DELETE "+one)
+	}
+	all("role:member")
+	newTrust()
+	c.send(stranger, reads("200")+"200 GET /v3/OS-TRUST/trusts\n204 DELETE "+one)
+}
+
+func TestARuleSeesTheFiltersThatAListIsHeldTo(t *testing.T) {
+	c := newPoliced(t)
+	c.add("project", "child", `"parent_id":"<p>"`)
+	c.add("group", "secret")
+	c.under(`
+		list_projects project_id:%(filter_attr.parent_id)s
+		list_groups role:reader and not 'secret':%(filter_attr.name)s
+		list_users not 'False':%(filter_attr.enabled)s
+		list_role_assignments user_id:%(filter_attr.user.id)s
+		list_endpoints 'public':%(filter_attr.interface)s
+		list_services domain_id:%(filter_attr.type)s or None:%(filter_attr.type)s
+		list_policies 'text':%(filter_attr.type)s`)
+	c.lists(c.member, "/v3/projects?parent_id=<p>", "child")
+	c.lists(c.member, "/v3/projects?parent_id=<p>&parent_id=default", "")
+	c.send(c.member, `
+		403 GET /v3/projects
+		403 GET /v3/projects?parent_id=default&parent_id=<p>
+		403 GET /v3/projects?parent_id__contains=<p>
+		403 GET /v3/projects?filter_attr.parent_id=<p>
+		403 GET /v3/projects {"filter_attr":{"parent_id":"<p>"}}
+		403 GET /v3/groups?name=secret
+		403 GET /v3/groups?name=SECRET
+		403 GET /v3/groups?%6eame=%73ecret
+		200 GET /v3/groups?name=open
+		200 GET /v3/groups
+		403 GET /v3/users?enabled=False
+		403 GET /v3/users?enabled=0
+		200 GET /v3/users?enabled=1
+		200 GET /v3/role_assignments?user.id=<u>
+		403 GET /v3/role_assignments?user.id=<root>
+		403 GET /v3/role_assignments?user.id=
+		200 GET /v2.0/users/<u>/roleRefs
+		403 GET /v2.0/users/<root>/roleRefs?user.id=<u>
+		200 GET /v3/endpoints?interface=public
+		403 GET /v2.0/endpoints?interface=public
+		403 GET /v3/services?type=None
+		403 GET /v3/services?type=
+		403 GET /v3/policies?type=text`)
+}
+
+func TestARuleSeesTheBodyThatTheHandlerActsOn(t *testing.T) {
+	c := newPoliced(t)
+	c.under(`
+		create_project project_id:%(request_body.project.parent_id)s
+		update_project project_id:%(project_id)s and not False:%(request_body.project.enabled)s
+		update_project_tags ['a','b']:%(request_body.tags)s
+		create_role not 'root':%(request_body.role.name)s and not True:%(request_body.role.options.immutable)s
+		create_group 'gold':%(request_body.group.com.example.tier)s
+		create_endpoint not 'far':%(request_body.endpoint.region_id)s
+		update_user not 'boss':%(request_body.user.name)s
+		delete_user user_id:%(request_body.user.id)s`)
+	c.add("service", "s", `"type":"t"`)
+	c.send(c.member, `
+		201 POST /v3/projects {"project":{"name":"a","parent_id":"<p>"}}
+		201 POST /v3/projects {"project":{"name":"b","parent_id":"<home>","parent\u005fid":"<p>"}}
+		403 POST /v3/projects {"project":{"name":"c"}}
+		403 POST /v3/projects {"project":{"name":"c","parent_id":"<home>"}}
+		403 POST /v3/projects {"project":{"name":"c","parent_id":"<p>","parent_id":"<home>"}}
+		403 POST /v3/projects {"project":{"name":"c","parent_id":"<p>"},"project":{"name":"c"}}
+		403 POST /v3/projects {"project":{"name":"c","parent_id":"<p>","parent-id":"<home>"}}
+		403 POST /v3/projects {"project":{"name":"c","parent_id":"<p>","parent:id":"<home>"}}
+		403 POST /v3/projects {"project":{"name":"c"},"project.parent_id":"<p>"}
+		403 POST /v3/projects?request_body.project.parent_id=<p> {"project":{"name":"c"}}
+		403 POST /v2.0/tenants {"tenant":{"name":"c"},"project":{"parent_id":"<p>"}}
+		200 PATCH /v3/projects/<p> {"project":{"description":"d"}}
+		403 PATCH /v3/projects/<p> {"project":{"enabled":false}}
+		403 PUT /v2.0/tenants/<p> {"tenant":{"enabled":false},"project":{"enabled":true}}
+		200 PUT /v3/projects/<p>/tags {"tags":["a", "b"]}
+		403 PUT /v3/projects/<p>/tags {"tags":["a', 'b"]}
+		403 PUT /v3/projects/<p>/tags {"tags":["a"]}
+		201 POST /v3/roles {"role":{"name":"clerk"}}
+		403 POST /v3/roles {"role":{"name":"root"}}
+		403 POST /v3/roles {"role":{"name":" Root "}}
+		403 POST /v3/roles {"role":{"name":"x","options":{"immutable":true},"options.immutable":false}}
+		201 POST /v3/groups {"group":{"name":"g","com.example.tier":"gold"}}
+		403 POST /v3/endpoints {"endpoint":{"service_id":"<s>","interface":"public","url":"http://e","region":"far"}}
+		200 PUT /v2.0/users/<u> {"user":{"username":"ursula"}}
+		403 PUT /v2.0/users/<u> {"user":{"username":"boss"}}
+		403 DELETE /v3/users/<root> {"user":{"id":"<u>"}}`)
+	c.lists(c.Admin, "/v3/projects?parent_id=<home>", "")
+}
+
+func TestARuleSeesNoKeyThatKeystoneWouldNotGiveIt(t *testing.T) {
+	c := newPoliced(t)
+	c.add("service", "s", `"type":"compute"`)
+	c.add("project", "tagged", `"tags":["a"]`)
+	c.under(`
+		create_project not True:%(target.project.enabled)s
+		create_user user_id:%(target.user.id)s
+		get_service 'compute':%(target.service.type)s
+		get_domain_config 'default':%(target.domain.id)s
+		ec2_list_credentials user_id:%(target.user.id)s
+		get_project 'a':%(target.project.tags)s or []:%(target.project.tags)s`)
+	c.send(c.member, `
+		201 POST /v3/projects {"project":{"name":"a"}}
+		403 POST /v3/projects {"project":{"name":"b","enabled":true}}
+		403 POST /v3/users {"user":{"name":"x","id":"<u>"}}
+		403 GET /v3/services/<s>
+		403 GET /v3/domains/default/config
+		403 GET /v3/users/<u>/credentials/OS-EC2
+		200 GET /v3/projects/<p>
+		403 GET /v3/projects/<tagged>`)
+}
+
+func TestARuleSeesTheSubjectTokenUnlessThePathNamesAUser(t *testing.T) {
+	c := newPoliced(t)
+	c.under("list_services rule:token_subject\nec2_list_credentials rule:owner or rule:token_subject")
+	c.send(c.member, "403 GET /v3/services")
+	c.send(c.member.With("X-Subject-Token", c.Admin.Token), "403 GET /v3/services")
+	c.send(c.member.With("X-Subject-Token", c.member.Token), "200 GET /v3/services\n403 GET /v3/users/<root>/credentials/OS-EC2")
+	c.send(c.member.With("X-Subject-Token", "bogus"), "404 GET /v3/services\n200 GET /v3/users/<u>")
+}
+
+func TestSomeCallsAreCheckedTwiceAsInKeystone(t *testing.T) {
+	c := newPoliced(t)
+	c.ids["key"] = c.Create("credential", `"user_id":%q,"type":"note","blob":"b"`, c.ids["root"])
+	c.under(`
+		update_credential 'note':%(target.credential.type)s
+		get_credential '<root>':%(target.credential.user_id)s
+		check_implied_role @`)
+	c.send(c.member, `
+		200 PATCH /v3/credentials/<key> {"credential":{"blob":"c"}}
+		403 PATCH /v3/credentials/<key> {"credential":{"type":"totp"}}
+		403 HEAD /v3/roles/<member>/implies/<reader>`)
+	c.lists(c.member, "/v3/credentials", "key")
+	c.under("get_credential 'c':%(target.credential.blob)s and 'note':%(target.credential.type)s\ncheck_implied_role @\nget_implied_role @")
+	c.send(c.member, "200 GET /v3/credentials/<key>\n204 HEAD /v3/roles/<member>/implies/<reader>")
+}
+
+func TestAnAccessTokenIsDeletedUnderTheRuleForEC2KeysUnlessItsOwnIsSet(t *testing.T) {
+	c := newPoliced(t)
+	const request = " DELETE /v3/users/<u>/OS-OAUTH1/access_tokens/absent"
+	c.send(c.member, "403"+request)
+	c.under("ec2_delete_credential rule:admin_or_owner")
+	c.send(c.member, "404"+request)
+	c.under("ec2_delete_credential rule:admin_or_owner\ndelete_access_token !")
+	c.send(c.member, "403"+request)
+}
+
+func TestARuleSeesTheCallersAttributes(t *testing.T) {
+	c := newPoliced(t)
+	onSystem := c.persona("watcher", "reader", apitest.OnSystem)
+	c.under("list_users system:all\nlist_groups is_admin:1 or is_admin:False or not service_user_id:None\nlist_services token.catalog.type:identity")
+	c.send(onSystem, "200 GET /v3/users\n403 GET /v3/groups")
+	c.send(c.member, "403 GET /v3/users\n403 GET /v3/groups\n200 GET /v3/services")
+}
+
+func TestAKeyThatIsNeverSuppliedIsLoggedAtStartAndAtAReload(t *testing.T) {
+	c := newPoliced(t)
+	c.under("get_user @\nlist_users domain_id:%(domain_id)s")
+	started := apitest.New(t, func(s *apitest.Setup) { s.API.PolicyFile = c.path })
+	for _, log := range []string{c.Log(), started.Log()} {
+		if !strings.Contains(log, "line 2") || !strings.Contains(log, "%(filter_attr.domain_id)s") {
+			t.Errorf("the log lacks the warning:\n%s", log)
+		}
+	}
+}
+
+func TestWithoutScopesADomainsAdminManagesTheCloudAsInKeystone22(t *testing.T) {
+	c := newPoliced(t, func(s *apitest.Setup) { s.API.IgnoreScope = true })
+	admin := c.persona("keeper", "admin", c.domain("default"))
+	c.ids["other"] = c.send(admin, `201 POST /v3/domains {"domain":{"name":"other"}}`).Text("domain.id")
+	c.lists(admin, "/v3/domains", "default other")
+	c.send(admin, `
+		201 POST /v3/roles {"role":{"name":"clerk"}}
+		201 POST /v3/services {"service":{"type":"compute"}}
+		200 GET /v3/endpoints
+		201 PUT /v3/OS-FEDERATION/identity_providers/idp {"identity_provider":{}}
+		201 POST /v3/projects {"project":{"name":"far","domain_id":"<other>"}}`)
+	c.lists(admin, "/v3/projects?domain_id=<other>", "")
+
+	manager, reader := c.persona("boss", "manager", c.domain("default")), c.persona("viewer", "reader", c.domain("default"))
+	for _, client := range []apitest.Client{manager, reader, c.member} {
+		c.send(client, `
+			403 GET /v3/domains
+			403 GET /v3/roles
+			403 GET /v3/services
+			403 GET /v3/role_assignments?include_subtree&scope.project.id=<p>
+			403 POST /v3/domains {"domain":{"name":"mine"}}
+			403 POST /v3/users {"user":{"name":"x","domain_id":"default"}}
+			403 PUT /v3/projects/<p>/users/<u>/roles/<reader>`)
+	}
+	c.send(reader, "200 GET /v3/users\n"+`201 POST /v3/users/<viewer>/credentials/OS-EC2 {"tenant_id":"<p>"}`)
+
+	c.under("list_domains role:admin or (role:reader and domain_id:%(target.domain.id)s)")
+	c.lists(reader, "/v3/domains", "default")
+	c.send(admin, "200 GET /v3/domains?name=other").Has("domains.#", "1")
+}
