@@ -70,7 +70,10 @@ func (k grantKind) routes() []route {
 		add: "create_" + one, check: "check_" + one, remove: "revoke_" + one, missingFirst: !k.inherited,
 		table: assignment.Assignments, of: k.of, put: assignment.Grant, missing: (*assignment.Assignment).Missing,
 	}
-	return append(grants.routes(), route{
+	all := grants.routes()
+	revoke := &all[len(all)-1]
+	revoke.missingLater = []string{k.actor + "_id"}
+	return append(all, route{
 		method: http.MethodGet, path: k.path(""), rule: "identity:list_" + many, rel: k.rel("roles"), missingFirst: grants.missingFirst,
 		handle: func(c *call) (*reply, error) {
 			return roles.listOf(c, slices.Values(assignment.Granted(c.view, k.of(c))))

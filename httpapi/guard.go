@@ -35,7 +35,9 @@ func (c *call) guard() error {
 	c.view = c.node.DB.Snapshot()
 	missing := c.loadPathRecords()
 	if missing != nil && c.route.missingFirst {
-		return missing
+		if early := c.loadPathRecords(c.route.missingLater...); early != nil {
+			return early
+		}
 	}
 	if c.route.aim != nil {
 		if err := c.route.aim(c); err != nil {

@@ -58,6 +58,7 @@ func TestAnEmptyTrustRuleKeepsTheBuiltInCheck(t *testing.T) {
 		all(empty)
 		newTrust()
 		c.send(stranger, reads("403")+"403 DELETE "+one+`
+			403 GET /v3/OS-TRUST/trusts/<trust>/roles/absent
 			403 GET /v3/OS-TRUST/trusts
 			403 GET /v3/OS-TRUST/trusts?limit=5
 			403 GET /v3/OS-TRUST/trusts?trustor_user_id=
@@ -208,6 +209,16 @@ func TestAnAccessTokenIsDeletedUnderTheRuleForEC2KeysUnlessItsOwnIsSet(t *testin
 	c.send(c.member, "404"+request)
 	c.under("ec2_delete_credential rule:admin_or_owner\ndelete_access_token !")
 	c.send(c.member, "403"+request)
+}
+
+func TestRevokingAGrantTellsOfAMissingUserOnlyAfterTheRule(t *testing.T) {
+	c := newPoliced(t)
+	c.send(c.member, `
+		403 DELETE /v3/projects/<p>/users/absent/roles/<member>
+		403 DELETE /v3/system/groups/absent/roles/<member>
+		404 DELETE /v3/projects/<p>/users/absent/roles/absent
+		404 PUT /v3/projects/<p>/users/absent/roles/<member>`)
+	c.admin("404 DELETE /v3/projects/<p>/users/absent/roles/<member>")
 }
 
 func TestARuleSeesTheCallersAttributes(t *testing.T) {

@@ -25,6 +25,8 @@ type route struct {
 	check func(*call) error
 	// missingFirst answers 404 before 403, where Keystone does.
 	missingFirst bool
+	// missingLater is the parameters that missingFirst does not hold for.
+	missingLater []string
 	// creates keeps the guard from looking up the path's records, for a route that
 	// makes one or that finds it in a way of its own.
 	creates bool

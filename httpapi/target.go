@@ -3,6 +3,7 @@ package httpapi
 import (
 	"cmp"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/quoin-identity/quoin/internal/jsonbody"
@@ -138,13 +139,21 @@ type pathRecord func(c *call, v state.View, id string) (show func() any, err err
 var pathRecords = map[string]pathRecord{}
 
 // loadPathRecords adds the path's records to the target, and returns the fault of
-// the first that is missing.
-func (c *call) loadPathRecords() (missing error) {
+// the first that is missing and is not excused.
+func (c *call) loadPathRecords(excused ...string) (missing error) {
+	if c.route.creates {
+		return nil
+	}
 	for segment := range strings.SplitSeq(c.route.path, "/") {
 		name, _ := parameter(segment)
-		if load, id := pathRecords[name], c.params[name]; load != nil && id != "" && !c.route.creates {
-			show, err := load(c, c.view, id)
-			c.target.facts[strings.TrimSuffix(name, "_id")], missing = show, cmp.Or(missing, err)
+		load, id := pathRecords[name], c.params[name]
+		if load == nil || id == "" {
+			continue
+		}
+		show, err := load(c, c.view, id)
+		c.target.facts[strings.TrimSuffix(name, "_id")] = show
+		if !slices.Contains(excused, name) {
+			missing = cmp.Or(missing, err)
 		}
 	}
 	return missing

@@ -54,7 +54,7 @@ func trustRoutes() []route {
 		{method: http.MethodGet, path: trustPath + "/roles/{role_id}", rule: "identity:get_role_for_trust", rel: "OS-TRUST/trust_role", handle: showTrustRole},
 	}
 	for i := range ofOne {
-		ofOne[i].missingFirst = true
+		ofOne[i].missingFirst, ofOne[i].missingLater = true, []string{"role_id"}
 	}
 	// A trust's token may redelegate, and Heat deletes a trust with its own token.
 	return admitting(viaTrust, ofOne, []route{r.list, r.create})
