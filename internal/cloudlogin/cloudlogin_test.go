@@ -14,6 +14,7 @@ import (
 func arrange(t *testing.T, given map[string]string) {
 	t.Chdir(t.TempDir())
 	t.Setenv("XDG_CONFIG_HOME", t.TempDir())
+	t.Setenv("HOME", t.TempDir())
 	for _, variable := range os.Environ() {
 		if name, _, _ := strings.Cut(variable, "="); strings.HasPrefix(name, "OS_") {
 			t.Setenv(name, "")
@@ -64,17 +65,17 @@ func TestEveryWayOfGivingALoginComesToTheSame(t *testing.T) {
 
 func TestAMissingLoginNamesTheCause(t *testing.T) {
 	for want, given := range map[string]map[string]string{
-		"source an openrc":    {},
+		"source an openrc":    {"clouds.yaml": "clouds: {c: , d: }"},
 		"open missing":        {"OS_CLOUD": "c", "OS_CLIENT_CONFIG_FILE": "missing"},
 		`it has ["d"]`:        {"OS_CLOUD": "c", "clouds.yaml": "clouds: {d: {}}"},
-		"has no auth section": {"OS_CLOUD": "c", "clouds.yaml": "clouds: {c: }"},
+		`"c" has no auth_url`: {"OS_CLOUD": "c", "clouds.yaml": "clouds: {c: }"},
 		"has no auth_url":     {"OS_CLOUD": "c", "clouds.yaml": "clouds: {c: {auth: {username: u}}}"},
 		"has no username":     {"OS_CLOUD": "c", "clouds.yaml": "clouds: {c: {auth: {auth_url: u}}}"},
 		"OS_USER_DOMAIN_NAME": {"OS_AUTH_URL": "u", "OS_USERNAME": "u"},
 		"OS_PROJECT_DOMAIN":   {"OS_AUTH_URL": "u", "OS_PROJECT_NAME": "p"},
 		"OS_PASSWORD":         {"OS_AUTH_URL": "u", "OS_USER_ID": "u"},
 		"must begin with":     {"OS_AUTH_URL": "cloud.test:5000", "OS_TOKEN": "t"},
-		"clouds.yaml: yaml":   {"OS_CLOUD": "c", "clouds.yaml": "clouds: ["},
+		"clouds.yaml: line 1": {"OS_CLOUD": "c", "clouds.yaml": "clouds: ["},
 	} {
 		t.Run(want, func(t *testing.T) {
 			arrange(t, given)
