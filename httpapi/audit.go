@@ -2,7 +2,6 @@ package httpapi
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"maps"
 	"net/http"
@@ -114,26 +113,14 @@ type change struct {
 	ids map[string]string
 }
 
-type changesKey struct{}
-
-// changed returns what the call has changed, where its route and its path don't tell it all.
-func (c *call) changed() []change {
-	changes, _ := c.ctx().Value(changesKey{}).([]change)
-	return changes
-}
-
 // noteChange adds a change that the audit log gets if the call succeeds. Changes with the
 // route's own action stand in place of the route's event, and any other follows that event.
 func (c *call) noteChange(action, targetID string, ids map[string]string) {
-	c.setChanged(append(c.changed(), change{action, targetID, ids}))
+	c.changes = append(c.changes, change{action, targetID, ids})
 }
 
 // forgetChanges begins a transaction that notes changes, as it may run more than once.
-func (c *call) forgetChanges() { c.setChanged(nil) }
-
-func (c *call) setChanged(changes []change) {
-	c.request = c.request.WithContext(context.WithValue(c.ctx(), changesKey{}, changes))
-}
+func (c *call) forgetChanges() { c.changes = nil }
 
 // auditChange records a change, or one that a known caller was refused.
 func (c *call) auditChange(status int, body []byte) {
@@ -148,7 +135,7 @@ func (c *call) auditChange(status int, body []byte) {
 	e.Outcome, e.Reason = outcome(status)
 	var changes []change
 	if e.Outcome == audit.Success {
-		changes = c.changed()
+		changes = c.changes
 	} else {
 		body = nil
 	}

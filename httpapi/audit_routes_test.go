@@ -127,6 +127,7 @@ const auditedCreations = `
 	200 PATCH /v3/services/<s> {"service":{"name":"x"}} => service.updated <s> service_id=<s>
 	e=endpoint.id 201 POST /v3/endpoints {"endpoint":{"service_id":"<s>","interface":"public","url":"http://e.test"}} => endpoint.created <e>
 	200 PATCH /v3/endpoints/<e> {"endpoint":{"enabled":false}} => endpoint.updated <e> endpoint_id=<e>
+	200 PATCH /v3/endpoints/<e> {"endpoint":{"region":"south"}} => endpoint.updated <e> endpoint_id=<e> | region.created south
 	204 PUT /v3/OS-EP-FILTER/projects/<p>/endpoints/<e> => endpoint_to_project.created <e> endpoint_id=<e> project_id=<p>
 	eg=endpoint_group.id 201 POST /v3/OS-EP-FILTER/endpoint_groups {"endpoint_group":{"name":"eg","filters":{"interface":"admin"}}} => endpoint_group.created <eg>
 	200 PATCH /v3/OS-EP-FILTER/endpoint_groups/<eg> {"endpoint_group":{"name":"x"}} => endpoint_group.updated <eg> endpoint_group_id=<eg>

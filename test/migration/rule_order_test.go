@@ -5,7 +5,6 @@ import (
 	"testing"
 
 	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/delegation"
 	db "github.com/quoin-identity/quoin/internal/keystonedb"
 )
 
@@ -26,11 +25,7 @@ func TestImportedAccessRulesKeepTheOrderOfTheirMaking(t *testing.T) {
 	u.Get("/v3/users/u/application_credentials/old").Has("application_credential.access_rules.#.id", `["f","b","d","a","e","c"]`)
 	u.Post("/v3/users/u/application_credentials", `{"application_credential":{"name":"own","access_rules":[
 		{"service":"compute","method":"GET","path":"/y"},{"id":"a"},{"service":"compute","method":"GET","path":"/x"}]}}`).Expect(201)
-	var paths string
-	for _, r := range delegation.RulesInOrder(c.Node.DB.Snapshot(), "u") {
-		paths += r.Path
-	}
-	if paths != "/f/b/d/a/e/c/z/y/x" {
-		t.Errorf("got %s", paths)
-	}
+	u.Get("/v3/users/u/access_rules").Has("access_rules.#.path", `["/f","/b","/d","/a","/e","/c","/z","/y","/x"]`)
+	next := u.Get("/v3/users/u/access_rules?limit=5").Text("links.next")
+	u.Get(next).Has("access_rules.#.path", `["/c","/z","/y","/x"]`)
 }
