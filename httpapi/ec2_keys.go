@@ -91,10 +91,22 @@ func aimAtEC2Key(c *call) error {
 	return nil
 }
 
+// checkPathUser wants the path's user to exist, though the key need not be that user's.
+func checkPathUser(c *call) error {
+	_, err := users.lookUp(c, c.view, c.params["user_id"])
+	return err
+}
+
 func getEC2Key(c *call) (*reply, error) {
+	if err := checkPathUser(c); err != nil {
+		return nil, err
+	}
 	return showEC2Key(c, http.StatusOK, c.draft.(*credential.Credential))
 }
 
 func deleteEC2Key(c *call) (*reply, error) {
+	if err := checkPathUser(c); err != nil {
+		return nil, err
+	}
 	return done(c.update(func(tx *state.Tx) error { return credential.Credentials.Delete(tx, c.draft.(*credential.Credential)) }))
 }

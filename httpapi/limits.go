@@ -161,7 +161,8 @@ func readAmount(in *jsonbody.Object, key string, q *limit.Quota) {
 
 // visibleLimits shows an ordinary caller only the limits within its scope.
 func visibleLimits(c *call) []condition[limit.Limit] {
-	if c.caller.Scope.Kind == format.System || c.caller.HasRole("admin") || c.caller.HasRole("service") {
+	isService := c.caller.HasRole("service") && c.policy.Load().EnforcesScope() // Keystone 22 does not know that role here
+	if c.caller.Scope.Kind == format.System || c.caller.HasRole("admin") || isService {
 		return nil
 	}
 	if domain := c.caller.DomainID(); domain != "" {

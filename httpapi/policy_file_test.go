@@ -221,6 +221,15 @@ func TestRevokingAGrantTellsOfAMissingUserOnlyAfterTheRule(t *testing.T) {
 	c.admin("404 DELETE /v3/projects/<p>/users/absent/roles/<member>")
 }
 
+func TestAnEC2KeyIsNotFoundUnderAMissingUser(t *testing.T) {
+	c := newPoliced(t)
+	c.ids["access"] = c.send(c.member, `201 POST /v3/users/<u>/credentials/OS-EC2 {"tenant_id":"<p>"}`).Text("credential.access")
+	c.send(c.member, `
+		404 GET /v3/users/absent/credentials/OS-EC2/<access>
+		404 DELETE /v3/users/absent/credentials/OS-EC2/<access>
+		200 GET /v3/users/<u>/credentials/OS-EC2/<access>`)
+}
+
 func TestARuleSeesTheCallersAttributes(t *testing.T) {
 	c := newPoliced(t)
 	onSystem := c.persona("watcher", "reader", apitest.OnSystem)
@@ -265,6 +274,11 @@ func TestWithoutScopesADomainsAdminManagesTheCloudAsInKeystone22(t *testing.T) {
 			403 PUT /v3/projects/<p>/users/<u>/roles/<reader>`)
 	}
 	c.send(reader, "200 GET /v3/users\n"+`201 POST /v3/users/<viewer>/credentials/OS-EC2 {"tenant_id":"<p>"}`)
+
+	c.add("service", "s", `"type":"t"`)
+	c.admin(`201 POST /v3/registered_limits {"registered_limits":[{"service_id":"<s>","resource_name":"r","default_limit":1}]}
+		201 POST /v3/limits {"limits":[{"service_id":"<s>","resource_name":"r","resource_limit":1,"project_id":"<home>"}]}`)
+	c.lists(c.persona("nova", "service", c.project("p")), "/v3/limits", "")
 
 	c.under("list_domains role:admin or (role:reader and domain_id:%(target.domain.id)s)")
 	c.lists(reader, "/v3/domains", "default")

@@ -128,7 +128,8 @@ func (s sourcePolicy) settle(from release) (settled settledPolicy, err error) {
 	files, hasOldRules := s.files, !enforceScope && !from.enforces
 	if !enforceScope && from.enforces {
 		files = slices.Concat([]policy.File{{Path: policyFile, Entries: policy.ChangedSince22()}}, files)
-		say("Without enforce-scope, Quoin's default rules are those of Keystone 22. This Keystone is later, so %s also has the rules that have changed since, such as those for a domain's manager.", policyFile)
+		say("Without enforce-scope, Quoin's default rules are those of Keystone 22. This Keystone is later, so %s also has the rules that have changed since, such as those for a domain's manager. "+
+			"A service will need a system-scoped token to list other projects' limits.", policyFile)
 	}
 	switch {
 	case hasOldRules && newDefaults:

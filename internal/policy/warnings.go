@@ -9,6 +9,9 @@ import (
 // Warnings returns, with its line, each thing in the operator's rules that can't do
 // what it seems to.
 func (p *Policy) Warnings() (warnings []string) {
+	if len(p.overrides) == 0 {
+		return nil
+	}
 	ordered := p.inOrder()
 	// users has, for each rule, the rules of calls that are decided with it.
 	users := map[*rule][]*rule{}
