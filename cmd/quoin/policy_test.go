@@ -1,6 +1,9 @@
 package main
 
-import "testing"
+import (
+	"strings"
+	"testing"
+)
 
 func TestConfigCheckWarnsOfAKeyThatIsNeverSupplied(t *testing.T) {
 	sh := newShell(t)
@@ -21,4 +24,18 @@ func TestEnforceScopeIsOnUnlessAFileOrAVariableTurnsItOff(t *testing.T) {
 			t.Errorf("%+v: got %v, %v", test, s.api.IgnoreScope, err)
 		}
 	}
+}
+
+func TestTheManualsPolicyFileGetsNoWarningAndItsWarningIsReal(t *testing.T) {
+	page := readPage(t, "policy.md")
+	_, example, _ := strings.Cut(page, "```yaml\n")
+	example, _, _ = strings.Cut(example, "```")
+	sh := newShell(t)
+	writeText(t, "policy.yaml", example)
+	sh.run("config check --policy-file policy.yaml", "", "")
+
+	_, warning, _ := strings.Cut(page, "\nWarning: ")
+	warning, _, _ = strings.Cut(warning, "\n")
+	writeText(t, "policy.yaml", `"identity:list_groups": "domain_id:%(domain_id)s"`)
+	sh.run("config check --policy-file policy.yaml", "", "Warning: "+warning+"\n")
 }
