@@ -125,7 +125,7 @@ func (t Token) Permits(serviceType, method, path string) bool {
 }
 
 // IssuedAt returns when the token was issued.
-func (t Token) IssuedAt() time.Time { return time.UnixMicro(t.t.IssuedAt) }
+func (t Token) IssuedAt() time.Time { return time.UnixMicro(t.t.IssueTime) }
 
 // ExpiresAt returns when the token stops being valid.
 func (t Token) ExpiresAt() time.Time { return time.UnixMicro(t.t.ExpiresAt) }

@@ -78,7 +78,10 @@ func TestValidatingATokenNeverSeenBeforeAllocatesNothing(t *testing.T) {
 	r.disableAndEnableAdmin()
 	r.revoked()
 	var texts []string
-	for range 101 {
+	for i := range 101 {
+		if i == 50 { // the rest have their issue times looked up
+			r.pass(-10 * time.Minute)
+		}
 		texts = append(texts, r.login())
 	}
 	body := make([]byte, 0, 4096)

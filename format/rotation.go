@@ -55,22 +55,33 @@ type Schedule struct {
 // A key is dropped only when every token that it can have sealed is past its
 // grace, even if the lifetime was longer then. If that would take more than the
 // 256 ids that there are, rotation waits.
+//
+// A primary key from well after now shows that the clock has been set back, and is
+// rotated at once. It is kept as if the clock had been right before, until the key
+// that follows it is dropped.
 func (s Schedule) Advance(keys []Key, now time.Time) (next []Key, changed bool) {
 	if len(keys) == 0 {
 		primary := newKey(0, now)
 		primary.Role, primary.Lifetime = Primary, s.Lifetime
 		return []Key{primary, newKey(1, now)}, true
 	}
-	next = slices.DeleteFunc(slices.Clone(keys), func(k Key) bool {
-		return k.Role == Secondary && now.Sub(k.Since) > k.Lifetime+s.Grace
-	})
+	for i, k := range keys {
+		if k.Role != Secondary || now.Sub(retiredAt(keys[i:], now)) <= k.Lifetime+s.Grace {
+			next = append(next, k)
+		}
+	}
 	primary := slices.IndexFunc(next, func(k Key) bool { return k.Role == Primary })
 	staged := slices.IndexFunc(next, func(k Key) bool { return k.Role == Staged })
 	if primary < 0 || staged < 0 {
 		return keys, false
 	}
-	if now.Sub(next[primary].Since) >= s.Every && len(next) < 256 {
-		next[primary].Role, next[primary].Since = Secondary, now
+	age := now.Sub(next[primary].Since)
+	if (age >= s.Every || age < -clockSkew) && len(next) < 256 {
+		retired := now
+		if age < -clockSkew {
+			retired = next[primary].Since.Add(max(s.Every, 0))
+		}
+		next[primary].Role, next[primary].Since = Secondary, retired
 		next[staged].Role, next[staged].Since = Primary, now
 		id := next[staged].ID
 		for slices.ContainsFunc(next, func(k Key) bool { return k.ID == id }) {
@@ -80,6 +91,20 @@ func (s Schedule) Advance(keys []Key, now time.Time) (next []Key, changed bool) 
 	}
 	next[primary].Lifetime = max(next[primary].Lifetime, s.Lifetime)
 	return next, !slices.Equal(keys, next)
+}
+
+// clockSkew is how far the clocks of servers that share keys are taken to differ at most.
+const clockSkew = 10 * time.Minute
+
+// retiredAt returns when the first of some keys, which are oldest first, became secondary. If its
+// own time is still to come, it was no later than the keys after it did.
+func retiredAt(keys []Key, now time.Time) time.Time {
+	for _, k := range keys {
+		if k.Role == Secondary && !k.Since.After(now) {
+			return k.Since
+		}
+	}
+	return keys[0].Since
 }
 
 func newKey(id uint8, now time.Time) Key {

@@ -170,7 +170,7 @@ func TestAnIdleUserIsDisabledUntilAnAdministratorEnablesIt(t *testing.T) {
 	a.wait(90 * complianceDay)
 	a.logIn("first1").Expect(401)
 	a.Admin.Get("/v3/users/"+a.id).Has("user.enabled", "false")
-	a.maintain()
+	a.Wait(0)
 	a.Admin.Get("/v3/users?enabled=true").Lists("users.#.name", "admin")
 	a.patch(`"enabled":true`).Expect(200)
 	a.logIn("first1").Expect(201)

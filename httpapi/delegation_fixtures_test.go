@@ -40,13 +40,6 @@ func (l *lending) scope() format.Scope { return apitest.OnProject(l.project) }
 
 func (l *lending) in(d time.Duration) string { return l.Now().Add(d).Format(time.RFC3339) }
 
-func (l *lending) maintain() {
-	l.T.Helper()
-	if err := l.Node.Maintain(l.T.Context()); err != nil {
-		l.T.Fatal(err)
-	}
-}
-
 // inspect validates a token as a service that enforces access rules does.
 func (l *lending) inspect(c apitest.Client) *apitest.Response {
 	return l.Admin.With("OpenStack-Identity-Access-Rules", "1.0").Validate(c.Token)

@@ -163,7 +163,7 @@ type receiptView struct {
 func receiptReply(c *call, e *login.Incomplete) *reply {
 	view := receiptView{
 		Methods: slices.AppendSeq([]string{}, e.Methods.Names()), User: token.Named{ID: e.User.ID, Name: e.User.Name},
-		IssuedAt: jsonbody.Time(e.IssuedAt), ExpiresAt: jsonbody.Time(e.ExpiresAt()),
+		IssuedAt: jsonbody.Time(e.Began), ExpiresAt: jsonbody.Time(e.ExpiresAt()),
 	}
 	if domain := resource.Projects.Find(c.node.DB.Snapshot(), e.User.DomainID); domain != nil {
 		view.User.Domain = token.NameDomain(domain)

@@ -5,7 +5,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/delegation"
 	"github.com/quoin-identity/quoin/internal/revocation"
 )
 
@@ -36,7 +38,7 @@ func TestTokensRevokedByAnEndpointStayDeadWhenItLeavesTheirCatalog(t *testing.T)
 			}
 
 			l.Advance(72 * time.Hour)
-			l.maintain()
+			l.Maintain()
 			for e := range revocation.Standing.All(l.Node.DB.Snapshot()) {
 				t.Errorf("%+v has outlasted its tokens", e)
 			}
@@ -79,12 +81,86 @@ func TestANewEC2KeyUnderAnOldAccessKeyRevivesNoToken(t *testing.T) {
 	l.inspect(l.useEC2Key(access).Expect(200).Client()).Expect(200)
 }
 
-func TestAllowExpiredDoesNotReachPastADelegationsEnd(t *testing.T) {
+func TestATrustsTokenRevokedByTheTrusteeAndARoleStaysDeadWithoutTheImplication(t *testing.T) {
 	l := newLending(t)
-	_, ending := l.application(fmt.Sprintf(`,"expires_at":%q`, l.in(time.Minute)))
-	_, lasting := l.application("")
-	l.Advance(2 * time.Hour)
-	l.RenewAdmin()
-	l.Admin.With("X-Subject-Token", ending.Token).Get("/v3/auth/tokens?allow_expired=1").Expect(404)
-	l.Admin.With("X-Subject-Token", lasting.Token).Get("/v3/auth/tokens?allow_expired=1").Expect(200)
+	prior, implied := l.Create("role", `"name":"prior"`), l.Create("role", `"name":"implied"`)
+	implication := "/v3/roles/" + prior + "/implies/" + implied
+	l.Admin.Put(implication).Expect(201)
+	l.Grant(l.ownerID, "prior", l.scope())
+	lent := l.useTrust(l.trusteeID, l.trust(`"roles":[{"name":"prior"}]`)).Expect(201).Client()
+	other := l.useTrust(l.trusteeID, l.trust(`"roles":[{"name":"member"}]`)).Expect(201).Client()
+	l.Admin.Post("/v3/OS-REVOKE/events", `{"event":{"user_id":%q,"role_id":%q}}`, l.trusteeID, implied).Expect(201)
+	l.ExpectDead(lent.Token)
+	l.Admin.Delete(implication).Expect(204)
+	l.ExpectDead(lent.Token)
+	l.inspect(other).Expect(200)
+	l.inspect(l.owner).Expect(200)
+}
+
+func TestLosingARoleEndsOnlyTheTokensThatHaveHadItSinceTheEvent(t *testing.T) {
+	l := newLending(t)
+	role := l.Create("role", `"name":"risky"`)
+	l.Admin.Post("/v3/OS-REVOKE/events", `{"event":{"role_id":%q}}`, l.Create("role", `"name":"other"`)).Expect(201)
+	for _, scope := range []format.Scope{apitest.OnSystem, l.scope()} {
+		l.Grant(l.ownerID, "reader", scope)
+		l.Grant(l.ownerID, "risky", scope)
+	}
+	onSystem, unscoped := l.Issue(l.ownerID, apitest.OnSystem), l.Issue(l.ownerID, apitest.Unscoped)
+	gainsIt := l.Issue(l.ownerID, apitest.OnProject(l.second))
+	l.Admin.Delete(l.GrantPath(l.ownerID, "risky", l.scope())).Expect(204)
+
+	l.Admin.Post("/v3/OS-REVOKE/events", `{"event":{"role_id":%q}}`, role).Expect(201)
+	l.inspect(gainsIt).Expect(200)
+	l.Grant(l.ownerID, "risky", apitest.OnProject(l.second))
+	l.ExpectDead(gainsIt.Token)
+	l.Admin.Delete("/v3/roles/" + role).Expect(204)
+	l.ExpectDead(gainsIt.Token)
+	l.ExpectDead(onSystem.Token)
+	l.inspect(l.owner).Expect(200)
+	l.inspect(unscoped).Expect(200)
+	l.Admin.Get("/v3/OS-REVOKE/events").Has("events.#", "2")
+
+	l.Advance(50 * time.Hour)
+	l.Maintain()
+	if kept := l.CountStored("former_assignment") + l.CountStored("former_role"); kept != 0 {
+		t.Errorf("%d deleted records have outlasted the events", kept)
+	}
+}
+
+func TestATokenThatGainsARevokedEndpointStaysDeadWhenItLosesItAgain(t *testing.T) {
+	l := newLending(t)
+	endpoint := l.Create("endpoint", `"service_id":%q,"interface":"public","url":"http://compute.test","enabled":false`, l.Create("service", `"type":"compute"`))
+	l.Admin.Post("/v3/OS-REVOKE/events", `{"event":{"endpoint_id":%q,"user_id":%q}}`, endpoint, l.ownerID).Expect(201)
+	l.inspect(l.owner).Expect(200)
+	for _, enabled := range []bool{true, false} {
+		l.Admin.Patch("/v3/endpoints/"+endpoint, `{"endpoint":{"enabled":%t}}`, enabled).Expect(200)
+		l.ExpectDead(l.owner.Token)
+	}
+}
+
+func TestAllowExpiredReachesPastTheEndOfAnyDelegationButATrust(t *testing.T) {
+	l := newLending(t)
+	consumer, access, _ := l.oauth("member")
+	l.Advance(delegation.AccessTokenLifetime - time.Minute)
+	l.owner = l.Issue(l.ownerID, l.scope())
+	ending := fmt.Sprintf(`,"expires_at":%q`, l.in(time.Minute))
+	_, application := l.application(ending)
+	deletedID, deleted := l.application(ending)
+	oauth := l.useAccessToken(consumer, access).Expect(201).Client()
+	trust := l.useTrust(l.trusteeID, l.trust(lendMember+ending)).Expect(201).Client()
+	l.owner.Delete(l.applicationsPath() + "/" + deletedID).Expect(204)
+
+	expect := func(c apitest.Client, withFlag int) {
+		t.Helper()
+		l.inspect(c).Expect(404)
+		l.Admin.With("X-Subject-Token", c.Token).Get("/v3/auth/tokens?allow_expired=1").Expect(withFlag)
+	}
+	l.Wait(47 * time.Hour)
+	expect(application, 200)
+	expect(oauth, 200)
+	expect(trust, 404)
+	expect(deleted, 404)
+	l.Wait(2 * time.Hour)
+	expect(application, 404)
+	expect(oauth, 404)
 }

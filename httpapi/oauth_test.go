@@ -83,7 +83,7 @@ func TestAStaleOrRepeatedOAuth1RequestIsRefusedAndOnlyAGoodOneIsRemembered(t *te
 	for range 4 { // past the point where the nonce is swept
 		l.logInWith(good, "oauth1", "").Expect(401)
 		l.Advance(4 * time.Minute)
-		l.maintain()
+		l.Maintain()
 	}
 }
 
@@ -119,7 +119,7 @@ func TestOAuth1TokensExpireAndAreSwept(t *testing.T) {
 	l.useAccessToken(consumer, access).Expect(201).Has("token.expires_at", `"2030-03-02T12:00:00.000000Z"`)
 	l.Advance(time.Minute)
 	l.useAccessToken(consumer, access).Expect(401)
-	l.maintain()
+	l.Wait(48 * time.Hour)
 	if v := l.Node.DB.Snapshot(); delegation.AccessTokens.Find(v, access.id) != nil || delegation.RequestTokens.Find(v, request.id) != nil {
 		t.Error("an expired token is still stored")
 	}

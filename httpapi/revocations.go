@@ -77,9 +77,10 @@ func auditText(id format.AuditID) string {
 	return id.String()
 }
 
-func showEvent(_ *call, e *revocation.Event) eventView {
+func showEvent(c *call, e *revocation.Event) eventView {
+	timeline := c.node.DB.Timeline()
 	return eventView{
-		RevokedAt: jsonbody.Time(e.RevokedAt), IssuedBefore: jsonbody.Time(e.IssuedBefore),
+		RevokedAt: jsonbody.Time(timeline.Time(e.RevokedAt)), IssuedBefore: jsonbody.Time(timeline.Time(e.IssuedBefore)),
 		AuditID: auditText(e.AuditID), AuditChainID: auditText(e.AuditChainID),
 		UserID: e.UserID, ProjectID: e.ProjectID, DomainID: e.DomainID, RoleID: e.RoleID,
 		TrustID: e.TrustID, ConsumerID: e.ConsumerID, AccessTokenID: e.AccessTokenID, EndpointID: e.EndpointID,
@@ -123,19 +124,22 @@ func (f eventForm) list(c *call) (*reply, error) {
 	// Every event up to this time is in the scan below.
 	date := c.node.Revocations.Newest()
 	if date == 0 {
+		if err := c.node.DB.Checkpoint(c.ctx()); err != nil {
+			return nil, err
+		}
 		if err := c.update(func(tx *state.Tx) (err error) { date, err = c.node.Revocations.Floor(tx); return err }); err != nil {
 			return nil, err
 		}
 	}
 	shown := []eventView{}
-	for e, err := range c.node.Revocations.Since(c.ctx(), since) {
+	for e, err := range c.node.Revocations.SinceTime(c.ctx(), since) {
 		if err != nil {
 			return nil, err
 		}
 		shown, date = append(shown, f.show(c, e)), e.RevokedAt
 	}
 	r := &reply{status: http.StatusOK, body: object{f.listKey: shown, "links": pageLinks{Self: c.here().Self}}}
-	return r.with("Date", time.UnixMicro(date).UTC().Format(http.TimeFormat)), nil
+	return r.with("Date", time.UnixMicro(c.node.DB.Timeline().Time(date)).UTC().Format(http.TimeFormat)), nil
 }
 
 func getEvent(c *call) (*reply, error) {
@@ -194,6 +198,12 @@ func createEvent(c *call) (*reply, error) {
 	if err := in.Err(); err != nil {
 		return nil, err
 	}
+	if criteria.IssuedBefore != 0 {
+		if err := c.node.DB.Checkpoint(c.ctx()); err != nil {
+			return nil, err
+		}
+		criteria.IssuedBefore = c.node.DB.Timeline().LastStampAt(criteria.IssuedBefore)
+	}
 	var event *revocation.Event
 	err := c.update(func(tx *state.Tx) error {
 		event = &revocation.Event{Criteria: criteria}
@@ -205,6 +215,7 @@ func createEvent(c *call) (*reply, error) {
 	if err != nil {
 		return nil, err
 	}
+	c.made = event.ID()
 	r := &reply{status: http.StatusCreated, body: object{"event": showEvent(c, event)}}
 	return r.with("Location", c.url(eventsPath+"/{}", event.ID())), nil
 }

@@ -97,7 +97,7 @@ func TestATrustExpiresWithItsTokensAndIsSwept(t *testing.T) {
 	l.useTrust(l.trusteeID, id).Expect(401)
 	l.owner.Get("/v3/OS-TRUST/trusts/" + id).Expect(404)
 	l.owner.Get("/v3/OS-TRUST/trusts").Has("trusts", "[]")
-	if l.maintain(); delegation.Trusts.Find(l.Node.DB.Snapshot(), id) != nil {
+	if l.Maintain(); delegation.Trusts.Find(l.Node.DB.Snapshot(), id) != nil {
 		t.Error("the trust is still stored")
 	}
 }
@@ -174,7 +174,7 @@ func TestATrustsLastUseLeavesItsEarlierTokensTheirTime(t *testing.T) {
 	first := l.useTrust(l.trusteeID, id).Expect(201).Client()
 	l.logInWith(l.As(""), "token", fmt.Sprintf(`"id":%q`, ending.Token), fmt.Sprintf(`{"OS-TRUST:trust":{"id":%q}}`, id)).Expect(201)
 	l.Advance(3 * time.Minute)
-	l.maintain()
+	l.Maintain()
 	l.inspect(first).Expect(200)
 }
 

@@ -59,7 +59,7 @@ func accessReply(text string, t *token.Token) (_ *reply, err error) {
 		return nil, errV2AccessRules
 	}
 	var a v2Access
-	a.Token.ID, a.Token.IssuedAt, a.Token.Expires = text, jsonbody.Time(t.IssuedAt), v2Time(t.ExpiresAt)
+	a.Token.ID, a.Token.IssuedAt, a.Token.Expires = text, jsonbody.Time(t.IssueTime), v2Time(t.ExpiresAt)
 	a.Token.AuditIDs = []string{string(t.AuditID.Append(nil))}
 	if t.ChainID != (format.AuditID{}) {
 		a.Token.AuditIDs = append(a.Token.AuditIDs, string(t.ChainID.Append(nil)))

@@ -12,6 +12,7 @@ import (
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/revocation"
+	"github.com/quoin-identity/quoin/internal/state"
 	"github.com/quoin-identity/quoin/internal/token"
 )
 
@@ -46,11 +47,13 @@ func inspect(ctx context.Context, s *site, text string) (i Inspection, err error
 	if err != nil {
 		return Inspection{Reason: whyClosed(err, text)}, nil
 	}
-	i.Claims = inWords(claims)
+	i.Claims = inWords(claims, s.node.DB.Timeline())
 	var t token.Token
 	switch err := s.node.Tokens.Validate(&t, []byte(text), false); {
 	case err == nil:
 		i.Valid, i.Body = true, t.AppendJSON(nil, false)
+	case errors.Is(err, token.ErrExpired) && s.node.DB.Now().Before(i.Claims.IssuedAt):
+		i.Reason = "it was issued while the clock was ahead, and its lifetime has passed since the clock was set back"
 	case errors.Is(err, token.ErrExpired) && s.node.DB.Now().Before(i.Claims.ExpiresAt):
 		i.Reason = "the delegation behind it has expired"
 	case errors.Is(err, token.ErrExpired):
@@ -84,7 +87,7 @@ func whyClosed(err error, text string) string {
 	return "the text is not a token, or not all of one"
 }
 
-func inWords(c format.Claims) *Claims {
+func inWords(c format.Claims, timeline *state.Timeline) *Claims {
 	scopes := map[format.ScopeKind]string{format.Unscoped: "none", format.Project: "project ", format.Domain: "domain ", format.System: "system"}
 	origins := map[format.OriginKind]string{
 		format.Trust: "trust ", format.OAuth1: "OAuth1 access token ", format.ApplicationCredential: "application credential ",
@@ -92,7 +95,7 @@ func inWords(c format.Claims) *Claims {
 	}
 	return &Claims{
 		c.UserID, scopes[c.Scope.Kind] + c.Scope.ID, origins[c.Origin.Kind] + c.Origin.ID, slices.Collect(c.Methods.Names()),
-		time.UnixMicro(c.IssuedAt).UTC(), time.UnixMicro(c.ExpiresAt).UTC(), c.AuditID.String(), c.Chain().String(),
+		time.UnixMicro(timeline.Time(c.IssuedAt)).UTC(), time.UnixMicro(c.ExpiresAt).UTC(), c.AuditID.String(), c.Chain().String(),
 	}
 }
 
@@ -102,8 +105,8 @@ func (s *site) whyRevoked(ctx context.Context, text string, c format.Claims) (st
 		if err != nil {
 			return "", err
 		}
-		if matches(e.Criteria) {
-			return fmt.Sprintf("it was revoked at %s by event %s, which names %s", stamp(e.RevokedAt), e.ID(), named(e.Criteria)), nil
+		if matches(e) {
+			return fmt.Sprintf("it was revoked at %s by event %s, which names %s", stamp(s.node.DB.Timeline().Time(e.RevokedAt)), e.ID(), named(e.Criteria)), nil
 		}
 	}
 	return "it is older than its delegation or its provider, an emergency rotation, or events that have been pruned", nil

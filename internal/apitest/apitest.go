@@ -44,8 +44,9 @@ type Cloud struct {
 	// Admin calls with a token of the admin on the admin project.
 	Admin Client
 
-	now atomic.Int64
-	log lockedBuffer
+	setup Setup
+	now   atomic.Int64
+	log   lockedBuffer
 }
 
 // New starts a cloud that ends with the test.
@@ -53,28 +54,37 @@ func New(t testing.TB, adjust ...func(*Setup)) *Cloud {
 	t.Helper()
 	c := &Cloud{T: t}
 	c.now.Store(time.Date(2030, time.March, 1, 12, 0, 0, 0, time.UTC).UnixMicro())
-	setup := Setup{Engine: engine.Config{
+	c.setup = Setup{Engine: engine.Config{
 		InMemory: true, AdminPassword: Password, PublicURL: URL, Now: c.Now,
 		Log: slog.New(slog.NewTextHandler(&c.log, &slog.HandlerOptions{Level: slog.LevelDebug})),
 	}}
 	for _, f := range adjust {
-		f(&setup)
+		f(&c.setup)
 	}
-	var err error
-	if c.Engine, err = engine.Open(t.Context(), setup.Engine); err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() {
-		if err := c.Engine.Close(); err != nil {
-			t.Error(err)
-		}
-	})
-	if c.API, err = httpapi.New(c.Engine, setup.API); err != nil {
-		t.Fatal(err)
-	}
-	c.Node = node.Of(c.Engine)
+	c.open()
 	c.Admin = c.Login(c.AdminID(), Password, OnProject(c.AdminProjectID())).Expect(http.StatusCreated).Client()
 	return c
+}
+
+func (c *Cloud) open() {
+	c.T.Helper()
+	e, err := engine.Open(c.T.Context(), c.setup.Engine)
+	c.check(err)
+	c.T.Cleanup(func() {
+		if err := e.Close(); err != nil {
+			c.T.Error(err)
+		}
+	})
+	c.Engine, c.Node = e, node.Of(e)
+	c.API, err = httpapi.New(e, c.setup.API)
+	c.check(err)
+}
+
+func (c *Cloud) check(err error) {
+	c.T.Helper()
+	if err != nil {
+		c.T.Fatal(err)
+	}
 }
 
 // Now returns the cloud's time.

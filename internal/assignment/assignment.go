@@ -9,6 +9,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/resource"
+	"github.com/quoin-identity/quoin/internal/revocation"
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
@@ -37,7 +38,8 @@ func (a *Assignment) key() string {
 
 // The table of assignments, and its indexes.
 var (
-	Assignments = state.NewTable("assignment", "role assignment", (*Assignment).key)
+	Assignments = state.KeepHistory(state.NewTable("assignment", "role assignment", (*Assignment).key),
+		revocation.AnyStanding, func(a *Assignment) *Assignment { return a })
 
 	byRole   = state.OwnedBy(Assignments, Roles, func(a *Assignment) string { return a.RoleID })
 	byUser   = state.OwnedBy(Assignments, identity.Users, func(a *Assignment) string { return a.UserID })
@@ -85,6 +87,11 @@ func Granted(v state.View, like *Assignment) (roles []*Role) {
 	return roles
 }
 
+// OfGroup returns a group's assignments.
+func OfGroup(v state.View, groupID string) []*Assignment {
+	return slices.Collect(byGroup.All(v, groupID))
+}
+
 // actorsOf returns a user, the user's groups, and those of some more that exist.
 func actorsOf(v state.View, userID string, groupIDs []string) []Actor {
 	actors := []Actor{{UserID: userID}}
@@ -92,7 +99,7 @@ func actorsOf(v state.View, userID string, groupIDs []string) []Actor {
 		actors = append(actors, Actor{GroupID: m.GroupID})
 	}
 	for _, id := range groupIDs {
-		if g := identity.Groups.Find(v, id); g != nil && !g.Absent {
+		if g := identity.Groups.Find(v, id); g != nil && (!g.Absent || state.LooksBack(v)) {
 			actors = append(actors, Actor{GroupID: id})
 		}
 	}
@@ -102,6 +109,9 @@ func actorsOf(v state.View, userID string, groupIDs []string) []Actor {
 // Effective returns the roles that a user has on a scope: directly or through a
 // group, on it or inherited from above, and whatever those imply. Domain-specific
 // roles are among them; [Global] leaves them out. The groups are those of a federated login.
+//
+// Each table that a role can come from keeps its history, so that in a view from [state.Since]
+// this gives every role that the user has had there.
 func Effective(v state.View, userID string, scope format.Scope, groupIDs ...string) []*Role {
 	var ancestors []*resource.Project
 	if scope.Kind == format.Project {

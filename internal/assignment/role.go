@@ -6,6 +6,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/jsonbody"
 	"github.com/quoin-identity/quoin/internal/resource"
+	"github.com/quoin-identity/quoin/internal/revocation"
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
@@ -28,7 +29,8 @@ type Implication struct {
 
 // The tables of roles and implications, and their indexes.
 var (
-	Roles = state.NewTable("role", "role", func(r *Role) string { return r.ID }).
+	Roles = state.KeepHistory(state.NewTable("role", "role", func(r *Role) string { return r.ID }),
+		revocation.AnyStanding, func(r *Role) *Role { return &Role{ID: r.ID, DomainID: r.DomainID} }).
 		OnDelete(func(_ *state.Tx, r *Role) error { return r.Options.CheckDeletable("role", r.ID) })
 
 	RolesByDomain   = state.OwnedBy(Roles, resource.Projects, func(r *Role) string { return r.DomainID })
@@ -36,7 +38,8 @@ var (
 	rolesByFullName = Roles.Index(func(r *Role) string { return resource.FullName(r.DomainID, r.Name) }).
 			Unique(func(r *Role) error { return resource.NameTaken("role", r.Name, r.DomainID) })
 
-	Implications = state.NewTable("implication", "implied role", func(i *Implication) string { return state.Join(i.PriorID, i.ImpliedID) })
+	Implications = state.KeepHistory(state.NewTable("implication", "implied role", func(i *Implication) string { return state.Join(i.PriorID, i.ImpliedID) }),
+		revocation.AnyStanding, func(i *Implication) *Implication { return i })
 
 	ImplicationsByPrior = state.OwnedBy(Implications, Roles, func(i *Implication) string { return i.PriorID })
 	_                   = state.OwnedBy(Implications, Roles, func(i *Implication) string { return i.ImpliedID })

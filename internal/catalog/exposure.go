@@ -7,16 +7,16 @@ import (
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
-// exposure is whose catalogs held an endpoint when an event revoked by it. Those
+// exposure is whose catalogs have held an endpoint since an event revoked by it. Those
 // tokens stay dead whatever becomes of the endpoint.
 type exposure struct {
 	EventID    string `msgpack:"event"`
 	EndpointID string `msgpack:"endpoint"`
-	// OnlyProjects is set if tokens on a domain or the system did not have it.
+	// OnlyProjects is set if tokens on a domain or the system have not had it.
 	OnlyProjects bool `msgpack:"only_projects"`
 }
 
-// spared is a project whose filters hid the endpoint of an exposure.
+// spared is a project whose filters have always hidden the endpoint of an exposure.
 type spared struct {
 	EventID   string `msgpack:"event"`
 	ProjectID string `msgpack:"project"`
@@ -27,10 +27,26 @@ var (
 	_         = state.OwnedBy(exposures, revocation.Standing, func(e *exposure) string { return e.EventID })
 
 	sparedProjects = state.NewTable("endpoint_spared", "spared project", func(s *spared) string { return state.Join(s.EventID, s.ProjectID) })
-	_              = state.OwnedBy(sparedProjects, exposures, func(s *spared) string { return s.EventID })
+	sparedByEvent  = state.OwnedBy(sparedProjects, exposures, func(s *spared) string { return s.EventID })
 )
 
-// NoteExposure stages who has the endpoint, if any, that a standing event names.
+// Any change to what catalogs are made from may take an endpoint out of one. So the exposures
+// first take in the catalogs as they are.
+func init() {
+	state.BeforeChange(noteExposures, Services, Endpoints, EndpointGroups, ProjectEndpoints, ProjectGroups)
+}
+
+func noteExposures(tx *state.Tx) error {
+	for _, event := range slices.Collect(revocation.Standing.All(tx)) {
+		if err := NoteExposure(tx, event); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// NoteExposure adds, to the exposure of a standing event, whoever now has the endpoint that it
+// names, if any.
 func NoteExposure(tx *state.Tx, event *revocation.Event) error {
 	e := Endpoints.Find(tx, event.EndpointID)
 	if e == nil || !e.Enabled || !Services.Find(tx, e.ServiceID).Enabled {
@@ -40,9 +56,27 @@ func NoteExposure(tx *state.Tx, event *revocation.Event) error {
 	if err != nil {
 		return err
 	}
-	if err := exposures.Put(tx, &exposure{event.ID(), e.ID, needsProject(url)}); err != nil {
-		return err
+	old, next := exposures.Find(tx, event.ID()), &exposure{event.ID(), e.ID, needsProject(url)}
+	if old == nil || (old.OnlyProjects && !next.OnlyProjects) {
+		if err := exposures.Put(tx, next); err != nil {
+			return err
+		}
 	}
+	if old == nil {
+		return spareFiltered(tx, event.ID(), e)
+	}
+	for _, s := range slices.Collect(sparedByEvent.All(tx, event.ID())) {
+		if hiddenFrom(tx, s.ProjectID, e) {
+			continue
+		}
+		if err := sparedProjects.Delete(tx, s); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func spareFiltered(tx *state.Tx, eventID string, e *Endpoint) error {
 	var filtered []string
 	for link := range ProjectEndpoints.All(tx) {
 		filtered = append(filtered, link.ProjectID)
@@ -52,24 +86,32 @@ func NoteExposure(tx *state.Tx, event *revocation.Event) error {
 	}
 	slices.Sort(filtered)
 	for _, id := range slices.Compact(filtered) {
-		if only := Associated(tx, id); len(only) > 0 && !slices.Contains(only, e) {
-			if err := sparedProjects.Put(tx, &spared{event.ID(), id}); err != nil {
-				return err
-			}
+		if !hiddenFrom(tx, id, e) {
+			continue
+		}
+		if err := sparedProjects.Put(tx, &spared{eventID, id}); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-// Exposed returns the endpoints that a project's tokens, or with no project id the
-// other scoped tokens, had when an event revoked by them.
-func Exposed(v state.View, projectID string) (endpointIDs []string) {
+// hiddenFrom reports whether a project's filters keep an endpoint out of its catalog.
+func hiddenFrom(v state.View, projectID string, e *Endpoint) bool {
+	only := Associated(v, projectID)
+	return len(only) > 0 && !slices.Contains(only, e)
+}
+
+// Exposed returns the standing events whose endpoint a project's tokens have had since. With no
+// project id it returns those for the other scoped tokens. It may lack an event whose endpoint
+// they have now.
+func Exposed(v state.View, projectID string) (events []*revocation.Event) {
 	for e := range exposures.All(v) {
 		if (projectID != "" || !e.OnlyProjects) && sparedProjects.Find(v, state.Join(e.EventID, projectID)) == nil {
-			endpointIDs = append(endpointIDs, e.EndpointID)
+			events = append(events, revocation.Standing.Find(v, e.EventID))
 		}
 	}
-	return endpointIDs
+	return events
 }
 
 func needsProject(url []piece) bool {

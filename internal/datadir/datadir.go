@@ -71,6 +71,12 @@ func (d Dir) Start(ctx context.Context, settings node.Settings) (*node.Node, err
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
+	if d.Etcd == nil {
+		settings.Ceiling, err = openCeiling(filepath.Join(d.Path, storeName), settings.Log)
+		if err != nil {
+			return nil, errors.Join(err, s.Close())
+		}
+	}
 	n, err := node.Start(ctx, s, master, settings)
 	if errors.Is(err, seal.ErrWrongKey) {
 		err = fmt.Errorf("%s: %w", d.KeyFile(), err)

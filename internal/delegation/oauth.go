@@ -55,7 +55,7 @@ var (
 	RequestTokens      = declare[RequestToken]("request_token", "request token")
 	_                  = ownedByUser(RequestTokens)
 
-	_ = state.Expiring(AccessTokens, func(t *AccessToken) int64 { return t.ExpiresAt }).OnDelete(revokeAccessToken)
+	_ = state.ExpiringAfterWindow(AccessTokens, func(t *AccessToken) int64 { return t.ExpiresAt }).OnDelete(revokeAccessToken)
 	_ = state.Expiring(RequestTokens, func(t *RequestToken) int64 { return t.ExpiresAt })
 	_ = state.OwnedBy(AccessTokens, Consumers, func(t *AccessToken) string { return t.ConsumerID })
 

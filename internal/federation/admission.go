@@ -4,10 +4,8 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/hex"
-	"slices"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/assignment"
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
@@ -54,20 +52,4 @@ func (a *Admission) Keep(tx *state.Tx) (string, error) {
 		}
 	}
 	return next.ID, Admissions.Put(tx, &next)
-}
-
-func init() { assignment.OnRestate(mayHold) }
-
-// mayHold returns the users of each provider whose tokens may have a group, as nothing says whose do.
-func mayHold(v state.View, groupID string) (userIDs []string) {
-	providers := map[string]bool{}
-	for a := range Admissions.All(v) {
-		providers[a.ProviderID] = providers[a.ProviderID] || slices.Contains(a.GroupIDs, groupID)
-	}
-	for l := range Links.All(v) {
-		if providers[l.ProviderID] {
-			userIDs = append(userIDs, l.UserID)
-		}
-	}
-	return userIDs
 }

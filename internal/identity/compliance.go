@@ -77,9 +77,10 @@ func (c *Compliance) Recent(u *User) []password.Hash {
 	return all[:min(len(all), c.PasswordHistory)]
 }
 
-// PasswordExpired reports whether a user must change the password before logging in.
+// PasswordExpired reports whether a user must change the password before logging in. One that
+// expired as it was set stays so, even if the clock was ahead then.
 func (u *User) PasswordExpired(now time.Time) bool {
-	return u.Password.ExpiresAt != 0 && u.Password.ExpiresAt <= now.UnixMicro() && !resource.IsSet(u.Options.IgnoreExpiry)
+	return u.Password.ExpiresAt != 0 && u.Password.ExpiresAt <= max(now.UnixMicro(), u.Password.SetAt) && !resource.IsSet(u.Options.IgnoreExpiry)
 }
 
 // CheckChangeable refuses a user's own change of password where a rule forbids one.
@@ -90,7 +91,8 @@ func (c *Compliance) CheckChangeable(u *User, now time.Time) error {
 	if resource.IsSet(u.Options.LockPassword) {
 		return fault.Invalid.Errorf("You cannot change your password: it is locked. Ask your administrator to reset it.")
 	}
-	if from := time.UnixMicro(u.Password.SetAt).Add(c.PasswordMinAge); c.PasswordMinAge > 0 && u.Password.ByUser && now.Before(from) && !u.PasswordExpired(now) {
+	if u.Password.ByUser && within(c.PasswordMinAge, u.Password.SetAt, now) && !u.PasswordExpired(now) {
+		from := time.UnixMicro(u.Password.SetAt).Add(c.PasswordMinAge)
 		return fault.Invalid.Errorf("You cannot change your password before %s, because of the minimum password age.", from.UTC().Format(time.RFC3339))
 	}
 	return nil
@@ -104,7 +106,13 @@ func (c *Compliance) CountsFailures(u *User) bool {
 // Locked reports whether a user is locked out.
 func (c *Compliance) Locked(u *User, now time.Time) bool {
 	return c.CountsFailures(u) && u.Failures >= c.LockoutAttempts &&
-		(c.LockoutDuration == 0 || now.Before(time.UnixMicro(u.FailedAt).Add(c.LockoutDuration)))
+		(c.LockoutDuration == 0 || within(c.LockoutDuration, u.FailedAt, now))
+}
+
+// within reports whether now is less than a period from a stored time. It looks both ways, so
+// that a time from a clock which was far ahead does not hold until that time comes.
+func within(period time.Duration, stored int64, now time.Time) bool {
+	return now.Sub(time.UnixMicro(stored)).Abs() < period
 }
 
 // Fail counts a wrong password against a copy of a user who is not locked out.

@@ -2,11 +2,14 @@ package identity
 
 import (
 	"cmp"
+	"context"
 	"iter"
+	"time"
 
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/jsonbody"
 	"github.com/quoin-identity/quoin/internal/resource"
+	"github.com/quoin-identity/quoin/internal/revocation"
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
@@ -32,14 +35,16 @@ type Membership struct {
 
 // The tables of groups and memberships, and their indexes.
 var (
-	Groups = state.NewTable("group", "group", func(g *Group) string { return g.ID })
+	Groups = state.KeepHistory(state.NewTable("group", "group", func(g *Group) string { return g.ID }),
+		revocation.AnyStanding, func(g *Group) *Group { return &Group{ID: g.ID} })
 
 	GroupsByDomain   = state.OwnedBy(Groups, resource.Projects, func(g *Group) string { return g.DomainID })
 	GroupsByName     = Groups.Index(func(g *Group) string { return state.Fold(g.Name) })
 	groupsByFullName = Groups.Index((*Group).uniqueName).
 				Unique(func(g *Group) error { return resource.NameTaken("group", g.Name, g.DomainID) })
 
-	Memberships = state.NewTable("membership", "membership", func(m *Membership) string { return state.Join(m.GroupID, m.UserID) })
+	Memberships = state.KeepHistory(state.NewTable("membership", "membership", func(m *Membership) string { return state.Join(m.GroupID, m.UserID) }),
+		revocation.AnyStanding, func(m *Membership) *Membership { return &Membership{GroupID: m.GroupID, UserID: m.UserID} })
 
 	_                  = state.Expiring(Memberships, func(m *Membership) int64 { return m.ExpiresAt })
 	MembershipsByGroup = state.OwnedBy(Memberships, Groups, func(m *Membership) string { return m.GroupID })
@@ -68,6 +73,18 @@ func InForce(v state.View, index *state.Index[Membership], id string) iter.Seq[*
 			}
 		}
 	}
+}
+
+// RedateMemberships makes those that were verified at a time still far off count from now. The
+// clock was ahead then, and they would outlast their time.
+func RedateMemberships(ctx context.Context, db *state.DB) error {
+	now := db.Now().UnixMicro()
+	due := func(m *Membership) bool { return m.VerifiedAt > now+(10*time.Minute).Microseconds() }
+	return Memberships.Revise(ctx, db, due, func(tx *state.Tx, old *Membership) error {
+		m := *old
+		m.VerifiedAt, m.ExpiresAt = now, now+old.ExpiresAt-old.VerifiedAt
+		return Memberships.Put(tx, &m)
+	})
 }
 
 // SaveGroup stages a new group if old is nil, and otherwise a change.

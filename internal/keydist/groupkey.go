@@ -42,10 +42,11 @@ func exactGroupKey(v state.View, ref kdswire.Ref, neededUntil time.Time) (*group
 }
 
 // currentGroupKey returns the key that a group's bare name means, or nil if a new
-// one is due.
-func currentGroupKey(v state.View, group string, now time.Time) *groupKey {
+// one is due. So it is for a key that was minted while the clock was ahead.
+func (s *Server) currentGroupKey(v state.View, group string, now time.Time) *groupKey {
+	tooLate := now.Add(s.GroupKeyLifetime + kdswire.MaxSkew).UnixMicro()
 	if c := counters.Find(v, group); c != nil {
-		if k := groupKeys.Find(v, kdswire.Qualify(group, c.Last)); k != nil && now.UnixMicro() < k.RenewAt {
+		if k := groupKeys.Find(v, kdswire.Qualify(group, c.Last)); k != nil && now.UnixMicro() < k.RenewAt && k.RenewAt < tooLate {
 			return k
 		}
 	}
@@ -54,11 +55,11 @@ func currentGroupKey(v state.View, group string, now time.Time) *groupKey {
 
 // mintIfDue returns a group's current key.
 func (s *Server) mintIfDue(ctx context.Context, group string, now time.Time) (k *groupKey, err error) {
-	if k = currentGroupKey(s.DB.Snapshot(), group, now); k != nil {
+	if k = s.currentGroupKey(s.DB.Snapshot(), group, now); k != nil {
 		return k, nil
 	}
 	err = s.DB.Update(ctx, func(tx *state.Tx) error {
-		if k = currentGroupKey(tx, group, now); k != nil {
+		if k = s.currentGroupKey(tx, group, now); k != nil {
 			return nil // another request was first
 		}
 		key, err := sealNext(tx, s.Master, group, kdswire.NewKey())

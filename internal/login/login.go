@@ -44,14 +44,14 @@ type Service struct {
 	uncounted uncounted
 }
 
-// Sweep forgets what has run out, and disables idle users.
-func (s *Service) Sweep(ctx context.Context) error {
+// Sweep forgets what has run out, and disables the users who were idle too long at a time.
+func (s *Service) Sweep(ctx context.Context, idleAt time.Time) error {
 	s.Hasher.Sweep()
 	s.guesses.sweep(s.DB.Now())
 	if s.DB.Writable() == nil {
 		s.uncounted.forget()
 	}
-	return s.Compliance.DisableIdle(ctx, s.DB)
+	return s.Compliance.DisableIdle(ctx, s.DB, idleAt)
 }
 
 // Request is a login. It has at least one proof, and all must be of one user.
@@ -76,8 +76,8 @@ type attempt struct {
 	format.Claims
 	scope Scope
 	now   time.Time
-	// receiptAt is the issue time of the receipt that came with it, or zero.
-	receiptAt int64
+	// receipt is the one that came with it, or nil.
+	receipt   *Partial
 	exchanged exchanged
 	// admission is nil unless the login is through an identity provider.
 	admission *federation.Admission

@@ -53,14 +53,22 @@ func satisfies(v state.View, u *identity.User, methods format.Methods) bool {
 type Partial struct {
 	UserID  string         `msgpack:"user"`
 	Methods format.Methods `msgpack:"methods"`
-	// IssuedAt is that of the first receipt, so that a second does not prolong it.
+	// IssuedAt is the stamp of the first receipt, so that a second does not prolong it, and
+	// Began is what the clock said then.
 	IssuedAt int64 `msgpack:"issued"`
+	Began    int64 `msgpack:"began"`
 	// Exchanged is zero without the token method.
 	Exchanged exchanged `msgpack:"exchanged"`
 }
 
 // ExpiresAt returns when the receipt runs out.
-func (p *Partial) ExpiresAt() int64 { return p.IssuedAt + receiptLifetime.Microseconds() }
+func (p *Partial) ExpiresAt() int64 { return p.Began + receiptLifetime.Microseconds() }
+
+// current does not let a receipt from a clock that was ahead last any longer for that.
+func (p *Partial) current(timeline *state.Timeline, now time.Time) bool {
+	left := p.ExpiresAt() - timeline.Lead(p.IssuedAt, p.Began) - now.UnixMicro()
+	return left > 0 && p.Began < now.Add(receiptLifetime).UnixMicro()
+}
 
 // Incomplete is the error of a login whose methods are right but too few.
 type Incomplete struct {
@@ -80,7 +88,10 @@ func (s *Service) incomplete(a *attempt, u *identity.User) error {
 	if a.admission != nil { // whose token must stay the provider's, and end with it
 		a.Methods, a.exchanged = a.Methods&(format.MethodPassword|format.MethodTOTP), exchanged{}
 	}
-	partial := Partial{a.UserID, a.Methods &^ delegating, earlier(a.receiptAt, a.IssuedAt), a.exchanged}
+	partial := Partial{a.UserID, a.Methods &^ delegating, a.IssuedAt, a.now.UnixMicro(), a.exchanged}
+	if a.receipt != nil {
+		partial.IssuedAt, partial.Began = a.receipt.IssuedAt, a.receipt.Began
+	}
 	plain, err := msgpack.Marshal(&partial)
 	if err != nil {
 		return fmt.Errorf("encoding a receipt: %w", err)
@@ -100,12 +111,15 @@ func (r receipt) prove(_ context.Context, s *Service) (confirmation, error) {
 	if err != nil || msgpack.Unmarshal(box, &p) != nil {
 		return nil, fault.Unauthorized(errors.New("the receipt is not one of ours"))
 	}
+	if p.Began == 0 { // it is from an older release
+		p.Began = s.DB.Timeline().Time(p.IssuedAt)
+	}
 	return func(v state.View, a *attempt) error {
 		u := identity.Users.Find(v, p.UserID)
-		if u == nil || a.now.UnixMicro() >= p.ExpiresAt() || s.Tokens.RevokedSince(u, p.IssuedAt, p.Exchanged.AuditID, p.Exchanged.ChainID) {
+		if u == nil || !p.current(s.DB.Timeline(), a.now) || s.Tokens.RevokedSince(u, p.IssuedAt, p.Exchanged.AuditID, p.Exchanged.ChainID) {
 			return fault.Unauthorized(errors.New("the receipt has expired, or its user's tokens have been revoked"))
 		}
-		a.receiptAt = p.IssuedAt
+		a.receipt = &p
 		if err := a.inherit(p.Exchanged); err != nil {
 			return err
 		}

@@ -97,6 +97,9 @@ func (m *Metrics) Watch(n *node.Node, connections func() int) {
 	}
 	counter("store_commits_total", "Commits since the store was made. Concurrent changes share one.", func() float64 { return float64(n.DB.Snapshot().Revision()) })
 	gauge("revocation_events", "Revocation events in force.", func() float64 { return float64(n.Revocations.Len()) })
+	gauge("counter_ahead_of_clock_seconds", "How far the counter of issue times is ahead of the clock, as after the clock is set back.", func() float64 {
+		return n.DB.CounterLead().Seconds()
+	})
 	counter("password_hashes_total", "Slow hashes of passwords and secrets.", func() float64 { return float64(n.Logins.Hasher.SlowHashes()) })
 	gauge("primary_key_age_seconds", "How long the primary token key has been that.", func() (age float64) {
 		keys, _ := n.Keys.Keys(n.DB.Snapshot()) // a node does not start with keys that it can't open

@@ -10,6 +10,8 @@ import (
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/keystonedb"
 	"github.com/quoin-identity/quoin/internal/revocation"
+	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/store"
 )
 
 // restOfSecond is how much later than its whole second an event of Keystone's may have been.
@@ -21,6 +23,16 @@ func (b *builder) events(stored []*revocation.Event, again bool) {
 	known, last := map[revocation.Criteria]bool{}, int64(0)
 	for _, e := range stored {
 		known[e.Criteria], last = true, e.RevokedAt
+	}
+	// An import may take an endpoint out of any catalog, and can't note whose catalogs had it.
+	// So an event that names one is widened to all the tokens that meet its other criteria.
+	for _, e := range stored {
+		wider := e.Criteria
+		wider.EndpointID, wider.RoleID = "", ""
+		if e.EndpointID != "" && !known[wider] {
+			known[wider], last = true, last+1
+			b.note("revocation_event", revocation.Adopt(b.tx, &revocation.Event{RevokedAt: last, Criteria: wider}), e.ID)
+		}
 	}
 	rows := slices.SortedFunc(slices.Values(b.Events), func(x, y keystonedb.Event) int {
 		return cmp.Or(cmp.Compare(x.RevokedAt, y.RevokedAt), cmp.Compare(x.ID, y.ID))
@@ -38,6 +50,17 @@ func (b *builder) events(stored []*revocation.Event, again bool) {
 		last = max(last+1, int64(r.RevokedAt), c.IssuedBefore)
 		return revocation.Adopt(b.tx, &revocation.Event{RevokedAt: last, Criteria: c})
 	})
+}
+
+// keepHistory stages the roles, grants and memberships that the import takes away, if one of the
+// store's events names a role. Tokens that were revoked for having it then stay revoked.
+func (b *builder) keepHistory(s store.Store, stored []*revocation.Event) error {
+	for _, e := range slices.Backward(stored) {
+		if e.RoleID != "" {
+			return state.KeepReplaced(b.ctx, b.tx, s, e.RevokedAt+1)
+		}
+	}
+	return nil
 }
 
 func criteriaOf(r *keystonedb.Event) (revocation.Criteria, error) {

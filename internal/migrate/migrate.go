@@ -138,7 +138,7 @@ func (j Job) convert(ctx context.Context, dump *keystonedb.Dump, old former, rep
 	b.events(old.events, old.hasKeys)
 	imported := &keyring.Imported{Methods: j.Source.methods, Lifetime: j.Source.lifetime, At: j.Now().UnixMicro()}
 	imported.SealKeys(j.Master, keys.tokens)
-	if err = errors.Join(b.build(), keyring.Imports.Put(b.tx, imported)); err == nil && !old.hasKeys {
+	if err = errors.Join(b.build(), b.keepHistory(j.Store, old.events), keyring.Imports.Put(b.tx, imported)); err == nil && !old.hasKeys {
 		err = keyring.Create(b.tx, j.Master, format.Schedule{Lifetime: j.Source.lifetime})
 	}
 	ops, counts := b.tx.Ops(), map[string]int{}

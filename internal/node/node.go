@@ -42,8 +42,10 @@ type Settings struct {
 	AuthorizationTTL time.Duration
 	// Staleness is how far a validation may be behind a shared store.
 	Staleness time.Duration
-	Now       func() time.Time
-	Log       *slog.Logger
+	// Ceiling is nil for a store that is shared, or that is only in memory.
+	Ceiling state.Ceiling
+	Now     func() time.Time
+	Log     *slog.Logger
 	// Bootstrap is called only if the store is empty.
 	Bootstrap func() (Bootstrap, error)
 
@@ -77,6 +79,7 @@ type Node struct {
 	Bootstrapped bool
 
 	keyRotation time.Duration
+	clock       clockWatch
 	stop        context.CancelFunc
 	leave       func()
 	upkeep      sync.WaitGroup
@@ -87,10 +90,14 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 	db := state.New(s, settings.Now)
 	master.Guard(db)
 	db.Share(settings.Staleness, settings.Log)
+	if settings.Ceiling != nil {
+		db.UseCeiling(settings.Ceiling)
+	}
 	n := &Node{
 		DB: db, Master: master, Revocations: revocation.Follow(db), Nonces: nonce.Follow(db), Log: settings.Log,
 		Keys: keyring.Follow(db, master), Keystone: keyring.FollowKeystone(db, master, settings.FernetMethods), keyRotation: settings.KeyRotation,
 	}
+	db.AskAboutPeers(n.hasOlderPeers)
 	n.Tokens = token.NewAuthority(db, master, n.Keys, n.Keystone, n.Revocations.Index, settings.Token)
 	hasher := password.NewHasher(settings.LoginCache, settings.Now)
 	n.Logins = &login.Service{
@@ -127,6 +134,7 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
+	n.clock.log, n.clock.believed = n.Log, db.LastKnownTime()
 	var running context.Context
 	if running, n.stop = context.WithCancel(context.WithoutCancel(ctx)); !settings.passive {
 		n.leave = n.attend(running)

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/identity"
 	"github.com/quoin-identity/quoin/internal/keyring"
 	"github.com/quoin-identity/quoin/internal/state"
 )
@@ -25,7 +26,8 @@ func (n *Node) schedule() format.Schedule {
 // Maintain rotates the keys if that is due, and drops what has run out. It writes
 // only if there is something to do.
 func (n *Node) Maintain(ctx context.Context) error {
-	return errors.Join(n.keepKeysAndEvents(ctx), n.sweep(ctx))
+	n.clock.reportLead(n.DB.CounterLead())
+	return errors.Join(n.DB.Checkpoint(ctx), n.keepKeysAndEvents(ctx), n.sweep(ctx))
 }
 
 func (n *Node) keepKeysAndEvents(ctx context.Context) error {
@@ -41,7 +43,7 @@ func (n *Node) keepKeysAndEvents(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("rotating the token keys: %w", err)
 	}
-	if err := n.Revocations.Prune(ctx, n.DB.Now().Add(-longest-schedule.Grace).UnixMicro()); err != nil {
+	if err := n.Revocations.Prune(ctx, longest+schedule.Grace); err != nil {
 		return fmt.Errorf("pruning revocation events: %w", err)
 	}
 	return nil
@@ -49,7 +51,14 @@ func (n *Node) keepKeysAndEvents(ctx context.Context) error {
 
 // sweep only tidies: every check also looks at the time for itself.
 func (n *Node) sweep(ctx context.Context) error {
-	if err := errors.Join(n.DB.Sweep(ctx), n.Logins.Sweep(ctx), n.Nonces.Sweep(ctx)); err != nil {
+	believed, leaptFrom := n.clock.believe(n.DB.Now())
+	err := errors.Join(
+		n.DB.Sweep(ctx, believed, n.Tokens.ExpiredWindow),
+		n.Logins.Sweep(ctx, believed),
+		n.Nonces.Sweep(ctx, leaptFrom),
+		identity.RedateMemberships(ctx, n.DB),
+	)
+	if err != nil {
 		return fmt.Errorf("sweeping: %w", err)
 	}
 	return nil

@@ -223,11 +223,17 @@ func (l *Ledger) admit(claims []claim, now int64) map[int64][]byte {
 	return entries
 }
 
-// Sweep forgets the nonces that have run out.
-func (l *Ledger) Sweep(ctx context.Context) error {
-	now := minuteOf(l.db.Now())
+// longestLife is the most minutes for which a nonce is filed ahead: a request may be dated ten
+// minutes from now, and is good for ten more.
+const longestLife = 22
+
+// Sweep forgets the nonces that have run out. If the clock has leapt forward from a time, which
+// is otherwise zero, it keeps those that were live then, as the clock may come back.
+func (l *Ledger) Sweep(ctx context.Context, leaptFrom time.Time) error {
+	now, then := minuteOf(l.db.Now()), minuteOf(leaptFrom)
+	spent := func(minute int64) bool { return minute <= now && (minute <= then || minute > then+longestLife) }
 	l.mu.Lock()
-	maps.DeleteFunc(l.live, func(minute int64, _ set) bool { return minute <= now })
+	maps.DeleteFunc(l.live, func(minute int64, _ set) bool { return spent(minute) })
 	l.mu.Unlock()
 
 	var keys []string
@@ -238,7 +244,9 @@ func (l *Ledger) Sweep(ctx context.Context) error {
 		if p.Minute > now {
 			break
 		}
-		keys = append(keys, p.key())
+		if spent(p.Minute) {
+			keys = append(keys, p.key())
+		}
 	}
 	for some := range slices.Chunk(keys, 500) {
 		err := l.db.Update(ctx, func(tx *state.Tx) (err error) {

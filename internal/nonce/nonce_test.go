@@ -48,7 +48,7 @@ func (c *cluster) spend(l *Ledger, owner, value string, want error) {
 
 func (c *cluster) sweepAfter(l *Ledger, seconds int64) {
 	c.now.Add(seconds)
-	if err := l.Sweep(c.Context()); err != nil {
+	if err := l.Sweep(c.Context(), time.Time{}); err != nil {
 		c.Fatal(err)
 	}
 }

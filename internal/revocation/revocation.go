@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"iter"
 	"sync/atomic"
+	"time"
 
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/state"
@@ -38,8 +39,8 @@ func (c Criteria) NamesEntity() bool {
 	return c != Criteria{}
 }
 
-// Event is a revocation. RevokedAt is unique, and events are committed in its
-// order.
+// Event is a revocation. RevokedAt and IssuedBefore are stamps. RevokedAt is unique,
+// and events are committed in its order.
 type Event struct {
 	RevokedAt int64 `msgpack:"at"`
 	Criteria  `msgpack:",inline"`
@@ -84,6 +85,9 @@ func Record(tx *state.Tx, e *Event) error {
 	if !e.NamesEntity() {
 		return fault.Invalid.Errorf("A revocation event must name at least one entity, such as a user_id or an audit_id.")
 	}
+	if err := tx.Checkpoint(); err != nil {
+		return err
+	}
 	if e.Token != nil {
 		e.RevokedAt = tx.Stamp() // it matches one token, whose issue time is known
 	} else {
@@ -115,6 +119,9 @@ func Follow(db *state.DB) *List {
 	}), events.WatchDeletes(func(string) error {
 		l.count.Add(-1)
 		return nil
+	}), Standing.Watch(func(e *Event) error {
+		l.Index.Add(revindex.Event(e.InThePast()))
+		return nil
 	}), marksTable.Watch(func(m *marks) error {
 		l.Index.Prune(m.Horizon)
 		db.Observe(m.Stamp)
@@ -136,6 +143,7 @@ func (l *List) Newest() int64 { return l.newest.Load() }
 func (l *List) Floor(tx *state.Tx) (int64, error) {
 	stamp := tx.Stamp()
 	if l.db.Shared() == nil {
+		l.db.Secure(stamp)
 		return stamp, nil
 	} else if told := marksTable.Find(tx, marksKey); told != nil {
 		return told.Stamp, nil
@@ -148,10 +156,46 @@ func (l *List) Since(ctx context.Context, revokedAt int64) iter.Seq2[*Event, err
 	return events.From(ctx, l.db, idAt(revokedAt))
 }
 
-// Prune deletes the events revoked before cutoff, which the caller chooses so
-// that every token issued by then has run out. Should the clock have misled it,
-// those tokens are refused all the same.
-func (l *List) Prune(ctx context.Context, cutoff int64) error {
+// SinceTime is [List.Since] for a client that asks by the clock. It misses no event, even if the
+// client had the time from before a step back, and may then give some that are older.
+func (l *List) SinceTime(ctx context.Context, at int64) iter.Seq2[*Event, error] {
+	timeline := l.db.Timeline()
+	reached := at > l.db.Now().UnixMicro() || timeline.NearStepBack(at)
+	wholeSecond := at - at%time.Second.Microseconds()
+	return func(yield func(*Event, error) bool) {
+		for e, err := range l.Since(ctx, at) { // no stamp is earlier than its time
+			reached = reached || err != nil || timeline.Time(e.RevokedAt) >= wholeSecond
+			if reached && !yield(e, err) {
+				return
+			}
+		}
+	}
+}
+
+// Prune deletes the events that are older than an age at which every token has run
+// out, and what was kept for them. Should the clock have misled it, those tokens
+// are refused all the same.
+func (l *List) Prune(ctx context.Context, age time.Duration) error {
+	now := l.db.Now()
+	cutoff := l.db.Timeline().OldBefore(now.Add(-age).UnixMicro(), now.UnixMicro())
+	if err := l.pruneEvents(ctx, cutoff); err != nil {
+		return err
+	}
+	if err := l.db.ForgetHistory(ctx, cutoff); err != nil {
+		return err
+	}
+	upTo := l.db.SpentCheckpoints(cutoff)
+	if upTo == 0 {
+		return nil
+	}
+	// Without their checkpoints, nothing would show that some tokens' expiries were too late.
+	if err := l.db.Update(ctx, func(tx *state.Tx) error { return l.mark(tx, upTo) }); err != nil {
+		return err
+	}
+	return l.db.DropCheckpoints(ctx, upTo)
+}
+
+func (l *List) pruneEvents(ctx context.Context, cutoff int64) error {
 	const step = 20_000
 	for {
 		var old []*Event

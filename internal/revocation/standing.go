@@ -10,12 +10,32 @@ import (
 )
 
 // Standing holds the live events that an operator has aimed at a role or an endpoint.
-// A token can lose either, and would then stop matching, so the packages that take
-// them away consult these and keep the token dead.
+// A token can lose either, and would then stop matching. So the index has each such event a
+// second time, with its [Event.PastID] in place of both, and that id is among the facts of every
+// token that has had both since the event.
 var (
 	Standing       = state.NewTable("standing_event", "revocation event", (*Event).ID)
 	StandingByRole = Standing.Index(func(e *Event) string { return e.RoleID })
 )
+
+// AnyStanding reports whether there is a standing event, for which history must be kept.
+func AnyStanding(v state.View) bool {
+	for range Standing.All(v) {
+		return true
+	}
+	return false
+}
+
+// PastID returns what stands among a token's role ids for its having had the event's role and
+// endpoint. No role's id has a zero byte.
+func (e *Event) PastID() string { return state.Join("", e.ID()) }
+
+// InThePast returns the criteria that match by [Event.PastID].
+func (e *Event) InThePast() Criteria {
+	c := e.Criteria
+	c.RoleID, c.EndpointID = e.PastID(), ""
+	return c
+}
 
 // Stand is [Record] for an event that must outlast its role or its endpoint.
 func Stand(tx *state.Tx, e *Event) error {

@@ -6,12 +6,15 @@ import (
 )
 
 // stamps hands out Unix microseconds that strictly increase, and follow the
-// wall clock whenever it is ahead of them.
+// wall clock whenever it is ahead of them. Revocation compares stamps. What a
+// stamp means as a time is for the [Timeline] to say.
 type stamps struct {
 	last atomic.Int64
 	// revoking is the group of transactions, not yet applied, that has revoked
 	// tokens which may not have been issued yet.
 	revoking atomic.Pointer[group]
+	// steppedBackAt is when this node last found its clock to be behind.
+	steppedBackAt atomic.Int64
 }
 
 func (db *DB) stamp() int64 {
@@ -44,7 +47,9 @@ func (db *DB) IssueTime(ctx context.Context) (int64, error) {
 	if db.checker != nil {
 		return db.reservedTime(ctx)
 	}
+	db.checkpointForLogin(ctx)
 	stamp := db.stamp()
+	db.Secure(stamp)
 	if g := db.stamps.revoking.Load(); g != nil {
 		select {
 		case <-g.done:

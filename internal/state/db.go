@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -24,10 +23,11 @@ type DB struct {
 	// Now is the wall clock.
 	Now func() time.Time
 
-	store      store.Store
-	watchers   map[*table][]Watcher
-	amendments map[*table]func(any) any
-	onReload   []func()
+	store         store.Store
+	watchers      map[*table][]Watcher
+	amendments    map[*table]func(any) any
+	onReload      []func()
+	hasOlderPeers func(context.Context) bool
 	// checker is nil unless the store is shared.
 	checker *checker
 	current atomic.Pointer[Snapshot]
@@ -35,8 +35,10 @@ type DB struct {
 	lastChange atomic.Uint64
 	changes    changes
 	stamps     stamps
+	ceiling    ceiling
+	timeline   atomic.Pointer[Timeline]
 
-	// mu guards copying the current rows, and applied, which is closed and
+	// mu guards copying the current rows, replacing the timeline, and applied, which is closed and
 	// replaced whenever a batch has been applied.
 	mu      sync.Mutex
 	applied chan struct{}
@@ -54,6 +56,7 @@ func New(s store.Store, now func() time.Time) *DB {
 		applied: make(chan struct{}), queue: make(chan *request), checker: newChecker(s),
 	}
 	db.running, db.stop = context.WithCancelCause(context.Background())
+	db.followCheckpoints()
 	return db
 }
 
@@ -122,7 +125,7 @@ func (db *DB) apply(r *rows, op store.Op, touch func(hash uint64)) (err error) {
 		}
 		return nil
 	}
-	name, key, _ := strings.Cut(op.Key, "/")
+	name, key := splitKey(op.Key)
 	next := &row{table: schema[name], key: key}
 	if next.table == nil {
 		return fmt.Errorf("the store holds records of the unknown kind %q: run a newer release", name)
@@ -222,5 +225,5 @@ func (db *DB) Writable() error {
 func (db *DB) Close() error {
 	db.stop(store.ErrClosed)
 	db.workers.Wait()
-	return db.store.Close()
+	return errors.Join(db.closeCeiling(), db.store.Close())
 }

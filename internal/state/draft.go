@@ -36,7 +36,7 @@ func (tx *Tx) Ops() []store.Op {
 
 // KindOf returns the table or the log that a key of the store belongs to.
 func KindOf(key string) string {
-	kind, _, _ := strings.Cut(key, "/")
+	kind, _ := splitKey(key)
 	return kind
 }
 

@@ -3,26 +3,39 @@ package state
 import (
 	"context"
 	"slices"
+	"time"
 )
 
 // sweepers holds what [Expiring] has declared.
-var sweepers []func(context.Context, *DB) error
+var sweepers []func(ctx context.Context, db *DB, now int64, window time.Duration) error
 
 // Expiring makes [DB.Sweep] delete each of a table's records once its time has
 // come. The time is in Unix microseconds, and zero is never.
 func Expiring[T any](t *Table[T], expiresAt func(*T) int64) *Table[T] {
-	sweepers = append(sweepers, func(ctx context.Context, db *DB) error {
-		now := db.Now().UnixMicro()
-		due := func(record *T) bool { return expiresAt(record) != 0 && expiresAt(record) <= now }
-		return t.Revise(ctx, db, due, t.Delete)
+	sweepers = append(sweepers, func(ctx context.Context, db *DB, now int64, _ time.Duration) error {
+		return t.deleteExpired(ctx, db, expiresAt, now)
 	})
 	return t
 }
 
-// Sweep deletes the records that have expired.
-func (db *DB) Sweep(ctx context.Context) error {
+// ExpiringAfterWindow is [Expiring] for records that their tokens need for as long as an expired
+// token can be validated.
+func ExpiringAfterWindow[T any](t *Table[T], expiresAt func(*T) int64) *Table[T] {
+	sweepers = append(sweepers, func(ctx context.Context, db *DB, now int64, window time.Duration) error {
+		return t.deleteExpired(ctx, db, expiresAt, now-window.Microseconds())
+	})
+	return t
+}
+
+func (t *Table[T]) deleteExpired(ctx context.Context, db *DB, expiresAt func(*T) int64, by int64) error {
+	due := func(record *T) bool { return expiresAt(record) != 0 && expiresAt(record) <= by }
+	return t.Revise(ctx, db, due, t.Delete)
+}
+
+// Sweep deletes the records that have expired by a time. The window is that for expired tokens.
+func (db *DB) Sweep(ctx context.Context, by time.Time, window time.Duration) error {
 	for _, sweep := range sweepers {
-		if err := sweep(ctx, db); err != nil {
+		if err := sweep(ctx, db, by.UnixMicro(), window); err != nil {
 			return err
 		}
 	}

@@ -31,6 +31,9 @@ func (t *Table[T]) Index(value func(*T) string) *Index[T] {
 func (t *Table[T]) MultiIndex(values func(*T) []string) *Index[T] {
 	ix := &index{rand.Uint64(), func(record any) []string { return values(record.(*T)) }}
 	t.indexes = append(t.indexes, ix)
+	if t.history != nil {
+		t.history.addIndex(ix, values)
+	}
 	return &Index[T]{ix, t}
 }
 
@@ -41,7 +44,7 @@ func (ix *Index[T]) All(v View, value string) iter.Seq[*T] { return ix.After(v, 
 // After yields the records with a value whose keys come after one, in order.
 func (ix *Index[T]) After(v View, value, key string) iter.Seq[*T] {
 	return func(yield func(*T) bool) {
-		hash := hashOf(ix.seed, value)
+		hash, more := hashOf(ix.seed, value), true
 		v.reading(hash).byIndex.Ascend(indexed{hash, &row{table: ix.table.table, key: key}}, func(found indexed) bool {
 			if found.hash != hash || found.row.table != ix.table.table {
 				return false
@@ -49,8 +52,12 @@ func (ix *Index[T]) After(v View, value, key string) iter.Seq[*T] {
 			if found.row.key == key || !slices.Contains(ix.values(found.row.record), value) {
 				return true
 			}
-			return yield(found.row.record.(*T))
+			more = yield(found.row.record.(*T))
+			return more
 		})
+		if more && ix.table.history != nil {
+			ix.table.history.each(v, ix.index, value, yield)
+		}
 	}
 }
 

@@ -46,9 +46,9 @@ func (l *Log[T]) From(ctx context.Context, db *DB, key string) iter.Seq2[*T, err
 func (l *Log[T]) In(ctx context.Context, s store.Store, key string) iter.Seq2[*T, error] {
 	return func(yield func(*T, error) bool) {
 		stop := errors.New("the reader has enough")
-		keys := store.Range{From: l.storeKey(key), To: l.name + "0"} // '0' follows '/'
+		keys := store.Range{From: l.storeKey(key), To: l.prefix + "0"} // '0' follows '/'
 		_, err := s.Scan(ctx, keys, func(storeKey string, value []byte) error {
-			record, err := l.decode(storeKey[len(l.name)+1:], value)
+			record, err := l.decode(storeKey[len(l.prefix)+1:], value)
 			if typed, _ := record.(*T); !yield(typed, err) || err != nil {
 				return stop
 			}

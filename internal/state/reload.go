@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"reflect"
-	"strings"
 	"time"
 
 	"github.com/quoin-identity/quoin/internal/store"
@@ -52,7 +51,7 @@ func (db *DB) warn(message string, cause error) {
 func (db *DB) missed() (batch store.Batch, err error) {
 	now, kept := db.Snapshot(), map[*row]bool{}
 	batch.Revision, err = db.store.Scan(db.running, store.Range{}, func(key string, value []byte) error {
-		name, own, _ := strings.Cut(key, "/")
+		name, own := splitKey(key)
 		if t := schema[name]; t != nil {
 			if old, found := now.byKey.Get(&row{table: t, key: own}); found {
 				kept[old] = true

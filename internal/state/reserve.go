@@ -43,6 +43,7 @@ func (tx *Tx) Reserve() error {
 // reservedTime returns an issue time that every later revocation of any node will exceed.
 func (db *DB) reservedTime(ctx context.Context) (int64, error) {
 	for {
+		db.checkpointForLogin(ctx)
 		until := reservedUntil(db.Snapshot())
 		if stamp := db.stamp(); stamp <= until {
 			return stamp, nil

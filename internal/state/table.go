@@ -24,20 +24,25 @@ var schema = map[string]*table{}
 
 type table struct {
 	name string
-	seed uint64
+	// prefix and a slash begin its keys in the store. It is the name, unless the table is a guest.
+	prefix string
+	guest  bool
+	seed   uint64
 	// logged is set for a [Log], whose records stay out of memory.
 	logged  bool
 	fresh   func() any
 	indexes []*index
 	// texts is the places of a record's string fields.
 	texts [][]int
+	// beforeChange is set by [BeforeChange].
+	beforeChange *hook
 }
 
 func declare[T any](name string, logged bool) *table {
 	if schema[name] != nil {
 		panic("state: two tables are named " + name)
 	}
-	t := &table{name: name, seed: mathrand.Uint64(), logged: logged, fresh: func() any { return new(T) }}
+	t := &table{name: name, prefix: name, seed: mathrand.Uint64(), logged: logged, fresh: func() any { return new(T) }}
 	t.texts = textsOf(reflect.TypeFor[T](), nil)
 	schema[name] = t
 	return t
@@ -46,17 +51,37 @@ func declare[T any](name string, logged bool) *table {
 // Kinds returns the name of every table and log.
 func Kinds() []string { return slices.Sorted(maps.Keys(schema)) }
 
-func (t *table) storeKey(key string) string { return t.name + "/" + key }
+func (t *table) storeKey(key string) string { return t.prefix + "/" + key }
+
+func (t *table) encode(record any) ([]byte, error) {
+	var value bytes.Buffer
+	encoder := msgpack.NewEncoder(&value)
+	encoder.UseCompactInts(true)
+	encoder.SetOmitEmpty(true)
+	if err := encoder.Encode(record); err != nil {
+		return nil, fmt.Errorf("encoding a %s: %w", t.name, err)
+	}
+	if t.guest {
+		return t.wrap(value.Bytes())
+	}
+	return value.Bytes(), nil
+}
 
 // decode refuses a field that it does not know. That is a later release's, and
 // rewriting the record would lose it.
-func (t *table) decode(key string, value []byte) (any, error) {
+func (t *table) decode(key string, value []byte) (record any, err error) {
+	if t.guest {
+		value, err = t.unwrap(value)
+	}
 	decoder := msgpack.GetDecoder()
 	defer msgpack.PutDecoder(decoder)
 	decoder.Reset(bytes.NewReader(value))
 	decoder.DisallowUnknownFields(true)
-	record := t.fresh()
-	if err := decoder.Decode(record); err != nil {
+	record = t.fresh()
+	if err == nil {
+		err = decoder.Decode(record)
+	}
+	if err != nil {
 		return nil, fmt.Errorf("the stored record %q is damaged or from a newer version: %w", t.storeKey(key), err)
 	}
 	shareWithKey(record, t.texts, key)
@@ -78,6 +103,8 @@ type Table[T any] struct {
 	key      func(*T) string
 	checks   []func(*Tx, *T) error
 	onDelete []func(*Tx, *T) error
+	// history is nil unless [KeepHistory] has set it.
+	history historyReader[T]
 }
 
 // NewTable declares a table. The name is part of the stored format; the noun is
@@ -92,10 +119,13 @@ func (t *Table[T]) Key(record *T) string { return t.key(record) }
 // Find returns the record with a key, or nil.
 func (t *Table[T]) Find(v View, key string) *T {
 	found, ok := v.reading(hashOf(t.seed, key)).byKey.Get(&row{table: t.table, key: key})
-	if !ok {
-		return nil
+	switch {
+	case ok:
+		return found.record.(*T)
+	case t.history != nil:
+		return t.history.find(v, key)
 	}
-	return found.record.(*T)
+	return nil
 }
 
 // Get returns the record with a key, or a not-found fault.
@@ -153,6 +183,20 @@ func (t *Table[T]) OnDelete(hook func(*Tx, *T) error) *Table[T] {
 	t.onDelete = append(t.onDelete, hook)
 	return t
 }
+
+// hook is one function that several tables share.
+type hook struct{ run func(*Tx) error }
+
+// BeforeChange makes a function run once in each transaction that changes any of some tables,
+// before the first such change.
+func BeforeChange(run func(*Tx) error, tables ...interface{ untyped() *table }) {
+	shared := &hook{run}
+	for _, t := range tables {
+		t.untyped().beforeChange = shared
+	}
+}
+
+func (t *table) untyped() *table { return t }
 
 // Join makes one key or index value of several. No stored part holds a zero
 // byte, so different parts give different results.

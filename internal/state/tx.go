@@ -1,14 +1,12 @@
 package state
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"runtime/debug"
+	"slices"
 	"time"
-
-	"github.com/vmihailenco/msgpack/v5"
 
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/store"
@@ -28,25 +26,31 @@ type Tx struct {
 	// appended is the log records of this transaction and of those before it in
 	// its group.
 	appended []*row
+	// ran is the hooks of [BeforeChange] that have had their turn.
+	ran []*hook
+	// olderPeers is nil until it is asked for.
+	olderPeers *bool
 }
 
 // Now returns the wall clock's time.
 func (tx *Tx) Now() time.Time { return tx.db.Now() }
 
 func (tx *Tx) stage(r *row) error {
+	if h := r.table.beforeChange; h != nil && !slices.Contains(tx.ran, h) {
+		tx.ran = append(tx.ran, h)
+		if err := h.run(tx); err != nil {
+			return err
+		}
+	}
 	op := store.Op{Key: r.table.storeKey(r.key)}
 	if r.record != nil {
 		if amend := tx.db.amendments[r.table]; amend != nil {
 			r.record = amend(r.record)
 		}
-		var value bytes.Buffer
-		encoder := msgpack.NewEncoder(&value)
-		encoder.UseCompactInts(true)
-		encoder.SetOmitEmpty(true)
-		if err := encoder.Encode(r.record); err != nil {
-			return fmt.Errorf("encoding a %s: %w", r.table.name, err)
+		var err error
+		if op.Value, err = r.table.encode(r.record); err != nil {
+			return err
 		}
-		op.Value = value.Bytes()
 	}
 	if op.Size() > maxRecordSize {
 		return fault.TooLarge.Errorf("The record would be larger than %d bytes.", maxRecordSize)

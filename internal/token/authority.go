@@ -60,6 +60,8 @@ func NewAuthority(db *state.DB, master *seal.MasterKey, keys *keyring.Keyring, k
 // Token is a token that was valid when it was checked.
 type Token struct {
 	format.Issuance
+	// IssueTime is what the stamp in IssuedAt means as a time.
+	IssueTime int64
 	*Grant
 	// fernet is nil unless the token is in Keystone's format.
 	fernet *fernet.Details
@@ -150,21 +152,26 @@ func sameSecret(a, b []byte) bool {
 // judge leaves t without a grant if it refuses it.
 func (a *Authority) judge(t *Token, o *opened, allowExpired bool) error {
 	issuance, key, details := o.parts()
-	deadline := issuance.ExpiresAt
+	var grace int64
 	if allowExpired {
-		deadline += a.ExpiredWindow.Microseconds()
+		grace = a.ExpiredWindow.Microseconds()
 	}
-	now := a.db.Now().UnixMicro()
+	now, timeline := a.db.Now().UnixMicro(), a.db.Timeline()
+	issueTime, deadline := timeline.Time(issuance.IssuedAt), issuance.ExpiresAt+grace
+	if issueTime > now { // the clock was ahead, which must not add to the token's life
+		deadline -= timeline.Lead(issuance.IssuedAt, issueTime)
+	}
 	if now >= deadline {
 		t.Grant = nil
 		return expired
 	}
-	t.Issuance, t.Grant, t.fernet = *issuance, a.cached(key, now), details
+	t.Issuance, t.IssueTime, t.Grant, t.fernet = *issuance, issueTime, a.cached(key, now), details
 	if t.Grant == nil {
 		t.Grant = a.derive(o.claims().Subject, o.groupIDs())
 	}
 	err := expired
-	if t.endsAt == 0 || now < t.endsAt { // which allow_expired does not excuse
+	// As in Keystone, allow_expired excuses the end of any delegation but a trust.
+	if t.endsAt == 0 || now < t.endsAt || (t.Delegation.Trust == nil && now < t.endsAt+grace) {
 		err = t.check()
 	}
 	if err != nil {
@@ -191,11 +198,11 @@ func (t *Token) forIndex() *revindex.Token {
 // queued before it may have ended the token or taken its roles. The result is good
 // only for asking the policy.
 func (a *Authority) Confirm(tx *state.Tx, t *Token) (*Token, error) {
-	now := &Token{t.Issuance, &Grant{Subject: t.Subject, GroupIDs: t.GroupIDs, catalog: t.catalog}, t.fernet}
+	now := &Token{t.Issuance, t.IssueTime, &Grant{Subject: t.Subject, GroupIDs: t.GroupIDs, catalog: t.catalog}, t.fernet}
 	if why := a.resolve(tx, now.Grant); why != nil {
 		return nil, refusal(why)
 	}
-	facts := now.facts(tx)
+	facts := a.facts(tx, now.Grant)
 	if now.revocations.Init(a.revoked, facts); revocation.Pending(tx, facts, t.forIndex()) {
 		return nil, revoked
 	}
@@ -232,7 +239,7 @@ func (a *Authority) Issue(c format.Claims) (string, Token, error) {
 	if c.ExpiresAt <= now {
 		return "", Token{}, expired
 	}
-	t := Token{Issuance: c.Issuance, Grant: g}
+	t := Token{Issuance: c.Issuance, IssueTime: a.db.Timeline().Time(c.IssuedAt), Grant: g}
 	text, err := a.seal(&t)
 	if err != nil {
 		return "", Token{}, err
@@ -249,8 +256,8 @@ func (a *Authority) RevokedSince(u *identity.User, issuedAt int64, audit, chain 
 
 // Matcher returns a test of whether one event matches the token with this text, whose
 // subject is not refused. It is for finding out why a token is revoked, and is slow.
-func (a *Authority) Matcher(text []byte) func(revocation.Criteria) bool {
-	o, never := new(opened), func(revocation.Criteria) bool { return false }
+func (a *Authority) Matcher(text []byte) func(*revocation.Event) bool {
+	o, never := new(opened), func(*revocation.Event) bool { return false }
 	if a.rings().open(o, text) != nil {
 		return never
 	}
@@ -259,13 +266,14 @@ func (a *Authority) Matcher(text []byte) func(revocation.Criteria) bool {
 	if t.refusal != nil {
 		return never
 	}
-	facts := t.facts(v)
-	return func(e revocation.Criteria) bool {
+	facts := a.facts(v, t.Grant)
+	return func(e *revocation.Event) bool {
 		if e.AuditID != [16]byte{} && e.AuditID != c.AuditID { // as most are
 			return false
 		}
 		alone := revindex.New()
-		alone.Add(revindex.Event(e))
+		alone.Add(revindex.Event(e.Criteria))
+		alone.Add(revindex.Event(e.InThePast()))
 		return alone.Subject(facts).Revoked(t.forIndex())
 	}
 }

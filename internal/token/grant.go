@@ -139,7 +139,7 @@ func (a *Authority) complete(v *state.Tracker, g *Grant) (err error) {
 		}
 	}
 	g.shareIDs()
-	g.revocations.Init(a.revoked, g.facts(v))
+	g.revocations.Init(a.revoked, a.facts(v, g))
 	return g.render(v)
 }
 
@@ -154,7 +154,7 @@ func (g *Grant) shareIDs() {
 }
 
 // facts returns what events can name about the grant's tokens.
-func (g *Grant) facts(v state.View) revindex.Facts {
+func (a *Authority) facts(v state.View, g *Grant) revindex.Facts {
 	facts := revindex.Facts{UserIDs: []string{g.UserID}, DomainIDs: []string{g.UserDomain.ID}}
 	if g.Project != nil {
 		facts.ProjectIDs = []string{g.Project.ID}
@@ -177,10 +177,8 @@ func (g *Grant) facts(v state.View) revindex.Facts {
 	}
 	if g.catalog != nil {
 		facts.EndpointIDs = g.catalog.EndpointIDs
-		if exposed := catalog.Exposed(v, g.ProjectID()); exposed != nil {
-			facts.EndpointIDs = distinct(append(exposed, facts.EndpointIDs...))
-		}
 	}
+	facts.RoleIDs = append(facts.RoleIDs, a.pastIDs(v, g)...)
 	return facts
 }
 

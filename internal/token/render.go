@@ -136,7 +136,7 @@ func adjoin(parts ...*string) {
 // AppendJSON appends the body that Keystone gives for the token.
 func (t *Token) AppendJSON(dst []byte, withCatalog bool) []byte {
 	dst = append(append(dst, t.rendered.head...), `,"methods":[`...)
-	issuedAt := t.IssuedAt
+	issuedAt := t.IssueTime
 	if t.fernet != nil {
 		dst, issuedAt = t.appendFernet(dst), issuedAt-issuedAt%time.Second.Microseconds()
 	} else {

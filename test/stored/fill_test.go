@@ -68,6 +68,7 @@ func fill(c *apitest.Cloud) []probe {
 	f.keyDistribution()
 	f.federation()
 	f.imported()
+	f.guests()
 	for i, p := range f.probes {
 		if p.Method == http.MethodGet {
 			f.probes[i].Reply = p.send(c).Expect(p.Status).Body

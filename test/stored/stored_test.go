@@ -10,7 +10,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/tidwall/gjson"
@@ -88,7 +87,7 @@ func TestEveryEarlierVersionsDirectoryAndBackupOpenWhole(t *testing.T) {
 		expectAnswers(t, restored.Path, probes)
 
 		_, err = backup.Read(bytes.NewReader(file), func(key string, _ []byte) error {
-			missing = slices.DeleteFunc(missing, func(kind string) bool { return strings.HasPrefix(key, kind+"/") })
+			missing = slices.DeleteFunc(missing, func(kind string) bool { return state.KindOf(key) == kind })
 			return nil
 		})
 		must(t, err)

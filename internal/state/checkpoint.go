@@ -1,0 +1,157 @@
+package state
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+)
+
+// How far the counter may be ahead of the clock before stamps stop being taken for times. Nodes
+// that share a store have clocks that differ, and reserve times in advance.
+const (
+	toleranceAlone  = 250 * time.Millisecond
+	toleranceShared = 10 * time.Second
+)
+
+var checkpoints = NewGuestLog[checkpoint]("checkpoint")
+
+func (c *checkpoint) key() string { return fmt.Sprintf("%016x", c.From) }
+
+func (db *DB) followCheckpoints() {
+	db.timeline.Store(&Timeline{})
+	db.Watch(checkpoints.Watch(func(c *checkpoint) error {
+		db.Observe(c.From)
+		db.changeTimeline(func(t *Timeline) *Timeline { return t.with(*c) })
+		return nil
+	}), checkpoints.WatchDeletes(func(key string) error {
+		from, err := strconv.ParseInt(key, 16, 64)
+		db.changeTimeline(func(t *Timeline) *Timeline { return t.after(from) })
+		return err
+	}))
+}
+
+func (db *DB) changeTimeline(change func(*Timeline) *Timeline) {
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	db.timeline.Store(change(db.Timeline()))
+}
+
+// Timeline returns what the stamps so far mean as times.
+func (db *DB) Timeline() *Timeline { return db.timeline.Load() }
+
+// CounterLead returns how far the counter of stamps is ahead of the clock, or zero.
+func (db *DB) CounterLead() time.Duration {
+	return time.Duration(max(0, db.highestStamp()-db.Now().UnixMicro())) * time.Microsecond
+}
+
+// LastKnownTime returns what the clock said at the latest stamp, or says now if there is none.
+func (db *DB) LastKnownTime() time.Time {
+	stamp := db.highestStamp()
+	if stamp == 0 {
+		return db.Now()
+	}
+	return time.UnixMicro(db.Timeline().Time(stamp))
+}
+
+// highestStamp counts the times that other nodes may have used.
+func (db *DB) highestStamp() int64 {
+	if db.checker == nil {
+		return db.LastStamp()
+	}
+	return max(db.LastStamp(), reservedUntil(db.Snapshot()))
+}
+
+func (db *DB) tolerance() int64 {
+	if db.checker == nil {
+		return toleranceAlone.Microseconds()
+	}
+	return toleranceShared.Microseconds()
+}
+
+// checkpointDue reports whether the last checkpoint would give the next stamp a wrong time.
+func (db *DB) checkpointDue(last checkpoint, now int64) bool {
+	if last.Second != 0 && now >= last.Second+second {
+		return true
+	}
+	nextTime := last.Second
+	if nextTime == 0 {
+		nextTime = db.highestStamp()
+	}
+	if nextTime-now <= db.tolerance() {
+		return false
+	}
+	// A node whose clock stays behind the others' would otherwise write at every turn.
+	sinceOwnStep := time.Duration(now-db.stamps.steppedBackAt.Load()) * time.Microsecond
+	return db.checker == nil || sinceOwnStep.Abs() >= time.Minute
+}
+
+// Checkpoint stages what the next stamps need to mean the present time, which is nothing unless
+// the clock has been set back.
+func (tx *Tx) Checkpoint() error {
+	last, now := tx.db.Timeline().last(), tx.Now().UnixMicro()
+	for staged := range checkpoints.Staged(tx) {
+		last = *staged
+	}
+	if !tx.db.checkpointDue(last, now) {
+		return nil
+	}
+	next := &checkpoint{From: tx.Fence()}
+	if next.From-tx.Now().UnixMicro() > tx.db.tolerance() {
+		next.Second = now - now%second
+	}
+	return checkpoints.Append(tx, next.key(), next)
+}
+
+// Checkpoint commits [Tx.Checkpoint] if it has something to do, and the store takes writes.
+func (db *DB) Checkpoint(ctx context.Context) error {
+	now, before := db.Now().UnixMicro(), db.Timeline()
+	if !db.checkpointDue(before.last(), now) || db.Writable() != nil {
+		return nil
+	}
+	err := db.Update(ctx, (*Tx).Checkpoint)
+	if db.Timeline().stepBack != before.stepBack {
+		db.stamps.steppedBackAt.Store(now)
+	}
+	return err
+}
+
+// checkpointForLogin lets a failure pass. The token then shows a wrong time, which is no reason to
+// refuse it, and the upkeep reports a store that fails.
+func (db *DB) checkpointForLogin(ctx context.Context) { _ = db.Checkpoint(ctx) }
+
+// SpentCheckpoints returns a stamp up to which [DB.DropCheckpoints] can drop them, if no stamp
+// before another needs its time any more. It returns zero if there are none to drop.
+func (db *DB) SpentCheckpoints(before int64) int64 {
+	t := db.Timeline()
+	n := t.count(before)
+	switch {
+	case n > 0 && t.points[n-1].Second == 0:
+		return t.points[n-1].From
+	case n > 1:
+		return t.points[n-1].From - 1
+	}
+	return 0
+}
+
+// DropCheckpoints deletes the checkpoints up to a stamp.
+func (db *DB) DropCheckpoints(ctx context.Context, upTo int64) error {
+	t := db.Timeline()
+	for some := range slices.Chunk(t.points[:t.count(upTo)], 500) {
+		err := db.Update(ctx, func(tx *Tx) error {
+			for _, c := range some {
+				if err := checkpoints.Drop(tx, c.key()); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	// A node that has reloaded may hold some that another has dropped, and gets no word of those.
+	db.changeTimeline(func(t *Timeline) *Timeline { return t.after(upTo) })
+	return nil
+}

@@ -1,0 +1,82 @@
+package state
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/vmihailenco/msgpack/v5"
+)
+
+// A release refuses a store that has a kind of record which it does not know, and a cluster
+// upgrades a node at a time. So a kind that is added to format 1, and is written without the
+// operator's asking, is stored as a guest: wrapped as a record of one table that every release
+// knows. The older releases load such a record and never look it up.
+const (
+	hostTable = "endpoint_spared"
+	// guestMark begins a guest's key in the host, whose own keys begin with a hex digit.
+	guestMark = "~"
+)
+
+// hosted is a guest in the shape of the host's records.
+type hosted struct {
+	Kind   string `msgpack:"event"`
+	Record string `msgpack:"project"`
+}
+
+// NewGuestTable is [NewTable] for a kind that older releases can do without.
+func NewGuestTable[T any](name, noun string, key func(*T) string) *Table[T] {
+	t := NewTable(name, noun, key)
+	t.lodge()
+	return t
+}
+
+// NewGuestLog is [NewLog] for a kind that older releases can do without.
+func NewGuestLog[T any](name string) *Log[T] {
+	l := NewLog[T](name)
+	l.lodge()
+	return l
+}
+
+// AskAboutPeers sets how [Tx.HasOlderPeers] finds out. Call it before [DB.Start].
+func (db *DB) AskAboutPeers(hasOlder func(context.Context) bool) { db.hasOlderPeers = hasOlder }
+
+// HasOlderPeers reports whether a server that reads no guests may be sharing the store. The first
+// call in a transaction may wait for the store.
+func (tx *Tx) HasOlderPeers() bool {
+	if tx.olderPeers == nil {
+		tx.olderPeers = new(tx.db.hasOlderPeers != nil && tx.db.hasOlderPeers(tx.db.running))
+	}
+	return *tx.olderPeers
+}
+
+func (t *table) lodge() {
+	t.guest = true
+	t.prefix = hostTable + "/" + guestMark + t.name
+}
+
+// splitKey returns the kind that a key of the store belongs to, and the record's own key. A guest
+// that this release does not know belongs to the host.
+func splitKey(storeKey string) (kind, key string) {
+	kind, key, _ = strings.Cut(storeKey, "/")
+	if kind != hostTable || !strings.HasPrefix(key, guestMark) {
+		return kind, key
+	}
+	guest, guestKey, _ := strings.Cut(key[len(guestMark):], "/")
+	if schema[guest] == nil {
+		return kind, key
+	}
+	return guest, guestKey
+}
+
+func (t *table) wrap(value []byte) ([]byte, error) {
+	return msgpack.Marshal(hosted{guestMark + t.name, string(value)})
+}
+
+func (t *table) unwrap(value []byte) ([]byte, error) {
+	var h hosted
+	if err := msgpack.Unmarshal(value, &h); err != nil {
+		return nil, fmt.Errorf("unwrapping it: %w", err)
+	}
+	return []byte(h.Record), nil
+}

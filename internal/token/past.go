@@ -1,0 +1,49 @@
+package token
+
+import (
+	"slices"
+
+	"github.com/quoin-identity/quoin/internal/assignment"
+	"github.com/quoin-identity/quoin/internal/catalog"
+	"github.com/quoin-identity/quoin/internal/revocation"
+	"github.com/quoin-identity/quoin/internal/state"
+)
+
+// pastIDs returns the PastID of each standing event whose role and endpoint the grant's tokens
+// have had since it was posted, though they may lack one now.
+//
+// Nothing here knows how a role is held or lost. The grant is resolved again, by the same code,
+// in a view from which nothing has been taken away.
+func (a *Authority) pastIDs(v state.View, g *Grant) (ids []string) {
+	if !revocation.AnyStanding(v) {
+		return nil
+	}
+	var exposed []*revocation.Event
+	var endpointIDs []string
+	if g.catalog != nil {
+		exposed, endpointIDs = catalog.Exposed(v, g.ProjectID()), g.catalog.EndpointIDs
+	}
+	candidates := slices.Clone(exposed)
+	for _, role := range a.rolesSince(v, g, 0) {
+		if !assignment.Includes(g.Roles, role.ID) {
+			candidates = slices.AppendSeq(candidates, revocation.StandingByRole.All(v, role.ID))
+		}
+	}
+	for _, e := range candidates {
+		hadEndpoint := e.EndpointID == "" || slices.Contains(endpointIDs, e.EndpointID) || slices.Contains(exposed, e)
+		if hadEndpoint && (e.RoleID == "" || assignment.Includes(a.rolesSince(v, g, e.RevokedAt), e.RoleID)) {
+			ids = append(ids, e.PastID())
+		}
+	}
+	return distinct(ids)
+}
+
+// rolesSince returns the roles that a grant's tokens have had at any time after a stamp.
+func (a *Authority) rolesSince(v state.View, g *Grant, stamp int64) []*assignment.Role {
+	past := &Grant{Subject: g.Subject, GroupIDs: g.GroupIDs}
+	if err := a.resolve(state.Since(v, stamp), past); err != nil {
+		// That view has all that v has, so this can't be. If it were, any role might have been held.
+		return slices.Collect(assignment.Roles.All(v))
+	}
+	return past.Roles
+}
