@@ -216,7 +216,7 @@ func (h *history) steps() []historyStep {
 		{"logins", 8, h.logIn},
 		{"delegations", 6, h.lend},
 		{"minutes", 6, func() { h.Advance(time.Duration(h.random.IntN(25)) * time.Minute) }},
-		{"a step of the clock", 2, func() { h.Advance(pick(h, []time.Duration{-720, -50, -1, 1, 24, 50, 720}) * time.Hour) }},
+		{"a step of the clock", 2, func() { h.Advance(time.Duration(pick(h, []int{-720, -50, -1, 1, 24, 50, 720})) * time.Hour) }},
 		{"upkeep", 4, h.Maintain},
 		{"a restart", 1, func() { h.Restart(pick(h, []time.Duration{0, -time.Hour})) }},
 	}

@@ -107,7 +107,7 @@ func (tx *Tx) Checkpoint() error {
 // Checkpoint commits [Tx.Checkpoint] if it has something to do, and the store takes writes.
 func (db *DB) Checkpoint(ctx context.Context) error {
 	now, before := db.Now().UnixMicro(), db.Timeline()
-	if !db.checkpointDue(before.last(), now) || db.Writable() != nil {
+	if !db.checkpointDue(before.last(), now) || !db.takesWrites() {
 		return nil
 	}
 	err := db.Update(ctx, (*Tx).Checkpoint)
@@ -116,6 +116,8 @@ func (db *DB) Checkpoint(ctx context.Context) error {
 	}
 	return err
 }
+
+func (db *DB) takesWrites() bool { return db.Writable() == nil }
 
 // checkpointForLogin lets a failure pass. The token then shows a wrong time, which is no reason to
 // refuse it, and the upkeep reports a store that fails.
