@@ -133,19 +133,20 @@ func aCurrentFollowerMissesNoDeletion(s *site, writing, current string) {
 func aCurrentServersCompactionHidesNoDeletion(s *site, current, released string) {
 	writer, follower, client := s.process(current).admin(), s.process(released).admin(), s.etcd.Client()
 	// A server compacts once a minute at most, so its store does it here, at a shorter interval.
-	compact := func() {
+	config := etcdstore.Config{Endpoints: s.etcd.URLs(), Prefix: s.prefix, Compaction: 500 * time.Millisecond}
+	compacting := must(etcdstore.Open(s.Context(), config, slog.New(slog.DiscardHandler)))
+	defer func() { must(0, compacting.Close()) }()
+	leave := compacting.Attend(s.Context(), "")
+	defer leave()
+
+	awaitCompaction := func() {
 		removal := must(client.Get(s.Context(), s.prefix+"/data/!head")).Kvs[0].ModRevision
-		config := etcdstore.Config{Endpoints: s.etcd.URLs(), Prefix: s.prefix, Compaction: 100 * time.Millisecond}
-		compacting := must(etcdstore.Open(s.Context(), config, slog.New(slog.DiscardHandler)))
-		defer func() { must(0, compacting.Close()) }()
-		leave := compacting.Attend(s.Context(), "")
-		defer leave()
 		etcdtest.Eventually(s, "the server compacts", func() bool {
 			_, err := client.Get(s.Context(), "anything", clientv3.WithRev(removal-1))
 			return errors.Is(err, rpctypes.ErrCompacted)
 		})
 	}
-	follower.expectRemoved(removeGrantUnseen(writer, follower, compact))
+	follower.expectRemoved(removeGrantUnseen(writer, follower, awaitCompaction))
 }
 
 // aRestartMendsAReleasedFollower only logs what it answers before, which depends on the etcd.

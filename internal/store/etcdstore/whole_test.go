@@ -163,7 +163,10 @@ func TestABatchThatCannotBeCheckedIsWatchedForAgain(t *testing.T) {
 	first := commitAsReleased(t, etcd, s, 0, set("a"))
 	second := commitAsReleased(t, etcd, s, first, set("b"))
 	// Both come in one reply, and etcd is out of reach before the second is checked.
-	f := &follower{Store: s, from: 1, stall: time.Minute, visit: func(store.Batch) error {
+	f := &follower{Store: s, from: 1, stall: time.Minute, visit: func(b store.Batch) error {
+		if b.Revision != first {
+			return errors.New("it took a batch that it could not check")
+		}
 		link.Set(etcdtest.Refusing)
 		return nil
 	}}
