@@ -14,6 +14,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/quoin-identity/quoin/internal/etcdtest"
+	"github.com/quoin-identity/quoin/internal/processtest"
 	"github.com/quoin-identity/quoin/internal/store/etcdstore"
 )
 
@@ -21,8 +22,7 @@ import (
 // whole of one etcd.
 func TestReleasedAndCurrentServersShareDebiansEtcd(t *testing.T) {
 	etcd := etcdtest.StartInstalled(t)
-	released, current := output(t, ".ci/released"), filepath.Join(t.TempDir(), "current")
-	output(t, "go", "build", "-o", current, "./cmd/quoin")
+	released, current := processtest.Binaries(t)
 	run := func(name string, test func(*site)) {
 		t.Run(name, func(t *testing.T) { test(siteOn(t, etcd)) })
 	}
@@ -36,38 +36,38 @@ func TestReleasedAndCurrentServersShareDebiansEtcd(t *testing.T) {
 }
 
 func eachReadsWhatTheOtherWrites(s *site, first, second string) {
-	a, b := s.process(first).admin(), s.process(second).admin()
+	a, b := s.process(first), s.process(second)
 	readsWhatIsWritten(a, b, "one")
 	readsWhatIsWritten(b, a, "two")
 
 	// Each must also load all that the other has stored, with what it stores as it stops.
-	a.addMember("three")
-	live, revoked := a.logIn("three"), b.logIn("three")
-	a.onToken(http.StatusNoContent, http.MethodDelete, revoked)
-	for _, restarted := range []admin{a, b, a} {
-		restarted.stop()
-		restarted.start()
-		for _, server := range []admin{a, b} {
-			server.onToken(http.StatusOK, http.MethodGet, live)
-			server.onToken(http.StatusNotFound, http.MethodGet, revoked)
+	a.AddMember("three")
+	live, revoked := a.LogIn("three"), b.LogIn("three")
+	a.OnToken(http.StatusNoContent, http.MethodDelete, revoked)
+	for _, restarted := range []process{a, b, a} {
+		restarted.Stop()
+		restarted.Start()
+		for _, server := range []process{a, b} {
+			server.OnToken(http.StatusOK, http.MethodGet, live)
+			server.OnToken(http.StatusNotFound, http.MethodGet, revoked)
 		}
 	}
-	for _, server := range []admin{a, b} {
-		if strings.Contains(server.log(), "level=ERROR") || strings.Contains(server.log(), reloadLine) {
-			s.Errorf("%s has logged an error, or has read the store again", server.command[0])
+	for _, server := range []process{a, b} {
+		if strings.Contains(server.Log(), "level=ERROR") || strings.Contains(server.Log(), reloadLine) {
+			s.Errorf("%s has logged an error, or has read the store again", server.Command[0])
 		}
 	}
 }
 
-func readsWhatIsWritten(writer, reader admin, name string) {
-	m := writer.addMember(name)
+func readsWhatIsWritten(writer, reader process, name string) {
+	m := writer.AddMember(name)
 	// ends checks that a change ends the tokens of both servers, at both.
 	ends := func(change func(tokens []string)) {
-		tokens := []string{writer.logIn(name), reader.logIn(name)}
+		tokens := []string{writer.LogIn(name), reader.LogIn(name)}
 		expect := func(status int) {
 			for _, token := range tokens {
-				reader.onToken(status, http.MethodGet, token)
-				writer.onToken(status, http.MethodGet, token)
+				reader.OnToken(status, http.MethodGet, token)
+				writer.OnToken(status, http.MethodGet, token)
 			}
 		}
 		expect(http.StatusOK)
@@ -76,62 +76,62 @@ func readsWhatIsWritten(writer, reader admin, name string) {
 	}
 	ends(func(tokens []string) {
 		for _, token := range tokens {
-			writer.onToken(http.StatusNoContent, http.MethodDelete, token)
+			writer.OnToken(http.StatusNoContent, http.MethodDelete, token)
 		}
 	})
 	ends(func([]string) {
-		writer.do(http.StatusCreated, http.MethodPost, "/v3/OS-REVOKE/events", fmt.Sprintf(`{"event":{"user_id":%q}}`, m.id))
+		writer.Do(http.StatusCreated, http.MethodPost, "/v3/OS-REVOKE/events", fmt.Sprintf(`{"event":{"user_id":%q}}`, m.ID))
 	})
 	ends(func([]string) {
-		role := filepath.Base(m.grantPath)
-		writer.do(http.StatusCreated, http.MethodPost, "/v3/OS-REVOKE/events", fmt.Sprintf(`{"event":{"user_id":%q,"role_id":%q}}`, m.id, role))
+		role := filepath.Base(m.GrantPath)
+		writer.Do(http.StatusCreated, http.MethodPost, "/v3/OS-REVOKE/events", fmt.Sprintf(`{"event":{"user_id":%q,"role_id":%q}}`, m.ID, role))
 	})
 	ends(func([]string) {
-		writer.do(http.StatusOK, http.MethodPatch, m.userPath, `{"user":{"enabled":false}}`)
-		reader.expect(http.StatusUnauthorized, login(name))
-		writer.do(http.StatusOK, http.MethodPatch, m.userPath, `{"user":{"enabled":true}}`)
+		writer.Do(http.StatusOK, http.MethodPatch, m.UserPath, `{"user":{"enabled":false}}`)
+		reader.Expect(http.StatusUnauthorized, processtest.Login(name))
+		writer.Do(http.StatusOK, http.MethodPatch, m.UserPath, `{"user":{"enabled":true}}`)
 	})
 	ends(func([]string) {
-		writer.do(http.StatusNoContent, http.MethodDelete, m.grantPath, "")
-		reader.do(http.StatusNotFound, http.MethodHead, m.grantPath, "")
+		writer.Do(http.StatusNoContent, http.MethodDelete, m.GrantPath, "")
+		reader.Do(http.StatusNotFound, http.MethodHead, m.GrantPath, "")
 	})
-	writer.do(http.StatusNoContent, http.MethodPut, m.grantPath, "")
+	writer.Do(http.StatusNoContent, http.MethodPut, m.GrantPath, "")
 	ends(func([]string) {
-		writer.do(http.StatusNoContent, http.MethodDelete, m.userPath, "")
-		reader.do(http.StatusNotFound, http.MethodGet, m.userPath, "")
+		writer.Do(http.StatusNoContent, http.MethodDelete, m.UserPath, "")
+		reader.Do(http.StatusNotFound, http.MethodGet, m.UserPath, "")
 	})
-	writer.do(http.StatusNoContent, http.MethodDelete, m.projectPath, "")
-	reader.do(http.StatusNotFound, http.MethodGet, m.projectPath, "")
+	writer.Do(http.StatusNoContent, http.MethodDelete, m.ProjectPath, "")
+	reader.Do(http.StatusNotFound, http.MethodGet, m.ProjectPath, "")
 }
 
 // removeGrantUnseen removes a grant and compacts while the follower is cut off. It returns the
 // grant's path, and a token that rested on it.
-func removeGrantUnseen(writer, follower admin, compact func()) (grantPath, token string) {
-	m := writer.addMember("member")
-	token = writer.logIn("member")
-	follower.onToken(http.StatusOK, http.MethodGet, token)
+func removeGrantUnseen(writer, follower process, compact func()) (grantPath, token string) {
+	m := writer.AddMember("member")
+	token = writer.LogIn("member")
+	follower.OnToken(http.StatusOK, http.MethodGet, token)
 	follower.link.Set(etcdtest.Refusing)
-	writer.do(http.StatusNoContent, http.MethodDelete, m.grantPath, "")
+	writer.Do(http.StatusNoContent, http.MethodDelete, m.GrantPath, "")
 	compact()
 	follower.link.Set(etcdtest.None)
-	follower.awaitReady()
-	return m.grantPath, token
+	follower.AwaitReady()
+	return m.GrantPath, token
 }
 
-func (a admin) expectRemoved(grantPath, token string) {
-	a.t.Helper()
-	a.onToken(http.StatusNotFound, http.MethodGet, token)
-	a.do(http.StatusNotFound, http.MethodHead, grantPath, "")
-	a.expect(http.StatusUnauthorized, login("member"))
+func (a process) expectRemoved(grantPath, token string) {
+	a.T.Helper()
+	a.OnToken(http.StatusNotFound, http.MethodGet, token)
+	a.Do(http.StatusNotFound, http.MethodHead, grantPath, "")
+	a.Expect(http.StatusUnauthorized, processtest.Login("member"))
 }
 
 func aCurrentFollowerMissesNoDeletion(s *site, writing, current string) {
-	writer, follower := s.process(writing).admin(), s.process(current).admin()
+	writer, follower := s.process(writing), s.process(current)
 	follower.expectRemoved(removeGrantUnseen(writer, follower, func() { s.etcd.CompactAtLatest(s.Context()) }))
 }
 
 func aCurrentServersCompactionHidesNoDeletion(s *site, current, released string) {
-	writer, follower, client := s.process(current).admin(), s.process(released).admin(), s.etcd.Client()
+	writer, follower, client := s.process(current), s.process(released), s.etcd.Client()
 	// A server compacts once a minute at most, so its store does it here, at a shorter interval.
 	config := etcdstore.Config{Endpoints: s.etcd.URLs(), Prefix: s.prefix, Compaction: 500 * time.Millisecond}
 	compacting := must(etcdstore.Open(s.Context(), config, slog.New(slog.DiscardHandler)))
@@ -151,11 +151,11 @@ func aCurrentServersCompactionHidesNoDeletion(s *site, current, released string)
 
 // aRestartMendsAReleasedFollower only logs what it answers before, which depends on the etcd.
 func aRestartMendsAReleasedFollower(s *site, current, released string) {
-	writer, follower := s.process(current).admin(), s.process(released).admin()
+	writer, follower := s.process(current), s.process(released)
 	grantPath, token := removeGrantUnseen(writer, follower, func() { s.etcd.CompactAtLatest(s.Context()) })
-	got := must(follower.send(call{method: http.MethodHead, path: grantPath, caller: follower.token}))
-	s.Logf("before its restart, the released server answers %d for the removed grant", got.status)
-	follower.stop()
-	follower.start()
+	got := must(follower.Send(processtest.Request{Method: http.MethodHead, Path: grantPath, Caller: follower.Token}))
+	s.Logf("before its restart, the released server answers %d for the removed grant", got.Status)
+	follower.Stop()
+	follower.Start()
 	follower.expectRemoved(grantPath, token)
 }

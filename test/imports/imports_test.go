@@ -30,7 +30,7 @@ var rooms = map[string]struct{ may, why string }{
 }
 
 // support is test support, which may import anything and which only tests may import.
-var support = []string{"internal/apitest", "internal/etcdtest", "internal/ldaptest"}
+var support = []string{"internal/apitest", "internal/etcdtest", "internal/ldaptest", "internal/processtest"}
 
 func checkImport(t *testing.T, file, imported string) {
 	from, _, _ := strings.Cut(file, "/")

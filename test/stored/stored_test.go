@@ -27,25 +27,12 @@ func openDir(t *testing.T, dir string) *apitest.Cloud {
 	return apitest.New(t, func(s *apitest.Setup) { s.Engine.InMemory, s.Engine.DataDir = false, dir })
 }
 
-// holds lets a later version add fields to a reply, and change nothing else.
-func holds(got, want gjson.Result) bool {
-	if !want.IsObject() && !want.IsArray() {
-		return got.Raw == want.Raw
-	}
-	same := got.IsObject() == want.IsObject() && len(got.Array()) == len(want.Array())
-	want.ForEach(func(key, value gjson.Result) bool {
-		same = same && holds(got.Get(gjson.Escape(key.String())), value)
-		return same
-	})
-	return same
-}
-
 func expectAnswers(t *testing.T, dir string, probes []probe) {
 	t.Helper()
 	c := openDir(t, dir)
 	for _, p := range probes {
 		got := p.send(c).Expect(p.Status).Body
-		if p.Reply != "" && got != p.Reply && (!gjson.Valid(p.Reply) || !holds(gjson.Parse(got), gjson.Parse(p.Reply))) {
+		if p.Reply != "" && got != p.Reply && (!gjson.Valid(p.Reply) || !apitest.Holds(gjson.Parse(got), gjson.Parse(p.Reply))) {
 			t.Errorf("%s:\ngot  %s\nwant %s", p.Path, got, p.Reply)
 		}
 	}
