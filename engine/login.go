@@ -66,7 +66,7 @@ func (e *Engine) Authenticate(ctx context.Context, l Login) (string, Token, erro
 		req.Proofs = append(req.Proofs, login.Exchange{Token: l.Token})
 	}
 	if l.ApplicationID != "" {
-		req.Proofs = append(req.Proofs, login.Application{ID: l.ApplicationID, Secret: l.ApplicationSecret})
+		req.Proofs = append(req.Proofs, login.ApplicationCredential{ID: l.ApplicationID, Secret: l.ApplicationSecret})
 	}
 	if l.Passcode != "" {
 		req.Proofs = append(req.Proofs, login.TOTP{User: login.Ref(l.User), Passcode: l.Passcode})

@@ -32,7 +32,7 @@ func (e *Engine) Validate(text string, options ...Option) (Token, error) {
 	for _, option := range options {
 		all |= option
 	}
-	if err := node.Of(e).DB.Recent(); err != nil {
+	if err := node.Of(e).DB.SyncWithinStaleness(); err != nil {
 		return Token{}, err
 	}
 	var t Token
@@ -75,7 +75,7 @@ type Entity struct {
 
 // User returns whom the token speaks for.
 func (t Token) User() Entity {
-	if g := t.t.Grant; g != nil {
+	if g := t.t.Authorization; g != nil {
 		return Entity{g.User.ID, g.User.Name, g.UserDomain.ID, g.UserDomain.Name}
 	}
 	return Entity{}
@@ -83,7 +83,7 @@ func (t Token) User() Entity {
 
 // Project returns the scope of a project-scoped token.
 func (t Token) Project() Entity {
-	if g := t.t.Grant; g != nil && g.Project != nil {
+	if g := t.t.Authorization; g != nil && g.Project != nil {
 		return Entity{g.Project.ID, g.Project.Name, g.Domain.ID, g.Domain.Name}
 	}
 	return Entity{}
@@ -91,19 +91,19 @@ func (t Token) Project() Entity {
 
 // Domain returns the scope of a domain-scoped token.
 func (t Token) Domain() Entity {
-	if g := t.t.Grant; g != nil && g.Scope.Kind == format.Domain {
+	if g := t.t.Authorization; g != nil && g.Scope.Kind == format.Domain {
 		return Entity{ID: g.Domain.ID, Name: g.Domain.Name}
 	}
 	return Entity{}
 }
 
 // System reports whether the token is system-scoped.
-func (t Token) System() bool { return t.t.Grant != nil && t.t.Scope.Kind == format.System }
+func (t Token) System() bool { return t.t.Authorization != nil && t.t.Scope.Kind == format.System }
 
 // Roles yields the user's roles on the scope, implied ones included.
 func (t Token) Roles() iter.Seq[Entity] {
 	return func(yield func(Entity) bool) {
-		for i := 0; t.t.Grant != nil && i < len(t.t.Roles); i++ {
+		for i := 0; t.t.Authorization != nil && i < len(t.t.Roles); i++ {
 			if !yield(Entity{ID: t.t.Roles[i].ID, Name: t.t.Roles[i].Name}) {
 				return
 			}
@@ -112,16 +112,16 @@ func (t Token) Roles() iter.Seq[Entity] {
 }
 
 // HasRole reports whether a role is among [Token.Roles], ignoring case.
-func (t Token) HasRole(name string) bool { return t.t.Grant != nil && t.t.HasRole(name) }
+func (t Token) HasRole(name string) bool { return t.t.Authorization != nil && t.t.HasRole(name) }
 
 // Delegated reports whether the token came through a trust, OAuth1, an application
 // credential or an EC2 key.
-func (t Token) Delegated() bool { return t.t.Grant != nil && t.t.Delegated() }
+func (t Token) Delegated() bool { return t.t.Authorization != nil && t.t.Delegated() }
 
 // Permits reports whether the token's access rules, if it has any, allow a request to
 // a service of a type such as "compute".
 func (t Token) Permits(serviceType, method, path string) bool {
-	return t.t.Grant != nil && (t.t.Delegation == nil || t.t.Delegation.Permits(serviceType, method, path))
+	return t.t.Authorization != nil && (t.t.Delegation == nil || t.t.Delegation.Permits(serviceType, method, path))
 }
 
 // IssuedAt returns when the token was issued.
@@ -135,7 +135,7 @@ func (t Token) AuditID() string { return t.t.AuditID.String() }
 
 // AppendJSON appends the body of GET /v3/auth/tokens, or nothing for the zero Token.
 func (t Token) AppendJSON(dst []byte, withCatalog bool) []byte {
-	if t.t.Grant == nil {
+	if t.t.Authorization == nil {
 		return dst
 	}
 	return t.t.AppendJSON(dst, withCatalog)

@@ -83,7 +83,7 @@ const (
 // zero value is a user's own login.
 type Origin struct {
 	Kind OriginKind
-	// ID is that of the trust, access token, credential, identity provider or admission.
+	// ID is that of the trust, access token, credential, identity provider or federated context.
 	ID string
 	// ProtocolID is set in federated tokens only.
 	ProtocolID string

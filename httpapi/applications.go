@@ -38,9 +38,9 @@ type applicationRole struct {
 	Options     resource.Options `json:"options"`
 }
 
-var applications = declare(collection[delegation.Application]{
-	member: "application_credential", plural: "application_credentials", table: delegation.Applications,
-	show: func(c *call, a *delegation.Application) jsonbody.With {
+var applications = declare(collection[delegation.ApplicationCredential]{
+	member: "application_credential", plural: "application_credentials", table: delegation.ApplicationCredentials,
+	show: func(c *call, a *delegation.ApplicationCredential) jsonbody.With {
 		view := applicationView{
 			ID: a.ID, Name: a.Name, Description: a.Description, UserID: a.UserID, ProjectID: a.ProjectID,
 			ExpiresAt: jsonbody.ZonelessTime(a.ExpiresAt), Unrestricted: a.Unrestricted, Rules: a.Rules(c.view),
@@ -51,7 +51,7 @@ var applications = declare(collection[delegation.Application]{
 		}
 		return jsonbody.With{Fields: view}
 	},
-	filters: []filter[delegation.Application]{nameFilter(func(a *delegation.Application) string { return a.Name }, nil)},
+	filters: []filter[delegation.ApplicationCredential]{nameFilter(func(a *delegation.ApplicationCredential) string { return a.Name }, nil)},
 })
 
 type ruleView struct {
@@ -85,7 +85,7 @@ func ofUser[T any](col *collection[T], byUser *state.Index[T]) crud {
 }
 
 func applicationRoutes() []route {
-	a, r := ofUser(applications, delegation.ApplicationsByUser), ofUser(accessRules, delegation.RulesByUser)
+	a, r := ofUser(applications, delegation.ApplicationCredentialsByUser), ofUser(accessRules, delegation.RulesByUser)
 	a.create.handle, a.get.aim, a.remove.aim = createApplication, aimAtOwner, aimAtOwner
 	r.list.handle = listAccessRules
 	return slices.Concat(
@@ -138,8 +138,8 @@ func readAccessRules(in *jsonbody.Object) (rules []delegation.AccessRule) {
 
 // readApplication returns the credential that a body describes, and its secret. It
 // refuses an unknown key, as a misspelt limit would give a wider credential.
-func readApplication(c *call, in *jsonbody.Object) (a delegation.Application, secret string, err error) {
-	a.Terms = delegation.Terms{ID: state.NewID(), UserID: c.caller.User.ID, ProjectID: c.caller.ProjectID()}
+func readApplication(c *call, in *jsonbody.Object) (a delegation.ApplicationCredential, secret string, err error) {
+	a.Delegation = delegation.Delegation{ID: state.NewID(), UserID: c.caller.User.ID, ProjectID: c.caller.ProjectID()}
 	in.Require("name")
 	in.Name("name", &a.Name, 255)
 	in.Note("description", &a.Description)
@@ -187,7 +187,7 @@ func createApplication(c *call) (*reply, error) {
 	var shown jsonbody.With
 	err = c.update(func(tx *state.Tx) error {
 		a := new(asked)
-		if err := delegation.CreateApplication(tx, a, rules, c.caller.Roles); err != nil {
+		if err := delegation.CreateApplicationCredential(tx, a, rules, c.caller.Roles); err != nil {
 			return err
 		}
 		within := *c

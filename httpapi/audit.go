@@ -55,7 +55,7 @@ func (c *call) initiator(t *token.Token) audit.Initiator {
 	who := audit.Initiator{
 		RequestID: c.id, GlobalRequestID: c.globalID(), Host: audit.Host{Address: c.client().String(), Agent: fault.Clip(c.request.UserAgent())},
 	}
-	if t.Grant != nil {
+	if t.Authorization != nil {
 		who.UserID, who.Username, who.ProjectID, who.DomainID = t.User.ID, t.User.Name, t.ProjectID(), t.DomainID()
 		if who.AuditID, who.DelegationID = t.AuditID.String(), t.Origin.ID; t.UserID != t.User.ID {
 			who.ActorID = t.UserID
@@ -93,8 +93,8 @@ func (c *call) auditLogin(req login.Request, result *login.Result, err error) {
 	c.audit.Write(e)
 }
 
-// auditAdmission records what a mapping has changed for a user.
-func (c *call) auditAdmission(providerID string, who federation.Login) {
+// auditProvisioning records what a mapping has changed for a user.
+func (c *call) auditProvisioning(providerID string, who federation.Login) {
 	for i := 0; c.audit != nil && i < len(who.Changes); i++ {
 		change := who.Changes[i]
 		e := audit.Event{Action: change.Action, Outcome: audit.Success, Initiator: c.initiator(&token.Token{}), TargetID: change.ID}
@@ -128,7 +128,7 @@ func (c *call) auditChange(status int, body []byte) {
 		return
 	}
 	action, caller := c.route.auditAction(), c.actor()
-	if action == "" || (caller.Grant == nil && c.route.rule != public) {
+	if action == "" || (caller.Authorization == nil && c.route.rule != public) {
 		return
 	}
 	e := audit.Event{Initiator: c.initiator(caller)}
@@ -158,7 +158,7 @@ func (c *call) routeChanges(action string, body []byte) (changes []change) {
 			ids[name] = fault.Clip(value)
 		}
 	}
-	if q, ok := c.draft.(*inquiry); ok && q.subject.Grant != nil {
+	if q, ok := c.draft.(*validationRequest); ok && q.subject.Authorization != nil {
 		ids["user_id"] = q.subject.User.ID
 		return []change{{action, q.subject.AuditID.String(), ids}}
 	}

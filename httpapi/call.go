@@ -72,7 +72,7 @@ func (c *call) catchUp() error {
 	case c.route.probes:
 		return nil
 	case c.route.rule == validateRule || c.route.rule == checkRule:
-		return c.node.DB.Recent()
+		return c.node.DB.SyncWithinStaleness()
 	}
 	return c.node.DB.Sync()
 }

@@ -45,7 +45,7 @@ func delegateKind(g *token.Token) delegates {
 		return viaOAuth1
 	case g.Origin.Kind != format.ApplicationCredential:
 		return 0
-	case g.Delegation.Application.Unrestricted:
+	case g.Delegation.ApplicationCredential.Unrestricted:
 		return viaUnrestrictedApplication
 	default:
 		return viaRestrictedApplication

@@ -18,7 +18,7 @@ var (
 )
 
 // inquiries recycles what the fast door needs on the heap.
-var inquiries = sync.Pool{New: func() any { return new(inquiry) }}
+var inquiries = sync.Pool{New: func() any { return new(validationRequest) }}
 
 // door answers a plain validation or ticket request itself, and hands on every
 // other request.
@@ -34,7 +34,7 @@ func (a *API) door(ctx *fasthttp.RequestCtx) {
 		return
 	}
 	began := a.began()
-	if options, plain := a.plainValidation(ctx); plain && a.node.DB.Recent() == nil && a.validateDirectly(ctx, options) {
+	if options, plain := a.plainValidation(ctx); plain && a.node.DB.SyncWithinStaleness() == nil && a.validateDirectly(ctx, options) {
 		method := http.MethodGet
 		if ctx.IsHead() {
 			method = http.MethodHead
@@ -73,7 +73,7 @@ func (a *API) plainValidation(ctx *fasthttp.RequestCtx) (options validationOptio
 // validateDirectly allocates nothing for a valid token. It reports false for a
 // failure that needs a link or a log line, which is the handler's to answer.
 func (a *API) validateDirectly(ctx *fasthttp.RequestCtx, options validationOptions) bool {
-	q := inquiries.Get().(*inquiry)
+	q := inquiries.Get().(*validationRequest)
 	defer inquiries.Put(q)
 	q.rule, q.allowExpired = validateRule, options.allowExpired
 	if ctx.IsHead() {

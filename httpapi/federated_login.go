@@ -58,7 +58,7 @@ func (c *call) proofOr(proof login.Federated, err error) login.Proof {
 	if err != nil {
 		return login.Failed{Err: err}
 	}
-	proof.Admitted = func(who federation.Login) { c.auditAdmission(proof.ProviderID, who) }
+	proof.Provisioned = func(who federation.Login) { c.auditProvisioning(proof.ProviderID, who) }
 	return proof
 }
 

@@ -22,11 +22,11 @@ type linkView struct {
 
 func showLinks(c *call, u *identity.User) object {
 	v := c.node.DB.Snapshot()
-	if federation.LinksByUser.Find(v, u.ID) == nil {
+	if federation.FederatedUsersByUser.Find(v, u.ID) == nil {
 		return nil
 	}
 	var shown []linksView
-	for l := range federation.LinksByUser.All(v, u.ID) { // in the order of their providers
+	for l := range federation.FederatedUsersByUser.All(v, u.ID) { // in the order of their providers
 		if len(shown) == 0 || shown[len(shown)-1].ProviderID != l.ProviderID {
 			shown = append(shown, linksView{ProviderID: l.ProviderID})
 		}
@@ -36,9 +36,9 @@ func showLinks(c *call, u *identity.User) object {
 	return object{"federated": shown}
 }
 
-func readLinks(in *jsonbody.Object, userID string) (links []federation.Link) {
+func readLinks(in *jsonbody.Object, userID string) (links []federation.FederatedUser) {
 	for _, provider := range in.Objects("federated") {
-		l := federation.Link{UserID: userID}
+		l := federation.FederatedUser{UserID: userID}
 		provider.Require("idp_id", "protocols")
 		provider.Text("idp_id", &l.ProviderID, 1, maxChosenID)
 		protocols := provider.Objects("protocols")
@@ -63,7 +63,7 @@ func saveUser(c *call, tx *state.Tx, old, u *identity.User) error {
 		return err
 	}
 	for _, l := range links {
-		known := federation.Links.Find(tx, federation.Links.Key(&l))
+		known := federation.FederatedUsers.Find(tx, federation.FederatedUsers.Key(&l))
 		if known != nil && *known == l {
 			continue
 		}
@@ -72,7 +72,7 @@ func saveUser(c *call, tx *state.Tx, old, u *identity.User) error {
 			return err
 		}
 	}
-	return federation.SetLinks(tx, u.ID, links)
+	return federation.SetFederatedUsers(tx, u.ID, links)
 }
 
 // linkedAsAsked is the filters idp_id, protocol_id and unique_id, which one link must pass together.
@@ -82,7 +82,7 @@ func linkedAsAsked(c *call) []condition[identity.User] {
 		return nil
 	}
 	return []condition[identity.User]{{holds: func(u *identity.User) bool {
-		return slices.ContainsFunc(slices.Collect(federation.LinksByUser.All(c.view, u.ID)), func(l *federation.Link) bool {
+		return slices.ContainsFunc(slices.Collect(federation.FederatedUsersByUser.All(c.view, u.ID)), func(l *federation.FederatedUser) bool {
 			for i, value := range []string{l.ProviderID, l.ProtocolID, l.UniqueID} {
 				if c.query.Has(asked[i]) && c.query.Get(asked[i]) != value {
 					return false

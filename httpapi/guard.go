@@ -51,7 +51,7 @@ func (c *call) guard() error {
 }
 
 func (c *call) guardAgain(tx *state.Tx) error {
-	if c.caller.Grant == nil { // the route takes no token, or has a check of its own
+	if c.caller.Authorization == nil { // the route takes no token, or has a check of its own
 		return nil
 	}
 	caller, err := c.node.Tokens.Confirm(tx, &c.caller)

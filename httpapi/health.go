@@ -34,7 +34,7 @@ func showHealth(c *call) (*reply, error) {
 	switch {
 	case c.isDisabled():
 		r.status, reasons = http.StatusServiceUnavailable, []string{disabledByFile}
-	case c.node.DB.Recent() != nil:
+	case c.node.DB.SyncWithinStaleness() != nil:
 		r.status, reasons = http.StatusServiceUnavailable, []string{"CUT OFF FROM THE STORE"}
 	case c.options.DisableFile != "":
 		reasons = []string{"OK"}
@@ -58,7 +58,7 @@ type readiness struct {
 
 // showReadiness says whether to send this server validations, or with ?writes changes too.
 func showReadiness(c *call) (*reply, error) {
-	body := readiness{Ready: c.node.DB.Err() == nil && c.node.DB.Recent() == nil, Writable: true}
+	body := readiness{Ready: c.node.DB.Err() == nil && c.node.DB.SyncWithinStaleness() == nil, Writable: true}
 	if err := c.node.DB.Writable(); err != nil {
 		_, body.Reason = describe(err)
 		body.Writable, body.Ready = false, body.Ready && !c.flag("writes")

@@ -20,7 +20,7 @@ type quotaView struct {
 	Links        selfLink        `json:"links,omitzero"`
 }
 
-func viewQuota(q *limit.Quota, self selfLink) quotaView {
+func viewQuota(q *limit.RegisteredLimit, self selfLink) quotaView {
 	return quotaView{q.ID, q.ServiceID, jsonbody.OrNull(q.RegionID), q.Name, q.Description, self}
 }
 
@@ -36,14 +36,14 @@ type limitView struct {
 	Limit     int64           `json:"resource_limit"`
 }
 
-var registeredLimits = declare(collection[limit.Quota]{
+var registeredLimits = declare(collection[limit.RegisteredLimit]{
 	member: "registered_limit", plural: "registered_limits", table: limit.Registered,
-	show: func(c *call, q *limit.Quota) jsonbody.With {
+	show: func(c *call, q *limit.RegisteredLimit) jsonbody.With {
 		return jsonbody.With{Fields: registeredLimitView{viewQuota(q, c.link("/v3/registered_limits/{}", q.ID)), q.Amount}}
 	},
-	filters: resourceFilters(func(q *limit.Quota) limit.Resource { return q.Resource }),
-	fresh:   func(*call) *limit.Quota { return &limit.Quota{ID: state.NewID()} },
-	read: func(_ *call, in *jsonbody.Object, old, q *limit.Quota) {
+	filters: resourceFilters(func(q *limit.RegisteredLimit) limit.Resource { return q.Resource }),
+	fresh:   func(*call) *limit.RegisteredLimit { return &limit.RegisteredLimit{ID: state.NewID()} },
+	read: func(_ *call, in *jsonbody.Object, old, q *limit.RegisteredLimit) {
 		if old == nil {
 			in.Require("service_id", "resource_name", "default_limit")
 		}
@@ -54,7 +54,7 @@ var registeredLimits = declare(collection[limit.Quota]{
 })
 
 func viewLimit(l *limit.Limit, self selfLink) limitView {
-	return limitView{viewQuota(&l.Quota, self), jsonbody.OrNull(l.ProjectID), jsonbody.OrNull(l.DomainID), l.Amount}
+	return limitView{viewQuota(&l.RegisteredLimit, self), jsonbody.OrNull(l.ProjectID), jsonbody.OrNull(l.DomainID), l.Amount}
 }
 
 func showLimit(c *call, l *limit.Limit) jsonbody.With {
@@ -76,7 +76,9 @@ var limits = declare(collection[limit.Limit]{
 		textFilter("domain_id", func(l *limit.Limit) string { return l.DomainID }, limit.LimitsByOwner),
 	),
 	confine: visibleLimits,
-	fresh:   func(*call) *limit.Limit { return &limit.Limit{Quota: limit.Quota{ID: state.NewID()}} },
+	fresh: func(*call) *limit.Limit {
+		return &limit.Limit{RegisteredLimit: limit.RegisteredLimit{ID: state.NewID()}}
+	},
 	read: func(_ *call, in *jsonbody.Object, old, l *limit.Limit) {
 		if old == nil {
 			in.Require("service_id", "resource_name", "resource_limit")
@@ -87,13 +89,13 @@ var limits = declare(collection[limit.Limit]{
 				in.Fail("", "must have exactly one of project_id and domain_id")
 			}
 		}
-		readAmount(in, "resource_limit", &l.Quota)
+		readAmount(in, "resource_limit", &l.RegisteredLimit)
 	},
 	save: func(c *call, tx *state.Tx, _, l *limit.Limit) error { return c.limits.Save(tx, l) },
 })
 
 func limitRoutes() []route {
-	registered := createsMany(registeredLimits, func(_ *call, tx *state.Tx, all []*limit.Quota) error {
+	registered := createsMany(registeredLimits, func(_ *call, tx *state.Tx, all []*limit.RegisteredLimit) error {
 		for _, q := range all {
 			if err := limit.Register(tx, nil, q); err != nil {
 				return err
@@ -153,7 +155,7 @@ func readResource(in *jsonbody.Object, r *limit.Resource) {
 	in.Name("resource_name", &r.Name, 255)
 }
 
-func readAmount(in *jsonbody.Object, key string, q *limit.Quota) {
+func readAmount(in *jsonbody.Object, key string, q *limit.RegisteredLimit) {
 	in.Int(key, &q.Amount, limit.Unlimited, math.MaxInt32)
 	in.Note("description", &q.Description)
 	in.Closed()

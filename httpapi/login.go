@@ -94,7 +94,7 @@ func readOAuth1Proof(c *call, in *jsonbody.Object) login.Proof {
 
 func readApplicationProof(_ *call, in *jsonbody.Object) login.Proof {
 	ref := readRef(in, false)
-	proof := login.Application{ID: ref.ID, Name: ref.Name}
+	proof := login.ApplicationCredential{ID: ref.ID, Name: ref.Name}
 	if ref.ID == "" {
 		in.Require("user")
 		proof.User = readRef(in.Object("user"), true)

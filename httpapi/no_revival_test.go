@@ -39,7 +39,7 @@ func TestTokensRevokedByAnEndpointStayDeadWhenItLeavesTheirCatalog(t *testing.T)
 
 			l.Advance(72 * time.Hour)
 			l.Maintain()
-			for e := range revocation.Standing.All(l.Node.DB.Snapshot()) {
+			for e := range revocation.Retained.All(l.Node.DB.Snapshot()) {
 				t.Errorf("%+v has outlasted its tokens", e)
 			}
 		})

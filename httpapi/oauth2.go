@@ -48,7 +48,7 @@ func grantClientCredentials(c *call) (*reply, error) {
 		id, secret = c.form.Get("client_id"), c.form.Get("client_secret")
 	}
 	logIn := func(secret string) (*login.Result, error) {
-		return c.login(login.Request{Proofs: []login.Proof{login.Application{ID: id, Secret: secret}}})
+		return c.login(login.Request{Proofs: []login.Proof{login.ApplicationCredential{ID: id, Secret: secret}}})
 	}
 	result, err := logIn(secret)
 	// The RFC has clients escape the secret, and Keystone's own do not.

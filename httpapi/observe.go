@@ -55,7 +55,7 @@ func (c *call) logAttributes(status int) []slog.Attr {
 	if id := c.globalID(); id != "" {
 		attributes = append(attributes, slog.String("global_request_id", id))
 	}
-	if caller := c.actor(); caller.Grant != nil {
+	if caller := c.actor(); caller.Authorization != nil {
 		attributes = append(attributes, slog.String("user_id", caller.User.ID))
 	}
 	return attributes
@@ -63,7 +63,7 @@ func (c *call) logAttributes(status int) []slog.Attr {
 
 // actor returns the caller, which has no grant if there is none.
 func (c *call) actor() *token.Token {
-	if q, ok := c.draft.(*inquiry); ok {
+	if q, ok := c.draft.(*validationRequest); ok {
 		return &q.caller
 	}
 	return &c.caller

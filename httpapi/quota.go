@@ -26,7 +26,7 @@ func (c *call) checkQuota(tx *state.Tx, userID string) error {
 	total := weigh(credential.ByUser.All(tx, userID), func(r *credential.Credential) int { return len(r.Blob) + len(r.Extra) }) +
 		weigh(delegation.TrustsByTrustor.All(tx, userID), func(t *delegation.Trust) int { return len(t.Extra) + idSize*len(t.RoleIDs) }) +
 		weigh(delegation.RulesByUser.All(tx, userID), func(*delegation.AccessRule) int { return 0 }) +
-		weigh(delegation.ApplicationsByUser.All(tx, userID), func(a *delegation.Application) int {
+		weigh(delegation.ApplicationCredentialsByUser.All(tx, userID), func(a *delegation.ApplicationCredential) int {
 			size := idSize * (len(a.RoleIDs) + len(a.RuleIDs))
 			if a.Description != nil {
 				size += len(*a.Description)

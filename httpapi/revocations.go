@@ -207,7 +207,7 @@ func createEvent(c *call) (*reply, error) {
 	var event *revocation.Event
 	err := c.update(func(tx *state.Tx) error {
 		event = &revocation.Event{Criteria: criteria}
-		if err := revocation.Stand(tx, event); err != nil {
+		if err := revocation.RecordAndRetain(tx, event); err != nil {
 			return err
 		}
 		return catalog.NoteExposure(tx, event)

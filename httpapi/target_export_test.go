@@ -19,7 +19,7 @@ func (a *API) Supplied(r *http.Request) (rule string, keys []string, err error) 
 	}
 	_ = c.guard() // whatever it decides
 	var seen policy.Target = &c.target
-	if q, ok := c.draft.(*inquiry); ok {
+	if q, ok := c.draft.(*validationRequest); ok {
 		seen = &q.subject
 	}
 	for _, key := range policy.Keys(c.rule) {

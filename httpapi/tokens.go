@@ -29,9 +29,9 @@ func tokenRoutes() []route {
 	})
 }
 
-// inquiry is one token asking about another. Both doors fill one in and pass it
+// validationRequest is one token asking about another. Both doors fill one in and pass it
 // to [API.inquire].
-type inquiry struct {
+type validationRequest struct {
 	rule                    string
 	callerText, subjectText []byte
 	allowExpired            bool
@@ -39,11 +39,11 @@ type inquiry struct {
 	accessRules []byte
 
 	caller, subject token.Token
-	// reader remembers the caller from one use of an inquiry to the next.
+	// reader remembers the caller from one use of an validationRequest to the next.
 	reader token.Reader
 }
 
-func (q *inquiry) method() string {
+func (q *validationRequest) method() string {
 	switch q.rule {
 	case checkRule:
 		return http.MethodHead
@@ -55,7 +55,7 @@ func (q *inquiry) method() string {
 
 // inquire validates both tokens and checks the rule: 401 for a bad caller, 404 for
 // a bad subject, and 403 for a caller who may not ask. Success allocates nothing.
-func (a *API) inquire(q *inquiry) error {
+func (a *API) inquire(q *validationRequest) error {
 	if err := a.node.Tokens.Read(&q.reader, &q.caller, q.callerText); err != nil {
 		return asCaller(err)
 	}
@@ -87,7 +87,7 @@ func isTrue(value string) bool {
 }
 
 func checkSubject(c *call) error {
-	q := &inquiry{
+	q := &validationRequest{
 		rule:        c.rule,
 		callerText:  []byte(c.request.Header.Get(authTokenHeader)),
 		subjectText: []byte(c.request.Header.Get(subjectTokenHeader)),
@@ -117,11 +117,11 @@ func (c *call) tokenReply(status int, text string, t *token.Token) *reply {
 }
 
 func showToken(c *call) (*reply, error) {
-	q := c.draft.(*inquiry)
+	q := c.draft.(*validationRequest)
 	return c.tokenReply(http.StatusOK, string(q.subjectText), &q.subject), nil
 }
 
 func revokeToken(c *call) (*reply, error) {
-	q := c.draft.(*inquiry)
+	q := c.draft.(*validationRequest)
 	return done(c.update(q.subject.Revocation(q.subjectText)))
 }

@@ -40,8 +40,10 @@ var trusts = declare(collection[delegation.Trust]{
 		}}
 	},
 	confine: aimAtTrusts,
-	fresh:   func(*call) *delegation.Trust { return &delegation.Trust{Terms: delegation.Terms{ID: state.NewID()}} },
-	read:    readTrust,
+	fresh: func(*call) *delegation.Trust {
+		return &delegation.Trust{Delegation: delegation.Delegation{ID: state.NewID()}}
+	},
+	read: readTrust,
 })
 
 func trustRoutes() []route {

@@ -21,16 +21,16 @@ func lend(b *testing.B, n *node.Node, kind format.OriginKind) func(int) format.S
 		s := &subjects[i]
 		*s = usual.Subject(i)
 		s.Origin = format.Origin{Kind: kind, ID: state.NewID()}
-		terms := delegation.Terms{ID: s.Origin.ID, UserID: s.UserID, ProjectID: s.Scope.ID, RoleIDs: []string{assignment.RoleNamed(tx, "", "member").ID}}
+		terms := delegation.Delegation{ID: s.Origin.ID, UserID: s.UserID, ProjectID: s.Scope.ID, RoleIDs: []string{assignment.RoleNamed(tx, "", "member").ID}}
 		switch kind {
 		case format.Trust:
 			s.UserID = usual.UserID(i + 1)
-			return delegation.CreateTrust(tx, &delegation.Trust{Terms: terms, TrusteeID: s.UserID}, delegation.Passing{}, 0)
+			return delegation.CreateTrust(tx, &delegation.Trust{Delegation: terms, TrusteeID: s.UserID}, delegation.Passing{}, 0)
 		case format.OAuth1:
 			check(delegation.Consumers.Put(tx, &delegation.Consumer{ID: terms.ID}))
-			return delegation.AccessTokens.Put(tx, &delegation.AccessToken{Terms: terms, ConsumerID: terms.ID})
+			return delegation.AccessTokens.Put(tx, &delegation.AccessToken{Delegation: terms, ConsumerID: terms.ID})
 		case format.ApplicationCredential:
-			return delegation.CreateApplication(tx, &delegation.Application{Terms: terms, Name: "bench"}, nil, assignment.Effective(tx, s.UserID, s.Scope))
+			return delegation.CreateApplicationCredential(tx, &delegation.ApplicationCredential{Delegation: terms, Name: "bench"}, nil, assignment.Effective(tx, s.UserID, s.Scope))
 		default:
 			s.Origin.ID = credential.EC2ID(terms.ID)
 			key := &credential.Credential{ID: s.Origin.ID, UserID: s.UserID, ProjectID: s.Scope.ID, Type: credential.TypeEC2}

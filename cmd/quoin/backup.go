@@ -35,7 +35,7 @@ The backup is of one moment, and is read back and checked as it is written. With
 restored without it: keep a copy of that somewhere else.`,
 		Example: "  quoin backup --data /var/lib/quoin quoin.backup",
 		Args:    oneFile,
-	}, func(cmd *cobra.Command, p admin.Place, args []string) error {
+	}, func(cmd *cobra.Command, p admin.Target, args []string) error {
 		var records int
 		write := func(w io.Writer) (err error) {
 			bar := progress.New(cmd.ErrOrStderr(), "Records backed up", 0)
@@ -99,7 +99,7 @@ the whole backup has been checked.`,
 	}, restore)
 }
 
-func restore(cmd *cobra.Command, p admin.Place, args []string) error {
+func restore(cmd *cobra.Command, p admin.Target, args []string) error {
 	from, size := cmd.InOrStdin(), int64(0)
 	if args[0] != "-" {
 		file, err := os.Open(args[0])

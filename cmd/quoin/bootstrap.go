@@ -38,7 +38,7 @@ Each --bootstrap flag can be a variable: --bootstrap-password is
 OS_BOOTSTRAP_PASSWORD. As in Keystone, the variable wins.`,
 		Example: "  OS_BOOTSTRAP_PASSWORD=... quoin bootstrap --data /var/lib/quoin",
 		Args:    cobra.NoArgs,
-	}, func(cmd *cobra.Command, p admin.Place, _ []string) error {
+	}, func(cmd *cobra.Command, p admin.Target, _ []string) error {
 		b.MutableRoles = b.MutableRoles || !immutable
 		if err := completeBootstrap(&b, cmd.Flags()); err != nil {
 			return err
@@ -97,7 +97,7 @@ func completeBootstrap(b *node.Bootstrap, flags *pflag.FlagSet) error {
 	return errors.Join(mistakes...)
 }
 
-func bootstrap(ctx context.Context, p admin.Place, b node.Bootstrap) error {
+func bootstrap(ctx context.Context, p admin.Target, b node.Bootstrap) error {
 	if p.Dir.Etcd != nil || p.Dir.HasStore() || p.HasServer(ctx) {
 		if _, err := admin.Bootstrap.Run(ctx, p, b); !errors.Is(err, node.ErrEmpty) {
 			return err

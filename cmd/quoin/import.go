@@ -26,7 +26,7 @@ Quoin, but for revocations, so it first writes a backup in the data directory.`,
 		Example: `  quoin import keystone --keystone-config /etc/keystone/keystone.conf --dry-run
   quoin import keystone --keystone-config /etc/keystone/keystone.conf --data /var/lib/quoin`,
 		Args: cobra.NoArgs,
-	}, func(cmd *cobra.Command, p admin.Place, _ []string) error {
+	}, func(cmd *cobra.Command, p admin.Target, _ []string) error {
 		return importKeystone(cmd, p, files, dryRun)
 	})
 	keystone.Flags().StringArrayVar(&files, "keystone-config", []string{"/etc/keystone/keystone.conf"}, "Keystone's configuration `file`, or a directory of them; may be repeated")
@@ -38,7 +38,7 @@ Quoin, but for revocations, so it first writes a backup in the data directory.`,
 		Long: `Drop the Fernet keys that an import has brought, and refuse further imports into
 the store. Run it once Keystone is gone for good and its tokens have expired.`,
 		Args: cobra.NoArgs,
-	}, func(cmd *cobra.Command, p admin.Place, _ []string) error {
+	}, func(cmd *cobra.Command, p admin.Target, _ []string) error {
 		if _, err := admin.FinishImport.Run(cmd.Context(), p, admin.None{}); err != nil {
 			return err
 		}
@@ -48,7 +48,7 @@ the store. Run it once Keystone is gone for good and its tokens have expired.`,
 	return group("import", "Move a Keystone's cloud to Quoin", keystone, verifyCommand(), finish)
 }
 
-func importKeystone(cmd *cobra.Command, p admin.Place, files []string, dryRun bool) error {
+func importKeystone(cmd *cobra.Command, p admin.Target, files []string, dryRun bool) error {
 	source, err := migrate.ReadSource(files...)
 	if err == nil {
 		err = checkCarried(source.Settings)

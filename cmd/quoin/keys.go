@@ -28,7 +28,7 @@ With --emergency all the keys are replaced, so every token is dead at once and
 every user and service must log in again. Fernet keys from an import are dropped.
 Those in a fernet-keys directory are yours to replace.`,
 		Args: cobra.NoArgs,
-	}, func(cmd *cobra.Command, p admin.Place, _ []string) error {
+	}, func(cmd *cobra.Command, p admin.Target, _ []string) error {
 		if emergency {
 			return showKeys(cmd, p, admin.ReplaceKeys, "Every token is dead. A service may go on accepting those that it has cached.")
 		}
@@ -48,7 +48,7 @@ that need it. If this is cut short the store still opens; run it again.`,
 	return group("keys", "List and rotate the keys, whether or not the server is running", list, rotate, master)
 }
 
-func listKeys(cmd *cobra.Command, p admin.Place, _ []string) error {
+func listKeys(cmd *cobra.Command, p admin.Target, _ []string) error {
 	imported, err := admin.CountFernetKeys.Run(cmd.Context(), p, admin.None{})
 	if err != nil {
 		return err
@@ -60,7 +60,7 @@ func listKeys(cmd *cobra.Command, p admin.Place, _ []string) error {
 	return showKeys(cmd, p, admin.ListKeys, note)
 }
 
-func showKeys(cmd *cobra.Command, p admin.Place, job admin.Job[admin.None, []admin.Key], note string) error {
+func showKeys(cmd *cobra.Command, p admin.Target, job admin.Job[admin.None, []admin.Key], note string) error {
 	keys, err := job.Run(cmd.Context(), p, admin.None{})
 	if err != nil {
 		return err
@@ -85,7 +85,7 @@ func writeKeys(w io.Writer, keys []admin.Key) error {
 	return table.Flush()
 }
 
-func rotateMaster(cmd *cobra.Command, p admin.Place, _ []string) error {
+func rotateMaster(cmd *cobra.Command, p admin.Target, _ []string) error {
 	stop := progress.Spin(cmd.ErrOrStderr(), "Sealing the secrets again, seconds")
 	retired, err := admin.RotateMaster.Run(cmd.Context(), p, admin.None{})
 	if stop(); err != nil {

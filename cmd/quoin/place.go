@@ -11,13 +11,13 @@ import (
 	"github.com/quoin-identity/quoin/internal/datadir"
 )
 
-func (s *server) place() admin.Place {
-	return admin.Place{Dir: datadir.Dir{Path: s.engine.DataDir, MasterKey: s.engine.MasterKeyFile, Etcd: s.etcd()}, Log: s.engine.Log, Audit: s.api.Audit}
+func (s *server) place() admin.Target {
+	return admin.Target{Dir: datadir.Dir{Path: s.engine.DataDir, MasterKey: s.engine.MasterKeyFile, Etcd: s.etcd()}, Log: s.engine.Log, Audit: s.api.Audit}
 }
 
 // atPlace makes a command that works on a data directory. It finds that as quoin serve
 // does, from the same flags, variables and configuration file.
-func atPlace(cmd *cobra.Command, run func(cmd *cobra.Command, p admin.Place, args []string) error) *cobra.Command {
+func atPlace(cmd *cobra.Command, run func(cmd *cobra.Command, p admin.Target, args []string) error) *cobra.Command {
 	s, all := &server{}, pflag.NewFlagSet("serve", pflag.ContinueOnError)
 	s.declare(all)
 	cmd.Flags().SortFlags = false

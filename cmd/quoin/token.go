@@ -33,7 +33,7 @@ of the machine can't see it.`,
 			}
 			return nil
 		},
-	}, func(cmd *cobra.Command, p admin.Place, args []string) error {
+	}, func(cmd *cobra.Command, p admin.Target, args []string) error {
 		text, err := readToken(cmd.InOrStdin(), args)
 		if err != nil {
 			return err

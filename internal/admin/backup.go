@@ -26,7 +26,7 @@ func (s *site) streamBackup(ctx context.Context, to io.Writer) {
 
 // Backup writes a backup, reading it back as it goes, and returns how many records it
 // has. It needs no master key. It calls progress for each record.
-func (p Place) Backup(ctx context.Context, to io.Writer, progress func()) (records int, err error) {
+func (p Target) Backup(ctx context.Context, to io.Writer, progress func()) (records int, err error) {
 	check := func(from io.Reader) (err error) {
 		records, err = backup.Read(io.TeeReader(from, to), func(string, []byte) error { progress(); return nil })
 		return err

@@ -22,7 +22,7 @@ import (
 
 // Import makes the store hold a Keystone's cloud. No server may be running on it. A dry run
 // does not touch the place.
-func (p Place) Import(ctx context.Context, source *migrate.Source, dryRun bool, terminal io.Writer) (report *migrate.Report, err error) {
+func (p Target) Import(ctx context.Context, source *migrate.Source, dryRun bool, terminal io.Writer) (report *migrate.Report, err error) {
 	database, err := keystonedb.Open(ctx, source.DatabaseURL)
 	if err != nil {
 		return nil, err
@@ -43,7 +43,7 @@ func (p Place) Import(ctx context.Context, source *migrate.Source, dryRun bool, 
 }
 
 // ImportJob gives a job the place's store, and runs it.
-func (p Place) ImportJob(ctx context.Context, job migrate.Job) (report *migrate.Report, err error) {
+func (p Target) ImportJob(ctx context.Context, job migrate.Job) (report *migrate.Report, err error) {
 	if job.Store, err = p.openAlone(ctx); err != nil {
 		return nil, err
 	}
@@ -66,7 +66,7 @@ func (p Place) ImportJob(ctx context.Context, job migrate.Job) (report *migrate.
 }
 
 // openAlone opens a store that no server is running on.
-func (p Place) openAlone(ctx context.Context) (store.Store, error) {
+func (p Target) openAlone(ctx context.Context) (store.Store, error) {
 	if p.Dir.HasStore() && p.Dir.Etcd == nil {
 		if err := p.Dir.CheckOwner(); err != nil {
 			return nil, err

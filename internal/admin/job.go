@@ -23,8 +23,8 @@ import (
 	"github.com/quoin-identity/quoin/internal/store"
 )
 
-// Place is where jobs are done.
-type Place struct {
+// Target is where jobs are done.
+type Target struct {
 	Dir datadir.Dir
 	Log *slog.Logger
 	// Audit may be nil.
@@ -40,7 +40,7 @@ type site struct {
 	resealing sync.Mutex
 }
 
-func (p Place) site(n *node.Node) *site {
+func (p Target) site(n *node.Node) *site {
 	return &site{node: n, keyFile: p.Dir.KeyFile(), audit: audit.New(p.Audit, n.DB.Now, p.Log)}
 }
 
@@ -95,7 +95,7 @@ func (s *site) record(action, command string, err error) {
 }
 
 // Run does the job on a directory that has a store.
-func (j Job[In, Out]) Run(ctx context.Context, p Place, in In) (out Out, err error) {
+func (j Job[In, Out]) Run(ctx context.Context, p Target, in In) (out Out, err error) {
 	request, err := json.Marshal(in)
 	if err != nil {
 		return out, err
@@ -116,7 +116,7 @@ func (j Job[In, Out]) Run(ctx context.Context, p Place, in In) (out Out, err err
 const patience = 10 * time.Second
 
 // either asks the server and reads its reply, or if there is none does the job alone.
-func (p Place) either(ctx context.Context, name string, request []byte, read func(io.Reader) error, alone func() error) error {
+func (p Target) either(ctx context.Context, name string, request []byte, read func(io.Reader) error, alone func() error) error {
 	if p.Dir.Etcd != nil { // which takes any number of processes
 		return alone()
 	}
@@ -136,7 +136,7 @@ func (p Place) either(ctx context.Context, name string, request []byte, read fun
 	}
 }
 
-func (p Place) ask(ctx context.Context, name string, body []byte, read func(io.Reader) error) error {
+func (p Target) ask(ctx context.Context, name string, body []byte, read func(io.Reader) error) error {
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://quoin/"+name, bytes.NewReader(body))
 	if err != nil {
 		return err

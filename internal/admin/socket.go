@@ -20,10 +20,10 @@ import (
 
 var errNoServer = errors.New("no server is running")
 
-func (p Place) socketPath() string { return filepath.Join(p.Dir.Path, "run", "control.sock") }
+func (p Target) socketPath() string { return filepath.Join(p.Dir.Path, "run", "control.sock") }
 
 // withSocket gives the socket a name that is short enough to be its address.
-func (p Place) withSocket(use func(address string) error) error {
+func (p Target) withSocket(use func(address string) error) error {
 	path := p.socketPath()
 	if len(path) < 100 {
 		return use(path)
@@ -35,7 +35,7 @@ func (p Place) withSocket(use func(address string) error) error {
 	return errors.Join(use(fmt.Sprintf("/proc/self/fd/%d/%s", dir.Fd(), filepath.Base(path))), dir.Close())
 }
 
-func (p Place) dial(ctx context.Context, _, _ string) (conn net.Conn, err error) {
+func (p Target) dial(ctx context.Context, _, _ string) (conn net.Conn, err error) {
 	err = p.withSocket(func(address string) error {
 		conn, err = new(net.Dialer).DialContext(ctx, "unix", address)
 		return err
@@ -47,12 +47,12 @@ func (p Place) dial(ctx context.Context, _, _ string) (conn net.Conn, err error)
 }
 
 // HasServer reports whether one takes jobs in the directory, whose store may be elsewhere.
-func (p Place) HasServer(ctx context.Context) bool {
+func (p Target) HasServer(ctx context.Context) bool {
 	conn, err := p.dial(ctx, "", "")
 	return err == nil && conn.Close() == nil
 }
 
-func (p Place) listen(ctx context.Context) (listener net.Listener, err error) {
+func (p Target) listen(ctx context.Context) (listener net.Listener, err error) {
 	dir := filepath.Dir(p.socketPath())
 	if p.HasServer(ctx) { // servers on etcd can share a directory
 		return nil, errors.New("another server takes them in this directory")
@@ -71,7 +71,7 @@ func (p Place) listen(ctx context.Context) (listener net.Listener, err error) {
 
 // Serve takes jobs for the node that has the place's store. Stopping cuts short those
 // under way, and waits for them.
-func (p Place) Serve(ctx context.Context, n *node.Node) (stop func(), err error) {
+func (p Target) Serve(ctx context.Context, n *node.Node) (stop func(), err error) {
 	listener, err := p.listen(ctx)
 	if err != nil {
 		return nil, err

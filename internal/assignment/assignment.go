@@ -39,7 +39,7 @@ func (a *Assignment) key() string {
 // The table of assignments, and its indexes.
 var (
 	Assignments = state.KeepHistory(state.NewTable("assignment", "role assignment", (*Assignment).key),
-		revocation.AnyStanding, func(a *Assignment) *Assignment { return a })
+		revocation.AnyRetained, func(a *Assignment) *Assignment { return a })
 
 	byRole   = state.OwnedBy(Assignments, Roles, func(a *Assignment) string { return a.RoleID })
 	byUser   = state.OwnedBy(Assignments, identity.Users, func(a *Assignment) string { return a.UserID })

@@ -30,7 +30,7 @@ type Implication struct {
 // The tables of roles and implications, and their indexes.
 var (
 	Roles = state.KeepHistory(state.NewTable("role", "role", func(r *Role) string { return r.ID }),
-		revocation.AnyStanding, func(r *Role) *Role { return &Role{ID: r.ID, DomainID: r.DomainID} }).
+		revocation.AnyRetained, func(r *Role) *Role { return &Role{ID: r.ID, DomainID: r.DomainID} }).
 		OnDelete(func(_ *state.Tx, r *Role) error { return r.Options.CheckDeletable("role", r.ID) })
 
 	RolesByDomain   = state.OwnedBy(Roles, resource.Projects, func(r *Role) string { return r.DomainID })
@@ -39,7 +39,7 @@ var (
 			Unique(func(r *Role) error { return resource.NameTaken("role", r.Name, r.DomainID) })
 
 	Implications = state.KeepHistory(state.NewTable("implication", "implied role", func(i *Implication) string { return state.Join(i.PriorID, i.ImpliedID) }),
-		revocation.AnyStanding, func(i *Implication) *Implication { return i })
+		revocation.AnyRetained, func(i *Implication) *Implication { return i })
 
 	ImplicationsByPrior = state.OwnedBy(Implications, Roles, func(i *Implication) string { return i.PriorID })
 	_                   = state.OwnedBy(Implications, Roles, func(i *Implication) string { return i.ImpliedID })

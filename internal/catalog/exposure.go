@@ -24,7 +24,7 @@ type spared struct {
 
 var (
 	exposures = state.NewTable("endpoint_exposure", "exposure", func(e *exposure) string { return e.EventID })
-	_         = state.OwnedBy(exposures, revocation.Standing, func(e *exposure) string { return e.EventID })
+	_         = state.OwnedBy(exposures, revocation.Retained, func(e *exposure) string { return e.EventID })
 
 	sparedProjects = state.NewTable("endpoint_spared", "spared project", func(s *spared) string { return state.Join(s.EventID, s.ProjectID) })
 	sparedByEvent  = state.OwnedBy(sparedProjects, exposures, func(s *spared) string { return s.EventID })
@@ -37,7 +37,7 @@ func init() {
 }
 
 func noteExposures(tx *state.Tx) error {
-	for _, event := range slices.Collect(revocation.Standing.All(tx)) {
+	for _, event := range slices.Collect(revocation.Retained.All(tx)) {
 		if err := NoteExposure(tx, event); err != nil {
 			return err
 		}
@@ -45,7 +45,7 @@ func noteExposures(tx *state.Tx) error {
 	return nil
 }
 
-// NoteExposure adds, to the exposure of a standing event, whoever now has the endpoint that it
+// NoteExposure adds, to the exposure of a retained event, whoever now has the endpoint that it
 // names, if any.
 func NoteExposure(tx *state.Tx, event *revocation.Event) error {
 	e := Endpoints.Find(tx, event.EndpointID)
@@ -102,13 +102,13 @@ func hiddenFrom(v state.View, projectID string, e *Endpoint) bool {
 	return len(only) > 0 && !slices.Contains(only, e)
 }
 
-// Exposed returns the standing events whose endpoint a project's tokens have had since. With no
+// Exposed returns the retained events whose endpoint a project's tokens have had since. With no
 // project id it returns those for the other scoped tokens. It may lack an event whose endpoint
 // they have now.
 func Exposed(v state.View, projectID string) (events []*revocation.Event) {
 	for e := range exposures.All(v) {
 		if (projectID != "" || !e.OnlyProjects) && sparedProjects.Find(v, state.Join(e.EventID, projectID)) == nil {
-			events = append(events, revocation.Standing.Find(v, e.EventID))
+			events = append(events, revocation.Retained.Find(v, e.EventID))
 		}
 	}
 	return events

@@ -11,11 +11,11 @@ import (
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
-// Application is an application credential: a secret that logs in as its user, with
+// ApplicationCredential is an application credential: a secret that logs in as its user, with
 // some of the user's roles on one project. Its roles include those that they
 // implied when it was made.
-type Application struct {
-	Terms       `msgpack:",inline"`
+type ApplicationCredential struct {
+	Delegation  `msgpack:",inline"`
 	Name        string        `msgpack:"name"`
 	Description *string       `msgpack:"description"`
 	Hash        password.Hash `msgpack:"hash"`
@@ -27,12 +27,12 @@ type Application struct {
 
 // The table of application credentials, and its indexes.
 var (
-	Applications       = declare[Application]("application_credential", "Application Credential")
-	ApplicationsByUser = ownedByUser(Applications)
+	ApplicationCredentials       = declare[ApplicationCredential]("application_credential", "Application Credential")
+	ApplicationCredentialsByUser = ownedByUser(ApplicationCredentials)
 
-	applicationsByRule = Applications.MultiIndex(func(a *Application) []string { return a.RuleIDs })
-	applicationsByName = Applications.Index(func(a *Application) string { return state.Join(a.UserID, state.Fold(a.Name)) }).
-				Unique(func(a *Application) error {
+	applicationsByRule = ApplicationCredentials.MultiIndex(func(a *ApplicationCredential) []string { return a.RuleIDs })
+	applicationsByName = ApplicationCredentials.Index(func(a *ApplicationCredential) string { return state.Join(a.UserID, state.Fold(a.Name)) }).
+				Unique(func(a *ApplicationCredential) error {
 			return fault.Conflict.Errorf("Conflict occurred attempting to store application_credential - Duplicate entry found with name %s.", a.Name)
 		})
 )
@@ -40,29 +40,29 @@ var (
 // As in Keystone, disabling a user deletes these for good.
 func init() {
 	identity.OnDisable(func(tx *state.Tx, u *identity.User) error {
-		if err := ApplicationsByUser.DeleteAll(tx, u.ID); err != nil {
+		if err := ApplicationCredentialsByUser.DeleteAll(tx, u.ID); err != nil {
 			return err
 		}
 		return RulesByUser.DeleteAll(tx, u.ID)
 	})
 }
 
-// ApplicationNamed returns a user's application credential with a name, or nil.
-func ApplicationNamed(v state.View, userID, name string) *Application {
+// ApplicationCredentialNamed returns a user's application credential with a name, or nil.
+func ApplicationCredentialNamed(v state.View, userID, name string) *ApplicationCredential {
 	return applicationsByName.Find(v, state.Join(userID, state.Fold(name)))
 }
 
 // Rules returns the credential's access rules.
-func (a *Application) Rules(v state.View) (rules []*AccessRule) {
+func (a *ApplicationCredential) Rules(v state.View) (rules []*AccessRule) {
 	for _, id := range a.RuleIDs {
 		rules = append(rules, Rules.Find(v, id))
 	}
 	return rules
 }
 
-// CreateApplication stages a credential with some rules, each new or one of the
+// CreateApplicationCredential stages a credential with some rules, each new or one of the
 // user's. It lends only roles that are among those allowed.
-func CreateApplication(tx *state.Tx, a *Application, rules []AccessRule, allowed []*assignment.Role) error {
+func CreateApplicationCredential(tx *state.Tx, a *ApplicationCredential, rules []AccessRule, allowed []*assignment.Role) error {
 	for _, id := range a.RoleIDs {
 		if _, err := assignment.Roles.Get(tx, id); err != nil {
 			return err
@@ -96,5 +96,5 @@ func CreateApplication(tx *state.Tx, a *Application, rules []AccessRule, allowed
 			a.RuleIDs = append(a.RuleIDs, id)
 		}
 	}
-	return Applications.Put(tx, a)
+	return ApplicationCredentials.Put(tx, a)
 }

@@ -1,7 +1,7 @@
 // Package delegation holds the ways in which a user lends roles: trusts, OAuth1
 // access tokens and application credentials, and the EC2 keys that stand on them.
 //
-// All have the same [Terms]. [Resolve] is the one place that decides what a
+// All have the same [Delegation]. [Resolve] is the one place that decides what a
 // delegated token may do today, and it never yields more than the lender has.
 package delegation
 
@@ -19,8 +19,8 @@ import (
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
-// Terms is what every delegation says: who lends which roles, where, until when.
-type Terms struct {
+// Delegation is what every delegation says: who lends which roles, where, until when.
+type Delegation struct {
 	ID        string   `msgpack:"id"`
 	UserID    string   `msgpack:"user"`
 	ProjectID string   `msgpack:"project"`
@@ -29,46 +29,46 @@ type Terms struct {
 	ExpiresAt int64 `msgpack:"expires_at"`
 }
 
-// Expired reports whether the terms have run out at a time.
-func (t *Terms) Expired(now int64) bool { return t.ExpiresAt != 0 && t.ExpiresAt <= now }
+// Expired reports whether the delegation has run out at a time.
+func (t *Delegation) Expired(now int64) bool { return t.ExpiresAt != 0 && t.ExpiresAt <= now }
 
-// Scope returns the scope of the tokens that are issued on the terms.
-func (t *Terms) Scope() format.Scope {
+// Scope returns the scope of the tokens that are issued through the delegation.
+func (t *Delegation) Scope() format.Scope {
 	if t.ProjectID == "" {
 		return format.Scope{}
 	}
 	return format.Scope{Kind: format.Project, ID: t.ProjectID}
 }
 
-func (t *Terms) terms() *Terms { return t }
+func (t *Delegation) delegation() *Delegation { return t }
 
-// lent is a record that embeds [Terms].
+// lent is a record that embeds [Delegation].
 type lent[T any] interface {
 	*T
-	terms() *Terms
+	delegation() *Delegation
 }
 
 // declare makes a table whose records go when their project or one of their roles does.
 func declare[T any, P lent[T]](name, noun string) *state.Table[T] {
-	table := state.NewTable(name, noun, func(record *T) string { return P(record).terms().ID })
-	state.OwnedBy(table, resource.Projects, func(record *T) string { return P(record).terms().ProjectID })
-	state.Owning(table.MultiIndex(func(record *T) []string { return P(record).terms().RoleIDs }), assignment.Roles)
+	table := state.NewTable(name, noun, func(record *T) string { return P(record).delegation().ID })
+	state.OwnedBy(table, resource.Projects, func(record *T) string { return P(record).delegation().ProjectID })
+	state.Owning(table.MultiIndex(func(record *T) []string { return P(record).delegation().RoleIDs }), assignment.Roles)
 	return table
 }
 
 // ownedByUser makes a table's records go when their user does.
 func ownedByUser[T any, P lent[T]](table *state.Table[T]) *state.Index[T] {
-	return state.OwnedBy(table, identity.Users, func(record *T) string { return P(record).terms().UserID })
+	return state.OwnedBy(table, identity.Users, func(record *T) string { return P(record).delegation().UserID })
 }
 
-// Delegation is what a delegated token stands on. The record of its kind is set,
+// Resolved is what a delegated token stands on. The record of its kind is set,
 // and for an EC2 key the one that the key was made under, if any.
-type Delegation struct {
-	Terms
-	Trust       *Trust
-	AccessToken *AccessToken
-	Application *Application
-	Rules       []*AccessRule
+type Resolved struct {
+	Delegation
+	Trust                 *Trust
+	AccessToken           *AccessToken
+	ApplicationCredential *ApplicationCredential
+	Rules                 []*AccessRule
 
 	// Since is a time that every token of the delegation was issued after.
 	Since int64
@@ -83,8 +83,8 @@ type Delegation struct {
 
 // Resolve returns the delegation behind a subject, or why its tokens are dead. The
 // error is for the log, not for a client.
-func Resolve(v state.View, master *seal.MasterKey, s format.Subject) (*Delegation, error) {
-	d := &Delegation{ActingAs: s.UserID}
+func Resolve(v state.View, master *seal.MasterKey, s format.Subject) (*Resolved, error) {
+	d := &Resolved{ActingAs: s.UserID}
 	holder, err := d.resolve(v, master, s.Origin)
 	switch {
 	case err != nil:
@@ -97,7 +97,7 @@ func Resolve(v state.View, master *seal.MasterKey, s format.Subject) (*Delegatio
 }
 
 // resolve fills d, and returns the user who may use it.
-func (d *Delegation) resolve(v state.View, master *seal.MasterKey, origin format.Origin) (holder string, err error) {
+func (d *Resolved) resolve(v state.View, master *seal.MasterKey, origin format.Origin) (holder string, err error) {
 	switch origin.Kind {
 	case format.Trust:
 		if d.Trust, err = Trusts.Get(v, origin.ID); err != nil {
@@ -108,13 +108,13 @@ func (d *Delegation) resolve(v state.View, master *seal.MasterKey, origin format
 		if d.AccessToken, err = AccessTokens.Get(v, origin.ID); err != nil {
 			return "", err
 		}
-		d.Terms = d.AccessToken.Terms
+		d.Delegation = d.AccessToken.Delegation
 		d.Roles = d.held(v, assignment.WithImplied(v, d.RoleIDs))
 	case format.ApplicationCredential:
-		if d.Application, err = Applications.Get(v, origin.ID); err != nil {
+		if d.ApplicationCredential, err = ApplicationCredentials.Get(v, origin.ID); err != nil {
 			return "", err
 		}
-		d.Terms, d.Rules = d.Application.Terms, d.Application.Rules(v)
+		d.Delegation, d.Rules = d.ApplicationCredential.Delegation, d.ApplicationCredential.Rules(v)
 		d.Roles = slices.DeleteFunc(assignment.Effective(v, d.UserID, d.Scope()), func(r *assignment.Role) bool { return !slices.Contains(d.RoleIDs, r.ID) })
 	case format.EC2:
 		return d.resolveEC2(v, master, origin.ID)
@@ -125,14 +125,14 @@ func (d *Delegation) resolve(v state.View, master *seal.MasterKey, origin format
 }
 
 // held keeps those of some roles that the lender has today.
-func (t *Terms) held(v state.View, roles []*assignment.Role) []*assignment.Role {
+func (t *Delegation) held(v state.View, roles []*assignment.Role) []*assignment.Role {
 	has := assignment.Effective(v, t.UserID, t.Scope())
 	return slices.DeleteFunc(roles, func(r *assignment.Role) bool { return !slices.Contains(has, r) })
 }
 
 // resolveEC2 gives a key its owner's roles, or those of the delegation that its
 // blob names, which must be the owner's to use and for the key's project.
-func (d *Delegation) resolveEC2(v state.View, master *seal.MasterKey, id string) (holder string, err error) {
+func (d *Resolved) resolveEC2(v state.View, master *seal.MasterKey, id string) (holder string, err error) {
 	c := credential.Credentials.Find(v, id)
 	if c == nil || !c.IsEC2() {
 		return "", errors.New("the EC2 key has been deleted")
@@ -144,7 +144,7 @@ func (d *Delegation) resolveEC2(v state.View, master *seal.MasterKey, id string)
 	d.Since = c.Since
 	under := key.Origin()
 	if under.Kind == format.Direct {
-		d.Terms = Terms{ID: c.ID, UserID: c.UserID, ProjectID: c.ProjectID}
+		d.Delegation = Delegation{ID: c.ID, UserID: c.UserID, ProjectID: c.ProjectID}
 		d.Roles = assignment.Effective(v, c.UserID, d.Scope())
 		return c.UserID, nil
 	}

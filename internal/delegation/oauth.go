@@ -31,7 +31,7 @@ type Consumer struct {
 
 // AccessToken lends its user's roles to a consumer.
 type AccessToken struct {
-	Terms      `msgpack:",inline"`
+	Delegation `msgpack:",inline"`
 	ConsumerID string   `msgpack:"consumer"`
 	Secret     seal.Box `msgpack:"secret"`
 }
@@ -129,7 +129,7 @@ func RequestAccess(tx *state.Tx, master *seal.MasterKey, consumerID, projectID s
 	if waiting >= maxRequestTokens {
 		return Issued{}, fault.Forbidden.Errorf("The consumer already has %d request tokens that are waiting.", waiting)
 	}
-	t := &RequestToken{AccessToken: AccessToken{Terms: Terms{ProjectID: projectID}, ConsumerID: consumerID}}
+	t := &RequestToken{AccessToken: AccessToken{Delegation: Delegation{ProjectID: projectID}, ConsumerID: consumerID}}
 	issued := t.renew(tx, master, RequestTokenLifetime)
 	return issued, RequestTokens.Put(tx, t)
 }

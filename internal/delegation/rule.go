@@ -58,7 +58,7 @@ func ruleID(tx *state.Tx, want AccessRule, ids *orderedid.Sequence) (string, err
 }
 
 // Permits reports whether a delegation's access rules let it make a request.
-func (d *Delegation) Permits(service, method, path string) bool {
+func (d *Resolved) Permits(service, method, path string) bool {
 	return len(d.Rules) == 0 || slices.ContainsFunc(d.Rules, func(r *AccessRule) bool {
 		return r.Service == service && r.Method == method && matchPath(r.Path, path)
 	})

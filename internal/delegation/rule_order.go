@@ -23,7 +23,7 @@ func RulesInOrder(v state.View, userID string) []*AccessRule {
 	}
 	order := ruleOrder{view: v, before: map[string][]string{}, placed: map[string]bool{}}
 	var lasts []string
-	for a := range ApplicationsByUser.All(v, userID) {
+	for a := range ApplicationCredentialsByUser.All(v, userID) {
 		if last := order.follow(a); last != "" {
 			lasts = append(lasts, last)
 		}
@@ -47,7 +47,7 @@ type ruleOrder struct {
 }
 
 // follow notes the order of a credential's rules, and returns the last of them.
-func (o *ruleOrder) follow(a *Application) (last string) {
+func (o *ruleOrder) follow(a *ApplicationCredential) (last string) {
 	for _, id := range a.RuleIDs {
 		if orderedid.Is(id) {
 			continue

@@ -15,8 +15,8 @@ import (
 
 // Trust lends the roles of its user, the trustor, to another user.
 type Trust struct {
-	Terms     `msgpack:",inline"`
-	TrusteeID string `msgpack:"trustee"`
+	Delegation `msgpack:",inline"`
+	TrusteeID  string `msgpack:"trustee"`
 	// Impersonation makes the trustee's tokens show the trustor.
 	Impersonation bool `msgpack:"impersonation"`
 	// RemainingUses is how many more logins there may be, or nil for any number.
@@ -87,8 +87,8 @@ func (t *Trust) DescendsFrom(v state.View, id string) bool {
 // ErrRoleLost is a trust whose trustor no longer has all that it lends.
 var ErrRoleLost = errors.New("the trustor has lost a delegated role")
 
-func (d *Delegation) resolveTrust(v state.View) error {
-	d.Terms = d.Trust.Terms
+func (d *Resolved) resolveTrust(v state.View) error {
+	d.Delegation = d.Trust.Delegation
 	if d.Trust.Impersonation {
 		d.ActingAs = d.Trust.UserID
 	}

@@ -9,9 +9,9 @@ import (
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
-// Admission is a provider, a protocol and the groups that a login through them was mapped to. All
+// Context is a provider, a protocol and the groups that a login through them was mapped to. All
 // such logins share it. Their tokens name only this, as each byte of one costs every validation time.
-type Admission struct {
+type Context struct {
 	ID          string   `msgpack:"id"`
 	ProviderID  string   `msgpack:"provider"`
 	ProtocolID  string   `msgpack:"protocol"`
@@ -19,37 +19,37 @@ type Admission struct {
 	NeededUntil int64    `msgpack:"needed_until"`
 }
 
-// The table of admissions, and its index.
+// The table of federated contexts, and its index.
 var (
-	Admissions = state.Expiring(state.NewTable("admission", "admission", func(a *Admission) string { return a.ID }),
-		func(a *Admission) int64 { return a.NeededUntil })
-	admissionsBySum = Admissions.Index((*Admission).sum)
+	Contexts = state.Expiring(state.NewTable("admission", "admission", func(a *Context) string { return a.ID }),
+		func(a *Context) int64 { return a.NeededUntil })
+	contextsBySum = Contexts.Index((*Context).sum)
 )
 
-func (a *Admission) sum() string {
+func (a *Context) sum() string {
 	sum := sha256.Sum256([]byte(state.Join(append([]string{a.ProviderID, a.ProtocolID}, a.GroupIDs...)...)))
 	return hex.EncodeToString(sum[:])
 }
 
 // Stored returns the id of one like a that lasts as long, or nothing.
-func (a *Admission) Stored(v state.View) string {
-	if old := admissionsBySum.Find(v, a.sum()); old != nil && old.NeededUntil >= a.NeededUntil {
+func (a *Context) Stored(v state.View) string {
+	if old := contextsBySum.Find(v, a.sum()); old != nil && old.NeededUntil >= a.NeededUntil {
 		return old.ID
 	}
 	return ""
 }
 
 // Keep stages one like a for a day longer, so that few logins write, and returns its id.
-func (a *Admission) Keep(tx *state.Tx) (string, error) {
+func (a *Context) Keep(tx *state.Tx) (string, error) {
 	next := *a
 	next.NeededUntil += (24 * time.Hour).Microseconds()
-	if old := admissionsBySum.Find(tx, a.sum()); old != nil {
+	if old := contextsBySum.Find(tx, a.sum()); old != nil {
 		next.ID, next.NeededUntil = old.ID, max(next.NeededUntil, old.NeededUntil)
 	}
 	for next.ID == "" {
-		if id := rand.Text()[:10]; Admissions.Find(tx, id) == nil {
+		if id := rand.Text()[:10]; Contexts.Find(tx, id) == nil {
 			next.ID = id
 		}
 	}
-	return next.ID, Admissions.Put(tx, &next)
+	return next.ID, Contexts.Put(tx, &next)
 }

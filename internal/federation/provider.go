@@ -1,5 +1,5 @@
 // Package federation holds the identity providers whose people may log in, how what they
-// say is mapped to users and groups, and the service providers that Quoin vouches to.
+// say is mapped to users and groups, and the service providers that Quoin issues assertions for.
 package federation
 
 import (
@@ -136,7 +136,7 @@ func SaveProvider(tx *state.Tx, old, p *Provider, usualTTL time.Duration) error 
 	}
 	var err error
 	if old == nil || (old.Enabled && !p.Enabled) {
-		p.Since = tx.Fence()
+		p.Since = tx.RevocationTime()
 	}
 	if old != nil && old.Enabled && !p.Enabled {
 		err = revokeUsers(tx, p)
@@ -165,8 +165,8 @@ func revokeUsers(tx *state.Tx, p *Provider) (err error) {
 
 func init() {
 	Providers.OnDelete(revokeUsers)
-	identity.IsVouchedFor = func(v state.View, u *identity.User) bool {
+	identity.HasProvider = func(v state.View, u *identity.User) bool {
 		enabled := func(id string) bool { p := Providers.Find(v, id); return p != nil && p.Enabled }
-		return enabled(u.ProviderID) || slices.ContainsFunc(slices.Collect(LinksByUser.All(v, u.ID)), func(l *Link) bool { return enabled(l.ProviderID) })
+		return enabled(u.ProviderID) || slices.ContainsFunc(slices.Collect(FederatedUsersByUser.All(v, u.ID)), func(l *FederatedUser) bool { return enabled(l.ProviderID) })
 	}
 }

@@ -18,8 +18,8 @@ import (
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
-// Link says which user a provider's person is, through one protocol.
-type Link struct {
+// FederatedUser says which user a provider's person is, through one protocol.
+type FederatedUser struct {
 	ProviderID string `msgpack:"provider"`
 	ProtocolID string `msgpack:"protocol"`
 	UniqueID   string `msgpack:"unique_id"`
@@ -28,22 +28,22 @@ type Link struct {
 
 // The table of links, and its indexes.
 var (
-	Links       = state.NewTable("federated_user", "federated user", func(l *Link) string { return state.Join(l.ProviderID, l.ProtocolID, l.UniqueID) })
-	LinksByUser = state.OwnedBy(Links, identity.Users, func(l *Link) string { return l.UserID })
-	_           = state.OwnedBy(Links, Protocols, func(l *Link) string { return state.Join(l.ProviderID, l.ProtocolID) })
+	FederatedUsers       = state.NewTable("federated_user", "federated user", func(l *FederatedUser) string { return state.Join(l.ProviderID, l.ProtocolID, l.UniqueID) })
+	FederatedUsersByUser = state.OwnedBy(FederatedUsers, identity.Users, func(l *FederatedUser) string { return l.UserID })
+	_                    = state.OwnedBy(FederatedUsers, Protocols, func(l *FederatedUser) string { return state.Join(l.ProviderID, l.ProtocolID) })
 )
 
-// SetLinks stages all of a user's links.
-func SetLinks(tx *state.Tx, userID string, links []Link) error {
-	err := LinksByUser.DeleteAll(tx, userID)
+// SetFederatedUsers stages all of a user's links.
+func SetFederatedUsers(tx *state.Tx, userID string, links []FederatedUser) error {
+	err := FederatedUsersByUser.DeleteAll(tx, userID)
 	for i := 0; err == nil && i < len(links); i++ {
 		l := links[i]
 		if _, missing := GetProtocol(tx, l.ProviderID, l.ProtocolID); missing != nil {
 			return fault.Invalid.Errorf("%s", fault.As(missing).Message)
-		} else if l.UserID = userID; Links.Find(tx, Links.Key(&l)) != nil {
+		} else if l.UserID = userID; FederatedUsers.Find(tx, FederatedUsers.Key(&l)) != nil {
 			return Duplicate("federated_user", "entry")
 		}
-		err = Links.Put(tx, &l)
+		err = FederatedUsers.Put(tx, &l)
 	}
 	return err
 }
@@ -61,8 +61,8 @@ type Login struct {
 // Change is named as the audit log names it.
 type Change struct{ Action, ID, ProjectID string }
 
-// unmappable is a login that the mapping can't make sense of. The person has been vouched
-// for, and may be told why.
+// unmappable is a login that the mapping can't make sense of. The provider has said who the
+// person is, who may therefore be told why.
 func unmappable(format string, args ...any) error {
 	return fault.Unauthenticated.Errorf("The mapping gives no user: %s.", fmt.Sprintf(format, args...))
 }
@@ -87,8 +87,8 @@ func Evaluate(v state.View, p *Protocol, a mapping.Assertion) (*mapping.Result, 
 	return result, nil
 }
 
-// Admit stages what a mapped login changes, which after the first is usually nothing.
-func Admit(tx *state.Tx, p *Protocol, result *mapping.Result, usualTTL time.Duration) (Login, error) {
+// Provision stages what a mapped login changes, which after the first is usually nothing.
+func Provision(tx *state.Tx, p *Protocol, result *mapping.Result, usualTTL time.Duration) (Login, error) {
 	provider, _, err := Usable(tx, p.ProviderID, p.ID)
 	if err != nil {
 		return Login{}, err
@@ -173,11 +173,11 @@ func usableName(name string, most int) bool {
 
 // shadow returns the user that stands for a person, and makes one at the first login.
 func (who *Login) shadow(tx *state.Tx, provider *Provider, p *Protocol, mapped mapping.User) (*identity.User, error) {
-	link := &Link{ProviderID: provider.ID, ProtocolID: p.ID, UniqueID: pythonQuoting.Replace(url.QueryEscape(cmp.Or(mapped.ID, mapped.Name)))}
+	link := &FederatedUser{ProviderID: provider.ID, ProtocolID: p.ID, UniqueID: pythonQuoting.Replace(url.QueryEscape(cmp.Or(mapped.ID, mapped.Name)))}
 	if !usableName(mapped.Name, 255) || !usableName(link.UniqueID, 1024) {
 		return nil, unmappable("it needs a name or an id, or else a REMOTE_USER, of up to 255 characters")
 	}
-	if known := Links.Find(tx, Links.Key(link)); known != nil {
+	if known := FederatedUsers.Find(tx, FederatedUsers.Key(link)); known != nil {
 		return describe(tx, identity.Users.Find(tx, known.UserID), mapped)
 	}
 	domain, err := findDomain(tx, mapped.Domain, provider.DomainID)
@@ -195,7 +195,7 @@ func (who *Login) shadow(tx *state.Tx, provider *Provider, p *Protocol, mapped m
 	if u, err = describe(tx, u, mapped); err != nil {
 		return nil, err
 	}
-	return u, Links.Put(tx, link)
+	return u, FederatedUsers.Put(tx, link)
 }
 
 // describe brings a user's name and address up to date. One of the cloud's own keeps its name.

@@ -27,7 +27,7 @@ type Group struct {
 type Membership struct {
 	GroupID string `msgpack:"group"`
 	UserID  string `msgpack:"user"`
-	// The rest is set if an identity provider has vouched for it, at a login.
+	// The rest is set if an identity provider has asserted it, at a login.
 	ProviderID string `msgpack:"provider"`
 	VerifiedAt int64  `msgpack:"verified_at"`
 	ExpiresAt  int64  `msgpack:"expires_at"`
@@ -36,7 +36,7 @@ type Membership struct {
 // The tables of groups and memberships, and their indexes.
 var (
 	Groups = state.KeepHistory(state.NewTable("group", "group", func(g *Group) string { return g.ID }),
-		revocation.AnyStanding, func(g *Group) *Group { return &Group{ID: g.ID} })
+		revocation.AnyRetained, func(g *Group) *Group { return &Group{ID: g.ID} })
 
 	GroupsByDomain   = state.OwnedBy(Groups, resource.Projects, func(g *Group) string { return g.DomainID })
 	GroupsByName     = Groups.Index(func(g *Group) string { return state.Fold(g.Name) })
@@ -44,7 +44,7 @@ var (
 				Unique(func(g *Group) error { return resource.NameTaken("group", g.Name, g.DomainID) })
 
 	Memberships = state.KeepHistory(state.NewTable("membership", "membership", func(m *Membership) string { return state.Join(m.GroupID, m.UserID) }),
-		revocation.AnyStanding, func(m *Membership) *Membership { return &Membership{GroupID: m.GroupID, UserID: m.UserID} })
+		revocation.AnyRetained, func(m *Membership) *Membership { return &Membership{GroupID: m.GroupID, UserID: m.UserID} })
 
 	_                  = state.Expiring(Memberships, func(m *Membership) int64 { return m.ExpiresAt })
 	MembershipsByGroup = state.OwnedBy(Memberships, Groups, func(m *Membership) string { return m.GroupID })

@@ -108,15 +108,15 @@ func Active(v state.View, id string) (*User, *resource.Project, error) {
 	if !domain.Enabled {
 		return nil, nil, fmt.Errorf("the domain of user %s is disabled", id)
 	}
-	if u.ProviderID != "" && !IsVouchedFor(v, u) {
+	if u.ProviderID != "" && !HasProvider(v, u) {
 		return nil, nil, fmt.Errorf("the identity provider of user %s is disabled or deleted", id)
 	}
 	return u, domain, u.CheckFresh(v, u.DomainID)
 }
 
-// IsVouchedFor reports whether a shadow user still has a provider. Package federation sets it
+// HasProvider reports whether a shadow user still has a provider. Package federation sets it
 // while it initialises.
-var IsVouchedFor = func(state.View, *User) bool { return false }
+var HasProvider = func(state.View, *User) bool { return false }
 
 // SaveUser stages a new user if old is nil, and otherwise a change. Disabling the
 // user or changing the password revokes the user's tokens.

@@ -24,19 +24,19 @@ type Resource struct {
 
 func (r Resource) key() string { return state.Join(r.ServiceID, r.RegionID, r.Name) }
 
-// Quota is an amount of a resource.
-type Quota struct {
+// RegisteredLimit is the amount of a resource that is allowed where no limit is set.
+type RegisteredLimit struct {
 	ID          string `msgpack:"id"`
 	Resource    `msgpack:",inline"`
 	Amount      int64   `msgpack:"amount"`
 	Description *string `msgpack:"description"`
 }
 
-// Limit is the quota of one project or one domain.
+// Limit is one project's or one domain's own amount. It has the fields of a registered limit.
 type Limit struct {
-	Quota     `msgpack:",inline"`
-	ProjectID string `msgpack:"project"`
-	DomainID  string `msgpack:"domain"`
+	RegisteredLimit `msgpack:",inline"`
+	ProjectID       string `msgpack:"project"`
+	DomainID        string `msgpack:"domain"`
 }
 
 // OwnerID returns the limit's project or domain.
@@ -44,7 +44,7 @@ func (l *Limit) OwnerID() string { return cmp.Or(l.ProjectID, l.DomainID) }
 
 // The tables of registered limits and limits, and their indexes.
 var (
-	Registered = state.NewTable("registered_limit", "registered limit", func(q *Quota) string { return q.ID })
+	Registered = state.NewTable("registered_limit", "registered limit", func(q *RegisteredLimit) string { return q.ID })
 	Limits     = state.NewTable("limit", "limit", func(l *Limit) string { return l.ID })
 
 	// These come first, so that a service or a region has lost its limits by the time that
@@ -52,10 +52,10 @@ var (
 	_ = state.OwnedBy(Limits, catalog.Services, func(l *Limit) string { return l.ServiceID })
 	_ = state.OwnedBy(Limits, catalog.Regions, func(l *Limit) string { return l.RegionID })
 
-	_                    = state.OwnedBy(Registered, catalog.Services, func(q *Quota) string { return q.ServiceID })
-	_                    = state.OwnedBy(Registered, catalog.Regions, func(q *Quota) string { return q.RegionID })
-	registeredByResource = Registered.Index(func(q *Quota) string { return q.key() }).
-				Unique(func(*Quota) error { return duplicate("registered_limit") })
+	_                    = state.OwnedBy(Registered, catalog.Services, func(q *RegisteredLimit) string { return q.ServiceID })
+	_                    = state.OwnedBy(Registered, catalog.Regions, func(q *RegisteredLimit) string { return q.RegionID })
+	registeredByResource = Registered.Index(func(q *RegisteredLimit) string { return q.key() }).
+				Unique(func(*RegisteredLimit) error { return duplicate("registered_limit") })
 
 	LimitsByOwner            = state.OwnedBy(Limits, resource.Projects, (*Limit).OwnerID)
 	limitsByResource         = Limits.Index(func(l *Limit) string { return l.key() })
@@ -69,7 +69,7 @@ func duplicate(noun string) error {
 	return fault.Conflict.Errorf("Conflict occurred attempting to store %s - Duplicate entry.", noun)
 }
 
-func checkUnused(tx *state.Tx, q *Quota) error {
+func checkUnused(tx *state.Tx, q *RegisteredLimit) error {
 	if limitsByResource.Find(tx, q.key()) != nil {
 		return fault.Forbidden.Errorf("Unable to update or delete registered limit %s because there are project limits associated with it.", q.ID)
 	}
@@ -92,7 +92,7 @@ func (r Resource) check(v state.View) error {
 
 // Register stages a new registered limit if old is nil, and otherwise a change to
 // one that no limit refers to. A new one gets an id that sorts after the others.
-func Register(tx *state.Tx, old, q *Quota) error {
+func Register(tx *state.Tx, old, q *RegisteredLimit) error {
 	err := q.check(tx)
 	if err == nil && old != nil {
 		err = checkUnused(tx, old)

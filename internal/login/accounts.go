@@ -45,9 +45,9 @@ func (r Ref) Account(v state.View) string {
 }
 
 // account returns the key of an application credential's open count.
-func (p Application) account(v state.View) string {
+func (p ApplicationCredential) account(v state.View) string {
 	if p.ID != "" {
-		found := delegation.Applications.Find(v, p.ID)
+		found := delegation.ApplicationCredentials.Find(v, p.ID)
 		if found == nil || !randomID.MatchString(found.ID) {
 			return state.Join("application id", p.ID)
 		}
@@ -62,7 +62,7 @@ func (r Request) Accounts(v state.View) (accounts []string) {
 		switch p := proof.(type) {
 		case Password:
 			accounts = append(accounts, p.User.Account(v))
-		case Application:
+		case ApplicationCredential:
 			accounts = append(accounts, p.account(v))
 		}
 	}

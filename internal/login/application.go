@@ -11,25 +11,25 @@ import (
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
-// Application is the application credential method. It has an ID, or else a Name
+// ApplicationCredential is the application credential method. It has an ID, or else a Name
 // and the User who gave it that name.
-type Application struct {
+type ApplicationCredential struct {
 	ID, Name string
 	User     Ref
 	Secret   string
 }
 
-func (p Application) find(v state.View) (*delegation.Application, error) {
+func (p ApplicationCredential) find(v state.View) (*delegation.ApplicationCredential, error) {
 	if p.ID != "" {
-		return delegation.Applications.Get(v, p.ID)
+		return delegation.ApplicationCredentials.Get(v, p.ID)
 	}
 	if u := p.User.user(v); u != nil {
-		return delegation.ApplicationNamed(v, u.ID, p.Name), nil
+		return delegation.ApplicationCredentialNamed(v, u.ID, p.Name), nil
 	}
 	return nil, nil
 }
 
-func (p Application) prove(ctx context.Context, s *Service) (confirmation, error) {
+func (p ApplicationCredential) prove(ctx context.Context, s *Service) (confirmation, error) {
 	found, err := p.find(s.DB.Snapshot())
 	if err != nil {
 		return nil, err
@@ -40,7 +40,7 @@ func (p Application) prove(ctx context.Context, s *Service) (confirmation, error
 	if err := p.check(ctx, s, found); err != nil {
 		return nil, err
 	}
-	upgrade(ctx, s, delegation.Applications, found, func(a *delegation.Application) *password.Hash { return &a.Hash }, p.Secret)
+	upgrade(ctx, s, delegation.ApplicationCredentials, found, func(a *delegation.ApplicationCredential) *password.Hash { return &a.Hash }, p.Secret)
 	return func(_ state.View, a *attempt) error {
 		if a.scope.Explicit {
 			return fault.Unauthenticated.Errorf("Error authenticating with application credential: Application credentials cannot request a scope.")
@@ -48,11 +48,11 @@ func (p Application) prove(ctx context.Context, s *Service) (confirmation, error
 		if err := a.proved(format.MethodApplicationCredential, found.UserID); err != nil {
 			return err
 		}
-		return a.delegate(format.ApplicationCredential, found.ID, &found.Terms)
+		return a.delegate(format.ApplicationCredential, found.ID, &found.Delegation)
 	}, nil
 }
 
-func (p Application) check(ctx context.Context, s *Service, found *delegation.Application) error {
+func (p ApplicationCredential) check(ctx context.Context, s *Service, found *delegation.ApplicationCredential) error {
 	owner := state.Join("application", found.ID)
 	return s.guess(ctx, owner, func(allowed bool) error {
 		if !allowed {

@@ -29,7 +29,7 @@ func (s *Service) Claimant(r Request) *identity.User {
 			ref = p.User
 		case TOTP:
 			ref = p.User
-		case Application:
+		case ApplicationCredential:
 			if found, _ := p.find(v); found != nil {
 				ref.ID = found.UserID
 			}

@@ -42,6 +42,6 @@ func (p EC2) prove(_ context.Context, s *Service) (confirmation, error) {
 		if err := a.proved(format.MethodEC2, c.UserID); err != nil {
 			return err
 		}
-		return a.delegate(format.EC2, c.ID, &delegation.Terms{ProjectID: c.ProjectID})
+		return a.delegate(format.EC2, c.ID, &delegation.Delegation{ProjectID: c.ProjectID})
 	}, nil
 }

@@ -30,7 +30,7 @@ func (e Exchange) prove(_ context.Context, s *Service) (confirmation, error) {
 			return err
 		}
 		if old.Origin.Kind == format.Federated {
-			a.admission = &federation.Admission{ProviderID: old.Origin.ID, ProtocolID: old.Origin.ProtocolID, GroupIDs: old.GroupIDs}
+			a.federatedContext = &federation.Context{ProviderID: old.Origin.ID, ProtocolID: old.Origin.ProtocolID, GroupIDs: old.GroupIDs}
 		}
 		return a.proved(format.MethodToken|old.Methods, old.UserID)
 	}, nil

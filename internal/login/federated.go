@@ -19,8 +19,8 @@ const federatedMethods = format.MethodMapped | format.MethodOpenID | format.Meth
 type Federated struct {
 	ProviderID, ProtocolID, Issuer string
 	Assertion                      mapping.Assertion
-	// Admitted, if set, is told what the login has changed, once that is durable.
-	Admitted func(federation.Login)
+	// Provisioned, if set, is told what the login has changed, once that is durable.
+	Provisioned func(federation.Login)
 }
 
 func (p Federated) usable(v state.View) (*federation.Protocol, error) {
@@ -46,18 +46,18 @@ func (p Federated) prove(ctx context.Context, s *Service) (confirmation, error) 
 	}
 	var who federation.Login
 	err = s.DB.Update(ctx, func(tx *state.Tx) (err error) {
-		who, err = federation.Admit(tx, protocol, result, s.AuthorizationTTL)
+		who, err = federation.Provision(tx, protocol, result, s.AuthorizationTTL)
 		return err
 	})
-	if err == nil && p.Admitted != nil {
-		p.Admitted(who)
+	if err == nil && p.Provisioned != nil {
+		p.Provisioned(who)
 	}
 	return func(v state.View, a *attempt) error {
 		if _, err := p.usable(v); err != nil {
 			return err
 		}
 		if !who.Local {
-			a.admission = &federation.Admission{ProviderID: p.ProviderID, ProtocolID: p.ProtocolID, GroupIDs: who.GroupIDs}
+			a.federatedContext = &federation.Context{ProviderID: p.ProviderID, ProtocolID: p.ProtocolID, GroupIDs: who.GroupIDs}
 		}
 		return a.proved(cmp.Or(format.MethodNamed(p.ProtocolID)&federatedMethods, format.MethodMapped), who.UserID)
 	}, err
@@ -68,18 +68,18 @@ type Failed struct{ Err error }
 
 func (f Failed) prove(context.Context, *Service) (confirmation, error) { return nil, f.Err }
 
-// federate makes the token a provider's, unless it is a delegation's, and stores its admission for
+// federate makes the token a provider's, unless it is a delegation's, and stores its federated context for
 // as long as it can be validated.
 func (s *Service) federate(ctx context.Context, a *attempt) error {
-	if a.admission == nil || a.Origin.Kind != format.Direct {
+	if a.federatedContext == nil || a.Origin.Kind != format.Direct {
 		return nil
 	}
-	a.admission.NeededUntil = a.now.Add(s.Tokens.Lifetime + s.Tokens.ExpiredWindow + time.Hour).UnixMicro()
-	if a.Origin = (format.Origin{Kind: format.Admitted, ID: a.admission.Stored(s.DB.Snapshot())}); a.Origin.ID != "" {
+	a.federatedContext.NeededUntil = a.now.Add(s.Tokens.Lifetime + s.Tokens.ExpiredWindow + time.Hour).UnixMicro()
+	if a.Origin = (format.Origin{Kind: format.Admitted, ID: a.federatedContext.Stored(s.DB.Snapshot())}); a.Origin.ID != "" {
 		return nil
 	}
 	return s.DB.Update(ctx, func(tx *state.Tx) (err error) {
-		a.Origin.ID, err = a.admission.Keep(tx)
+		a.Origin.ID, err = a.federatedContext.Keep(tx)
 		return err
 	})
 }

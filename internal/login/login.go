@@ -79,8 +79,8 @@ type attempt struct {
 	// receipt is the one that came with it, or nil.
 	receipt   *Partial
 	exchanged exchanged
-	// admission is nil unless the login is through an identity provider.
-	admission *federation.Admission
+	// federatedContext is nil unless the login is through an identity provider.
+	federatedContext *federation.Context
 }
 
 // proved records that a method has shown who the user is.
@@ -92,12 +92,12 @@ func (a *attempt) proved(method format.Methods, userID string) error {
 	return nil
 }
 
-// delegate binds the token to a delegation's terms, in place of any scope.
-func (a *attempt) delegate(kind format.OriginKind, id string, terms *delegation.Terms) error {
+// delegate binds the token to a delegation, in place of any scope.
+func (a *attempt) delegate(kind format.OriginKind, id string, d *delegation.Delegation) error {
 	if a.Origin.Kind != format.Direct {
 		return fault.Unauthorized(errors.New("the login rests on two delegations"))
 	}
-	a.Origin, a.Scope = format.Origin{Kind: kind, ID: id}, terms.Scope()
+	a.Origin, a.Scope = format.Origin{Kind: kind, ID: id}, d.Scope()
 	return nil
 }
 

@@ -19,7 +19,7 @@ import (
 const (
 	// served is the methods that a rule can ask for. Others are ignored, as in Keystone.
 	served = format.MethodPassword | format.MethodToken | format.MethodTOTP | delegating
-	// delegating is the methods that limit a token to their delegation's terms.
+	// delegating is the methods that limit a token to what their delegation lends.
 	delegating = format.MethodOAuth1 | format.MethodApplicationCredential
 
 	receiptLifetime = 5 * time.Minute
@@ -85,7 +85,7 @@ func (e *Incomplete) Unwrap() error { return fault.Unauthorized(nil) }
 // incomplete leaves a delegating method out of the receipt. A later login would have
 // its name without its limits.
 func (s *Service) incomplete(a *attempt, u *identity.User) error {
-	if a.admission != nil { // whose token must stay the provider's, and end with it
+	if a.federatedContext != nil { // whose token must stay the provider's, and end with it
 		a.Methods, a.exchanged = a.Methods&(format.MethodPassword|format.MethodTOTP), exchanged{}
 	}
 	partial := Partial{a.UserID, a.Methods &^ delegating, a.IssuedAt, a.now.UnixMicro(), a.exchanged}

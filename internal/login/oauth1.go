@@ -64,6 +64,6 @@ func (p OAuth1) prove(ctx context.Context, s *Service) (confirmation, error) {
 		if err := a.proved(format.MethodOAuth1, t.UserID); err != nil {
 			return err
 		}
-		return a.delegate(format.OAuth1, t.ID, &t.Terms)
+		return a.delegate(format.OAuth1, t.ID, &t.Delegation)
 	}, nil
 }

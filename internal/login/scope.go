@@ -86,5 +86,5 @@ func (a *attempt) throughTrust(v state.View) ([]format.Scope, error) {
 	if t.TrusteeID != a.UserID {
 		return nil, fault.Refused("use a trust of which the user is not the trustee")
 	}
-	return []format.Scope{t.Scope()}, a.delegate(format.Trust, t.ID, &t.Terms)
+	return []format.Scope{t.Scope()}, a.delegate(format.Trust, t.ID, &t.Delegation)
 }

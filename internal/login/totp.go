@@ -74,8 +74,8 @@ const (
 // guesser is someone trying a user's passcodes. Those who have proved another factor
 // are counted apart, so that a stranger can't shut the user out.
 type guesser struct {
-	userID  string
-	vouched bool
+	userID        string
+	provedAnother bool
 }
 
 // guesses counts wrong passcodes. Its zero value is ready.

@@ -80,14 +80,14 @@ func (b *builder) policies() {
 func (b *builder) limits() {
 	each(b, "registered_limit", b.RegisteredLimits, func(r *keystonedb.RegisteredLimit) string { return r.ID }, func(r *keystonedb.RegisteredLimit) error {
 		counted := limit.Resource{ServiceID: r.ServiceID, RegionID: b.regionID(r.RegionID), Name: r.Resource}
-		return orphan(limit.Registered.Put(b.tx, &limit.Quota{ID: r.ID, Resource: counted, Amount: r.Default, Description: r.Description}))
+		return orphan(limit.Registered.Put(b.tx, &limit.RegisteredLimit{ID: r.ID, Resource: counted, Amount: r.Default, Description: r.Description}))
 	})
 	each(b, "limit", b.Limits, func(r *keystonedb.Limit) string { return r.ID }, func(r *keystonedb.Limit) error {
 		registered, err := limit.Registered.Get(b.tx, r.RegisteredID)
 		if err != nil {
 			return orphan(err)
 		}
-		quota := limit.Quota{ID: r.ID, Resource: registered.Resource, Amount: r.Amount, Description: r.Description}
-		return orphan(limit.Limits.Put(b.tx, &limit.Limit{Quota: quota, ProjectID: r.ProjectID, DomainID: b.domainID(r.DomainID)}))
+		quota := limit.RegisteredLimit{ID: r.ID, Resource: registered.Resource, Amount: r.Amount, Description: r.Description}
+		return orphan(limit.Limits.Put(b.tx, &limit.Limit{RegisteredLimit: quota, ProjectID: r.ProjectID, DomainID: b.domainID(r.DomainID)}))
 	})
 }

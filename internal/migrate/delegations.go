@@ -52,8 +52,8 @@ func (b *builder) trusts() {
 	rows = parentsFirst(rows, func(r *keystonedb.Trust) (string, string) { return r.ID, r.ParentID })
 	each(b, "trust", rows, func(r *keystonedb.Trust) string { return r.ID }, func(r *keystonedb.Trust) (err error) {
 		t := &delegation.Trust{
-			Terms:     delegation.Terms{ID: r.ID, UserID: r.TrustorID, ProjectID: r.ProjectID, ExpiresAt: cmp.Or(r.ExpiresMicros, int64(r.ExpiresAt))},
-			TrusteeID: r.TrusteeID, Impersonation: r.Impersonation, RemainingUses: r.RemainingUses, ParentID: r.ParentID, Depth: *cmp.Or(r.Depth, new(int64)),
+			Delegation: delegation.Delegation{ID: r.ID, UserID: r.TrustorID, ProjectID: r.ProjectID, ExpiresAt: cmp.Or(r.ExpiresMicros, int64(r.ExpiresAt))},
+			TrusteeID:  r.TrusteeID, Impersonation: r.Impersonation, RemainingUses: r.RemainingUses, ParentID: r.ParentID, Depth: *cmp.Or(r.Depth, new(int64)),
 		}
 		if r.DeletedAt != 0 || !t.Usable(b.tx.Now().UnixMicro()) {
 			return spent
@@ -108,7 +108,7 @@ func (b *builder) oauth() {
 
 func (b *builder) accessToken(table string, r *keystonedb.AccessToken) (delegation.AccessToken, error) {
 	t := delegation.AccessToken{
-		Terms:      delegation.Terms{ID: r.ID, UserID: r.UserID, ProjectID: r.ProjectID},
+		Delegation: delegation.Delegation{ID: r.ID, UserID: r.UserID, ProjectID: r.ProjectID},
 		ConsumerID: r.ConsumerID, Secret: delegation.SealSecret(b.master, r.ID, r.Secret),
 	}
 	if expiry, ok := jsonbody.ParseTime(r.ExpiresAt); ok {
@@ -138,9 +138,9 @@ func (b *builder) applications() {
 	links := groupBy(b.ApplicationRules, func(r *keystonedb.ApplicationRule) int64 { return r.ApplicationID })
 	const table = "application_credential"
 	each(b, table, b.Applications, func(r *keystonedb.Application) string { return r.ID }, func(r *keystonedb.Application) (err error) {
-		a := &delegation.Application{
-			Terms: delegation.Terms{ID: r.ID, UserID: r.UserID, ProjectID: r.ProjectID, ExpiresAt: r.ExpiresMicros},
-			Name:  r.Name, Description: r.Description, Unrestricted: r.Unrestricted,
+		a := &delegation.ApplicationCredential{
+			Delegation: delegation.Delegation{ID: r.ID, UserID: r.UserID, ProjectID: r.ProjectID, ExpiresAt: r.ExpiresMicros},
+			Name:       r.Name, Description: r.Description, Unrestricted: r.Unrestricted,
 		}
 		if a.Hash, err = password.FromKeystone(r.Hash, b.source.maxPasswordLength); err != nil {
 			return fmt.Errorf("the secret: %w", err)
@@ -158,7 +158,9 @@ func (b *builder) applications() {
 			}
 			a.RuleIDs = append(a.RuleIDs, rules[link.RuleID][0].ID)
 		}
-		return orphan(putNamed(b, delegation.Applications, a, func(a *delegation.Application) string { return a.Name },
-			func() *delegation.Application { return delegation.ApplicationNamed(b.tx, a.UserID, a.Name) }))
+		return orphan(putNamed(b, delegation.ApplicationCredentials, a, func(a *delegation.ApplicationCredential) string { return a.Name },
+			func() *delegation.ApplicationCredential {
+				return delegation.ApplicationCredentialNamed(b.tx, a.UserID, a.Name)
+			}))
 	})
 }

@@ -51,7 +51,7 @@ func (b *builder) notice(format string, args ...any) {
 
 func (b *builder) federatedUsers() {
 	each(b, "federated_user", b.FederatedUsers, func(r *keystonedb.FederatedUser) string { return r.UserID }, func(r *keystonedb.FederatedUser) error {
-		return orphan(federation.Links.Put(b.tx, &federation.Link{ProviderID: r.ProviderID, ProtocolID: r.ProtocolID, UniqueID: r.UniqueID, UserID: r.UserID}))
+		return orphan(federation.FederatedUsers.Put(b.tx, &federation.FederatedUser{ProviderID: r.ProviderID, ProtocolID: r.ProtocolID, UniqueID: r.UniqueID, UserID: r.UserID}))
 	})
 	name := func(r *keystonedb.ExpiringMembership) string { return r.GroupID + " " + r.UserID }
 	each(b, "expiring_user_group_membership", b.ExpiringMemberships, name, func(r *keystonedb.ExpiringMembership) error {

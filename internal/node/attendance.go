@@ -22,15 +22,15 @@ type Peer struct {
 
 func (p Peer) String() string { return fmt.Sprintf("process %d on %q", p.PID, p.Host) }
 
-// attend lists the node in a shared store, until leave is called.
-func (n *Node) attend(ctx context.Context) (leave func()) {
+// register lists the node in a shared store, until leave is called.
+func (n *Node) register(ctx context.Context) (leave func()) {
 	shared := n.DB.Shared()
 	if shared == nil {
 		return func() {}
 	}
 	host, _ := os.Hostname()                                                       // it is only for messages
 	note, _ := json.Marshal(Peer{host, os.Getpid(), n.Master.Fingerprint(), true}) // which can't fail
-	return shared.Attend(ctx, string(note))
+	return shared.Register(ctx, string(note))
 }
 
 // hasOlderPeers takes it that there is one if the store can't tell.
@@ -46,7 +46,7 @@ func Peers(ctx context.Context, s store.Store) (peers []Peer, err error) {
 	if !ok {
 		return nil, nil
 	}
-	notes, err := shared.Attendance(ctx)
+	notes, err := shared.Members(ctx)
 	for _, note := range notes {
 		var p Peer
 		_ = json.Unmarshal([]byte(note), &p) // it is a server, whatever it says

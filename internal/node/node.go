@@ -111,10 +111,10 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 		}
 		return nil
 	}), credential.Credentials.Watch(func(c *credential.Credential) error {
-		db.Observe(c.Since)
+		db.AdvanceCounter(c.Since)
 		return nil
 	}), federation.Providers.Watch(func(p *federation.Provider) error {
-		db.Observe(p.Since)
+		db.AdvanceCounter(p.Since)
 		return nil
 	}))
 
@@ -137,7 +137,7 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 	n.clock.log, n.clock.believed = n.Log, db.LastKnownTime()
 	var running context.Context
 	if running, n.stop = context.WithCancel(context.WithoutCancel(ctx)); !settings.passive {
-		n.leave = n.attend(running)
+		n.leave = n.register(running)
 		n.maintainOrLog(running) // a full disk must not keep validation from starting
 		n.upkeep.Go(func() { n.maintainUntil(running) })
 		n.Logins.Directories.Keep()

@@ -14,21 +14,21 @@ import (
 
 // A server of the first release reads no history, so it would accept a token that was revoked for
 // having a role once the token has lost that role. While one shares the store, such events are
-// therefore restated for the role's holders, as it does itself.
+// therefore reissued for the role's holders, as it does itself.
 func init() {
 	assignment.Assignments.OnDelete(forOlderPeers(func(tx *state.Tx, a *assignment.Assignment) error {
-		return restate(tx, a, holders(tx, a), a.RoleID)
+		return reissue(tx, a, holders(tx, a), a.RoleID)
 	}))
 	identity.Memberships.OnDelete(forOlderPeers(func(tx *state.Tx, m *identity.Membership) (err error) {
 		for _, a := range assignment.OfGroup(tx, m.GroupID) {
-			err = cmp.Or(err, restate(tx, a, []string{m.UserID}, a.RoleID))
+			err = cmp.Or(err, reissue(tx, a, []string{m.UserID}, a.RoleID))
 		}
 		return err
 	}))
 	assignment.Implications.OnDelete(forOlderPeers(func(tx *state.Tx, i *assignment.Implication) (err error) {
 		for _, a := range slices.Collect(assignment.Assignments.All(tx)) {
 			if assignment.Includes(assignment.WithImplied(tx, []string{a.RoleID}), i.PriorID) {
-				err = cmp.Or(err, restate(tx, a, holders(tx, a), i.ImpliedID))
+				err = cmp.Or(err, reissue(tx, a, holders(tx, a), i.ImpliedID))
 			}
 		}
 		return err
@@ -37,7 +37,7 @@ func init() {
 
 func forOlderPeers[T any](hook func(*state.Tx, *T) error) func(*state.Tx, *T) error {
 	return func(tx *state.Tx, record *T) error {
-		if !revocation.AnyStanding(tx) || !tx.HasOlderPeers() {
+		if !revocation.AnyRetained(tx) || !tx.HasOlderPeers() {
 			return nil
 		}
 		return hook(tx, record)
@@ -54,15 +54,15 @@ func holders(v state.View, a *assignment.Assignment) (userIDs []string) {
 		userIDs = append(userIDs, m.UserID)
 	}
 	providers := map[string]bool{}
-	for admission := range federation.Admissions.All(v) {
-		if slices.Contains(admission.GroupIDs, a.GroupID) {
-			providers[admission.ProviderID] = true
+	for login := range federation.Contexts.All(v) {
+		if slices.Contains(login.GroupIDs, a.GroupID) {
+			providers[login.ProviderID] = true
 		}
 	}
 	if len(providers) == 0 {
 		return userIDs
 	}
-	for link := range federation.Links.All(v) {
+	for link := range federation.FederatedUsers.All(v) {
 		if providers[link.ProviderID] {
 			userIDs = append(userIDs, link.UserID)
 		}
@@ -70,14 +70,14 @@ func holders(v state.View, a *assignment.Assignment) (userIDs []string) {
 	return userIDs
 }
 
-// restate records the standing events on a role, and on those that it implies, again for some users.
+// reissue records the retained events on a role, and on those that it implies, again for some users.
 // An event can name a project but no other scope, so elsewhere it covers all their tokens of that time.
-func restate(tx *state.Tx, a *assignment.Assignment, userIDs []string, roleID string) error {
-	var standing []*revocation.Event
+func reissue(tx *state.Tx, a *assignment.Assignment, userIDs []string, roleID string) error {
+	var retained []*revocation.Event
 	for _, role := range assignment.WithImplied(tx, []string{roleID}) {
-		standing = slices.AppendSeq(standing, revocation.StandingByRole.All(tx, role.ID))
+		retained = slices.AppendSeq(retained, revocation.RetainedByRole.All(tx, role.ID))
 	}
-	for _, e := range standing {
+	for _, e := range retained {
 		c := e.Criteria
 		c.RoleID = ""
 		if a.TargetKind == format.Project && !a.Inherited {

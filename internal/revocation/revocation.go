@@ -91,7 +91,7 @@ func Record(tx *state.Tx, e *Event) error {
 	if e.Token != nil {
 		e.RevokedAt = tx.Stamp() // it matches one token, whose issue time is known
 	} else {
-		e.RevokedAt = tx.Fence()
+		e.RevokedAt = tx.RevocationTime()
 	}
 	if e.IssuedBefore == 0 || e.IssuedBefore > e.RevokedAt {
 		e.IssuedBefore = e.RevokedAt
@@ -112,19 +112,19 @@ func Follow(db *state.DB) *List {
 	l := &List{Index: revindex.New(), db: db}
 	db.Watch(events.Watch(func(e *Event) error {
 		l.Index.Add(revindex.Event(e.Criteria))
-		db.Observe(e.RevokedAt)
+		db.AdvanceCounter(e.RevokedAt)
 		l.newest.Store(max(l.newest.Load(), e.RevokedAt))
 		l.count.Add(1)
 		return nil
 	}), events.WatchDeletes(func(string) error {
 		l.count.Add(-1)
 		return nil
-	}), Standing.Watch(func(e *Event) error {
+	}), Retained.Watch(func(e *Event) error {
 		l.Index.Add(revindex.Event(e.InThePast()))
 		return nil
 	}), marksTable.Watch(func(m *marks) error {
 		l.Index.Prune(m.Horizon)
-		db.Observe(m.Stamp)
+		db.AdvanceCounter(m.Stamp)
 		return nil
 	}))
 	db.OnReload(func() { l.count.Store(0) })
@@ -215,7 +215,7 @@ func (l *List) pruneEvents(ctx context.Context, cutoff int64) error {
 		err := l.db.Update(ctx, func(tx *state.Tx) error {
 			err := l.mark(tx, horizon)
 			for i := 0; err == nil && i < len(old); i++ {
-				err = errors.Join(Standing.Delete(tx, old[i]), events.Drop(tx, old[i].ID()))
+				err = errors.Join(Retained.Delete(tx, old[i]), events.Drop(tx, old[i].ID()))
 			}
 			return err
 		})
@@ -227,7 +227,7 @@ func (l *List) pruneEvents(ctx context.Context, cutoff int64) error {
 
 // RevokeAll stages the end of every token and receipt issued so far, and of those that
 // logins under way are about to get.
-func (l *List) RevokeAll(tx *state.Tx) error { return l.mark(tx, tx.Fence()) }
+func (l *List) RevokeAll(tx *state.Tx) error { return l.mark(tx, tx.RevocationTime()) }
 
 // SaveClock stores the latest issue time, so that events after a restart cover
 // this run's tokens even if the clock has gone back.

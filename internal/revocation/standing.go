@@ -9,18 +9,18 @@ import (
 	"github.com/quoin-identity/quoin/revindex"
 )
 
-// Standing holds the live events that an operator has aimed at a role or an endpoint.
+// Retained holds the live events that an operator has aimed at a role or an endpoint.
 // A token can lose either, and would then stop matching. So the index has each such event a
 // second time, with its [Event.PastID] in place of both, and that id is among the facts of every
 // token that has had both since the event.
 var (
-	Standing       = state.NewTable("standing_event", "revocation event", (*Event).ID)
-	StandingByRole = Standing.Index(func(e *Event) string { return e.RoleID })
+	Retained       = state.NewTable("standing_event", "revocation event", (*Event).ID)
+	RetainedByRole = Retained.Index(func(e *Event) string { return e.RoleID })
 )
 
-// AnyStanding reports whether there is a standing event, for which history must be kept.
-func AnyStanding(v state.View) bool {
-	for range Standing.All(v) {
+// AnyRetained reports whether there is a retained event, for which history must be kept.
+func AnyRetained(v state.View) bool {
+	for range Retained.All(v) {
 		return true
 	}
 	return false
@@ -37,12 +37,12 @@ func (e *Event) InThePast() Criteria {
 	return c
 }
 
-// Stand is [Record] for an event that must outlast its role or its endpoint.
-func Stand(tx *state.Tx, e *Event) error {
+// RecordAndRetain is [Record] for an event that must outlast its role or its endpoint.
+func RecordAndRetain(tx *state.Tx, e *Event) error {
 	if err := Record(tx, e); err != nil || (e.RoleID == "" && e.EndpointID == "") {
 		return err
 	}
-	return Standing.Put(tx, e)
+	return Retained.Put(tx, e)
 }
 
 // Adopt stages an event from elsewhere with its own times. Its RevokedAt must be later than
@@ -51,7 +51,7 @@ func Adopt(tx *state.Tx, e *Event) error {
 	if err := events.Append(tx, e.ID(), e); err != nil || e.RoleID == "" {
 		return err
 	}
-	return Standing.Put(tx, e)
+	return Retained.Put(tx, e)
 }
 
 // Stored returns the events of a store that need not have been loaded, oldest first.

@@ -1,4 +1,4 @@
-// Package saml vouches for this cloud's users to other clouds, with signed SAML 2.0 assertions.
+// Package saml issues signed SAML 2.0 assertions about this cloud's users, for other clouds.
 // It reads none.
 package saml
 

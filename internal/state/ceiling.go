@@ -28,7 +28,7 @@ type ceiling struct {
 // UseCeiling gives the state a ceiling, which it will close. Call it before [DB.Start].
 func (db *DB) UseCeiling(c Ceiling) {
 	db.ceiling.Ceiling = c
-	db.Observe(c.Load())
+	db.AdvanceCounter(c.Load())
 }
 
 // Secure returns once no restart can give out a stamp up to this one again. It is for a stamp that

@@ -22,7 +22,7 @@ func (c *checkpoint) key() string { return fmt.Sprintf("%016x", c.From) }
 func (db *DB) followCheckpoints() {
 	db.timeline.Store(&Timeline{})
 	db.Watch(checkpoints.Watch(func(c *checkpoint) error {
-		db.Observe(c.From)
+		db.AdvanceCounter(c.From)
 		db.changeTimeline(func(t *Timeline) *Timeline { return t.with(*c) })
 		return nil
 	}), checkpoints.WatchDeletes(func(key string) error {
@@ -97,7 +97,7 @@ func (tx *Tx) Checkpoint() error {
 	if !tx.db.checkpointDue(last, now) {
 		return nil
 	}
-	next := &checkpoint{From: tx.Fence()}
+	next := &checkpoint{From: tx.RevocationTime()}
 	if next.From-tx.Now().UnixMicro() > tx.db.tolerance() {
 		next.Second = now - now%second
 	}

@@ -30,12 +30,12 @@ func (db *DB) stamp() int64 {
 // Stamp returns a time later than every stamp and issue time before it.
 func (tx *Tx) Stamp() int64 { return tx.db.stamp() }
 
-// Fence is [Tx.Stamp] for a revocation that could match a token being issued
+// RevocationTime is [Tx.Stamp] for a revocation that could match a token being issued
 // just now. Whoever gets a later issue time will see this transaction's result.
-func (tx *Tx) Fence() int64 {
+func (tx *Tx) RevocationTime() int64 {
 	tx.db.stamps.revoking.Store(tx.group)
 	if tx.db.checker != nil {
-		tx.Observe(reservedUntil(tx))
+		tx.AdvanceCounter(reservedUntil(tx))
 	}
 	return tx.db.stamp()
 }
@@ -63,12 +63,12 @@ func (db *DB) IssueTime(ctx context.Context) (int64, error) {
 // LastStamp returns the latest stamp or issue time that is known.
 func (db *DB) LastStamp() int64 { return db.stamps.last.Load() }
 
-// Observe makes every later stamp exceed one that was stored or made elsewhere.
-func (db *DB) Observe(stamp int64) {
+// AdvanceCounter makes every later stamp exceed one that was stored or made elsewhere.
+func (db *DB) AdvanceCounter(stamp int64) {
 	for last := db.stamps.last.Load(); last < stamp && !db.stamps.last.CompareAndSwap(last, stamp); {
 		last = db.stamps.last.Load()
 	}
 }
 
-// Observe is [DB.Observe].
-func (tx *Tx) Observe(stamp int64) { tx.db.Observe(stamp) }
+// AdvanceCounter is [DB.AdvanceCounter].
+func (tx *Tx) AdvanceCounter(stamp int64) { tx.db.AdvanceCounter(stamp) }

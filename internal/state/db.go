@@ -107,7 +107,7 @@ func (db *DB) Start(ctx context.Context) error {
 	loaded.loading.finish(&loaded.rows)
 	db.current.Store(loaded)
 	if db.checker == nil { // the store may have come from a cluster
-		db.Observe(reservedUntil(loaded))
+		db.AdvanceCounter(reservedUntil(loaded))
 	}
 	db.workers.Go(func() { db.stop(db.follow()) })
 	db.workers.Go(func() { db.commitLoop(empty) })

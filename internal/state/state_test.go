@@ -208,7 +208,7 @@ func TestAnIssueTimeAfterARevocationWaitsForIt(t *testing.T) {
 		db := start(t, s)
 		var fence int64
 		go func() {
-			_ = db.Update(t.Context(), func(tx *Tx) error { fence = tx.Fence(); return shelves.Put(tx, &shelf{"1", "a"}) })
+			_ = db.Update(t.Context(), func(tx *Tx) error { fence = tx.RevocationTime(); return shelves.Put(tx, &shelf{"1", "a"}) })
 		}()
 		synctest.Wait()
 		time.AfterFunc(time.Second, func() { close(gate) })

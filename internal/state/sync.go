@@ -41,7 +41,7 @@ type check struct {
 	err  error
 }
 
-// Share sets how stale [DB.Recent] may be, and where trouble with a shared store is
+// Share sets how stale [DB.SyncWithinStaleness] may be, and where trouble with a shared store is
 // logged. Call it before [DB.Start].
 func (db *DB) Share(staleness time.Duration, log *slog.Logger) {
 	if db.checker != nil {
@@ -77,8 +77,8 @@ func (db *DB) Sync() error {
 	return db.checker.wait()
 }
 
-// Recent is [DB.Sync] for an answer that may be as stale as the node is set to allow.
-func (db *DB) Recent() error {
+// SyncWithinStaleness is [DB.Sync] for an answer that may be as stale as the node is set to allow.
+func (db *DB) SyncWithinStaleness() error {
 	c := db.checker
 	if c == nil || (c.staleness > 0 && int64(time.Since(c.epoch)) < c.goodUntil.Load()) {
 		return nil

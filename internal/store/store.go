@@ -65,10 +65,10 @@ type Shared interface {
 	// to anyone, when it was called. It gives up within a few seconds.
 	Latest(ctx context.Context) (Revision, error)
 
-	// Attend lists the caller as a server, with a note, and does a server's share of the
-	// store's upkeep, until leave is called. Attendance returns the notes of all.
-	Attend(ctx context.Context, note string) (leave func())
-	Attendance(ctx context.Context) ([]string, error)
+	// Register lists the caller as a server, with a note, and does a server's share of the
+	// store's upkeep, until leave is called. Members returns the notes of all.
+	Register(ctx context.Context, note string) (leave func())
+	Members(ctx context.Context) ([]string, error)
 }
 
 // Store is a durable, ordered map. Its methods are safe for concurrent use.

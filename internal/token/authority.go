@@ -1,8 +1,8 @@
 // Package token issues and validates tokens against today's state.
 //
-// Validation opens the token, looks up the [Grant] of its subject, and probes the
-// revocation index. Once the grant is cached that takes no lock, reads no store
-// and allocates nothing. Roles come from the grant, never from the token.
+// Validation opens the token, looks up the [Authorization] of its subject, and probes the
+// revocation index. Once the authorization is cached that takes no lock, reads no store
+// and allocates nothing. Roles come from the authorization, never from the token.
 package token
 
 import (
@@ -39,20 +39,20 @@ type Settings struct {
 // Authority is safe for concurrent use.
 type Authority struct {
 	Settings
-	db        *state.DB
-	master    *seal.MasterKey
-	keys      *keyring.Keyring
-	keystone  *keyring.Keystone
-	revoked   *revindex.Index
-	grants    grantCache
-	templates catalog.Templates
-	scratch   sync.Pool
+	db             *state.DB
+	master         *seal.MasterKey
+	keys           *keyring.Keyring
+	keystone       *keyring.Keystone
+	revoked        *revindex.Index
+	authorizations authorizationCache
+	templates      catalog.Templates
+	scratch        sync.Pool
 }
 
 // NewAuthority returns the authority over one node's state.
 func NewAuthority(db *state.DB, master *seal.MasterKey, keys *keyring.Keyring, keystone *keyring.Keystone, revoked *revindex.Index, settings Settings) *Authority {
 	a := &Authority{Settings: settings, db: db, master: master, keys: keys, keystone: keystone, revoked: revoked}
-	a.grants.init()
+	a.authorizations.init()
 	a.scratch.New = func() any { return new(opened) }
 	return a
 }
@@ -62,7 +62,7 @@ type Token struct {
 	format.Issuance
 	// IssueTime is what the stamp in IssuedAt means as a time.
 	IssueTime int64
-	*Grant
+	*Authorization
 	// fernet is nil unless the token is in Keystone's format.
 	fernet *fernet.Details
 }
@@ -149,7 +149,7 @@ func sameSecret(a, b []byte) bool {
 	return differences == 0
 }
 
-// judge leaves t without a grant if it refuses it.
+// judge leaves t without an authorization if it refuses it.
 func (a *Authority) judge(t *Token, o *opened, allowExpired bool) error {
 	issuance, key, details := o.parts()
 	var grace int64
@@ -162,12 +162,12 @@ func (a *Authority) judge(t *Token, o *opened, allowExpired bool) error {
 		deadline -= timeline.Lead(issuance.IssuedAt, issueTime)
 	}
 	if now >= deadline {
-		t.Grant = nil
+		t.Authorization = nil
 		return expired
 	}
-	t.Issuance, t.IssueTime, t.Grant, t.fernet = *issuance, issueTime, a.cached(key, now), details
-	if t.Grant == nil {
-		t.Grant = a.derive(o.claims().Subject, o.groupIDs())
+	t.Issuance, t.IssueTime, t.Authorization, t.fernet = *issuance, issueTime, a.cached(key, now), details
+	if t.Authorization == nil {
+		t.Authorization = a.derive(o.claims().Subject, o.groupIDs())
 	}
 	err := expired
 	// As in Keystone, allow_expired excuses the end of any delegation but a trust.
@@ -175,7 +175,7 @@ func (a *Authority) judge(t *Token, o *opened, allowExpired bool) error {
 		err = t.check()
 	}
 	if err != nil {
-		t.Grant = nil
+		t.Authorization = nil
 	}
 	return err
 }
@@ -198,19 +198,19 @@ func (t *Token) forIndex() *revindex.Token {
 // queued before it may have ended the token or taken its roles. The result is good
 // only for asking the policy.
 func (a *Authority) Confirm(tx *state.Tx, t *Token) (*Token, error) {
-	now := &Token{t.Issuance, t.IssueTime, &Grant{Subject: t.Subject, GroupIDs: t.GroupIDs, catalog: t.catalog}, t.fernet}
-	if why := a.resolve(tx, now.Grant); why != nil {
+	now := &Token{t.Issuance, t.IssueTime, &Authorization{Subject: t.Subject, GroupIDs: t.GroupIDs, catalog: t.catalog}, t.fernet}
+	if why := a.resolve(tx, now.Authorization); why != nil {
 		return nil, refusal(why)
 	}
-	facts := a.facts(tx, now.Grant)
+	facts := a.facts(tx, now.Authorization)
 	if now.revocations.Init(a.revoked, facts); revocation.Pending(tx, facts, t.forIndex()) {
 		return nil, revoked
 	}
 	return now, now.check()
 }
 
-func (a *Authority) cached(key []byte, now int64) *Grant {
-	if g := a.grants.get(key); g != nil && a.db.FreshAt(&g.sources, now) {
+func (a *Authority) cached(key []byte, now int64) *Authorization {
+	if g := a.authorizations.get(key); g != nil && a.db.FreshAt(&g.sources, now) {
 		return g
 	}
 	return nil
@@ -239,7 +239,7 @@ func (a *Authority) Issue(c format.Claims) (string, Token, error) {
 	if c.ExpiresAt <= now {
 		return "", Token{}, expired
 	}
-	t := Token{Issuance: c.Issuance, IssueTime: a.db.Timeline().Time(c.IssuedAt), Grant: g}
+	t := Token{Issuance: c.Issuance, IssueTime: a.db.Timeline().Time(c.IssuedAt), Authorization: g}
 	text, err := a.seal(&t)
 	if err != nil {
 		return "", Token{}, err
@@ -262,11 +262,11 @@ func (a *Authority) Matcher(text []byte) func(*revocation.Event) bool {
 		return never
 	}
 	c := o.claims()
-	t, v := Token{Issuance: c.Issuance, Grant: a.derive(c.Subject, o.groupIDs())}, a.db.Snapshot()
+	t, v := Token{Issuance: c.Issuance, Authorization: a.derive(c.Subject, o.groupIDs())}, a.db.Snapshot()
 	if t.refusal != nil {
 		return never
 	}
-	facts := a.facts(v, t.Grant)
+	facts := a.facts(v, t.Authorization)
 	return func(e *revocation.Event) bool {
 		if e.AuditID != [16]byte{} && e.AuditID != c.AuditID { // as most are
 			return false
@@ -288,7 +288,7 @@ func (t *Token) Revocation(text []byte) func(*state.Tx) error {
 	// The digest is only how old clients of the revocation list name a token.
 	explicit := &revocation.Explicit{MD5: md5.Sum(text), ExpiresAt: t.ExpiresAt}
 	return func(tx *state.Tx) error {
-		tx.Observe(t.IssuedAt) // it may come from a clock that was ahead
+		tx.AdvanceCounter(t.IssuedAt) // it may come from a clock that was ahead
 		return revocation.Record(tx, &revocation.Event{Criteria: revocation.Criteria{AuditID: t.AuditID}, Token: explicit})
 	}
 }

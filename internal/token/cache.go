@@ -7,13 +7,13 @@ import (
 	"github.com/cespare/xxhash/v2"
 )
 
-// grantCache holds at most maxBuckets*ways grants. It starts small and doubles, so
-// that a few thousand grants share a few pages. A new grant takes its own old
+// authorizationCache holds at most maxBuckets*ways authorizations. It starts small and doubles, so
+// that a few thousand authorizations share a few pages. A new authorization takes its own old
 // place, an empty one in its bucket or else in the one beside it, or a random one.
 //
 // Reads and writes take no lock. A race can lose an entry, which costs one
 // derivation, but a hit is always confirmed against the full key.
-type grantCache struct {
+type authorizationCache struct {
 	seed  uint64
 	table atomic.Pointer[[]bucket]
 }
@@ -27,26 +27,26 @@ const (
 // bucket is one cache line. Its tags hold a byte of each entry's hash, so that a
 // lookup seldom follows a wrong pointer.
 type bucket struct {
-	tags   atomic.Uint64
-	grants [ways]atomic.Pointer[Grant]
+	tags           atomic.Uint64
+	authorizations [ways]atomic.Pointer[Authorization]
 }
 
-func (c *grantCache) init() {
+func (c *authorizationCache) init() {
 	c.seed = rand.Uint64() | 1
 	c.table.Store(new(make([]bucket, minBuckets)))
 }
 
-func (c *grantCache) locate(table []bucket, key []byte) (first, second *bucket, tag uint8) {
+func (c *authorizationCache) locate(table []bucket, key []byte) (first, second *bucket, tag uint8) {
 	hash := xxhash.Sum64(key) * c.seed
 	at := int(hash>>40) & (len(table) - 1)
 	return &table[at], &table[at^1], uint8(hash>>56) | 1
 }
 
-func (b *bucket) find(key []byte, tag uint8) (int, *Grant) {
+func (b *bucket) find(key []byte, tag uint8) (int, *Authorization) {
 	tags := b.tags.Load()
 	for way := range ways {
 		if uint8(tags>>(8*way)) == tag {
-			if g := b.grants[way].Load(); g != nil && g.key == string(key) {
+			if g := b.authorizations[way].Load(); g != nil && g.key == string(key) {
 				return way, g
 			}
 		}
@@ -54,7 +54,7 @@ func (b *bucket) find(key []byte, tag uint8) (int, *Grant) {
 	return 0, nil
 }
 
-func (c *grantCache) get(key []byte) *Grant {
+func (c *authorizationCache) get(key []byte) *Authorization {
 	first, second, tag := c.locate(*c.table.Load(), key)
 	_, g := first.find(key, tag)
 	if g == nil {
@@ -63,12 +63,12 @@ func (c *grantCache) get(key []byte) *Grant {
 	return g
 }
 
-func (c *grantCache) put(g *Grant) {
+func (c *authorizationCache) put(g *Authorization) {
 	for table := c.table.Load(); !c.place(*table, g, len(*table) == maxBuckets); table = c.table.Load() {
 		larger := make([]bucket, 2*len(*table))
 		for i := range *table {
 			for way := range ways {
-				if old := (*table)[i].grants[way].Load(); old != nil {
+				if old := (*table)[i].authorizations[way].Load(); old != nil {
 					c.place(larger, old, true)
 				}
 			}
@@ -78,7 +78,7 @@ func (c *grantCache) put(g *Grant) {
 }
 
 // place reports false if g's buckets are full and nothing may be evicted.
-func (c *grantCache) place(table []bucket, g *Grant, evict bool) bool {
+func (c *authorizationCache) place(table []bucket, g *Authorization, evict bool) bool {
 	key := []byte(g.key)
 	first, second, tag := c.locate(table, key)
 	for _, b := range [...]*bucket{first, second} {
@@ -89,7 +89,7 @@ func (c *grantCache) place(table []bucket, g *Grant, evict bool) bool {
 	}
 	for _, b := range [...]*bucket{first, second} {
 		for way := range ways {
-			if b.grants[way].Load() == nil {
+			if b.authorizations[way].Load() == nil {
 				b.set(way, g, tag)
 				return true
 			}
@@ -101,8 +101,8 @@ func (c *grantCache) place(table []bucket, g *Grant, evict bool) bool {
 	return evict
 }
 
-func (b *bucket) set(way int, g *Grant, tag uint8) {
-	b.grants[way].Store(g)
+func (b *bucket) set(way int, g *Authorization, tag uint8) {
+	b.authorizations[way].Store(g)
 	b.tags.And(^(uint64(0xff) << (8 * way)))
 	b.tags.Or(uint64(tag) << (8 * way))
 }

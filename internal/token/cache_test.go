@@ -6,22 +6,22 @@ import (
 	"testing"
 )
 
-func newCache() *grantCache {
-	c := &grantCache{}
+func newCache() *authorizationCache {
+	c := &authorizationCache{}
 	c.init()
 	return c
 }
 
 func TestTheCacheGrowsWithoutLosingAGrantAndKeepsOnlyTheNewest(t *testing.T) {
-	c, grants := newCache(), make([]*Grant, 5000)
+	c, authorizations := newCache(), make([]*Authorization, 5000)
 	for range 2 {
-		for i := range grants {
-			grants[i] = &Grant{key: strconv.Itoa(i)}
-			c.put(grants[i])
+		for i := range authorizations {
+			authorizations[i] = &Authorization{key: strconv.Itoa(i)}
+			c.put(authorizations[i])
 		}
-		for _, g := range grants {
+		for _, g := range authorizations {
 			if c.get([]byte(g.key)) != g || c.get([]byte("x"+g.key)) != nil {
-				t.Fatalf("the grant %s is lost or stale, or answers for another key", g.key)
+				t.Fatalf("the authorization %s is lost or stale, or answers for another key", g.key)
 			}
 		}
 	}
@@ -34,9 +34,9 @@ func TestAFullCacheEvictsRatherThanGrows(t *testing.T) {
 	for i, placed := 0, 0; placed < 2*ways+3; i++ {
 		key := strconv.AppendInt(nil, int64(i), 10)
 		if b, _, _ := c.locate(*c.table.Load(), key); b == crowded {
-			g := &Grant{key: string(key)}
+			g := &Authorization{key: string(key)}
 			if c.put(g); c.get(key) != g || len(*c.table.Load()) != maxBuckets {
-				t.Fatalf("grant %d of one bucket is not held, or the cache grew", placed)
+				t.Fatalf("authorization %d of one bucket is not held, or the cache grew", placed)
 			}
 			placed++
 		}
@@ -49,7 +49,7 @@ func TestRacingWritersNeverMakeTheCacheAnswerForAnotherKey(t *testing.T) {
 	for w := range 4 {
 		group.Go(func() {
 			for i := range 5000 {
-				c.put(&Grant{key: strconv.Itoa(i)})
+				c.put(&Authorization{key: strconv.Itoa(i)})
 				key := strconv.Itoa(i * w / 3)
 				if g := c.get([]byte(key)); g != nil && g.key != key {
 					t.Errorf("%s finds %s", key, g.key)

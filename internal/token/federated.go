@@ -9,15 +9,15 @@ import (
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
-// resolveProvider spells an admission out, so that the grant is as for a token of Keystone's,
+// resolveProvider spells a federated context out, so that the authorization is as for a token of Keystone's,
 // which names its provider and lists its groups.
-func (g *Grant) resolveProvider(v state.View) error {
+func (g *Authorization) resolveProvider(v state.View) error {
 	if g.Origin.Kind == format.Admitted {
-		a := federation.Admissions.Find(v, g.Origin.ID)
+		a := federation.Contexts.Find(v, g.Origin.ID)
 		if a == nil {
-			return errors.New("the token's admission is not known")
+			return errors.New("the token's federated context is not known")
 		}
-		g.admission, g.GroupIDs = a, a.GroupIDs
+		g.federatedContext, g.GroupIDs = a, a.GroupIDs
 		g.Origin = format.Origin{Kind: format.Federated, ID: a.ProviderID, ProtocolID: a.ProtocolID}
 	}
 	provider := federation.Providers.Find(v, g.Origin.ID)
@@ -37,7 +37,7 @@ type federatedUserBody struct {
 	} `json:"OS-FEDERATION"`
 }
 
-func (g *Grant) federatedUser(user Named) *federatedUserBody {
+func (g *Authorization) federatedUser(user Named) *federatedUserBody {
 	body := &federatedUserBody{Named: user}
 	body.Federation.Groups, body.Federation.Provider.ID, body.Federation.Protocol.ID = []idBody{}, g.Origin.ID, g.Origin.ProtocolID
 	for _, id := range g.GroupIDs {

@@ -18,9 +18,9 @@ import (
 	"github.com/quoin-identity/quoin/revindex"
 )
 
-// Grant is what today's state makes of one subject, shared by all its tokens. It
+// Authorization is what today's state makes of one subject, shared by all its tokens. It
 // never changes; when its sources do, it is derived anew.
-type Grant struct {
+type Authorization struct {
 	// What every validation reads comes first, to share cache lines.
 	key      string
 	keyRoom  [40]byte // holds a usual key, which saves a wait for memory in a large cloud
@@ -37,10 +37,10 @@ type Grant struct {
 
 	format.Subject
 	// GroupIDs is the groups that a federated login was mapped to.
-	GroupIDs  []string
-	admission *federation.Admission
+	GroupIDs         []string
+	federatedContext *federation.Context
 	// Delegation is nil for a user's own login.
-	Delegation *delegation.Delegation
+	Delegation *delegation.Resolved
 	// User is whom the token shows, which under impersonation is not the subject's.
 	User       *identity.User
 	UserDomain *resource.Project
@@ -54,10 +54,10 @@ type Grant struct {
 	IsAdminProject *bool
 }
 
-// derive works out and caches a subject's grant, which may be a refusal. The groups are
+// derive works out and caches a subject's authorization, which may be a refusal. The groups are
 // those that a token of Keystone's lists.
-func (a *Authority) derive(subject format.Subject, groupIDs []string) *Grant {
-	g := &Grant{Subject: subject, GroupIDs: groupIDs}
+func (a *Authority) derive(subject format.Subject, groupIDs []string) *Authorization {
+	g := &Authorization{Subject: subject, GroupIDs: groupIDs}
 	key := subject.AppendKey(g.keyRoom[:0])
 	g.key = unsafe.String(&key[0], len(key))
 	v := a.db.Track()
@@ -67,7 +67,7 @@ func (a *Authority) derive(subject format.Subject, groupIDs []string) *Grant {
 		g.refusal = a.complete(v, g)
 	}
 	v.Finish(&g.sources)
-	a.grants.put(g)
+	a.authorizations.put(g)
 	return g
 }
 
@@ -79,8 +79,8 @@ func refusal(why error) error {
 	return dead(why)
 }
 
-// resolve finds the grant's records, or says why its tokens are dead.
-func (a *Authority) resolve(v state.View, g *Grant) (err error) {
+// resolve finds the authorization's records, or says why its tokens are dead.
+func (a *Authority) resolve(v state.View, g *Authorization) (err error) {
 	shown := g.UserID
 	switch g.Origin.Kind {
 	case format.Direct:
@@ -108,7 +108,7 @@ func (a *Authority) resolve(v state.View, g *Grant) (err error) {
 	return nil
 }
 
-func (a *Authority) resolveScope(v state.View, g *Grant) error {
+func (a *Authority) resolveScope(v state.View, g *Authorization) error {
 	domainID := g.Scope.ID
 	if g.Scope.Kind == format.System {
 		return nil
@@ -128,8 +128,8 @@ func (a *Authority) resolveScope(v state.View, g *Grant) error {
 	return nil
 }
 
-// complete adds what validation needs to a grant that is not refused.
-func (a *Authority) complete(v *state.Tracker, g *Grant) (err error) {
+// complete adds what validation needs to an authorization that is not refused.
+func (a *Authority) complete(v *state.Tracker, g *Authorization) (err error) {
 	if d := g.Delegation; d != nil {
 		g.HasAccessRules, g.endsAt = len(d.Rules) > 0, d.ExpiresAt
 	}
@@ -143,8 +143,8 @@ func (a *Authority) complete(v *state.Tracker, g *Grant) (err error) {
 	return g.render(v)
 }
 
-// shareIDs lets go of the token's own copies of the ids that the grant's records have.
-func (g *Grant) shareIDs() {
+// shareIDs lets go of the token's own copies of the ids that the authorization's records have.
+func (g *Authorization) shareIDs() {
 	if g.UserID == g.User.ID {
 		g.UserID = g.User.ID
 	}
@@ -153,8 +153,8 @@ func (g *Grant) shareIDs() {
 	}
 }
 
-// facts returns what events can name about the grant's tokens.
-func (a *Authority) facts(v state.View, g *Grant) revindex.Facts {
+// facts returns what events can name about the authorization's tokens.
+func (a *Authority) facts(v state.View, g *Authorization) revindex.Facts {
 	facts := revindex.Facts{UserIDs: []string{g.UserID}, DomainIDs: []string{g.UserDomain.ID}}
 	if g.Project != nil {
 		facts.ProjectIDs = []string{g.Project.ID}
@@ -188,12 +188,12 @@ func distinct(ids []string) []string {
 }
 
 // ProjectID returns the id of the scope if it is a project.
-func (g *Grant) ProjectID() string { return g.scopeID(format.Project) }
+func (g *Authorization) ProjectID() string { return g.scopeID(format.Project) }
 
 // DomainID returns the id of the scope if it is a domain.
-func (g *Grant) DomainID() string { return g.scopeID(format.Domain) }
+func (g *Authorization) DomainID() string { return g.scopeID(format.Domain) }
 
-func (g *Grant) scopeID(kind format.ScopeKind) string {
+func (g *Authorization) scopeID(kind format.ScopeKind) string {
 	if g.Scope.Kind != kind {
 		return ""
 	}

@@ -75,8 +75,8 @@ func (a *Authority) seal(t *Token) (text string, err error) {
 			return text, err
 		}
 	}
-	if t.admission != nil {
-		c.Origin = format.Origin{Kind: format.Admitted, ID: t.admission.ID}
+	if t.federatedContext != nil {
+		c.Origin = format.Origin{Kind: format.Admitted, ID: t.federatedContext.ID}
 	}
 	text, err = keys.native.Seal(&c)
 	t.AuditID = c.AuditID
@@ -91,7 +91,7 @@ func (t *Token) sealFernet(ring *fernet.Ring, c format.Claims) (string, error) {
 			c.Origin.Kind, c.UserID = format.Trust, d.Trust.TrusteeID
 		case d.AccessToken != nil:
 			c.Origin.Kind = format.OAuth1
-		case d.Application != nil:
+		case d.ApplicationCredential != nil:
 			c.Origin.Kind = format.ApplicationCredential
 		default:
 			c.Origin = format.Origin{}

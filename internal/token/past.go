@@ -9,13 +9,13 @@ import (
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
-// pastIDs returns the PastID of each standing event whose role and endpoint the grant's tokens
+// pastIDs returns the PastID of each retained event whose role and endpoint the authorization's tokens
 // have had since it was posted, though they may lack one now.
 //
-// Nothing here knows how a role is held or lost. The grant is resolved again, by the same code,
+// Nothing here knows how a role is held or lost. The authorization is resolved again, by the same code,
 // in a view from which nothing has been taken away.
-func (a *Authority) pastIDs(v state.View, g *Grant) (ids []string) {
-	if !revocation.AnyStanding(v) {
+func (a *Authority) pastIDs(v state.View, g *Authorization) (ids []string) {
+	if !revocation.AnyRetained(v) {
 		return nil
 	}
 	var exposed []*revocation.Event
@@ -26,7 +26,7 @@ func (a *Authority) pastIDs(v state.View, g *Grant) (ids []string) {
 	candidates := slices.Clone(exposed)
 	for _, role := range a.rolesSince(v, g, 0) {
 		if !assignment.Includes(g.Roles, role.ID) {
-			candidates = slices.AppendSeq(candidates, revocation.StandingByRole.All(v, role.ID))
+			candidates = slices.AppendSeq(candidates, revocation.RetainedByRole.All(v, role.ID))
 		}
 	}
 	for _, e := range candidates {
@@ -38,9 +38,9 @@ func (a *Authority) pastIDs(v state.View, g *Grant) (ids []string) {
 	return distinct(ids)
 }
 
-// rolesSince returns the roles that a grant's tokens have had at any time after a stamp.
-func (a *Authority) rolesSince(v state.View, g *Grant, stamp int64) []*assignment.Role {
-	past := &Grant{Subject: g.Subject, GroupIDs: g.GroupIDs}
+// rolesSince returns the roles that an authorization's tokens have had at any time after a stamp.
+func (a *Authority) rolesSince(v state.View, g *Authorization, stamp int64) []*assignment.Role {
+	past := &Authorization{Subject: g.Subject, GroupIDs: g.GroupIDs}
 	if err := a.resolve(state.Since(v, stamp), past); err != nil {
 		// That view has all that v has, so this can't be. If it were, any role might have been held.
 		return slices.Collect(assignment.Roles.All(v))

@@ -11,9 +11,9 @@ import (
 	"github.com/quoin-identity/quoin/internal/state"
 )
 
-// rendered is the parts of a reply that all of a grant's tokens share.
+// rendered is the parts of a reply that all of an authorization's tokens share.
 type rendered struct {
-	// head is the reply up to the last field that is the grant's.
+	// head is the reply up to the last field that is the authorization's.
 	head string
 	// The ids, escaped for the catalog's slots.
 	projectID, userID string
@@ -38,7 +38,7 @@ type systemBody struct {
 	All bool `json:"all"`
 }
 
-type grantBody struct {
+type authorizationBody struct {
 	// User is a userBody or a federatedUserBody.
 	User           any         `json:"user"`
 	Project        *Named      `json:"project,omitempty"`
@@ -78,21 +78,21 @@ type applicationBody struct {
 	Rules      []*delegation.AccessRule `json:"access_rules,omitempty"`
 }
 
-func (b *grantBody) showDelegation(d *delegation.Delegation) {
+func (b *authorizationBody) showDelegation(d *delegation.Resolved) {
 	switch {
 	case d == nil:
 	case d.Trust != nil:
 		b.Trust, b.IsDomain = &trustBody{d.Trust.ID, idBody{d.Trust.UserID}, idBody{d.Trust.TrusteeID}, d.Trust.Impersonation}, nil
 	case d.AccessToken != nil:
 		b.OAuth1 = &oauthBody{d.AccessToken.ID, d.AccessToken.ConsumerID}
-	case d.Application != nil:
-		b.Application = &applicationBody{d.Application.ID, d.Application.Name, !d.Application.Unrestricted, d.Rules}
+	case d.ApplicationCredential != nil:
+		b.Application = &applicationBody{d.ApplicationCredential.ID, d.ApplicationCredential.Name, !d.ApplicationCredential.Unrestricted, d.Rules}
 	}
 }
 
-func (g *Grant) render(v state.View) error {
+func (g *Authorization) render(v state.View) error {
 	user := Named{g.User.ID, g.User.Name, NameDomain(g.UserDomain)}
-	body := grantBody{User: userBody{user, jsonbody.ZonelessTime(g.User.Password.ExpiresAt)}, IsAdminProject: g.IsAdminProject, ServiceProviders: serviceProviders(v)}
+	body := authorizationBody{User: userBody{user, jsonbody.ZonelessTime(g.User.Password.ExpiresAt)}, IsAdminProject: g.IsAdminProject, ServiceProviders: serviceProviders(v)}
 	if g.Origin.Kind == format.Federated {
 		body.User = g.federatedUser(user)
 	}
@@ -172,7 +172,7 @@ func (t *Token) appendFernet(dst []byte) []byte {
 	return dst
 }
 
-// AppendCatalog appends the catalog of a grant that has a scope.
-func (g *Grant) AppendCatalog(dst []byte) []byte {
+// AppendCatalog appends the catalog of an authorization that has a scope.
+func (g *Authorization) AppendCatalog(dst []byte) []byte {
 	return g.catalog.Append(dst, g.rendered.projectID, g.rendered.userID)
 }

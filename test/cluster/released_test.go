@@ -136,7 +136,7 @@ func aCurrentServersCompactionHidesNoDeletion(s *site, current, released string)
 	config := etcdstore.Config{Endpoints: s.etcd.URLs(), Prefix: s.prefix, Compaction: 500 * time.Millisecond}
 	compacting := must(etcdstore.Open(s.Context(), config, slog.New(slog.DiscardHandler)))
 	defer func() { must(0, compacting.Close()) }()
-	leave := compacting.Attend(s.Context(), "")
+	leave := compacting.Register(s.Context(), "")
 	defer leave()
 
 	awaitCompaction := func() {

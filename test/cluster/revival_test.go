@@ -7,14 +7,14 @@ import (
 	"github.com/quoin-identity/quoin/internal/apitest"
 )
 
-func TestARolesLossRevivesNoTokenAndIsRestatedOnlyForAnOlderServer(t *testing.T) {
+func TestARolesLossRevivesNoTokenAndIsReissuedOnlyForAnOlderServer(t *testing.T) {
 	for _, way := range []string{"grant", "membership", "implication"} {
 		for older, events := range map[bool]string{false: "1", true: "2"} {
 			t.Run(way+" with "+events+" events", func(t *testing.T) {
 				nodes := newSite(t).nodes()
 				a, b := nodes[0], nodes[1]
 				if older {
-					t.Cleanup(a.Node.DB.Shared().Attend(t.Context(), `{"host":"older","pid":1}`))
+					t.Cleanup(a.Node.DB.Shared().Register(t.Context(), `{"host":"older","pid":1}`))
 				}
 				project, group := a.Create("project", `"name":"p"`), a.Create("group", `"name":"g"`)
 				prior, risky := a.Create("role", `"name":"prior"`), a.Create("role", `"name":"risky"`)

@@ -32,7 +32,7 @@ func TestHashesAreUpgradedAtTheNextLoginWithNoTokenLost(t *testing.T) {
 	c := k.imported(func(s *apitest.Setup) { s.Engine.LoginCache = engine.Off })
 	outdated := func() [2]bool {
 		v := c.Node.DB.Snapshot()
-		return [2]bool{identity.Users.Find(v, "u").Password.Hash.Outdated(), delegation.Applications.Find(v, "app").Hash.Outdated()}
+		return [2]bool{identity.Users.Find(v, "u").Password.Hash.Outdated(), delegation.ApplicationCredentials.Find(v, "app").Hash.Outdated()}
 	}
 	if c.Login("u", "wrong", apitest.Unscoped).Expect(http.StatusUnauthorized); outdated() != [2]bool{true, true} {
 		t.Fatal("a hash changed with no login")

@@ -44,11 +44,11 @@ type keystone struct {
 	*testing.T
 	db.Dump
 	dir   string
-	place admin.Place
+	place admin.Target
 }
 
 func newKeystone(t *testing.T) *keystone {
-	k := &keystone{T: t, dir: t.TempDir(), place: admin.Place{Dir: datadir.Dir{Path: filepath.Join(t.TempDir(), "data")}, Log: slog.New(slog.DiscardHandler)}}
+	k := &keystone{T: t, dir: t.TempDir(), place: admin.Target{Dir: datadir.Dir{Path: filepath.Join(t.TempDir(), "data")}, Log: slog.New(slog.DiscardHandler)}}
 	k.write("keystone.conf", "[database]\nconnection = postgresql://\n[auth]\nmethods = "+strings.Join(methods, ",")+
 		"\n[fernet_tokens]\nkey_repository = "+k.dir+"/keys\n[credential]\nkey_repository = "+k.dir+"/absent\n")
 	k.writeKeys("keys", map[string]byte{"0": 3, "9": 1, "10": 2})

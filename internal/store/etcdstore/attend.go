@@ -14,8 +14,8 @@ import (
 // leaseTime is how long a node that has died is still listed.
 const leaseTime = 10 * time.Second
 
-// Attend implements [store.Shared].
-func (s *Store) Attend(ctx context.Context, note string) (leave func()) {
+// Register implements [store.Shared].
+func (s *Store) Register(ctx context.Context, note string) (leave func()) {
 	ctx, stop := context.WithCancel(ctx)
 	l := &listing{Store: s, key: s.config.prefix() + nodesPart + rand.Text(), note: note}
 	l.renew(ctx)
@@ -69,8 +69,8 @@ func (l *listing) renew(ctx context.Context) {
 	})
 }
 
-// Attendance implements [store.Shared].
-func (s *Store) Attendance(ctx context.Context) (notes []string, err error) {
+// Members implements [store.Shared].
+func (s *Store) Members(ctx context.Context) (notes []string, err error) {
 	err = s.try(ctx, forCommits, func(ctx context.Context, c *clientv3.Client) error {
 		reply, err := c.Get(ctx, s.config.prefix()+nodesPart, clientv3.WithPrefix())
 		for i := 0; err == nil && i < len(reply.Kvs); i++ {

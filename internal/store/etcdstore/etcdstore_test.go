@@ -165,12 +165,12 @@ func TestTLSAndAUserWithOnlyThePrefixDoAndMistakesAreNamed(t *testing.T) {
 
 	s := must(Open(t.Context(), good, quiet))
 	defer func() { _ = s.Close() }()
-	leave, at := s.Attend(t.Context(), "here"), must(s.Commit(t.Context(), 0, set("a")))
+	leave, at := s.Register(t.Context(), "here"), must(s.Commit(t.Context(), 0, set("a")))
 	if err := s.Follow(t.Context(), 0, func(b store.Batch) error { return fmt.Errorf("%d", b.Revision) }); err.Error() != fmt.Sprint(at) {
 		t.Errorf("following: %v", err)
 	}
-	during := must(s.Attendance(t.Context()))
-	if leave(); fmt.Sprint(during, must(s.Attendance(t.Context()))) != "[here] []" {
+	during := must(s.Members(t.Context()))
+	if leave(); fmt.Sprint(during, must(s.Members(t.Context()))) != "[here] []" {
 		t.Errorf("the attendance was %q", during)
 	}
 	for cause, spoil := range map[string]func(*Config){
