@@ -17,7 +17,7 @@ import (
 
 	"github.com/quoin-identity/quoin/bench/internal/drive"
 	"github.com/quoin-identity/quoin/bench/internal/stage"
-	"github.com/quoin-identity/quoin/internal/cloudlogin"
+	"github.com/quoin-identity/quoin/internal/ops/cloudlogin"
 )
 
 // Options is a load test. Begin with [Defaults].

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/model/identity"
 )
 
 // Compliance is the rules of Keystone's [security_compliance] section. Each is off

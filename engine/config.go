@@ -7,11 +7,11 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/directory"
+	"github.com/quoin-identity/quoin/internal/auth/token"
+	"github.com/quoin-identity/quoin/internal/model/ldap"
+	"github.com/quoin-identity/quoin/internal/model/password"
 	"github.com/quoin-identity/quoin/internal/node"
-	"github.com/quoin-identity/quoin/internal/password"
-	"github.com/quoin-identity/quoin/internal/token"
-	"github.com/quoin-identity/quoin/internal/weburl"
+	"github.com/quoin-identity/quoin/internal/text/weburl"
 )
 
 // The values that a [Config] has where it is zero.
@@ -123,7 +123,7 @@ func (c Config) settings() (node.Settings, error) {
 		FernetKeys:    c.Fernet.KeyDir,
 		FernetMethods: c.Fernet.methods(),
 		Staleness:     max(c.Etcd.Staleness, 0),
-		Directories: directory.Settings{
+		Directories: ldap.Settings{
 			Refresh:   duration("LDAP refresh", c.LDAPRefresh, DefaultLDAPRefresh, time.Second),
 			Staleness: duration("LDAP staleness", c.LDAPStaleness, DefaultLDAPStaleness, time.Second),
 		},

@@ -13,13 +13,13 @@ import (
 	"context"
 	"sync"
 
-	"github.com/quoin-identity/quoin/internal/datadir"
+	"github.com/quoin-identity/quoin/internal/auth/token"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/node"
-	"github.com/quoin-identity/quoin/internal/seal"
-	"github.com/quoin-identity/quoin/internal/store/badgerstore"
-	"github.com/quoin-identity/quoin/internal/store/memstore"
-	"github.com/quoin-identity/quoin/internal/token"
+	"github.com/quoin-identity/quoin/internal/node/datadir"
+	"github.com/quoin-identity/quoin/internal/storage/badgerstore"
+	"github.com/quoin-identity/quoin/internal/storage/memstore"
+	"github.com/quoin-identity/quoin/internal/storage/seal"
 )
 
 // The errors to test for with [errors.Is].

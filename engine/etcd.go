@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/store/etcdstore"
+	"github.com/quoin-identity/quoin/internal/storage/etcdstore"
 )
 
 // The values that an [Etcd] has where it is zero.

@@ -5,8 +5,8 @@ import (
 	"errors"
 
 	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/auth/login"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/login"
 	"github.com/quoin-identity/quoin/internal/node"
 )
 

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/engine"
-	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/model/identity"
+	"github.com/quoin-identity/quoin/internal/model/password"
 	"github.com/quoin-identity/quoin/internal/node"
-	"github.com/quoin-identity/quoin/internal/password"
 )
 
 func (r *rig) expectHashes(why, secret string, want error, hashes int64) {

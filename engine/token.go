@@ -7,8 +7,8 @@ import (
 	"unsafe"
 
 	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/auth/token"
 	"github.com/quoin-identity/quoin/internal/node"
-	"github.com/quoin-identity/quoin/internal/token"
 )
 
 // Option changes what [Engine.Validate] accepts.

@@ -19,13 +19,13 @@ import (
 	"github.com/klauspost/compress/gzhttp"
 
 	"github.com/quoin-identity/quoin/engine"
-	"github.com/quoin-identity/quoin/internal/audit"
-	"github.com/quoin-identity/quoin/internal/limit"
+	"github.com/quoin-identity/quoin/internal/auth/policy"
+	"github.com/quoin-identity/quoin/internal/auth/throttle"
+	"github.com/quoin-identity/quoin/internal/model/limit"
 	"github.com/quoin-identity/quoin/internal/node"
-	"github.com/quoin-identity/quoin/internal/policy"
+	"github.com/quoin-identity/quoin/internal/node/audit"
 	"github.com/quoin-identity/quoin/internal/socket"
-	"github.com/quoin-identity/quoin/internal/throttle"
-	"github.com/quoin-identity/quoin/internal/weburl"
+	"github.com/quoin-identity/quoin/internal/text/weburl"
 )
 
 // The values that [Options] has where it is zero. They are Keystone's.

@@ -8,12 +8,12 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/quoin-identity/quoin/internal/delegation"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/password"
-	"github.com/quoin-identity/quoin/internal/resource"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/model/delegation"
+	"github.com/quoin-identity/quoin/internal/model/password"
+	"github.com/quoin-identity/quoin/internal/model/resource"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 type applicationView struct {

@@ -5,11 +5,11 @@ import (
 	"net/http"
 
 	"github.com/quoin-identity/quoin/format"
-	"github.com/quoin-identity/quoin/internal/assignment"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/identity"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/resource"
+	"github.com/quoin-identity/quoin/internal/model/assignment"
+	"github.com/quoin-identity/quoin/internal/model/identity"
+	"github.com/quoin-identity/quoin/internal/model/resource"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 const inheritedKey = "scope.OS-INHERIT:inherited_to"

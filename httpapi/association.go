@@ -4,7 +4,7 @@ import (
 	"net/http"
 
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
 // association is a record that a path names whole, such as a membership or a

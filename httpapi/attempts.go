@@ -7,8 +7,8 @@ import (
 	"net/netip"
 	"strings"
 
+	"github.com/quoin-identity/quoin/internal/auth/login"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/login"
 )
 
 // client returns the address of the peer or, from a trusted proxy, that of the last

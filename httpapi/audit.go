@@ -11,11 +11,11 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/quoin-identity/quoin/internal/audit"
+	"github.com/quoin-identity/quoin/internal/auth/login"
+	"github.com/quoin-identity/quoin/internal/auth/token"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/federation"
-	"github.com/quoin-identity/quoin/internal/login"
-	"github.com/quoin-identity/quoin/internal/token"
+	"github.com/quoin-identity/quoin/internal/model/federation"
+	"github.com/quoin-identity/quoin/internal/node/audit"
 )
 
 var (

@@ -13,11 +13,11 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/quoin-identity/quoin/internal/auth/token"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/state"
-	"github.com/quoin-identity/quoin/internal/token"
-	"github.com/quoin-identity/quoin/internal/weburl"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
+	"github.com/quoin-identity/quoin/internal/text/weburl"
 )
 
 // call is one request on its way through the API.

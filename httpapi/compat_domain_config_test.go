@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/domainconfig"
+	"github.com/quoin-identity/quoin/internal/model/domainconfig"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 func compatSettings(c *apitest.Cloud) []*domainconfig.Setting {

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/engine"
-	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 const complianceDay = 24 * time.Hour

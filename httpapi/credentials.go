@@ -4,11 +4,11 @@ import (
 	"math"
 
 	"github.com/quoin-identity/quoin/format"
-	"github.com/quoin-identity/quoin/internal/credential"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/policy"
-	"github.com/quoin-identity/quoin/internal/seal"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/auth/policy"
+	"github.com/quoin-identity/quoin/internal/model/credential"
+	"github.com/quoin-identity/quoin/internal/storage/seal"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 type credentialView struct {

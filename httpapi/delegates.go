@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/auth/token"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/token"
 )
 
 // delegates is the kinds of delegated caller that a route admits, which by default

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/quoin-identity/quoin/httpapi"
-	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 const (

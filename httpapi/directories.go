@@ -5,8 +5,8 @@ import (
 	"context"
 	"net/http"
 
-	"github.com/quoin-identity/quoin/internal/domainconfig"
-	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/model/domainconfig"
+	"github.com/quoin-identity/quoin/internal/model/identity"
 )
 
 // mayShow hides an entry that its directory no longer has, except from a call that deletes it or

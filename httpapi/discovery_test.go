@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/quoin-identity/quoin/httpapi"
-	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 func TestDiscoveryNeedsNoTokenAndPointsToV3(t *testing.T) {

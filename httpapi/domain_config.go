@@ -4,9 +4,9 @@ import (
 	"encoding/json"
 	"net/http"
 
-	"github.com/quoin-identity/quoin/internal/directory"
-	"github.com/quoin-identity/quoin/internal/domainconfig"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/model/domainconfig"
+	"github.com/quoin-identity/quoin/internal/model/ldap"
+	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
 const domainConfigPath = "/v3/domains/{domain_id}/config"
@@ -108,7 +108,7 @@ func (c *call) reconfigure(change func(*state.Tx) error) error {
 		if err := change(tx); err != nil {
 			return err
 		}
-		return directory.Reconsider(tx, c.params["domain_id"])
+		return ldap.Reconsider(tx, c.params["domain_id"])
 	})
 	if err != nil {
 		return err

@@ -3,10 +3,10 @@ package httpapi
 import (
 	"net/http"
 
-	"github.com/quoin-identity/quoin/internal/credential"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/model/credential"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 const ec2KeysPath = userPath + "/credentials/OS-EC2"

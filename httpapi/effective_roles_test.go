@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/quoin-identity/quoin/format"
-	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 // roleModel makes random changes to a cloud, and works out effective roles from its

@@ -8,11 +8,11 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/quoin-identity/quoin/internal/auth/login"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/federation"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/login"
-	"github.com/quoin-identity/quoin/internal/mapping"
+	"github.com/quoin-identity/quoin/internal/model/federation"
+	"github.com/quoin-identity/quoin/internal/model/mapping"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 const (

@@ -11,8 +11,8 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
-	"github.com/quoin-identity/quoin/internal/oidc"
-	"github.com/quoin-identity/quoin/internal/saml"
+	"github.com/quoin-identity/quoin/internal/auth/oidc"
+	"github.com/quoin-identity/quoin/internal/auth/saml"
 )
 
 // DefaultSAMLLifetime is Keystone's, and holds where [FederationOptions] has none.

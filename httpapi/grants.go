@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/quoin-identity/quoin/format"
-	"github.com/quoin-identity/quoin/internal/assignment"
+	"github.com/quoin-identity/quoin/internal/model/assignment"
 )
 
 // grantKind is one of the ten families of grant routes.

@@ -5,10 +5,10 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/quoin-identity/quoin/internal/auth/policy"
+	"github.com/quoin-identity/quoin/internal/auth/token"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/policy"
-	"github.com/quoin-identity/quoin/internal/state"
-	"github.com/quoin-identity/quoin/internal/token"
+	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
 const (

@@ -3,8 +3,8 @@ package httpapi
 import (
 	"net/http"
 
-	"github.com/quoin-identity/quoin/internal/assignment"
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/model/assignment"
 )
 
 const impliesPath = "/v3/roles/{prior_role_id}/implies"

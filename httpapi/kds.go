@@ -9,10 +9,10 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/kdswire"
 	"github.com/quoin-identity/quoin/internal/keydist"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/keydist/kdswire"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 // DefaultKDSLifetime is each lifetime that [KDSOptions] leaves zero.

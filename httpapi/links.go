@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/quoin-identity/quoin/internal/weburl"
+	"github.com/quoin-identity/quoin/internal/text/weburl"
 )
 
 // baseOf returns where the client sees the API: the public URL if there is one,

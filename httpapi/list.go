@@ -8,10 +8,10 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/quoin-identity/quoin/internal/auth/policy"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/policy"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 // condition is one test that a listed record must pass.

@@ -7,12 +7,12 @@ import (
 	"strings"
 
 	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/auth/login"
+	"github.com/quoin-identity/quoin/internal/auth/token"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/login"
-	"github.com/quoin-identity/quoin/internal/password"
-	"github.com/quoin-identity/quoin/internal/resource"
-	"github.com/quoin-identity/quoin/internal/token"
+	"github.com/quoin-identity/quoin/internal/model/password"
+	"github.com/quoin-identity/quoin/internal/model/resource"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 // loginMethods reads each authentication method's part of a request.

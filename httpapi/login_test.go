@@ -9,7 +9,7 @@ import (
 
 	"github.com/quoin-identity/quoin/engine"
 	"github.com/quoin-identity/quoin/format"
-	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 // login sends a password login. The scope is JSON, or empty for none.

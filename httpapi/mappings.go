@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"encoding/json"
 
-	"github.com/quoin-identity/quoin/internal/federation"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/mapping"
+	"github.com/quoin-identity/quoin/internal/model/federation"
+	"github.com/quoin-identity/quoin/internal/model/mapping"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 type mappingView struct {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/pquerna/otp/totp"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 const totpSeed = "GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ"

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/quoin-identity/quoin/format"
-	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 // namedCloud is a cloud whose requests say <name> for the id of a record.

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/format"
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/delegation"
-	"github.com/quoin-identity/quoin/internal/revocation"
+	"github.com/quoin-identity/quoin/internal/model/delegation"
+	"github.com/quoin-identity/quoin/internal/model/revocation"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 func TestTokensRevokedByAnEndpointStayDeadWhenItLeavesTheirCatalog(t *testing.T) {

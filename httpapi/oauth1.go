@@ -6,11 +6,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/quoin-identity/quoin/internal/delegation"
+	"github.com/quoin-identity/quoin/internal/auth/requestsig"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/signature"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/model/delegation"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 const (
@@ -98,13 +98,13 @@ func createConsumer(c *call) (*reply, error) {
 
 // oauth1Request reads a signed request. The client may have signed the public URL, or
 // the one at which it reached this server.
-func (c *call) oauth1Request() (*signature.OAuth1, error) {
+func (c *call) oauth1Request() (*requestsig.OAuth1, error) {
 	sent, scheme := c.request.URL.EscapedPath(), "http://"
 	if c.request.TLS != nil {
 		scheme = "https://"
 	}
 	urls := []string{c.here().Self, c.base.String() + strings.TrimPrefix(sent, c.base.Prefix), scheme + c.request.Host + sent}
-	return signature.ParseOAuth1(c.request.Method, slices.Compact(urls), c.request.Header.Get("Authorization"), c.query, c.form)
+	return requestsig.ParseOAuth1(c.request.Method, slices.Compact(urls), c.request.Header.Get("Authorization"), c.query, c.form)
 }
 
 // issueOAuth1 commits a new request token or access token, and answers with a form.

@@ -6,8 +6,8 @@ import (
 	"net/url"
 	"time"
 
+	"github.com/quoin-identity/quoin/internal/auth/login"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/login"
 )
 
 func oauth2Routes() []route {

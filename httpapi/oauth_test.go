@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/delegation"
+	"github.com/quoin-identity/quoin/internal/model/delegation"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 func TestAnOAuth1TokenHoldsTheAuthorizedRoleAndWhatItImplies(t *testing.T) {

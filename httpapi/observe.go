@@ -5,7 +5,7 @@ import (
 	"regexp"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/token"
+	"github.com/quoin-identity/quoin/internal/auth/token"
 )
 
 // Served is a request that has been answered. Its values are few, and none is a client's text.

@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/httpapi"
-	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 func TestHealthIsAsKeystoneGivesIt(t *testing.T) {

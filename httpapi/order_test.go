@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 // each repeats a piece of JSON for each letter, with commas between.

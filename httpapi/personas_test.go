@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/quoin-identity/quoin/format"
-	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 // twoDomains has, in each of the domains a and b, a project, a user and a group.

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 // policed is a cloud whose policy file a test replaces. Its user u is a member of the project p.

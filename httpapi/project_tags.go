@@ -6,9 +6,9 @@ import (
 	"strings"
 
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/resource"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/model/resource"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 const (

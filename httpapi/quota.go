@@ -3,10 +3,10 @@ package httpapi
 import (
 	"iter"
 
-	"github.com/quoin-identity/quoin/internal/credential"
-	"github.com/quoin-identity/quoin/internal/delegation"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/model/credential"
+	"github.com/quoin-identity/quoin/internal/model/delegation"
+	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
 // recordWeight is about what a small record takes in memory, with its indexes.

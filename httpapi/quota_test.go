@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/quoin-identity/quoin/engine"
-	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 func TestAUsersRecordsShareAQuotaThatDeletingFrees(t *testing.T) {

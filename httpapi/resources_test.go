@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/model/identity"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 func TestEachResourceIsCreatedShownListedChangedAndDeletedWithItsExtras(t *testing.T) {

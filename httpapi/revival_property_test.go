@@ -12,9 +12,9 @@ import (
 	"github.com/quoin-identity/quoin/engine"
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/httpapi"
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/identity"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/model/identity"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 // history is a small cloud to which random things happen. Many of its requests are refused, as

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/format"
-	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 func (c *namedCloud) postEvent(status int, criteria string) *apitest.Response {

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/quoin-identity/quoin/internal/policy"
+	"github.com/quoin-identity/quoin/internal/auth/policy"
 )
 
 // route is one method of one path. A GET route serves HEAD too, unless the path

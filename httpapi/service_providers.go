@@ -3,8 +3,8 @@ package httpapi
 import (
 	"cmp"
 
-	"github.com/quoin-identity/quoin/internal/federation"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/model/federation"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 // usualRelayPrefix is Keystone's, and what Shibboleth expects.

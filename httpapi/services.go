@@ -1,9 +1,9 @@
 package httpapi
 
 import (
-	"github.com/quoin-identity/quoin/internal/catalog"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/model/catalog"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 type serviceView struct {

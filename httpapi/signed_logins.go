@@ -7,10 +7,10 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/quoin-identity/quoin/internal/auth/login"
+	"github.com/quoin-identity/quoin/internal/auth/requestsig"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/login"
-	"github.com/quoin-identity/quoin/internal/signature"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 // signedLoginRoutes lets a service have the signature of an EC2 or S3 request checked.
@@ -69,11 +69,11 @@ func readS3Request(in *jsonbody.Object, signed string, proof *login.EC2) {
 	if err != nil {
 		in.Fail("token", "must be the signed text in base64")
 	}
-	proof.Request = signature.S3{Text: string(text), Signature: signed}
+	proof.Request = requestsig.S3{Text: string(text), Signature: signed}
 }
 
 func readEC2Request(in *jsonbody.Object, signed string, proof *login.EC2) {
-	r := signature.EC2{Signature: signed, Params: url.Values{}, Headers: map[string]string{}}
+	r := requestsig.EC2{Signature: signed, Params: url.Values{}, Headers: map[string]string{}}
 	for key, dst := range map[string]*string{"verb": &r.Verb, "host": &r.Host, "path": &r.Path, "body_hash": &r.BodyHash} {
 		if !in.IsNull(key) {
 			in.Decode(key, dst, "a string")

@@ -4,7 +4,7 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/quoin-identity/quoin/internal/policy"
+	"github.com/quoin-identity/quoin/internal/auth/policy"
 )
 
 // Supplied takes a request through the guard and no further. It returns the rule, and those of

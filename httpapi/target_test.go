@@ -10,9 +10,9 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/policy"
-	"github.com/quoin-identity/quoin/internal/token"
+	"github.com/quoin-identity/quoin/internal/auth/policy"
+	"github.com/quoin-identity/quoin/internal/auth/token"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 // probeBody has each member that some route reads. Those that are read before the rule are valid.

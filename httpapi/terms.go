@@ -3,10 +3,10 @@ package httpapi
 import (
 	"slices"
 
-	"github.com/quoin-identity/quoin/internal/assignment"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/model/assignment"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 // This file reads and shows what every kind of delegation has: roles and an expiry.

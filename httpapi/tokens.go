@@ -5,8 +5,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/quoin-identity/quoin/internal/auth/token"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/token"
 )
 
 const (

@@ -5,10 +5,10 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/quoin-identity/quoin/internal/delegation"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/model/delegation"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 const trustPath = "/v3/OS-TRUST/trusts/{trust_id}"

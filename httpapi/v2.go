@@ -8,12 +8,12 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/quoin-identity/quoin/internal/assignment"
+	"github.com/quoin-identity/quoin/internal/auth/cms"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/resource"
-	"github.com/quoin-identity/quoin/internal/signing"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/model/assignment"
+	"github.com/quoin-identity/quoin/internal/model/resource"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 const v2Root = "/v2.0"
@@ -31,7 +31,7 @@ type V2Options struct {
 
 type v2Parts struct {
 	// signer is nil until its first use, unless the operator has supplied it.
-	signer   *signing.Signer
+	signer   *cms.Signer
 	signerMu sync.Mutex
 	// listing lets one revocation list be built at a time, as it can be large.
 	listing chan struct{}
@@ -45,7 +45,7 @@ func (a *API) configureV2() (err error) {
 	case slices.Contains(files, ""):
 		err = errors.New("the signing certificate, its key and its CA must be given together")
 	default:
-		a.v2.signer, err = signing.Read(o.SigningCertFile, o.SigningKeyFile, o.SigningCAFile)
+		a.v2.signer, err = cms.Read(o.SigningCertFile, o.SigningKeyFile, o.SigningCAFile)
 	}
 	return err
 }

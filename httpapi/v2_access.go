@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/quoin-identity/quoin/format"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/token"
+	"github.com/quoin-identity/quoin/internal/auth/token"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 // noLinks is the empty list that v2.0 puts beside many of its lists.

@@ -8,7 +8,7 @@ import (
 	"net/url"
 
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 // v2Collection serves a [collection] in the words of v2.0. It translates the request,

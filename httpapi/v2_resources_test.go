@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/model/identity"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 // v2At sends a GET to another of the API's addresses. Only the reply's fields are usable.

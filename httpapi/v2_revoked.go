@@ -6,14 +6,14 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/auth/cms"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/signing"
 )
 
 const revocationListRule = "identity:revocation_list"
 
-func caOf(s *signing.Signer) []byte          { return s.CA }
-func certificateOf(s *signing.Signer) []byte { return s.Certificate }
+func caOf(s *cms.Signer) []byte          { return s.CA }
+func certificateOf(s *cms.Signer) []byte { return s.Certificate }
 
 // pkiRoutes is the signed revocation list and its certificates, under /v3.
 func pkiRoutes() []route {
@@ -33,16 +33,16 @@ func v2PKIRoutes() []route {
 }
 
 // listSigner holds a lock so that a crowd of first requests makes one key.
-func (c *call) listSigner() (_ *signing.Signer, err error) {
+func (c *call) listSigner() (_ *cms.Signer, err error) {
 	c.v2.signerMu.Lock()
 	defer c.v2.signerMu.Unlock()
 	if c.v2.signer == nil {
-		c.v2.signer, err = signing.Stored(c.ctx(), c.node.DB, c.node.Master)
+		c.v2.signer, err = cms.Stored(c.ctx(), c.node.DB, c.node.Master)
 	}
 	return c.v2.signer, err
 }
 
-func showPEM(part func(*signing.Signer) []byte) func(*call) (*reply, error) {
+func showPEM(part func(*cms.Signer) []byte) func(*call) (*reply, error) {
 	return func(c *call) (*reply, error) {
 		signer, err := c.listSigner()
 		if err != nil {

@@ -1,9 +1,9 @@
 package httpapi
 
 import (
-	"github.com/quoin-identity/quoin/internal/assignment"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/model/assignment"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 // The role that a user has on the tenant that tenantId names.

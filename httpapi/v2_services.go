@@ -1,8 +1,8 @@
 package httpapi
 
 import (
-	"github.com/quoin-identity/quoin/internal/catalog"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/model/catalog"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 type v2ServiceView struct {

@@ -19,7 +19,7 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/kdswire"
+	"github.com/quoin-identity/quoin/internal/keydist/kdswire"
 )
 
 // MaxGrace is the longest [Config.Grace].

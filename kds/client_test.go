@@ -18,7 +18,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 	"github.com/quoin-identity/quoin/kds"
 )
 

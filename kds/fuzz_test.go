@@ -7,8 +7,8 @@ import (
 	"net/http"
 	"testing"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/kdswire"
+	"github.com/quoin-identity/quoin/internal/keydist/kdswire"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 	"github.com/quoin-identity/quoin/kds"
 )
 

@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"net/http"
 
-	"github.com/quoin-identity/quoin/internal/kdswire"
+	"github.com/quoin-identity/quoin/internal/keydist/kdswire"
 )
 
 // ErrRejected is the only error of [Client.Open]. Part of a message is encrypted

@@ -13,7 +13,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/kdswire"
+	"github.com/quoin-identity/quoin/internal/keydist/kdswire"
 )
 
 const maxReply = 64 << 10

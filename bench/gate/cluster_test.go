@@ -12,9 +12,9 @@ import (
 	"go.etcd.io/etcd/server/v3/embed"
 
 	"github.com/quoin-identity/quoin/engine"
-	"github.com/quoin-identity/quoin/internal/etcdtest"
 	"github.com/quoin-identity/quoin/internal/node"
-	"github.com/quoin-identity/quoin/internal/synth"
+	"github.com/quoin-identity/quoin/internal/ops/synth"
+	"github.com/quoin-identity/quoin/internal/testsupport/etcdtest"
 )
 
 // BenchmarkCluster has three members of etcd, with its default settings, in its own process.

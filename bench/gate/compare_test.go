@@ -12,7 +12,7 @@ import (
 	"github.com/quoin-identity/quoin/bench/internal/verdict"
 	"github.com/quoin-identity/quoin/engine"
 	"github.com/quoin-identity/quoin/internal/node"
-	"github.com/quoin-identity/quoin/internal/synth"
+	"github.com/quoin-identity/quoin/internal/ops/synth"
 )
 
 // side is one half of a comparison. Each call of rate measures it once, in

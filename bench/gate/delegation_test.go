@@ -5,12 +5,12 @@ import (
 	"testing"
 
 	"github.com/quoin-identity/quoin/format"
-	"github.com/quoin-identity/quoin/internal/assignment"
-	"github.com/quoin-identity/quoin/internal/credential"
-	"github.com/quoin-identity/quoin/internal/delegation"
+	"github.com/quoin-identity/quoin/internal/model/assignment"
+	"github.com/quoin-identity/quoin/internal/model/credential"
+	"github.com/quoin-identity/quoin/internal/model/delegation"
 	"github.com/quoin-identity/quoin/internal/node"
-	"github.com/quoin-identity/quoin/internal/state"
-	"github.com/quoin-identity/quoin/internal/synth"
+	"github.com/quoin-identity/quoin/internal/ops/synth"
+	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
 // lend gives each user of the usual cloud one delegation of a kind, on the user's own

@@ -5,14 +5,14 @@ import (
 	"testing"
 
 	"github.com/quoin-identity/quoin/format"
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/assignment"
-	"github.com/quoin-identity/quoin/internal/identity"
-	"github.com/quoin-identity/quoin/internal/ldaptest"
-	"github.com/quoin-identity/quoin/internal/login"
-	"github.com/quoin-identity/quoin/internal/mapping"
-	"github.com/quoin-identity/quoin/internal/state"
-	"github.com/quoin-identity/quoin/internal/synth"
+	"github.com/quoin-identity/quoin/internal/auth/login"
+	"github.com/quoin-identity/quoin/internal/model/assignment"
+	"github.com/quoin-identity/quoin/internal/model/identity"
+	"github.com/quoin-identity/quoin/internal/model/mapping"
+	"github.com/quoin-identity/quoin/internal/ops/synth"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/ldaptest"
 )
 
 // guests returns the usual cloud with a second domain.

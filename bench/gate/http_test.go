@@ -17,7 +17,7 @@ import (
 
 	"github.com/quoin-identity/quoin/bench/internal/verdict"
 	"github.com/quoin-identity/quoin/internal/node"
-	"github.com/quoin-identity/quoin/internal/synth"
+	"github.com/quoin-identity/quoin/internal/ops/synth"
 )
 
 // The server has one processor and wrk the other.

@@ -11,10 +11,10 @@ import (
 
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/format/fernet"
-	"github.com/quoin-identity/quoin/internal/keyring"
-	"github.com/quoin-identity/quoin/internal/migrate"
+	"github.com/quoin-identity/quoin/internal/auth/keyring"
+	"github.com/quoin-identity/quoin/internal/keystone/importer"
 	"github.com/quoin-identity/quoin/internal/node"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
 // BenchmarkValidateFernet has tokens under each of three keys in turn, so that two in three
@@ -65,7 +65,7 @@ func BenchmarkImport(b *testing.B) {
 	if config == "" {
 		b.Fatal("this needs a Keystone on loopback: eval \"$(.ci/peer/keystone start)\"")
 	}
-	url := must(migrate.ReadSource(config)).DatabaseURL
+	url := must(importer.ReadSource(config)).DatabaseURL
 	conn := must(pgx.Connect(b.Context(), url))
 	defer func() { check(conn.Close(b.Context())) }()
 	must(conn.Exec(b.Context(), largeKeystone))

@@ -8,11 +8,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/kdswire"
 	"github.com/quoin-identity/quoin/internal/keydist"
+	"github.com/quoin-identity/quoin/internal/keydist/kdswire"
 	"github.com/quoin-identity/quoin/internal/node"
-	"github.com/quoin-identity/quoin/internal/state"
-	"github.com/quoin-identity/quoin/internal/userfile"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/userfile"
 )
 
 // signedPerRound is more requests than wrk can send in a round. If it ever ran out

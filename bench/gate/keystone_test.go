@@ -21,7 +21,7 @@ import (
 	"github.com/quoin-identity/quoin/bench/internal/drive"
 	"github.com/quoin-identity/quoin/bench/internal/stage"
 	"github.com/quoin-identity/quoin/bench/internal/verdict"
-	"github.com/quoin-identity/quoin/internal/cloudlogin"
+	"github.com/quoin-identity/quoin/internal/ops/cloudlogin"
 )
 
 var chartFile = flag.String("chart", "", "draw the comparison of validation with Keystone and nginx in this SVG `file`")

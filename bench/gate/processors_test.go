@@ -9,7 +9,7 @@ import (
 
 	"github.com/quoin-identity/quoin/bench/internal/verdict"
 	"github.com/quoin-identity/quoin/internal/node"
-	"github.com/quoin-identity/quoin/internal/synth"
+	"github.com/quoin-identity/quoin/internal/ops/synth"
 )
 
 // together returns the rate of some operations, each on a goroutine of its own. All run

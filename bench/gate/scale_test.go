@@ -15,7 +15,7 @@ import (
 	"github.com/quoin-identity/quoin/engine"
 	"github.com/quoin-identity/quoin/httpapi"
 	"github.com/quoin-identity/quoin/internal/node"
-	"github.com/quoin-identity/quoin/internal/synth"
+	"github.com/quoin-identity/quoin/internal/ops/synth"
 )
 
 // scaled is a cloud on disk behind the HTTP handler, with no network in between.

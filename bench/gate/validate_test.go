@@ -17,12 +17,12 @@ import (
 	"github.com/quoin-identity/quoin/bench/internal/verdict"
 	"github.com/quoin-identity/quoin/engine"
 	"github.com/quoin-identity/quoin/format"
-	"github.com/quoin-identity/quoin/internal/assignment"
-	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/model/assignment"
+	"github.com/quoin-identity/quoin/internal/model/identity"
+	"github.com/quoin-identity/quoin/internal/model/revocation"
 	"github.com/quoin-identity/quoin/internal/node"
-	"github.com/quoin-identity/quoin/internal/revocation"
-	"github.com/quoin-identity/quoin/internal/state"
-	"github.com/quoin-identity/quoin/internal/synth"
+	"github.com/quoin-identity/quoin/internal/ops/synth"
+	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/revindex"
 )
 

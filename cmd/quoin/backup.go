@@ -11,10 +11,10 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/quoin-identity/quoin/internal/admin"
-	"github.com/quoin-identity/quoin/internal/backup"
-	"github.com/quoin-identity/quoin/internal/progress"
-	"github.com/quoin-identity/quoin/internal/userfile"
+	"github.com/quoin-identity/quoin/internal/ops/admin"
+	"github.com/quoin-identity/quoin/internal/storage/backup"
+	"github.com/quoin-identity/quoin/internal/text/progress"
+	"github.com/quoin-identity/quoin/internal/text/userfile"
 )
 
 func oneFile(cmd *cobra.Command, args []string) error {

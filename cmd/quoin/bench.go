@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/quoin-identity/quoin/bench"
-	"github.com/quoin-identity/quoin/internal/progress"
+	"github.com/quoin-identity/quoin/internal/text/progress"
 )
 
 // loadTest is the settings of quoin bench.

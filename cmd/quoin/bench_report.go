@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/quoin-identity/quoin/bench"
-	"github.com/quoin-identity/quoin/internal/userfile"
+	"github.com/quoin-identity/quoin/internal/text/userfile"
 )
 
 // reports is the files that a load test reads and writes.

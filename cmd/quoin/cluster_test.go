@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/quoin-identity/quoin/internal/etcdtest"
-	"github.com/quoin-identity/quoin/internal/seal"
+	"github.com/quoin-identity/quoin/internal/storage/seal"
+	"github.com/quoin-identity/quoin/internal/testsupport/etcdtest"
 )
 
 func TestABackupGoesIntoEtcdAndBack(t *testing.T) {

@@ -12,8 +12,8 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/quoin-identity/quoin/internal/datadir"
-	"github.com/quoin-identity/quoin/internal/store"
+	"github.com/quoin-identity/quoin/internal/node/datadir"
+	"github.com/quoin-identity/quoin/internal/storage/store"
 )
 
 // cloudOnDisk is a server in the directory d, and a shell beside it.

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/quoin-identity/quoin/internal/policy"
-	"github.com/quoin-identity/quoin/internal/seal"
+	"github.com/quoin-identity/quoin/internal/auth/policy"
+	"github.com/quoin-identity/quoin/internal/storage/seal"
 )
 
 func configCommand() *cobra.Command {

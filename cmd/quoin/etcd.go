@@ -4,7 +4,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/quoin-identity/quoin/engine"
-	"github.com/quoin-identity/quoin/internal/store/etcdstore"
+	"github.com/quoin-identity/quoin/internal/storage/etcdstore"
 )
 
 // etcdFlags is the settings that reach a store in etcd.

@@ -17,7 +17,7 @@ import (
 	"github.com/anishathalye/porcupine"
 	"github.com/tidwall/gjson"
 
-	"github.com/quoin-identity/quoin/internal/etcdtest"
+	"github.com/quoin-identity/quoin/internal/testsupport/etcdtest"
 )
 
 // access is a read or a write of a register: a region's description, or whether a token is

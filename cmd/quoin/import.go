@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/quoin-identity/quoin/internal/admin"
-	"github.com/quoin-identity/quoin/internal/migrate"
+	"github.com/quoin-identity/quoin/internal/keystone/importer"
+	"github.com/quoin-identity/quoin/internal/ops/admin"
 )
 
 func importCommand() *cobra.Command {
@@ -49,7 +49,7 @@ the store. Run it once Keystone is gone for good and its tokens have expired.`,
 }
 
 func importKeystone(cmd *cobra.Command, p admin.Target, files []string, dryRun bool) error {
-	source, err := migrate.ReadSource(files...)
+	source, err := importer.ReadSource(files...)
 	if err == nil {
 		err = checkCarried(source.Settings)
 	}
@@ -74,7 +74,7 @@ func importKeystone(cmd *cobra.Command, p admin.Target, files []string, dryRun b
 }
 
 // checkCarried finds the settings of Keystone's that quoin serve would refuse.
-func checkCarried(settings *migrate.Settings) (mistakes error) {
+func checkCarried(settings *importer.Settings) (mistakes error) {
 	s, flags, places := &server{}, pflag.NewFlagSet("serve", pflag.ContinueOnError), map[string]string{}
 	s.declare(flags)
 	for _, c := range settings.Carried {

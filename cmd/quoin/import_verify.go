@@ -12,11 +12,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/quoin-identity/quoin/engine"
-	"github.com/quoin-identity/quoin/internal/cloudlogin"
-	"github.com/quoin-identity/quoin/internal/progress"
-	"github.com/quoin-identity/quoin/internal/userfile"
-	"github.com/quoin-identity/quoin/internal/verify"
-	"github.com/quoin-identity/quoin/internal/weburl"
+	"github.com/quoin-identity/quoin/internal/keystone/verify"
+	"github.com/quoin-identity/quoin/internal/ops/cloudlogin"
+	"github.com/quoin-identity/quoin/internal/text/progress"
+	"github.com/quoin-identity/quoin/internal/text/userfile"
+	"github.com/quoin-identity/quoin/internal/text/weburl"
 )
 
 // verifier is the settings of quoin import verify.

@@ -17,9 +17,9 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/quoin-identity/quoin/httpapi"
-	"github.com/quoin-identity/quoin/internal/cloudlogin"
-	"github.com/quoin-identity/quoin/internal/kdswire"
-	"github.com/quoin-identity/quoin/internal/userfile"
+	"github.com/quoin-identity/quoin/internal/keydist/kdswire"
+	"github.com/quoin-identity/quoin/internal/ops/cloudlogin"
+	"github.com/quoin-identity/quoin/internal/text/userfile"
 )
 
 func (s *server) declareKDS(flags *pflag.FlagSet) {

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/quoin-identity/quoin/format"
-	"github.com/quoin-identity/quoin/internal/admin"
-	"github.com/quoin-identity/quoin/internal/progress"
+	"github.com/quoin-identity/quoin/internal/ops/admin"
+	"github.com/quoin-identity/quoin/internal/text/progress"
 )
 
 func keysCommand() *cobra.Command {

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/tidwall/gjson"
 
-	"github.com/quoin-identity/quoin/internal/mapping"
-	"github.com/quoin-identity/quoin/internal/userfile"
+	"github.com/quoin-identity/quoin/internal/model/mapping"
+	"github.com/quoin-identity/quoin/internal/text/userfile"
 )
 
 func mappingCommand() *cobra.Command {

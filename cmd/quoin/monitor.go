@@ -12,8 +12,8 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/quoin-identity/quoin/httpapi"
-	"github.com/quoin-identity/quoin/internal/metrics"
 	"github.com/quoin-identity/quoin/internal/node"
+	"github.com/quoin-identity/quoin/internal/node/metrics"
 )
 
 // monitor is the listener for metrics and profiles, which is none of the API's.

@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/quoin-identity/quoin/internal/admin"
-	"github.com/quoin-identity/quoin/internal/datadir"
+	"github.com/quoin-identity/quoin/internal/node/datadir"
+	"github.com/quoin-identity/quoin/internal/ops/admin"
 )
 
 func (s *server) place() admin.Target {

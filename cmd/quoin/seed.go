@@ -16,11 +16,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/quoin-identity/quoin/engine"
-	"github.com/quoin-identity/quoin/internal/harness"
 	"github.com/quoin-identity/quoin/internal/node"
-	"github.com/quoin-identity/quoin/internal/progress"
-	"github.com/quoin-identity/quoin/internal/synth"
-	"github.com/quoin-identity/quoin/internal/weburl"
+	"github.com/quoin-identity/quoin/internal/ops/harness"
+	"github.com/quoin-identity/quoin/internal/ops/synth"
+	"github.com/quoin-identity/quoin/internal/text/progress"
+	"github.com/quoin-identity/quoin/internal/text/weburl"
 )
 
 // seeder is the settings of quoin seed.

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/pflag"
 	"go.yaml.in/yaml/v3"
 
-	"github.com/quoin-identity/quoin/internal/userfile"
+	"github.com/quoin-identity/quoin/internal/text/userfile"
 )
 
 const configFlag = "config"

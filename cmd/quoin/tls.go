@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"sync/atomic"
 
-	"github.com/quoin-identity/quoin/internal/userfile"
+	"github.com/quoin-identity/quoin/internal/text/userfile"
 )
 
 // certificate is the files of a TLS certificate, and the last good pair read from them.

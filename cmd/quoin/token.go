@@ -13,8 +13,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/tidwall/gjson"
 
-	"github.com/quoin-identity/quoin/internal/admin"
-	"github.com/quoin-identity/quoin/internal/userfile"
+	"github.com/quoin-identity/quoin/internal/ops/admin"
+	"github.com/quoin-identity/quoin/internal/text/userfile"
 )
 
 func tokenCommand() *cobra.Command {

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/quoin-identity/quoin/internal/backup"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/storage/backup"
+	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
 // release is set by the linker in a release build.

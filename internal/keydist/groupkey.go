@@ -4,9 +4,9 @@ import (
 	"context"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/kdswire"
-	"github.com/quoin-identity/quoin/internal/seal"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/keydist/kdswire"
+	"github.com/quoin-identity/quoin/internal/storage/seal"
+	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
 // renewAhead is how long before the end of its lifetime a group key gives way to

@@ -9,11 +9,11 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/quoin-identity/quoin/internal/auth/nonce"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/jsonbody"
-	"github.com/quoin-identity/quoin/internal/kdswire"
-	"github.com/quoin-identity/quoin/internal/nonce"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/keydist/kdswire"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 const (

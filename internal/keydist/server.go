@@ -7,11 +7,11 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/quoin-identity/quoin/internal/auth/nonce"
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/kdswire"
-	"github.com/quoin-identity/quoin/internal/nonce"
-	"github.com/quoin-identity/quoin/internal/seal"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/keydist/kdswire"
+	"github.com/quoin-identity/quoin/internal/storage/seal"
+	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
 // Server answers signed requests. It is safe for concurrent use.

@@ -7,12 +7,12 @@ import (
 	"slices"
 
 	"github.com/quoin-identity/quoin/format"
-	"github.com/quoin-identity/quoin/internal/assignment"
-	"github.com/quoin-identity/quoin/internal/catalog"
-	"github.com/quoin-identity/quoin/internal/identity"
-	"github.com/quoin-identity/quoin/internal/password"
-	"github.com/quoin-identity/quoin/internal/resource"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/model/assignment"
+	"github.com/quoin-identity/quoin/internal/model/catalog"
+	"github.com/quoin-identity/quoin/internal/model/identity"
+	"github.com/quoin-identity/quoin/internal/model/password"
+	"github.com/quoin-identity/quoin/internal/model/resource"
+	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
 // Bootstrap is the admin and the endpoints that a cloud must have.

@@ -10,21 +10,21 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/format/fernet"
-	"github.com/quoin-identity/quoin/internal/credential"
-	"github.com/quoin-identity/quoin/internal/directory"
-	"github.com/quoin-identity/quoin/internal/federation"
-	"github.com/quoin-identity/quoin/internal/identity"
-	"github.com/quoin-identity/quoin/internal/keyring"
-	_ "github.com/quoin-identity/quoin/internal/legacyendpoint" // declares its table
-	"github.com/quoin-identity/quoin/internal/login"
-	"github.com/quoin-identity/quoin/internal/nonce"
-	"github.com/quoin-identity/quoin/internal/password"
-	"github.com/quoin-identity/quoin/internal/revocation"
-	"github.com/quoin-identity/quoin/internal/seal"
-	_ "github.com/quoin-identity/quoin/internal/signing" // declares its table
-	"github.com/quoin-identity/quoin/internal/state"
-	"github.com/quoin-identity/quoin/internal/store"
-	"github.com/quoin-identity/quoin/internal/token"
+	_ "github.com/quoin-identity/quoin/internal/auth/cms" // declares its table
+	"github.com/quoin-identity/quoin/internal/auth/keyring"
+	"github.com/quoin-identity/quoin/internal/auth/login"
+	"github.com/quoin-identity/quoin/internal/auth/nonce"
+	"github.com/quoin-identity/quoin/internal/auth/token"
+	"github.com/quoin-identity/quoin/internal/model/credential"
+	"github.com/quoin-identity/quoin/internal/model/federation"
+	"github.com/quoin-identity/quoin/internal/model/identity"
+	"github.com/quoin-identity/quoin/internal/model/ldap"
+	_ "github.com/quoin-identity/quoin/internal/model/legacyendpoint" // declares its table
+	"github.com/quoin-identity/quoin/internal/model/password"
+	"github.com/quoin-identity/quoin/internal/model/revocation"
+	"github.com/quoin-identity/quoin/internal/storage/seal"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/storage/store"
 )
 
 // Settings is a node's configuration, with every default filled in.
@@ -38,7 +38,7 @@ type Settings struct {
 	// methods. Each stands in place of what an import has brought.
 	FernetKeys       string
 	FernetMethods    []string
-	Directories      directory.Settings
+	Directories      ldap.Settings
 	AuthorizationTTL time.Duration
 	// Staleness is how far a validation may be behind a shared store.
 	Staleness time.Duration
@@ -103,7 +103,7 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 	n.Logins = &login.Service{
 		DB: db, Master: master, Tokens: n.Tokens, Hasher: hasher, Nonces: n.Nonces,
 		Compliance: settings.Compliance, ForbidRescope: settings.ForbidRescope, AuthorizationTTL: settings.AuthorizationTTL,
-		Directories: directory.New(db, master, settings.Directories, settings.Log),
+		Directories: ldap.New(db, master, settings.Directories, settings.Log),
 	}
 	db.Watch(identity.Users.Watch(func(u *identity.User) error {
 		if !u.Enabled {

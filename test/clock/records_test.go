@@ -8,8 +8,8 @@ import (
 	"github.com/pquerna/otp/totp"
 
 	"github.com/quoin-identity/quoin/engine"
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/nonce"
+	"github.com/quoin-identity/quoin/internal/auth/nonce"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 func TestAReceiptLastsFiveMinutes(t *testing.T) {

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/format"
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/metrics"
+	"github.com/quoin-identity/quoin/internal/node/metrics"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 func TestOneNodesLeapOfTheClockLeavesEveryNodesTimesRight(t *testing.T) {

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/engine"
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/etcdtest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/etcdtest"
 )
 
 func must[T any](value T, err error) T {

@@ -17,13 +17,13 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/engine"
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/delegation"
-	"github.com/quoin-identity/quoin/internal/identity"
-	"github.com/quoin-identity/quoin/internal/kdswire"
+	"github.com/quoin-identity/quoin/internal/keydist/kdswire"
+	"github.com/quoin-identity/quoin/internal/model/delegation"
+	"github.com/quoin-identity/quoin/internal/model/identity"
 	quoin "github.com/quoin-identity/quoin/internal/node"
-	"github.com/quoin-identity/quoin/internal/seal"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/storage/seal"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 func TestNodesThatStartAtOnceMakeOneCloudUnderOneKey(t *testing.T) {

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"testing"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 func TestFirstFederatedLoginsAtEveryNodeMakeOneUserAndOneProject(t *testing.T) {

@@ -3,8 +3,8 @@ package cluster
 import (
 	"path/filepath"
 
-	"github.com/quoin-identity/quoin/internal/etcdtest"
-	"github.com/quoin-identity/quoin/internal/processtest"
+	"github.com/quoin-identity/quoin/internal/testsupport/etcdtest"
+	"github.com/quoin-identity/quoin/internal/testsupport/processtest"
 )
 
 // process is a quoin serve, of this version or another, with a link of its own to etcd and a

@@ -13,9 +13,9 @@ import (
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 
-	"github.com/quoin-identity/quoin/internal/etcdtest"
-	"github.com/quoin-identity/quoin/internal/processtest"
-	"github.com/quoin-identity/quoin/internal/store/etcdstore"
+	"github.com/quoin-identity/quoin/internal/storage/etcdstore"
+	"github.com/quoin-identity/quoin/internal/testsupport/etcdtest"
+	"github.com/quoin-identity/quoin/internal/testsupport/processtest"
 )
 
 // TestReleasedAndCurrentServersShareDebiansEtcd runs its parts in turn, as each compacts the

@@ -4,7 +4,7 @@ import (
 	"net/http"
 	"testing"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 func TestARolesLossRevivesNoTokenAndIsReissuedOnlyForAnOlderServer(t *testing.T) {

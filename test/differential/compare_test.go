@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/quoin-identity/quoin/internal/jsonbody"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 // document is a reply in the form that is compared: "header" and "body", as JSON.

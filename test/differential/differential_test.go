@@ -9,7 +9,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
 func TestQuoinAnswersAsKeystoneDoes(t *testing.T) {

@@ -4,9 +4,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/identity"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/model/identity"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 // remembered returns a cloud that remembers groups for ten minutes, and a way to log in with the

@@ -3,9 +3,9 @@ package federation
 import (
 	"testing"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/ldaptest"
 	"github.com/quoin-identity/quoin/internal/node"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/ldaptest"
 )
 
 func TestAnEntryThatGoesByAnotherIDIsAnotherUser(t *testing.T) {

@@ -5,8 +5,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/ldaptest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/ldaptest"
 )
 
 func TestADirectorysUserHasOneCountOfFailedLoginsThatTellsNothing(t *testing.T) {

@@ -5,7 +5,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/quoin-identity/quoin/internal/etcdtest"
+	"github.com/quoin-identity/quoin/internal/testsupport/etcdtest"
 )
 
 // dialsOf returns how many connections some logins open, once a first one has filled the pools.

@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/ldaptest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/ldaptest"
 )
 
 // directory is a cloud whose domain is in a directory, with the user ann in the group devs.

@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/mapping"
+	"github.com/quoin-identity/quoin/internal/model/mapping"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 func TestAFederatedLoginMakesAShadowUserWithKeystonesID(t *testing.T) {

@@ -18,7 +18,7 @@ import (
 	"github.com/oauth2-proxy/mockoidc"
 
 	"github.com/quoin-identity/quoin/httpapi"
-	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 // issuer is another project's OpenID provider, on the clock of package apitest.

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/ldaptest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/ldaptest"
 )
 
 // hang returns once all of a server's threads have stopped. Until then one of them may still answer.

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 const signOnRoot = "/v3/auth/OS-FEDERATION/"

@@ -30,7 +30,7 @@ var rooms = map[string]struct{ may, why string }{
 }
 
 // support is test support, which may import anything and which only tests may import.
-var support = []string{"internal/apitest", "internal/etcdtest", "internal/ldaptest", "internal/processtest"}
+const support = "internal/testsupport"
 
 func checkImport(t *testing.T, file, imported string) {
 	from, _, _ := strings.Cut(file, "/")
@@ -41,7 +41,7 @@ func checkImport(t *testing.T, file, imported string) {
 		t.Errorf("%s uses cgo", file)
 	case strings.HasPrefix(imported, "go.etcd.io/etcd/server/"):
 		t.Errorf("%s would put etcd's server in the binary", file)
-	case slices.Contains(support, ours) && from != "test":
+	case strings.HasPrefix(ours, support) && from != "test":
 		t.Errorf("%s imports test support", file)
 	case isOurs && to != from && !slices.Contains(strings.Fields(room.may), to):
 		t.Errorf("%s may not import %s: %s", file, ours, room.why)
@@ -56,7 +56,7 @@ func TestPackagesImportOnlyInTheirDirection(t *testing.T) {
 		switch {
 		case err != nil:
 			return err
-		case entry.IsDir() && (slices.Contains(support, file) || (file != "." && strings.HasPrefix(entry.Name(), "."))):
+		case entry.IsDir() && (file == support || (file != "." && strings.HasPrefix(entry.Name(), "."))):
 			return fs.SkipDir
 		case path.Ext(file) != ".go" || strings.HasSuffix(file, "_test.go"):
 			return nil

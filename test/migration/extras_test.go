@@ -3,7 +3,7 @@ package migration
 import (
 	"testing"
 
-	"github.com/quoin-identity/quoin/internal/identity"
+	"github.com/quoin-identity/quoin/internal/model/identity"
 )
 
 func TestAnImportKeepsNoSpellingOfAPasswordAsAnExtraAttribute(t *testing.T) {

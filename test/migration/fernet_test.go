@@ -14,10 +14,10 @@ import (
 	"github.com/quoin-identity/quoin/engine"
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/format/fernet"
-	"github.com/quoin-identity/quoin/internal/admin"
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/etcdtest"
-	db "github.com/quoin-identity/quoin/internal/keystonedb"
+	db "github.com/quoin-identity/quoin/internal/keystone/keystonedb"
+	"github.com/quoin-identity/quoin/internal/ops/admin"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/etcdtest"
 )
 
 func TestKeystonesTokensValidateUnderEveryImportedKey(t *testing.T) {

@@ -13,16 +13,16 @@ import (
 	"github.com/quoin-identity/quoin/engine"
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/format/fernet"
-	"github.com/quoin-identity/quoin/internal/admin"
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/delegation"
-	"github.com/quoin-identity/quoin/internal/identity"
-	db "github.com/quoin-identity/quoin/internal/keystonedb"
-	"github.com/quoin-identity/quoin/internal/migrate"
-	"github.com/quoin-identity/quoin/internal/seal"
-	"github.com/quoin-identity/quoin/internal/state"
-	"github.com/quoin-identity/quoin/internal/store"
-	"github.com/quoin-identity/quoin/internal/store/memstore"
+	"github.com/quoin-identity/quoin/internal/keystone/importer"
+	db "github.com/quoin-identity/quoin/internal/keystone/keystonedb"
+	"github.com/quoin-identity/quoin/internal/model/delegation"
+	"github.com/quoin-identity/quoin/internal/model/identity"
+	"github.com/quoin-identity/quoin/internal/ops/admin"
+	"github.com/quoin-identity/quoin/internal/storage/memstore"
+	"github.com/quoin-identity/quoin/internal/storage/seal"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/storage/store"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 func TestHashesAreUpgradedAtTheNextLoginWithNoTokenLost(t *testing.T) {
@@ -76,7 +76,7 @@ func TestRowsThatCannotBeTakenStopTheImportByName(t *testing.T) {
 		k := newKeystone(t)
 		spoil(k)
 		report, err := k.run()
-		if says(t, report, cause); !errors.Is(err, migrate.ErrProblems) {
+		if says(t, report, cause); !errors.Is(err, importer.ErrProblems) {
 			t.Errorf("%s: got %v", cause, err)
 		}
 		if _, err := engine.Open(t.Context(), engine.Config{DataDir: k.place.Dir.Path, AdminPassword: "new"}); !errors.Is(err, state.ErrUnfinished) {
@@ -196,7 +196,7 @@ func TestSettingsCarryOverOrAreListed(t *testing.T) {
 	k.write("policy.yaml", `{"identity:get_user": "!", "own": "role:a"}`)
 	k.write("policy.d/later.yaml", `"identity:get_user": "rule:own"`)
 	says(t, must(k.run()), "[cache] backend_argument\n", "leaves out totp")
-	says(t, string(must(os.ReadFile(filepath.Join(k.place.Dir.Path, migrate.SettingsFile)))),
+	says(t, string(must(os.ReadFile(filepath.Join(k.place.Dir.Path, importer.SettingsFile)))),
 		`token-lifetime: "60s" # [token] expiration`, `lockout-duration: "1800s"`, `password-pattern: "^\"a\\d$"`, `policy-file: "keystone-policy.yaml"`)
 	says(t, string(must(os.ReadFile(filepath.Join(k.place.Dir.Path, "keystone-policy.yaml")))), "\nown: role:a\nidentity:get_user: \"rule:own\"\n")
 

@@ -15,11 +15,11 @@ import (
 
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/format/fernet"
-	"github.com/quoin-identity/quoin/internal/admin"
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/datadir"
-	db "github.com/quoin-identity/quoin/internal/keystonedb"
-	"github.com/quoin-identity/quoin/internal/migrate"
+	"github.com/quoin-identity/quoin/internal/keystone/importer"
+	db "github.com/quoin-identity/quoin/internal/keystone/keystonedb"
+	"github.com/quoin-identity/quoin/internal/node/datadir"
+	"github.com/quoin-identity/quoin/internal/ops/admin"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 func must[T any](value T, err error) T {
@@ -84,12 +84,12 @@ func (k *keystone) writeKeys(dir string, keys map[string]byte) {
 	}
 }
 
-func (k *keystone) source() (*migrate.Source, error) {
-	return migrate.ReadSource(filepath.Join(k.dir, "keystone.conf"))
+func (k *keystone) source() (*importer.Source, error) {
+	return importer.ReadSource(filepath.Join(k.dir, "keystone.conf"))
 }
 
-func (k *keystone) job() migrate.Job {
-	return migrate.Job{Source: must(k.source()), Progress: io.Discard, Now: func() time.Time { return now }, Read: func(context.Context) (*db.Dump, error) { return &k.Dump, nil }}
+func (k *keystone) job() importer.Job {
+	return importer.Job{Source: must(k.source()), Progress: io.Discard, Now: func() time.Time { return now }, Read: func(context.Context) (*db.Dump, error) { return &k.Dump, nil }}
 }
 
 // run imports, and returns the report's text.

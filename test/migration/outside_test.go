@@ -10,12 +10,12 @@ import (
 
 	"github.com/quoin-identity/quoin/engine"
 	"github.com/quoin-identity/quoin/format"
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/etcdtest"
-	"github.com/quoin-identity/quoin/internal/identity"
-	db "github.com/quoin-identity/quoin/internal/keystonedb"
+	db "github.com/quoin-identity/quoin/internal/keystone/keystonedb"
+	"github.com/quoin-identity/quoin/internal/model/identity"
 	"github.com/quoin-identity/quoin/internal/node"
-	"github.com/quoin-identity/quoin/internal/store/etcdstore"
+	"github.com/quoin-identity/quoin/internal/storage/etcdstore"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/etcdtest"
 )
 
 func TestShadowUsersKeepTheirTokensAndRememberedGroups(t *testing.T) {

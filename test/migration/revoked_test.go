@@ -4,8 +4,8 @@ import (
 	"net/http"
 	"testing"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
-	db "github.com/quoin-identity/quoin/internal/keystonedb"
+	db "github.com/quoin-identity/quoin/internal/keystone/keystonedb"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 func TestASecondImportRevivesNoTokenThatWasRevokedByARoleOrAnEndpoint(t *testing.T) {

@@ -4,8 +4,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
-	db "github.com/quoin-identity/quoin/internal/keystonedb"
+	db "github.com/quoin-identity/quoin/internal/keystone/keystonedb"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 func TestImportedAccessRulesKeepTheOrderOfTheirMaking(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/quoin-identity/quoin/internal/processtest"
+	"github.com/quoin-identity/quoin/internal/testsupport/processtest"
 )
 
 var (

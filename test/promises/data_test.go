@@ -10,9 +10,9 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/backup"
-	"github.com/quoin-identity/quoin/internal/processtest"
+	"github.com/quoin-identity/quoin/internal/storage/backup"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/processtest"
 )
 
 // compareData has the released binary make a cloud and a backup of it, and then crash. This tree's

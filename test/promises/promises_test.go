@@ -5,7 +5,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/quoin-identity/quoin/internal/processtest"
+	"github.com/quoin-identity/quoin/internal/testsupport/processtest"
 )
 
 // version is one side of the comparison.

@@ -8,8 +8,8 @@ import (
 	"regexp"
 	"testing"
 
-	"github.com/quoin-identity/quoin/internal/etcdtest"
-	"github.com/quoin-identity/quoin/internal/processtest"
+	"github.com/quoin-identity/quoin/internal/testsupport/etcdtest"
+	"github.com/quoin-identity/quoin/internal/testsupport/processtest"
 )
 
 var (

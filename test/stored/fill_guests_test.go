@@ -4,7 +4,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 // guests makes the kinds of record that are stored under another table's name.

@@ -6,12 +6,12 @@ import (
 
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/format/fernet"
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/identity"
-	"github.com/quoin-identity/quoin/internal/keyring"
-	"github.com/quoin-identity/quoin/internal/login"
-	"github.com/quoin-identity/quoin/internal/mapping"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/auth/keyring"
+	"github.com/quoin-identity/quoin/internal/auth/login"
+	"github.com/quoin-identity/quoin/internal/model/identity"
+	"github.com/quoin-identity/quoin/internal/model/mapping"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 // federation has a directory that has just been read, and so is not asked.

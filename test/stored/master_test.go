@@ -12,10 +12,10 @@ import (
 	"github.com/vmihailenco/msgpack/v5"
 
 	"github.com/quoin-identity/quoin/engine"
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/credential"
-	"github.com/quoin-identity/quoin/internal/seal"
-	"github.com/quoin-identity/quoin/internal/state"
+	"github.com/quoin-identity/quoin/internal/model/credential"
+	"github.com/quoin-identity/quoin/internal/storage/seal"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 // boxes finds whatever has the shape of a sealed secret, wherever it is stored.

@@ -14,11 +14,11 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/quoin-identity/quoin/internal/apitest"
-	"github.com/quoin-identity/quoin/internal/backup"
-	"github.com/quoin-identity/quoin/internal/datadir"
-	"github.com/quoin-identity/quoin/internal/state"
-	"github.com/quoin-identity/quoin/internal/store"
+	"github.com/quoin-identity/quoin/internal/node/datadir"
+	"github.com/quoin-identity/quoin/internal/storage/backup"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/storage/store"
+	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
 var write = flag.String("write", "", "add testdata/`NAME`.zip, as this version writes it")

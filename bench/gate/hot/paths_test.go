@@ -13,9 +13,9 @@ import (
 
 	"github.com/quoin-identity/quoin/engine"
 	"github.com/quoin-identity/quoin/httpapi"
-	"github.com/quoin-identity/quoin/internal/metrics"
 	"github.com/quoin-identity/quoin/internal/node"
-	"github.com/quoin-identity/quoin/internal/synth"
+	"github.com/quoin-identity/quoin/internal/node/metrics"
+	"github.com/quoin-identity/quoin/internal/ops/synth"
 	"github.com/quoin-identity/quoin/revindex"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/quoin-identity/quoin/bench/internal/drive"
-	"github.com/quoin-identity/quoin/internal/kdswire"
+	"github.com/quoin-identity/quoin/internal/keydist/kdswire"
 )
 
 const kdsPath = "/v3/OS-KDS"

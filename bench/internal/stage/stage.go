@@ -19,7 +19,7 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/bench/internal/drive"
-	"github.com/quoin-identity/quoin/internal/cloudlogin"
+	"github.com/quoin-identity/quoin/internal/ops/cloudlogin"
 )
 
 // Size is how much a stage makes.

@@ -1,0 +1,94 @@
+// Package cms signs the revocation list as CMS, with a certificate that the
+// operator supplies or that is made on first use.
+package cms
+
+import (
+	"crypto/rsa"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/asn1"
+	"encoding/pem"
+	"errors"
+	"fmt"
+
+	"github.com/smallstep/pkcs7"
+
+	"github.com/quoin-identity/quoin/internal/text/userfile"
+)
+
+const (
+	keyBits          = 2048
+	certificateLabel = "CERTIFICATE"
+)
+
+// Signer is a key and its certificates. It is safe for concurrent use.
+type Signer struct {
+	// Certificate and CA are PEM, and hold nothing but certificates.
+	Certificate, CA []byte
+
+	leaf *x509.Certificate
+	key  *rsa.PrivateKey
+}
+
+func certificatePEM(der []byte) []byte {
+	return pem.EncodeToMemory(&pem.Block{Type: certificateLabel, Bytes: der})
+}
+
+// Read returns the signer in three PEM files, if a client could verify what it signs.
+func Read(certificateFile, keyFile, caFile string) (*Signer, error) {
+	certificate, certificateErr := userfile.Read(certificateFile)
+	key, keyErr := userfile.Read(keyFile)
+	ca, caErr := userfile.Read(caFile)
+	if err := errors.Join(certificateErr, keyErr, caErr); err != nil {
+		return nil, fmt.Errorf("reading the signing files: %w", err)
+	}
+	pair, err := tls.X509KeyPair(certificate, key)
+	if err != nil {
+		return nil, fmt.Errorf("%s and %s are not a certificate and its key: %w", certificateFile, keyFile, err)
+	}
+	s := &Signer{Certificate: certificatePEM(pair.Leaf.Raw), leaf: pair.Leaf}
+	if s.key, _ = pair.PrivateKey.(*rsa.PrivateKey); s.key == nil || s.key.N.BitLen() < keyBits {
+		return nil, fmt.Errorf("%s must hold an RSA key of at least %d bits", keyFile, keyBits)
+	}
+	// The file is served to anyone, and may hold a key too.
+	for block, rest := pem.Decode(ca); block != nil; block, rest = pem.Decode(rest) {
+		if block.Type == certificateLabel {
+			s.CA = append(s.CA, certificatePEM(block.Bytes)...)
+		}
+	}
+	roots := x509.NewCertPool()
+	roots.AppendCertsFromPEM(s.CA)
+	// OpenSSL asks this usage of a certificate that names any.
+	if _, err := s.leaf.Verify(x509.VerifyOptions{Roots: roots, KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageEmailProtection}}); err != nil {
+		return nil, fmt.Errorf("%s does not verify against %s: %w", certificateFile, caFile, err)
+	}
+	return s, nil
+}
+
+// Sign returns PEM that embeds content, with no certificates and no signed
+// attributes, as `openssl cms -sign -nodetach -nocerts -noattr` makes it.
+func (s *Signer) Sign(content []byte) ([]byte, error) {
+	data, err := pkcs7.NewSignedData(content)
+	if err != nil {
+		return nil, fmt.Errorf("signing: %w", err)
+	}
+	data.SetDigestAlgorithm(pkcs7.OIDDigestAlgorithmSHA256)
+	data.SetEncryptionAlgorithm(pkcs7.OIDEncryptionAlgorithmRSA)
+	if err := data.SignWithoutAttr(s.leaf, s.key, pkcs7.SignerInfoConfig{}); err != nil {
+		return nil, fmt.Errorf("signing: %w", err)
+	}
+	// The library's Finish would add the certificate.
+	der, err := asn1.Marshal(envelope(*data.GetSignedData()))
+	if err != nil {
+		return nil, fmt.Errorf("encoding a signature: %w", err)
+	}
+	return pem.EncodeToMemory(&pem.Block{Type: "CMS", Bytes: der}), nil
+}
+
+// envelope is the ContentInfo of RFC 5652.
+func envelope[T any](signedData T) any {
+	return struct {
+		Type    asn1.ObjectIdentifier
+		Content T `asn1:"explicit,tag:0"`
+	}{pkcs7.OIDSignedData, signedData}
+}

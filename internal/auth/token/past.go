@@ -1,0 +1,49 @@
+package token
+
+import (
+	"slices"
+
+	"github.com/quoin-identity/quoin/internal/model/assignment"
+	"github.com/quoin-identity/quoin/internal/model/catalog"
+	"github.com/quoin-identity/quoin/internal/model/revocation"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+)
+
+// pastIDs returns the PastID of each retained event whose role and endpoint the authorization's tokens
+// have had since it was posted, though they may lack one now.
+//
+// Nothing here knows how a role is held or lost. The authorization is resolved again, by the same code,
+// in a view from which nothing has been taken away.
+func (a *Authority) pastIDs(v state.View, g *Authorization) (ids []string) {
+	if !revocation.AnyRetained(v) {
+		return nil
+	}
+	var exposed []*revocation.Event
+	var endpointIDs []string
+	if g.catalog != nil {
+		exposed, endpointIDs = catalog.Exposed(v, g.ProjectID()), g.catalog.EndpointIDs
+	}
+	candidates := slices.Clone(exposed)
+	for _, role := range a.rolesSince(v, g, 0) {
+		if !assignment.Includes(g.Roles, role.ID) {
+			candidates = slices.AppendSeq(candidates, revocation.RetainedByRole.All(v, role.ID))
+		}
+	}
+	for _, e := range candidates {
+		hadEndpoint := e.EndpointID == "" || slices.Contains(endpointIDs, e.EndpointID) || slices.Contains(exposed, e)
+		if hadEndpoint && (e.RoleID == "" || assignment.Includes(a.rolesSince(v, g, e.RevokedAt), e.RoleID)) {
+			ids = append(ids, e.PastID())
+		}
+	}
+	return distinct(ids)
+}
+
+// rolesSince returns the roles that an authorization's tokens have had at any time after a stamp.
+func (a *Authority) rolesSince(v state.View, g *Authorization, stamp int64) []*assignment.Role {
+	past := &Authorization{Subject: g.Subject, GroupIDs: g.GroupIDs}
+	if err := a.resolve(state.Since(v, stamp), past); err != nil {
+		// That view has all that v has, so this can't be. If it were, any role might have been held.
+		return slices.Collect(assignment.Roles.All(v))
+	}
+	return past.Roles
+}

@@ -1,0 +1,89 @@
+package importer
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"github.com/quoin-identity/quoin/internal/auth/saml"
+	"github.com/quoin-identity/quoin/internal/keystone/keystonedb"
+	"github.com/quoin-identity/quoin/internal/model/federation"
+	"github.com/quoin-identity/quoin/internal/model/identity"
+	"github.com/quoin-identity/quoin/internal/model/mapping"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+)
+
+func (b *builder) providers() {
+	remote := groupBy(b.RemoteIDs, func(r *keystonedb.RemoteID) string { return r.ProviderID })
+	each(b, "identity_provider", b.Providers, func(r *keystonedb.Provider) string { return r.ID }, func(r *keystonedb.Provider) error {
+		p := &federation.Provider{ID: r.ID, DomainID: b.domainID(r.DomainID), Enabled: r.Enabled, Description: r.Description, TTL: r.TTL}
+		for _, id := range remote[r.ID] {
+			p.RemoteIDs = append(p.RemoteIDs, id.RemoteID)
+		}
+		if p.RemoteIDs == nil {
+			b.notice("The identity provider %q has no remote_ids. Quoin logs nobody in through it until it has one.", p.ID)
+		}
+		return federation.Providers.Put(b.tx, p)
+	})
+	if len(b.Providers) > 0 {
+		b.notice("The web server's OpenID Connect and SAML settings are not imported. Set oidc-file, or the proxy's secret and attributes.")
+	}
+	each(b, "mapping", b.Mappings, func(r *keystonedb.Mapping) string { return r.ID }, func(r *keystonedb.Mapping) error {
+		m := &federation.Mapping{ID: r.ID, Rules: r.Rules, Version: cmp.Or(r.Version, mapping.Version1)}
+		_ = json.Unmarshal([]byte(r.Rules), &m.Rules) // Keystone encodes them twice
+		if _, err := mapping.Parse([]byte(m.Rules), m.Version); err != nil {
+			return err
+		}
+		return federation.Mappings.Put(b.tx, m)
+	})
+	each(b, "federation_protocol", b.Protocols, func(r *keystonedb.Protocol) string { return r.ProviderID + " " + r.ID }, func(r *keystonedb.Protocol) error {
+		return orphan(federation.Protocols.Put(b.tx, new(federation.Protocol(*r))))
+	})
+	each(b, "service_provider", b.ServiceProviders, func(r *keystonedb.ServiceProvider) string { return r.ID }, func(r *keystonedb.ServiceProvider) error {
+		return federation.ServiceProviders.Put(b.tx, new(federation.ServiceProvider(*r)))
+	})
+}
+
+func (b *builder) notice(format string, args ...any) {
+	b.source.Settings.Notices = append(b.source.Settings.Notices, fmt.Sprintf(format, args...))
+}
+
+func (b *builder) federatedUsers() {
+	each(b, "federated_user", b.FederatedUsers, func(r *keystonedb.FederatedUser) string { return r.UserID }, func(r *keystonedb.FederatedUser) error {
+		return orphan(federation.FederatedUsers.Put(b.tx, &federation.FederatedUser{ProviderID: r.ProviderID, ProtocolID: r.ProtocolID, UniqueID: r.UniqueID, UserID: r.UserID}))
+	})
+	name := func(r *keystonedb.ExpiringMembership) string { return r.GroupID + " " + r.UserID }
+	each(b, "expiring_user_group_membership", b.ExpiringMemberships, name, func(r *keystonedb.ExpiringMembership) error {
+		provider, err := federation.Providers.Get(b.tx, r.ProviderID)
+		if err != nil {
+			return orphan(err)
+		}
+		m := &identity.Membership{GroupID: r.GroupID, UserID: r.UserID, ProviderID: r.ProviderID, VerifiedAt: int64(r.VerifiedAt)}
+		if m.ExpiresAt = m.VerifiedAt + provider.Remembers(b.source.authorizationTTL).Microseconds(); m.ExpiresAt <= b.tx.Now().UnixMicro() {
+			return useless("they have lapsed")
+		} else if old := identity.Memberships.Find(b.tx, state.Join(m.GroupID, m.UserID)); old != nil && (old.ExpiresAt == 0 || old.ExpiresAt > m.ExpiresAt) {
+			return useless("the user is in the group for longer anyway")
+		}
+		return orphan(identity.Memberships.Put(b.tx, m))
+	})
+}
+
+func (c carrier) federation(s *Source) {
+	s.authorizationTTL = time.Duration(c.number("authorization-ttl", "m", "federation", "default_authorization_ttl", 0)) * time.Minute
+	c.list("trusted-dashboard", "federation", "trusted_dashboard")
+	c.text("remote-id-attribute", "federation", "remote_id_attribute")
+	if c.Text("saml", "idp_entity_id", "") == "" {
+		return
+	}
+	certificate, key := c.Text("saml", "certfile", "/etc/keystone/ssl/certs/signing_cert.pem"), c.Text("saml", "keyfile", "/etc/keystone/ssl/private/signing_key.pem")
+	if _, err := saml.Load(certificate, key); err != nil {
+		c.Notices = append(c.Notices, "Quoin will vouch to no other cloud until saml-cert, saml-key and saml-entity-id are set: "+err.Error())
+		return
+	}
+	c.set("saml-cert", certificate, "saml", "certfile")
+	c.set("saml-key", key, "saml", "keyfile")
+	c.text("saml-entity-id", "saml", "idp_entity_id")
+	c.text("saml-sso-url", "saml", "idp_sso_endpoint")
+	c.number("saml-lifetime", "s", "saml", "assertion_expiration_time", 3600)
+}

@@ -1,0 +1,106 @@
+// Package assignment holds roles, what they imply and who has them where, and
+// works out the roles that a user effectively has.
+package assignment
+
+import (
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/model/resource"
+	"github.com/quoin-identity/quoin/internal/model/revocation"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
+)
+
+// Role is a name that policies test for. One with a DomainID never appears in a
+// token; only the global roles that it implies do.
+type Role struct {
+	ID          string           `msgpack:"id"`
+	Name        string           `msgpack:"name"`
+	DomainID    string           `msgpack:"domain"`
+	Description *string          `msgpack:"description"`
+	Options     resource.Options `msgpack:"options"`
+	Extra       jsonbody.Extra   `msgpack:"extra"`
+}
+
+// Implication gives whoever has one role another.
+type Implication struct {
+	PriorID   string `msgpack:"prior"`
+	ImpliedID string `msgpack:"implied"`
+}
+
+// The tables of roles and implications, and their indexes.
+var (
+	Roles = state.KeepHistory(state.NewTable("role", "role", func(r *Role) string { return r.ID }),
+		revocation.AnyRetained, func(r *Role) *Role { return &Role{ID: r.ID, DomainID: r.DomainID} }).
+		OnDelete(func(_ *state.Tx, r *Role) error { return r.Options.CheckDeletable("role", r.ID) })
+
+	RolesByDomain   = state.OwnedBy(Roles, resource.Projects, func(r *Role) string { return r.DomainID })
+	RolesByName     = Roles.Index(func(r *Role) string { return state.Fold(r.Name) })
+	rolesByFullName = Roles.Index(func(r *Role) string { return resource.FullName(r.DomainID, r.Name) }).
+			Unique(func(r *Role) error { return resource.NameTaken("role", r.Name, r.DomainID) })
+
+	Implications = state.KeepHistory(state.NewTable("implication", "implied role", func(i *Implication) string { return state.Join(i.PriorID, i.ImpliedID) }),
+		revocation.AnyRetained, func(i *Implication) *Implication { return i })
+
+	ImplicationsByPrior = state.OwnedBy(Implications, Roles, func(i *Implication) string { return i.PriorID })
+	_                   = state.OwnedBy(Implications, Roles, func(i *Implication) string { return i.ImpliedID })
+)
+
+// RoleNamed returns a domain's role with a name, or nil. With no domain id it
+// returns the global role.
+func RoleNamed(v state.View, domainID, name string) *Role {
+	return rolesByFullName.Find(v, resource.FullName(domainID, name))
+}
+
+// SaveRole stages a new role if old is nil, and otherwise a change.
+func SaveRole(tx *state.Tx, old, r *Role) error {
+	if old != nil {
+		if err := resource.CheckMutable(old, r, func(r *Role) *resource.Options { return &r.Options }, "role", r.ID); err != nil {
+			return err
+		}
+		if r.DomainID != old.DomainID {
+			return fault.Invalid.Errorf("Update of `domain_id` is not allowed.")
+		}
+	}
+	if r.DomainID != "" {
+		if _, err := resource.Domain(tx, r.DomainID); err != nil {
+			return err
+		}
+	}
+	return Roles.Put(tx, r)
+}
+
+// Imply stages an implication. Nothing may imply admin, and a global role may not
+// imply a domain's.
+func Imply(tx *state.Tx, i *Implication) error {
+	prior, err := Roles.Get(tx, i.PriorID)
+	if err != nil {
+		return err
+	}
+	implied, err := Roles.Get(tx, i.ImpliedID)
+	if err != nil {
+		return err
+	}
+	if state.Fold(implied.Name) == "admin" {
+		return fault.Forbidden.Errorf("%s cannot be an implied role.", implied.ID)
+	}
+	if prior.DomainID == "" && implied.DomainID != "" {
+		return fault.Forbidden.Errorf("%s cannot be an implied role: a global role cannot imply a domain-specific one.", implied.ID)
+	}
+	return Implications.Put(tx, i)
+}
+
+// implicationsFrom returns every implication that follows from the given roles,
+// each once, even if they form a cycle.
+func implicationsFrom(v state.View, roleIDs ...string) (found []*Implication) {
+	seen := make(map[string]bool)
+	for queue := roleIDs[:len(roleIDs):len(roleIDs)]; len(queue) > 0; queue = queue[1:] {
+		if seen[queue[0]] {
+			continue
+		}
+		seen[queue[0]] = true
+		for i := range ImplicationsByPrior.All(v, queue[0]) {
+			found, queue = append(found, i), append(queue, i.ImpliedID)
+		}
+	}
+	return found
+}

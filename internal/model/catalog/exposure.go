@@ -1,0 +1,119 @@
+package catalog
+
+import (
+	"slices"
+
+	"github.com/quoin-identity/quoin/internal/model/revocation"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+)
+
+// exposure is whose catalogs have held an endpoint since an event revoked by it. Those
+// tokens stay dead whatever becomes of the endpoint.
+type exposure struct {
+	EventID    string `msgpack:"event"`
+	EndpointID string `msgpack:"endpoint"`
+	// OnlyProjects is set if tokens on a domain or the system have not had it.
+	OnlyProjects bool `msgpack:"only_projects"`
+}
+
+// spared is a project whose filters have always hidden the endpoint of an exposure.
+type spared struct {
+	EventID   string `msgpack:"event"`
+	ProjectID string `msgpack:"project"`
+}
+
+var (
+	exposures = state.NewTable("endpoint_exposure", "exposure", func(e *exposure) string { return e.EventID })
+	_         = state.OwnedBy(exposures, revocation.Retained, func(e *exposure) string { return e.EventID })
+
+	sparedProjects = state.NewTable("endpoint_spared", "spared project", func(s *spared) string { return state.Join(s.EventID, s.ProjectID) })
+	sparedByEvent  = state.OwnedBy(sparedProjects, exposures, func(s *spared) string { return s.EventID })
+)
+
+// Any change to what catalogs are made from may take an endpoint out of one. So the exposures
+// first take in the catalogs as they are.
+func init() {
+	state.BeforeChange(noteExposures, Services, Endpoints, EndpointGroups, ProjectEndpoints, ProjectGroups)
+}
+
+func noteExposures(tx *state.Tx) error {
+	for _, event := range slices.Collect(revocation.Retained.All(tx)) {
+		if err := NoteExposure(tx, event); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// NoteExposure adds, to the exposure of a retained event, whoever now has the endpoint that it
+// names, if any.
+func NoteExposure(tx *state.Tx, event *revocation.Event) error {
+	e := Endpoints.Find(tx, event.EndpointID)
+	if e == nil || !e.Enabled || !Services.Find(tx, e.ServiceID).Enabled {
+		return nil
+	}
+	url, err := parseURL(e.URL)
+	if err != nil {
+		return err
+	}
+	old, next := exposures.Find(tx, event.ID()), &exposure{event.ID(), e.ID, needsProject(url)}
+	if old == nil || (old.OnlyProjects && !next.OnlyProjects) {
+		if err := exposures.Put(tx, next); err != nil {
+			return err
+		}
+	}
+	if old == nil {
+		return spareFiltered(tx, event.ID(), e)
+	}
+	for _, s := range slices.Collect(sparedByEvent.All(tx, event.ID())) {
+		if hiddenFrom(tx, s.ProjectID, e) {
+			continue
+		}
+		if err := sparedProjects.Delete(tx, s); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func spareFiltered(tx *state.Tx, eventID string, e *Endpoint) error {
+	var filtered []string
+	for link := range ProjectEndpoints.All(tx) {
+		filtered = append(filtered, link.ProjectID)
+	}
+	for link := range ProjectGroups.All(tx) {
+		filtered = append(filtered, link.ProjectID)
+	}
+	slices.Sort(filtered)
+	for _, id := range slices.Compact(filtered) {
+		if !hiddenFrom(tx, id, e) {
+			continue
+		}
+		if err := sparedProjects.Put(tx, &spared{eventID, id}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// hiddenFrom reports whether a project's filters keep an endpoint out of its catalog.
+func hiddenFrom(v state.View, projectID string, e *Endpoint) bool {
+	only := Associated(v, projectID)
+	return len(only) > 0 && !slices.Contains(only, e)
+}
+
+// Exposed returns the retained events whose endpoint a project's tokens have had since. With no
+// project id it returns those for the other scoped tokens. It may lack an event whose endpoint
+// they have now.
+func Exposed(v state.View, projectID string) (events []*revocation.Event) {
+	for e := range exposures.All(v) {
+		if (projectID != "" || !e.OnlyProjects) && sparedProjects.Find(v, state.Join(e.EventID, projectID)) == nil {
+			events = append(events, revocation.Retained.Find(v, e.EventID))
+		}
+	}
+	return events
+}
+
+func needsProject(url []piece) bool {
+	return slices.ContainsFunc(url, func(p piece) bool { return p.slot == projectSlot })
+}

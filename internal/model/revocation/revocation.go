@@ -1,0 +1,248 @@
+// Package revocation records revocation events, and feeds them to the index that
+// validation probes. Events live in the store and in that index alone.
+package revocation
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"sync/atomic"
+	"time"
+
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/revindex"
+)
+
+// Criteria is [revindex.Event] as it is stored.
+type Criteria struct {
+	IssuedBefore      int64    `msgpack:"before"`
+	AuditID           [16]byte `msgpack:"audit"`
+	AuditChainID      [16]byte `msgpack:"chain"`
+	UserID            string   `msgpack:"user"`
+	ProjectID         string   `msgpack:"project"`
+	DomainID          string   `msgpack:"domain"`
+	RoleID            string   `msgpack:"role"`
+	TrustID           string   `msgpack:"trust"`
+	ConsumerID        string   `msgpack:"consumer"`
+	AccessTokenID     string   `msgpack:"access_token"`
+	EndpointID        string   `msgpack:"endpoint"`
+	ExpiresAt         int64    `msgpack:"expires"`
+	ExpiresAtOrAfter  int64    `msgpack:"expires_from"`
+	ExpiresAtOrBefore int64    `msgpack:"expires_to"`
+}
+
+// NamesEntity reports whether c sets any criterion that is not a time.
+func (c Criteria) NamesEntity() bool {
+	c.IssuedBefore, c.ExpiresAt, c.ExpiresAtOrAfter, c.ExpiresAtOrBefore = 0, 0, 0, 0
+	return c != Criteria{}
+}
+
+// Event is a revocation. RevokedAt and IssuedBefore are stamps. RevokedAt is unique,
+// and events are committed in its order.
+type Event struct {
+	RevokedAt int64 `msgpack:"at"`
+	Criteria  `msgpack:",inline"`
+	// Token is set if a token was revoked by presenting it.
+	Token *Explicit `msgpack:"token"`
+}
+
+// Explicit is what the signed revocation list tells of a token.
+type Explicit struct {
+	MD5       [16]byte `msgpack:"md5"`
+	ExpiresAt int64    `msgpack:"expires"`
+}
+
+// ID returns the event's id, which sorts as RevokedAt does.
+func (e *Event) ID() string { return idAt(e.RevokedAt) }
+
+func idAt(revokedAt int64) string { return fmt.Sprintf("%016x", max(revokedAt, 0)) }
+
+// marks is what must be remembered about time once the events are gone.
+type marks struct {
+	// Horizon is the latest IssuedBefore of any pruned event, or of [List.RevokeAll].
+	Horizon int64 `msgpack:"horizon"`
+	// Stamp is a time that every later event and token must come after.
+	Stamp int64 `msgpack:"stamp"`
+}
+
+const marksKey = "marks"
+
+var (
+	events     = state.NewLog[Event]("event")
+	marksTable = state.NewTable("revocation", "record", func(*marks) string { return marksKey })
+)
+
+// Revoke stages an event. Without an IssuedBefore it covers every token issued
+// so far, and none issued after it is acknowledged.
+func Revoke(tx *state.Tx, c Criteria) error {
+	return Record(tx, &Event{Criteria: c})
+}
+
+// Record is [Revoke] for a new event, whose times it sets.
+func Record(tx *state.Tx, e *Event) error {
+	if !e.NamesEntity() {
+		return fault.Invalid.Errorf("A revocation event must name at least one entity, such as a user_id or an audit_id.")
+	}
+	if err := tx.Checkpoint(); err != nil {
+		return err
+	}
+	if e.Token != nil {
+		e.RevokedAt = tx.Stamp() // it matches one token, whose issue time is known
+	} else {
+		e.RevokedAt = tx.RevocationTime()
+	}
+	if e.IssuedBefore == 0 || e.IssuedBefore > e.RevokedAt {
+		e.IssuedBefore = e.RevokedAt
+	}
+	return events.Append(tx, e.ID(), e)
+}
+
+// List is one node's view of the events. It is safe for concurrent use.
+type List struct {
+	Index  *revindex.Index
+	db     *state.DB
+	newest atomic.Int64
+	count  atomic.Int64
+}
+
+// Follow returns the events of db, which must not have been started yet.
+func Follow(db *state.DB) *List {
+	l := &List{Index: revindex.New(), db: db}
+	db.Watch(events.Watch(func(e *Event) error {
+		l.Index.Add(revindex.Event(e.Criteria))
+		db.AdvanceCounter(e.RevokedAt)
+		l.newest.Store(max(l.newest.Load(), e.RevokedAt))
+		l.count.Add(1)
+		return nil
+	}), events.WatchDeletes(func(string) error {
+		l.count.Add(-1)
+		return nil
+	}), Retained.Watch(func(e *Event) error {
+		l.Index.Add(revindex.Event(e.InThePast()))
+		return nil
+	}), marksTable.Watch(func(m *marks) error {
+		l.Index.Prune(m.Horizon)
+		db.AdvanceCounter(m.Stamp)
+		return nil
+	}))
+	db.OnReload(func() { l.count.Store(0) })
+	return l
+}
+
+// Len returns how many events have not been pruned.
+func (l *List) Len() int { return int(l.count.Load()) }
+
+// Newest returns the time of the newest event, or zero. Every event up to it is
+// in the store, and every event still to come is later.
+func (l *List) Newest() int64 { return l.newest.Load() }
+
+// Floor returns a time that every event still to come is later than. Other nodes have
+// other clocks, so among them it must be a time that they have been told.
+func (l *List) Floor(tx *state.Tx) (int64, error) {
+	stamp := tx.Stamp()
+	if l.db.Shared() == nil {
+		l.db.Secure(stamp)
+		return stamp, nil
+	} else if told := marksTable.Find(tx, marksKey); told != nil {
+		return told.Stamp, nil
+	}
+	return stamp, l.mark(tx, 0)
+}
+
+// Since yields the events revoked at or after a time, oldest first.
+func (l *List) Since(ctx context.Context, revokedAt int64) iter.Seq2[*Event, error] {
+	return events.From(ctx, l.db, idAt(revokedAt))
+}
+
+// SinceTime is [List.Since] for a client that asks by the clock. It misses no event, even if the
+// client had the time from before a step back, and may then give some that are older.
+func (l *List) SinceTime(ctx context.Context, at int64) iter.Seq2[*Event, error] {
+	timeline := l.db.Timeline()
+	reached := at > l.db.Now().UnixMicro() || timeline.NearStepBack(at)
+	wholeSecond := at - at%time.Second.Microseconds()
+	return func(yield func(*Event, error) bool) {
+		for e, err := range l.Since(ctx, at) { // no stamp is earlier than its time
+			reached = reached || err != nil || timeline.Time(e.RevokedAt) >= wholeSecond
+			if reached && !yield(e, err) {
+				return
+			}
+		}
+	}
+}
+
+// Prune deletes the events that are older than an age at which every token has run
+// out, and what was kept for them. Should the clock have misled it, those tokens
+// are refused all the same.
+func (l *List) Prune(ctx context.Context, age time.Duration) error {
+	now := l.db.Now()
+	cutoff := l.db.Timeline().OldBefore(now.Add(-age).UnixMicro(), now.UnixMicro())
+	if err := l.pruneEvents(ctx, cutoff); err != nil {
+		return err
+	}
+	if err := l.db.ForgetHistory(ctx, cutoff); err != nil {
+		return err
+	}
+	upTo := l.db.SpentCheckpoints(cutoff)
+	if upTo == 0 {
+		return nil
+	}
+	// Without their checkpoints, nothing would show that some tokens' expiries were too late.
+	if err := l.db.Update(ctx, func(tx *state.Tx) error { return l.mark(tx, upTo) }); err != nil {
+		return err
+	}
+	return l.db.DropCheckpoints(ctx, upTo)
+}
+
+func (l *List) pruneEvents(ctx context.Context, cutoff int64) error {
+	const step = 20_000
+	for {
+		var old []*Event
+		var horizon int64
+		for e, err := range l.Since(ctx, 0) {
+			if err != nil {
+				return err
+			}
+			if e.RevokedAt >= cutoff || len(old) == step {
+				break
+			}
+			old, horizon = append(old, e), max(horizon, e.IssuedBefore)
+		}
+		if len(old) == 0 {
+			return nil
+		}
+		err := l.db.Update(ctx, func(tx *state.Tx) error {
+			err := l.mark(tx, horizon)
+			for i := 0; err == nil && i < len(old); i++ {
+				err = errors.Join(Retained.Delete(tx, old[i]), events.Drop(tx, old[i].ID()))
+			}
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// RevokeAll stages the end of every token and receipt issued so far, and of those that
+// logins under way are about to get.
+func (l *List) RevokeAll(tx *state.Tx) error { return l.mark(tx, tx.RevocationTime()) }
+
+// SaveClock stores the latest issue time, so that events after a restart cover
+// this run's tokens even if the clock has gone back.
+func (l *List) SaveClock(ctx context.Context) error {
+	return l.db.Update(ctx, func(tx *state.Tx) error { return l.mark(tx, 0) })
+}
+
+func (l *List) mark(tx *state.Tx, horizon int64) error {
+	var old marks
+	if stored := marksTable.Find(tx, marksKey); stored != nil {
+		old = *stored
+	}
+	next := marks{max(old.Horizon, horizon), max(old.Stamp, l.db.LastStamp())}
+	if next == old {
+		return nil
+	}
+	return marksTable.Put(tx, &next)
+}

@@ -1,0 +1,92 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/quoin-identity/quoin/internal/keystone/importer"
+	"github.com/quoin-identity/quoin/internal/keystone/keystonedb"
+	"github.com/quoin-identity/quoin/internal/node"
+	"github.com/quoin-identity/quoin/internal/node/audit"
+	"github.com/quoin-identity/quoin/internal/storage/backup"
+	"github.com/quoin-identity/quoin/internal/storage/seal"
+	"github.com/quoin-identity/quoin/internal/storage/store"
+	"github.com/quoin-identity/quoin/internal/text/progress"
+	"github.com/quoin-identity/quoin/internal/text/userfile"
+)
+
+// Import makes the store hold a Keystone's cloud. No server may be running on it. A dry run
+// does not touch the place.
+func (p Target) Import(ctx context.Context, source *importer.Source, dryRun bool, terminal io.Writer) (report *importer.Report, err error) {
+	database, err := keystonedb.Open(ctx, source.DatabaseURL)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = database.Close() }() // it was only read
+	job := importer.Job{Source: source, Progress: terminal, Now: time.Now, Read: func(ctx context.Context) (*keystonedb.Dump, error) {
+		bar := progress.New(terminal, "Rows read", 0)
+		defer bar.Close()
+		return database.Read(ctx, func() { bar.Add(1) })
+	}}
+	if !dryRun {
+		return p.ImportJob(ctx, job)
+	}
+	if job.Master, err = seal.NewMasterKey(); err != nil {
+		return nil, err
+	}
+	return job.Run(ctx)
+}
+
+// ImportJob gives a job the place's store, and runs it.
+func (p Target) ImportJob(ctx context.Context, job importer.Job) (report *importer.Report, err error) {
+	if job.Store, err = p.openAlone(ctx); err != nil {
+		return nil, err
+	}
+	defer func() {
+		err = errors.Join(err, job.Store.Close())
+		audit.New(p.Audit, job.Now, p.Log).Write(commandEvent("updated.import", "import-keystone", err))
+	}()
+	if job.Master, err = p.Dir.OpenMasterKey(ctx, job.Store); err != nil {
+		return nil, err
+	}
+	job.Ready = func() error { return job.Source.Settings.Write(p.Dir.Path) }
+	job.Backup = func(ctx context.Context) (string, error) {
+		path := filepath.Join(p.Dir.Path, "before-import-"+job.Now().UTC().Format("20060102T150405.000Z")+".backup")
+		return path, userfile.StreamPrivate(path, func(w io.Writer) error { return backup.Write(ctx, w, job.Store.Scan) })
+	}
+	if report, err = job.Run(ctx); errors.Is(err, seal.ErrWrongKey) {
+		err = fmt.Errorf("%s: %w", p.Dir.KeyFile(), err)
+	}
+	return report, err
+}
+
+// openAlone opens a store that no server is running on.
+func (p Target) openAlone(ctx context.Context) (store.Store, error) {
+	if p.Dir.HasStore() && p.Dir.Etcd == nil {
+		if err := p.Dir.CheckOwner(); err != nil {
+			return nil, err
+		}
+	}
+	if err := os.MkdirAll(p.Dir.Path, 0o700); err != nil {
+		return nil, fmt.Errorf("making the data directory: %w", err)
+	}
+	s, err := p.Dir.OpenStore(ctx, p.Log)
+	if errors.Is(err, store.ErrInUse) {
+		return nil, fmt.Errorf("stop the server first: %w", err)
+	} else if err != nil {
+		return nil, err
+	}
+	peers, err := node.Peers(ctx, s)
+	if len(peers) > 0 {
+		err = fmt.Errorf("stop the servers first: %v", peers)
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}

@@ -1,0 +1,203 @@
+// Package badgerstore is the embedded store: Badger, with every commit synced.
+package badgerstore
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"strings"
+	"sync/atomic"
+
+	"github.com/dgraph-io/badger/v4"
+	"github.com/dgraph-io/badger/v4/options"
+
+	"github.com/quoin-identity/quoin/internal/storage/store"
+)
+
+// revisionKey is written with every batch. The contract keeps '!' free for it.
+const revisionKey = "!revision"
+
+// Limits is what a commit may hold: well inside Badger's own cap, which is 15%
+// of a memtable.
+var Limits = store.Limits{Ops: 4096, Bytes: 768 << 10}
+
+// Store implements [store.Store].
+type Store struct {
+	*store.Feed
+	db   *badger.DB
+	disk disk
+	mark mark
+	// failed is set by a commit whose outcome is unknown. A later commit could
+	// contradict it, so none is made until the directory is opened again.
+	failed atomic.Pointer[error]
+}
+
+const memtableSize = 8 << 20
+
+// Open opens the store in a directory, or makes one there. It leaves a damaged one as it is.
+func Open(dir string, log *slog.Logger) (store.Store, error) {
+	s, err := open(disk{dir, freeBytes}, log)
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func open(d disk, log *slog.Logger) (*Store, error) {
+	// Reads are served from Quoin's own memory, so Badger needs no caches. With every
+	// value inline its value log stays empty, and compaction alone frees space.
+	settings := badger.DefaultOptions(d.dir).
+		WithSyncWrites(true).WithDetectConflicts(false).WithMetricsEnabled(false).
+		WithMemTableSize(memtableSize).WithNumMemtables(2).WithNumCompactors(2).
+		WithValueThreshold(int64(Limits.Bytes)).WithValueLogFileSize(8 << 20).
+		WithCompression(options.None).WithBlockCacheSize(0).
+		WithChecksumVerificationMode(options.OnTableRead).
+		WithLogger(logger{log})
+	if err := prepare(d, settings); err != nil {
+		return nil, err
+	}
+	db, err := badger.Open(settings)
+	switch {
+	case err != nil && strings.Contains(err.Error(), "Cannot acquire directory lock"):
+		return nil, fmt.Errorf("%w: %s", store.ErrInUse, d.dir)
+	case err != nil:
+		return nil, fmt.Errorf("opening the store in %s: %w", d.dir, err)
+	}
+	s, txn := &Store{db: db, disk: d}, db.NewTransaction(false)
+	revision, err := readRevision(txn)
+	if txn.Discard(); err == nil {
+		s.mark, err = openMark(d.dir)
+	}
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	s.Feed = store.NewFeed(revision, Limits)
+	s.mark.set(revision)
+	d.reserve()
+	return s, nil
+}
+
+// prepare finds what Badger would make worse, or die of.
+func prepare(d disk, settings badger.Options) (err error) {
+	dir, err := os.Open(d.dir)
+	if err != nil {
+		return fmt.Errorf("opening the store: %w", err)
+	}
+	defer func() { err = errors.Join(err, dir.Close()) }()
+	if isLocked(dir) {
+		return fmt.Errorf("%w: %s", store.ErrInUse, d.dir)
+	}
+	if err := verify(d.dir, settings); errors.Is(err, fs.ErrPermission) {
+		return fmt.Errorf("opening the store: %w", err)
+	} else if err != nil {
+		return fmt.Errorf("the store in %s is damaged, so restore a backup into a new directory: %w", d.dir, err)
+	}
+	return errors.Join(d.makeRoom(), removeEmptyLogs(d.dir))
+}
+
+func readRevision(txn *badger.Txn) (store.Revision, error) {
+	item, err := txn.Get([]byte(revisionKey))
+	if errors.Is(err, badger.ErrKeyNotFound) {
+		return 0, nil
+	}
+	var value []byte
+	if err == nil {
+		value, err = item.ValueCopy(nil)
+	}
+	if err != nil {
+		return 0, fmt.Errorf("reading the store's revision: %w", err)
+	}
+	if len(value) != 8 {
+		return 0, errors.New("the store's revision is damaged")
+	}
+	return store.Revision(binary.BigEndian.Uint64(value)), nil
+}
+
+// Scan implements [store.Store].
+func (s *Store) Scan(ctx context.Context, r store.Range, visit func(string, []byte) error) (revision store.Revision, err error) {
+	if err := ctx.Err(); err != nil {
+		return 0, err
+	}
+	err = s.db.View(func(txn *badger.Txn) error {
+		if revision, err = readRevision(txn); err != nil {
+			return err
+		}
+		it := txn.NewIterator(badger.IteratorOptions{})
+		defer it.Close()
+		for it.Seek([]byte(r.From)); it.Valid(); it.Next() {
+			key := string(it.Item().Key())
+			if !r.Has(key) {
+				break
+			}
+			if key == revisionKey {
+				continue
+			}
+			if err := it.Item().Value(func(value []byte) error { return visit(key, value) }); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return revision, err
+}
+
+// Commit implements [store.Store].
+func (s *Store) Commit(ctx context.Context, after store.Revision, ops []store.Op) (store.Revision, error) {
+	return s.Append(ctx, after, ops, s.write)
+}
+
+func (s *Store) write(batch store.Batch) (err error) {
+	if err := s.Writable(); err != nil {
+		return err
+	}
+	txn := s.db.NewTransaction(true)
+	defer txn.Discard()
+	for _, op := range batch.Ops {
+		if op.Value == nil {
+			err = txn.Delete([]byte(op.Key))
+		} else {
+			err = txn.Set([]byte(op.Key), op.Value)
+		}
+		if err != nil {
+			return fmt.Errorf("staging a write: %w", err)
+		}
+	}
+	if err := txn.Set([]byte(revisionKey), binary.BigEndian.AppendUint64(nil, uint64(batch.Revision))); err != nil {
+		return fmt.Errorf("staging a write: %w", err)
+	}
+	if err := txn.Commit(); err != nil {
+		err = fmt.Errorf("a write to the store failed, and it takes no more until it is restarted: %w", err)
+		s.failed.Store(&err)
+		return err
+	}
+	s.mark.set(batch.Revision)
+	return nil
+}
+
+// Close implements [store.Store].
+func (s *Store) Close() error {
+	s.Stop()
+	_ = s.mark.Close() // it may be behind
+	if err := s.disk.makeRoom(); err != nil {
+		return fmt.Errorf("the store is left as a crash would leave it, with nothing lost: %w", err)
+	}
+	return s.db.Close()
+}
+
+// logger passes on what Badger has to say of trouble, and drops its chatter.
+type logger struct{ log *slog.Logger }
+
+func (l logger) Errorf(format string, args ...any) {
+	l.log.Error("store", "detail", strings.TrimSpace(fmt.Sprintf(format, args...)))
+}
+
+func (l logger) Warningf(format string, args ...any) {
+	l.log.Warn("store", "detail", strings.TrimSpace(fmt.Sprintf(format, args...)))
+}
+
+func (logger) Infof(string, ...any)  {}
+func (logger) Debugf(string, ...any) {}
