@@ -29,6 +29,14 @@ var rooms = map[string]struct{ may, why string }{
 	"test":     {"format revindex internal engine kds httpapi bench", "it tests the rest"},
 }
 
+// groups is the folders of internal, in order. Each may import only those before it.
+var groups = []string{"fault", "text", "socket", "storage", "model", "auth", "keydist", "node", "keystone", "ops"}
+
+// groupOf returns the place in groups of a file or a package under internal, or -1.
+func groupOf(path string) int {
+	return slices.Index(groups, strings.Split(path+"/", "/")[1])
+}
+
 // support is test support, which may import anything and which only tests may import.
 const support = "internal/testsupport"
 
@@ -43,6 +51,10 @@ func checkImport(t *testing.T, file, imported string) {
 		t.Errorf("%s would put etcd's server in the binary", file)
 	case strings.HasPrefix(ours, support) && from != "test":
 		t.Errorf("%s imports test support", file)
+	case from == "internal" && groupOf(file) < 0:
+		t.Errorf("%s is in no group", file)
+	case from == "internal" && isOurs && to == from && groupOf(ours) > groupOf(file):
+		t.Errorf("%s may not import %s, whose group comes later", file, ours)
 	case isOurs && to != from && !slices.Contains(strings.Fields(room.may), to):
 		t.Errorf("%s may not import %s: %s", file, ours, room.why)
 	case (from == "format" || from == "revindex") && slices.Contains([]string{"os", "net", "net/http", "syscall"}, imported):
