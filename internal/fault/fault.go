@@ -75,6 +75,12 @@ func Clip(text string) string {
 // Missing is Keystone's answer for an id that names nothing.
 func Missing(noun, id string) *Error { return NotFound.Errorf("Could not find %s: %s.", noun, id) }
 
+// Duplicate is Keystone's answer for a record that clashes with another. The format says how,
+// as in "Duplicate entry".
+func Duplicate(kind, format string, args ...any) *Error {
+	return Conflict.Errorf("Conflict occurred attempting to store %s - "+format+".", append([]any{kind}, args...)...)
+}
+
 // Refused is Keystone's answer to a caller who may not do something.
 func Refused(action string) *Error {
 	return Forbidden.Errorf("You are not authorized to perform the requested action: %s.", action)

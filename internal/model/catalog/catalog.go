@@ -70,7 +70,7 @@ func SaveRegion(tx *state.Tx, old, r *Region) error {
 		return fault.Invalid.Errorf("Invalid input for field 'region/id': it is longer than 255 characters.")
 	}
 	if old == nil && Regions.Find(tx, r.ID) != nil {
-		return fault.Conflict.Errorf("Conflict occurred attempting to store region - Duplicate ID, %s.", r.ID)
+		return fault.Duplicate("region", "Duplicate ID, %s", r.ID)
 	}
 	for id, depth := r.ParentID, 1; id != ""; depth++ {
 		parent, err := Regions.Get(tx, id)

@@ -119,7 +119,7 @@ func (c *Credential) EC2Key(master *seal.MasterKey) (EC2Key, error) {
 func Save(tx *state.Tx, master *seal.MasterKey, old, c *Credential) error {
 	switch {
 	case old == nil && Credentials.Find(tx, c.ID) != nil:
-		return fault.Conflict.Errorf("Conflict occurred attempting to store credential - Duplicate entry.")
+		return fault.Duplicate("credential", "Duplicate entry")
 	case old != nil && c.UserID != old.UserID:
 		return fault.Invalid.Errorf("Invalid input for field 'credential/user_id': it cannot be changed.")
 	case c.IsEC2() && c.ProjectID == "":

@@ -33,7 +33,7 @@ var (
 	applicationsByRule = ApplicationCredentials.MultiIndex(func(a *ApplicationCredential) []string { return a.RuleIDs })
 	applicationsByName = ApplicationCredentials.Index(func(a *ApplicationCredential) string { return state.Join(a.UserID, state.Fold(a.Name)) }).
 				Unique(func(a *ApplicationCredential) error {
-			return fault.Conflict.Errorf("Conflict occurred attempting to store application_credential - Duplicate entry found with name %s.", a.Name)
+			return fault.Duplicate("application_credential", "Duplicate entry found with name %s", a.Name)
 		})
 )
 

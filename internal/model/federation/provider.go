@@ -76,7 +76,7 @@ var (
 
 // Duplicate is the fault for an id that is in use.
 func Duplicate(kind, what string) error {
-	return fault.Conflict.Errorf("Conflict occurred attempting to store %s - Duplicate %s.", kind, what)
+	return fault.Duplicate(kind, "Duplicate %s", what)
 }
 
 // InUse reports whether there is any provider.

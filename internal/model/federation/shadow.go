@@ -187,7 +187,7 @@ func (who *Login) shadow(tx *state.Tx, provider *Provider, p *Protocol, mapped m
 	link.UserID = identity.PublicID(domain.ID, "user", link.UniqueID)
 	u := cmp.Or(identity.Users.Find(tx, link.UserID), &identity.User{ID: link.UserID, DomainID: domain.ID, Enabled: true, ProviderID: provider.ID})
 	if u.ProviderID != provider.ID {
-		return nil, fault.Conflict.Errorf("Conflict occurred attempting to store federated_user - Another provider's user in that domain has the same id.")
+		return nil, fault.Duplicate("federated_user", "Another provider's user in that domain has the same id")
 	}
 	if u.Name == "" {
 		who.Changes = append(who.Changes, Change{Action: "created.user", ID: u.ID})

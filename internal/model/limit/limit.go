@@ -55,19 +55,15 @@ var (
 	_                    = state.OwnedBy(Registered, catalog.Services, func(q *RegisteredLimit) string { return q.ServiceID })
 	_                    = state.OwnedBy(Registered, catalog.Regions, func(q *RegisteredLimit) string { return q.RegionID })
 	registeredByResource = Registered.Index(func(q *RegisteredLimit) string { return q.key() }).
-				Unique(func(*RegisteredLimit) error { return duplicate("registered_limit") })
+				Unique(func(*RegisteredLimit) error { return fault.Duplicate("registered_limit", "Duplicate entry") })
 
 	LimitsByOwner            = state.OwnedBy(Limits, resource.Projects, (*Limit).OwnerID)
 	limitsByResource         = Limits.Index(func(l *Limit) string { return l.key() })
 	limitsByOwnerAndResource = Limits.Index(func(l *Limit) string { return state.Join(l.OwnerID(), l.key()) }).
-					Unique(func(*Limit) error { return duplicate("limit") })
+					Unique(func(*Limit) error { return fault.Duplicate("limit", "Duplicate entry") })
 
 	_ = Registered.OnDelete(checkUnused)
 )
-
-func duplicate(noun string) error {
-	return fault.Conflict.Errorf("Conflict occurred attempting to store %s - Duplicate entry.", noun)
-}
 
 func checkUnused(tx *state.Tx, q *RegisteredLimit) error {
 	if limitsByResource.Find(tx, q.key()) != nil {

@@ -65,9 +65,9 @@ func FullName(domainID, name string) string { return state.Join(domainID, state.
 // NameTaken is the fault for a name that is in use, in a domain or globally.
 func NameTaken(noun, name, domainID string) error {
 	if domainID == "" {
-		return fault.Conflict.Errorf("Conflict occurred attempting to store %s - Duplicate entry found with name %s.", noun, name)
+		return fault.Duplicate(noun, "Duplicate entry found with name %s", name)
 	}
-	return fault.Conflict.Errorf("Conflict occurred attempting to store %s - Duplicate entry found with name %s at domain ID %s.", noun, name, domainID)
+	return fault.Duplicate(noun, "Duplicate entry found with name %s at domain ID %s", name, domainID)
 }
 
 // Domain returns the domain with an id, or a not-found fault.
@@ -113,7 +113,7 @@ func Create(tx *state.Tx, p *Project, maxDepth int) error {
 		return err
 	}
 	if Projects.Find(tx, p.ID) != nil {
-		return fault.Conflict.Errorf("Conflict occurred attempting to store %s - Duplicate ID, %s.", p.noun(), p.ID)
+		return fault.Duplicate(p.noun(), "Duplicate ID, %s", p.ID)
 	}
 	if p.IsDomain() {
 		if p.ParentID != "" {
