@@ -51,8 +51,11 @@ func TestJSONHomeDescribesTheRoutes(t *testing.T) {
 // Package differential compares the same through a running Keystone's JSON Home.
 func TestEveryPathOfKeystonesIsServed(t *testing.T) {
 	text, err := os.ReadFile(cmp.Or(os.Getenv("KEYSTONE_PATHS"), "../../shared/reference/keystone-paths.txt"))
-	if errors.Is(err, fs.ErrNotExist) {
+	if errors.Is(err, fs.ErrNotExist) && os.Getenv("KEYSTONE_PATHS") == "" {
 		t.Skip("the list is not here")
+	}
+	if err != nil {
+		t.Fatal(err)
 	}
 	served, paths := map[string]bool{}, regexp.MustCompile(`(?m)^/\S*`).FindAllString(string(text), -1)
 	for _, r := range apitest.New(t).API.RouteInfos() {
@@ -64,7 +67,7 @@ func TestEveryPathOfKeystonesIsServed(t *testing.T) {
 		}
 	}
 	if len(paths) < 100 {
-		t.Errorf("the list has only %d paths: %v", len(paths), err)
+		t.Errorf("the list has only %d paths", len(paths))
 	}
 }
 

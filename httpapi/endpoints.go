@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/quoin-identity/quoin/internal/model/catalog"
+	"github.com/quoin-identity/quoin/internal/model/legacyendpoint"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
@@ -19,12 +20,25 @@ type endpointView struct {
 	Links     selfLink        `json:"links"`
 }
 
+func viewEndpoint(c *call, e *catalog.Endpoint) endpointView {
+	region := jsonbody.OrNull(e.RegionID)
+	return endpointView{e.ID, e.ServiceID, region, region, e.Interface, e.URL, e.Enabled, c.link("/v3/endpoints/{}", e.ID)}
+}
+
+// endpointFacts is an endpoint as a rule sees it, with a column that no reply has.
+type endpointFacts struct {
+	endpointView
+	LegacyID jsonbody.OrNull `json:"legacy_endpoint_id"`
+}
+
 var endpoints = declare(collection[catalog.Endpoint]{
 	member: "endpoint", plural: "endpoints", table: catalog.Endpoints,
 	show: func(c *call, e *catalog.Endpoint) jsonbody.With {
-		region := jsonbody.OrNull(e.RegionID)
-		view := endpointView{e.ID, e.ServiceID, region, region, e.Interface, e.URL, e.Enabled, c.link("/v3/endpoints/{}", e.ID)}
-		return jsonbody.With{Fields: view, Extra: e.Extra}
+		return jsonbody.With{Fields: viewEndpoint(c, e), Extra: e.Extra}
+	},
+	facts: func(c *call, e *catalog.Endpoint) any {
+		legacyID := jsonbody.OrNull(legacyendpoint.IDOf(c.view, e.ID))
+		return jsonbody.With{Fields: endpointFacts{viewEndpoint(c, e), legacyID}, Extra: e.Extra}
 	},
 	filters: []filter[catalog.Endpoint]{
 		textFilter("service_id", func(e *catalog.Endpoint) string { return e.ServiceID }, catalog.EndpointsByService),

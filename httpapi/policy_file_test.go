@@ -284,3 +284,49 @@ func TestWithoutScopesADomainsAdminManagesTheCloudAsInKeystone22(t *testing.T) {
 	c.lists(reader, "/v3/domains", "default")
 	c.send(admin, "200 GET /v3/domains?name=other").Has("domains.#", "1")
 }
+
+func TestARuleOnAnEndpointsRegionHoldsUnderEitherKey(t *testing.T) {
+	c := newPoliced(t)
+	c.add("service", "s", `"type":"t"`)
+	c.admin(`201 PUT /v3/regions/R1 {"region":{}}
+		201 PUT /v3/regions/R2 {"region":{}}`)
+	const v3 = ` POST /v3/endpoints {"endpoint":{"service_id":"<s>","interface":"public","url":"http://e",`
+	const v2 = ` POST /v2.0/endpoints {"endpoint":{"service_id":"<s>","publicurl":"http://e",`
+	for _, check := range []string{"not 'R1':%(request_body.endpoint.region)s", "'R2':%(request_body.endpoint.region)s"} {
+		c.under("create_endpoint " + check)
+		c.send(c.member, strings.Join([]string{
+			"403" + v2 + `"region":"R1"}}`,
+			"403" + v3 + `"region":"R1"}}`,
+			"403" + v3 + `"region_id":"R1"}}`,
+			"403" + v3 + `"region-id":"R1"}}`,
+			"403" + v3 + `"region_id":"R1","region":null}}`,
+			"403" + v3 + `"region_id":"R1","region":"R2"}}`,
+			"200" + v2 + `"region":"R2"}}`,
+			"201" + v3 + `"region":"R2"}}`,
+			"201" + v3 + `"region":"R2","region_id":null}}`,
+			"201" + v3 + `"region":"R2","region_id":"R2"}}`,
+		}, "\n"))
+	}
+}
+
+func TestARuleSeesATrustsRolesAndAnEndpointsLegacyID(t *testing.T) {
+	c := newPoliced(t)
+	c.add("service", "s", `"type":"t"`)
+	c.add("endpoint", "new", `"service_id":"<s>","interface":"admin","url":"http://e"`)
+	c.ids["legacy"] = c.admin(`200 POST /v2.0/endpoints {"endpoint":{"service_id":"<s>","publicurl":"http://e"}}`).Text("endpoint.id")
+	c.ids["old"] = c.admin("200 GET /v3/endpoints?service_id=<s>&interface=public").Text("endpoints.0.id")
+	const newTrust = `201 POST /v3/OS-TRUST/trusts {"trust":{"trustor_user_id":"<u>","trustee_user_id":"<root>"`
+	c.ids["bare"] = c.send(c.member, newTrust+`}}`).Text("trust.id")
+	c.ids["lending"] = c.send(c.member, newTrust+`,"project_id":"<p>","roles":[{"id":"<member>"}]}}`).Text("trust.id")
+	c.under(`
+		get_endpoint None:%(target.endpoint.legacy_endpoint_id)s
+		delete_endpoint '<legacy>':%(target.endpoint.legacy_endpoint_id)s
+		get_trust []:%(target.trust.roles)s`)
+	c.send(c.member, `
+		200 GET /v3/endpoints/<new>
+		403 GET /v3/endpoints/<old>
+		403 DELETE /v3/endpoints/<new>
+		204 DELETE /v3/endpoints/<old>
+		200 GET /v3/OS-TRUST/trusts/<bare>
+		403 GET /v3/OS-TRUST/trusts/<lending>`)
+}

@@ -109,6 +109,11 @@ func (t *target) bodyFact(path string) (policy.Value, bool) {
 		if older, sent := policy.InBody(t.body.Raw(member), "region"); sent && !older.Null {
 			return policy.Value{Spelling: policy.Ambiguous}, true
 		}
+	case path == "endpoint.region": // which counts only where region_id is null or left out
+		newer, sent := policy.InBody(t.body.Raw(member), "region_id")
+		if sent && newer != value && (!ok || !newer.Null) {
+			return policy.Value{Spelling: policy.Ambiguous}, true
+		}
 	}
 	return value, ok
 }

@@ -27,6 +27,23 @@ type trustView struct {
 	Links         selfLink        `json:"links"`
 }
 
+func viewTrust(c *call, t *delegation.Trust) trustView {
+	return trustView{
+		t.ID, t.UserID, t.TrusteeID, jsonbody.OrNull(t.ProjectID), t.Impersonation, jsonbody.Time(t.ExpiresAt), 0,
+		t.RemainingUses, jsonbody.OrNull(t.ParentID), t.Depth, c.link(trustPath, t.ID),
+	}
+}
+
+// trustFacts is a trust as a rule sees it.
+type trustFacts struct {
+	trustView
+	Roles []lentRole `json:"roles"`
+}
+
+type lentRole struct {
+	ID string `json:"id"`
+}
+
 func trustor(t *delegation.Trust) string { return t.UserID }
 func trustee(t *delegation.Trust) string { return t.TrusteeID }
 
@@ -34,10 +51,14 @@ var trusts = declare(collection[delegation.Trust]{
 	member: "trust", plural: "trusts", extension: "OS-TRUST", table: delegation.Trusts,
 	current: func(c *call, t *delegation.Trust) bool { return t.Usable(c.node.DB.Now().UnixMicro()) },
 	show: func(c *call, t *delegation.Trust) jsonbody.With {
-		return jsonbody.With{Extra: t.Extra, Fields: trustView{
-			t.ID, t.UserID, t.TrusteeID, jsonbody.OrNull(t.ProjectID), t.Impersonation, jsonbody.Time(t.ExpiresAt), 0,
-			t.RemainingUses, jsonbody.OrNull(t.ParentID), t.Depth, c.link(trustPath, t.ID),
-		}}
+		return jsonbody.With{Fields: viewTrust(c, t), Extra: t.Extra}
+	},
+	facts: func(c *call, t *delegation.Trust) any {
+		facts := trustFacts{trustView: viewTrust(c, t), Roles: []lentRole{}}
+		for _, id := range t.RoleIDs {
+			facts.Roles = append(facts.Roles, lentRole{id})
+		}
+		return jsonbody.With{Fields: facts, Extra: t.Extra}
 	},
 	confine: aimAtTrusts,
 	fresh: func(*call) *delegation.Trust {

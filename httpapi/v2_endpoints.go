@@ -59,6 +59,7 @@ func aimAtNewV2Endpoint(c *call) error {
 		fields := bodyFields{"interface": json.RawMessage(strconv.Quote(name)), "url": in.Raw(name + "url"), "service_id": in.Raw("service_id")}
 		if optionalText(in, "region") != "" {
 			fields["region_id"] = in.Raw("region")
+			fields["region"] = in.Raw("region") // a rule may name either key
 		}
 		if in.Has("enabled") {
 			fields["enabled"] = in.Raw("enabled")
