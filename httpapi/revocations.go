@@ -202,7 +202,7 @@ func createEvent(c *call) (*reply, error) {
 		if err := c.node.DB.Checkpoint(c.ctx()); err != nil {
 			return nil, err
 		}
-		criteria.IssuedBefore = c.node.DB.Timeline().LastStampAt(criteria.IssuedBefore)
+		criteria.IssuedBefore = c.node.DB.Timeline().LastStampAt(criteria.IssuedBefore, c.node.Tokens.Lifetime+c.node.Tokens.ExpiredWindow)
 	}
 	var event *revocation.Event
 	err := c.update(func(tx *state.Tx) error {

@@ -4,10 +4,12 @@ import (
 	"log/slog"
 	"sync"
 	"time"
+
+	"github.com/quoin-identity/quoin/internal/auth/nonce"
 )
 
 const (
-	// doubtFor is how many upkeeps in a row must find the clock ahead before it is believed.
+	// doubtFor is how many upkeeps must find the clock running evenly before it is believed.
 	doubtFor = 60
 	// leadWarning is how far the counter must be ahead of the clock for the log to say so, and
 	// warnEvery is after how many upkeeps it says so again.
@@ -20,34 +22,49 @@ type clockWatch struct {
 	log *slog.Logger
 
 	mu sync.Mutex
-	// believed is what the time was taken to be at the last upkeep.
-	believed time.Time
-	// doubts counts the upkeeps since the clock has leapt forward, from leaptFrom.
-	doubts    int
+	// last is what the clock said at the last upkeep.
+	last time.Time
+	// started is false until the first upkeep.
+	started bool
+	// doubts is how many more upkeeps will doubt the clock.
+	doubts int
+	// leaptFrom is where the clock stood before its last long leap forward, while that is in doubt.
 	leaptFrom time.Time
 	// leads counts the upkeeps in a row that have found the counter ahead.
 	leads int
 }
 
-// believe returns the time by which an upkeep may delete or disable what has run out. That can't
-// be undone, so after a leap forward it counts on from the time before, for an hour. It also returns
-// that time before, or zero if it has no doubt.
-func (w *clockWatch) believe(now time.Time) (believed, leaptFrom time.Time) {
+// start begins the watch. A server that has stored records can't know what the clock did while it
+// was down, so it starts in doubt.
+func (w *clockWatch) start(log *slog.Logger, lastKnown time.Time, isNew bool) {
+	w.log, w.last = log, lastKnown
+	if !isNew {
+		w.doubts = doubtFor
+	}
+}
+
+// believe reports whether an upkeep may do by the clock what can't be undone. It may not for an hour
+// after a step. Meanwhile it also returns the time that a long leap began from, if there was one.
+func (w *clockWatch) believe(now time.Time) (believed bool, leaptFrom time.Time) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	expected := w.believed.Add(upkeepInterval)
-	if !now.After(expected.Add(upkeepInterval)) || w.doubts == doubtFor {
-		w.believed, w.doubts = now, 0
-		return now, time.Time{}
+	step := now.Sub(w.last)
+	if step.Abs() > 2*upkeepInterval {
+		w.doubts = doubtFor
+		if w.started {
+			w.log.Warn("the clock has stepped, so nothing is deleted or disabled by it for an hour", "from", w.last.UTC(), "to", now.UTC())
+		}
 	}
+	if step > nonce.LongestLife {
+		w.leaptFrom = w.last
+	}
+	w.last, w.started = now, true
 	if w.doubts == 0 {
-		w.leaptFrom = w.believed
-		w.log.Info("the clock is well past the last time that the server knows of, so what has expired in between is kept for an hour",
-			"last_known", w.believed.UTC(), "clock", now.UTC())
+		w.leaptFrom = time.Time{}
+		return true, w.leaptFrom
 	}
-	w.believed = expected
-	w.doubts++
-	return expected, w.leaptFrom
+	w.doubts--
+	return false, w.leaptFrom
 }
 
 // reportLead logs a counter that is far ahead of the clock, and the end of that.

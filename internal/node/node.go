@@ -97,7 +97,6 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 		DB: db, Master: master, Revocations: revocation.Follow(db), Nonces: nonce.Follow(db), Log: settings.Log,
 		Keys: keyring.Follow(db, master), Keystone: keyring.FollowKeystone(db, master, settings.FernetMethods), keyRotation: settings.KeyRotation,
 	}
-	db.AskAboutPeers(n.hasOlderPeers)
 	n.Tokens = token.NewAuthority(db, master, n.Keys, n.Keystone, n.Revocations.Index, settings.Token)
 	hasher := password.NewHasher(settings.LoginCache, settings.Now)
 	n.Logins = &login.Service{
@@ -134,7 +133,7 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	n.clock.log, n.clock.believed = n.Log, db.LastKnownTime()
+	n.clock.start(n.Log, db.LastKnownTime(), n.Bootstrapped)
 	var running context.Context
 	if running, n.stop = context.WithCancel(context.WithoutCancel(ctx)); !settings.passive {
 		n.leave = n.register(running)

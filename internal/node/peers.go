@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
-	"slices"
 
 	"github.com/quoin-identity/quoin/internal/storage/store"
 )
@@ -16,8 +15,6 @@ type Peer struct {
 	PID  int    `json:"pid"`
 	// MasterKey is the fingerprint of the key that it seals with.
 	MasterKey string `json:"master_key"`
-	// ReadsGuests is false for the first release.
-	ReadsGuests bool `json:"reads_guests"`
 }
 
 func (p Peer) String() string { return fmt.Sprintf("process %d on %q", p.PID, p.Host) }
@@ -28,15 +25,9 @@ func (n *Node) register(ctx context.Context) (leave func()) {
 	if shared == nil {
 		return func() {}
 	}
-	host, _ := os.Hostname()                                                       // it is only for messages
-	note, _ := json.Marshal(Peer{host, os.Getpid(), n.Master.Fingerprint(), true}) // which can't fail
+	host, _ := os.Hostname()                                                 // it is only for messages
+	note, _ := json.Marshal(Peer{host, os.Getpid(), n.Master.Fingerprint()}) // which can't fail
 	return shared.Register(ctx, string(note))
-}
-
-// hasOlderPeers takes it that there is one if the store can't tell.
-func (n *Node) hasOlderPeers(ctx context.Context) bool {
-	peers, err := Peers(ctx, n.DB.Store())
-	return err != nil || slices.ContainsFunc(peers, func(p Peer) bool { return !p.ReadsGuests })
 }
 
 // Peers returns the servers on a store, which are none unless it is shared. One that has

@@ -13,19 +13,20 @@ import (
 )
 
 // A server of the first release reads no history, so it would accept a token that was revoked for
-// having a role once the token has lost that role. While one shares the store, such events are
-// therefore reissued for the role's holders, as it does itself.
+// having a role once the token has lost that role. One may be in any cluster, if only cut off
+// or stopped for now. So in a cluster such events are also reissued for the role's holders, as that
+// release does itself.
 func init() {
-	assignment.Assignments.OnDelete(forOlderPeers(func(tx *state.Tx, a *assignment.Assignment) error {
+	assignment.Assignments.OnDelete(inClusters(func(tx *state.Tx, a *assignment.Assignment) error {
 		return reissue(tx, a, holders(tx, a), a.RoleID)
 	}))
-	identity.Memberships.OnDelete(forOlderPeers(func(tx *state.Tx, m *identity.Membership) (err error) {
+	identity.Memberships.OnDelete(inClusters(func(tx *state.Tx, m *identity.Membership) (err error) {
 		for _, a := range assignment.OfGroup(tx, m.GroupID) {
 			err = cmp.Or(err, reissue(tx, a, []string{m.UserID}, a.RoleID))
 		}
 		return err
 	}))
-	assignment.Implications.OnDelete(forOlderPeers(func(tx *state.Tx, i *assignment.Implication) (err error) {
+	assignment.Implications.OnDelete(inClusters(func(tx *state.Tx, i *assignment.Implication) (err error) {
 		for _, a := range slices.Collect(assignment.Assignments.All(tx)) {
 			if assignment.Includes(assignment.WithImplied(tx, []string{a.RoleID}), i.PriorID) {
 				err = cmp.Or(err, reissue(tx, a, holders(tx, a), i.ImpliedID))
@@ -35,9 +36,9 @@ func init() {
 	}))
 }
 
-func forOlderPeers[T any](hook func(*state.Tx, *T) error) func(*state.Tx, *T) error {
+func inClusters[T any](hook func(*state.Tx, *T) error) func(*state.Tx, *T) error {
 	return func(tx *state.Tx, record *T) error {
-		if !revocation.AnyRetained(tx) || !tx.HasOlderPeers() {
+		if !tx.Shared() || !revocation.AnyRetained(tx) {
 			return nil
 		}
 		return hook(tx, record)

@@ -51,13 +51,17 @@ func (n *Node) keepKeysAndEvents(ctx context.Context) error {
 
 // sweep only tidies: every check also looks at the time for itself.
 func (n *Node) sweep(ctx context.Context) error {
-	believed, leaptFrom := n.clock.believe(n.DB.Now())
-	err := errors.Join(
-		n.DB.Sweep(ctx, believed, n.Tokens.ExpiredWindow),
-		n.Logins.Sweep(ctx, believed),
-		n.Nonces.Sweep(ctx, leaptFrom),
-		identity.RedateMemberships(ctx, n.DB),
-	)
+	n.Logins.Sweep()
+	now := n.DB.Now()
+	believed, leaptFrom := n.clock.believe(now)
+	err := errors.Join(n.Nonces.Sweep(ctx, leaptFrom), n.Logins.Compliance.CountActivity(ctx, n.DB))
+	if believed {
+		err = errors.Join(err,
+			n.DB.Sweep(ctx, now, n.Tokens.ExpiredWindow),
+			n.Logins.Compliance.DisableIdle(ctx, n.DB, now),
+			identity.RedateMemberships(ctx, n.DB, now),
+		)
+	}
 	if err != nil {
 		return fmt.Errorf("sweeping: %w", err)
 	}

@@ -50,3 +50,22 @@ func TestANodeWhoseClockStaysBehindEndsNoTokenAndSeldomWrites(t *testing.T) {
 		t.Errorf("two minutes have made %d checkpoints", kept)
 	}
 }
+
+func TestANodeFarBehindMakesNoOtherPruneEarlyOrUseUpTheKeys(t *testing.T) {
+	s := newSite(t)
+	slow, right := s.node(), s.node()
+	slow.Advance(-30 * 24 * time.Hour)
+	for range 25 {
+		for _, n := range []node{slow, right} {
+			right.Issue(right.AdminID(), apitest.Unscoped) // which reserves times a little ahead
+			must(0, n.Node.DB.Sync())
+			n.Maintain()
+		}
+		slow.Advance(2 * time.Minute)
+		right.Advance(2 * time.Minute)
+	}
+	right.Admin.Validate(right.Admin.Token).Expect(http.StatusOK)
+	if keys := must(right.Node.Keys.Keys(right.Node.DB.Snapshot())); len(keys) > 4 {
+		t.Errorf("there are %d keys", len(keys))
+	}
+}

@@ -42,10 +42,19 @@ func TestAGroupThatWasRememberedWhileTheClockWasAheadLapsesInItsTime(t *testing.
 	c.Advance(720 * time.Hour)
 	c.logIn("u", "staff").Expect(201)
 	c.Advance(-720 * time.Hour)
-	c.Maintain()
+	c.Wait(0)
 	use().Lists("token.roles.#.name", "member", "reader")
 	c.Advance(11 * time.Minute)
 	use().Lists("token.roles.#.name", "reader")
+}
+
+func TestABriefStepBackEndsNoRememberedGroup(t *testing.T) {
+	c, use := remembered(t)
+	for _, step := range []time.Duration{-time.Hour, time.Hour} {
+		c.Advance(step)
+		c.Maintain()
+	}
+	use().Lists("token.roles.#.name", "member", "reader")
 }
 
 func TestAFederatedTokenRevokedForAGroupsRoleStaysDeadWhenTheDirectoryDropsTheGroup(t *testing.T) {

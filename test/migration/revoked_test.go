@@ -3,6 +3,7 @@ package migration
 import (
 	"net/http"
 	"testing"
+	"time"
 
 	db "github.com/quoin-identity/quoin/internal/keystone/keystonedb"
 	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
@@ -28,4 +29,22 @@ func TestASecondImportRevivesNoTokenThatWasRevokedByARoleOrAnEndpoint(t *testing
 		c.Admin.Validate(bystander.Token).Expect(http.StatusOK)
 		c.Admin.Validate(c.Issue("u", apitest.OnProject("p")).Token).Expect(http.StatusOK)
 	}
+}
+
+func TestKeystonesEventCoversQuoinsTokensAfterALeapOfTheClock(t *testing.T) {
+	k := newKeystone(t)
+	c := k.imported()
+	c.Advance(720 * time.Hour)
+	c.RenewAdmin()
+	c.Advance(-720*time.Hour + time.Minute)
+	earlier := c.Issue("u", apitest.OnProject("p"))
+	c.Advance(5 * time.Minute)
+	later := c.Issue("u", apitest.OnProject("p"))
+	must(0, c.Engine.Close())
+
+	at := db.Time(now.Add(3 * time.Minute).UnixMicro())
+	k.Events = []db.Event{{ID: 1, UserID: "u", IssuedBefore: at, RevokedAt: at}}
+	c = k.imported(func(s *apitest.Setup) { s.Engine.Now = func() time.Time { return now.Add(10 * time.Minute) } })
+	c.ExpectDead(earlier.Token)
+	c.Admin.Validate(later.Token).Expect(http.StatusOK)
 }

@@ -44,6 +44,8 @@ var table = seal.In(state.NewTable("keys", "key ring", func(*sealedKeys) string 
 type Keyring struct {
 	master *seal.MasterKey
 	ring   atomic.Pointer[format.Ring]
+	// steppedBackAt is when this node last rotated a primary key that was from its future.
+	steppedBackAt atomic.Int64
 }
 
 // Follow returns the keys of db, which must not have been started yet. Starting
@@ -119,7 +121,10 @@ func (k *Keyring) Advance(tx *state.Tx, schedule format.Schedule) (longest time.
 	if err != nil {
 		return 0, err
 	}
-	keys, changed := schedule.Advance(keys, tx.Now())
+	changed := false
+	if !k.staysBehind(keys, schedule, tx.Now()) {
+		keys, changed = schedule.Advance(keys, tx.Now())
+	}
 	for _, key := range keys {
 		longest = max(longest, key.Lifetime)
 	}
@@ -128,6 +133,25 @@ func (k *Keyring) Advance(tx *state.Tx, schedule format.Schedule) (longest time.
 	}
 	return longest, k.put(tx, keys)
 }
+
+// staysBehind reports whether this node has already rotated a primary key from its future within one
+// period. If its clock stays behind another node's, the two would rotate each other's keys without end.
+func (k *Keyring) staysBehind(keys []format.Key, schedule format.Schedule, now time.Time) bool {
+	fromTheFuture := slices.ContainsFunc(keys, func(key format.Key) bool { return key.Role == format.Primary && key.Since.After(now.Add(time.Minute)) })
+	if !fromTheFuture {
+		return false
+	}
+	// A transaction may run again at once, and must then do the same.
+	since := now.Sub(time.UnixMicro(k.steppedBackAt.Load())).Abs()
+	if since > retryWithin && since < schedule.Every {
+		return true
+	}
+	k.steppedBackAt.Store(now.UnixMicro())
+	return false
+}
+
+// retryWithin is how soon a transaction that has lost to another node's is run again.
+const retryWithin = 10 * time.Second
 
 // Rotate stages a rotation that is not due, and drops no key. In an emergency it drops
 // them all, the staged one too.

@@ -44,14 +44,13 @@ type Service struct {
 	uncounted uncounted
 }
 
-// Sweep forgets what has run out, and disables the users who were idle too long at a time.
-func (s *Service) Sweep(ctx context.Context, idleAt time.Time) error {
+// Sweep forgets what has run out.
+func (s *Service) Sweep() {
 	s.Hasher.Sweep()
 	s.guesses.sweep(s.DB.Now())
 	if s.DB.Writable() == nil {
 		s.uncounted.forget()
 	}
-	return s.Compliance.DisableIdle(ctx, s.DB, idleAt)
 }
 
 // Request is a login. It has at least one proof, and all must be of one user.

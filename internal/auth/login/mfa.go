@@ -14,6 +14,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/federation"
 	"github.com/quoin-identity/quoin/internal/model/identity"
 	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/storage/timeline"
 )
 
 const (
@@ -65,8 +66,8 @@ type Partial struct {
 func (p *Partial) ExpiresAt() int64 { return p.Began + receiptLifetime.Microseconds() }
 
 // current does not let a receipt from a clock that was ahead last any longer for that.
-func (p *Partial) current(timeline *state.Timeline, now time.Time) bool {
-	left := p.ExpiresAt() - timeline.Lead(p.IssuedAt, p.Began) - now.UnixMicro()
+func (p *Partial) current(times *timeline.Timeline, now time.Time) bool {
+	left := p.ExpiresAt() - times.Lead(p.IssuedAt, p.Began) - now.UnixMicro()
 	return left > 0 && p.Began < now.Add(receiptLifetime).UnixMicro()
 }
 

@@ -223,15 +223,15 @@ func (l *Ledger) admit(claims []claim, now int64) map[int64][]byte {
 	return entries
 }
 
-// longestLife is the most minutes for which a nonce is filed ahead: a request may be dated ten
+// LongestLife is the longest for which a nonce is filed ahead: a request may be dated ten
 // minutes from now, and is good for ten more.
-const longestLife = 22
+const LongestLife = 22 * time.Minute
 
-// Sweep forgets the nonces that have run out. If the clock has leapt forward from a time, which
+// Sweep forgets the nonces that have run out. If the clock has leapt further than that life from a time, which
 // is otherwise zero, it keeps those that were live then, as the clock may come back.
 func (l *Ledger) Sweep(ctx context.Context, leaptFrom time.Time) error {
-	now, then := minuteOf(l.db.Now()), minuteOf(leaptFrom)
-	spent := func(minute int64) bool { return minute <= now && (minute <= then || minute > then+longestLife) }
+	now, then, last := minuteOf(l.db.Now()), minuteOf(leaptFrom), minuteOf(leaptFrom.Add(LongestLife))
+	spent := func(minute int64) bool { return minute <= now && (minute <= then || minute > last) }
 	l.mu.Lock()
 	maps.DeleteFunc(l.live, func(minute int64, _ set) bool { return spent(minute) })
 	l.mu.Unlock()

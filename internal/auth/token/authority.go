@@ -157,15 +157,12 @@ func (a *Authority) judge(t *Token, o *opened, allowExpired bool) error {
 		grace = a.ExpiredWindow.Microseconds()
 	}
 	now, timeline := a.db.Now().UnixMicro(), a.db.Timeline()
-	issueTime, deadline := timeline.Time(issuance.IssuedAt), issuance.ExpiresAt+grace
-	if issueTime > now { // the clock was ahead, which must not add to the token's life
-		deadline -= timeline.Lead(issuance.IssuedAt, issueTime)
-	}
-	if now >= deadline {
+	deadline := issuance.ExpiresAt + grace
+	if now >= deadline || timeline.Outlived(issuance.IssuedAt, deadline, now) {
 		t.Authorization = nil
 		return expired
 	}
-	t.Issuance, t.IssueTime, t.Authorization, t.fernet = *issuance, issueTime, a.cached(key, now), details
+	t.Issuance, t.IssueTime, t.Authorization, t.fernet = *issuance, timeline.Time(issuance.IssuedAt), a.cached(key, now), details
 	if t.Authorization == nil {
 		t.Authorization = a.derive(o.claims().Subject, o.groupIDs())
 	}
@@ -202,7 +199,7 @@ func (a *Authority) Confirm(tx *state.Tx, t *Token) (*Token, error) {
 	if why := a.resolve(tx, now.Authorization); why != nil {
 		return nil, refusal(why)
 	}
-	facts := a.facts(tx, now.Authorization)
+	facts := now.facts(tx)
 	if now.revocations.Init(a.revoked, facts); revocation.Pending(tx, facts, t.forIndex()) {
 		return nil, revoked
 	}
@@ -266,7 +263,7 @@ func (a *Authority) Matcher(text []byte) func(*revocation.Event) bool {
 	if t.refusal != nil {
 		return never
 	}
-	facts := a.facts(v, t.Authorization)
+	facts := a.factsWithPast(v, t.Authorization)
 	return func(e *revocation.Event) bool {
 		if e.AuditID != [16]byte{} && e.AuditID != c.AuditID { // as most are
 			return false

@@ -139,7 +139,7 @@ func (a *Authority) complete(v *state.Tracker, g *Authorization) (err error) {
 		}
 	}
 	g.shareIDs()
-	g.revocations.Init(a.revoked, a.facts(v, g))
+	g.revocations.Init(a.revoked, a.factsWithPast(v, g))
 	return g.render(v)
 }
 
@@ -154,7 +154,7 @@ func (g *Authorization) shareIDs() {
 }
 
 // facts returns what events can name about the authorization's tokens.
-func (a *Authority) facts(v state.View, g *Authorization) revindex.Facts {
+func (g *Authorization) facts(v state.View) revindex.Facts {
 	facts := revindex.Facts{UserIDs: []string{g.UserID}, DomainIDs: []string{g.UserDomain.ID}}
 	if g.Project != nil {
 		facts.ProjectIDs = []string{g.Project.ID}
@@ -178,7 +178,13 @@ func (a *Authority) facts(v state.View, g *Authorization) revindex.Facts {
 	if g.catalog != nil {
 		facts.EndpointIDs = g.catalog.EndpointIDs
 	}
-	facts.RoleIDs = append(facts.RoleIDs, a.pastIDs(v, g)...)
+	return facts
+}
+
+// factsWithPast adds what the authorization's tokens have had since each retained event.
+func (a *Authority) factsWithPast(v state.View, g *Authorization) revindex.Facts {
+	facts := g.facts(v)
+	facts.RoleIDs = append(facts.RoleIDs, a.pastIDs(v, g, facts.UserIDs)...)
 	return facts
 }
 

@@ -2,6 +2,7 @@ package token
 
 import (
 	"slices"
+	"sort"
 
 	"github.com/quoin-identity/quoin/internal/model/assignment"
 	"github.com/quoin-identity/quoin/internal/model/catalog"
@@ -9,12 +10,13 @@ import (
 	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
-// pastIDs returns the PastID of each retained event whose role and endpoint the authorization's tokens
-// have had since it was posted, though they may lack one now.
+// pastIDs returns the PastID of each retained event whose role and endpoint an authorization's
+// tokens have had since it was posted, though they may lack one now. It leaves out the events that
+// name none of their users.
 //
-// Nothing here knows how a role is held or lost. The authorization is resolved again, by the same code,
-// in a view from which nothing has been taken away.
-func (a *Authority) pastIDs(v state.View, g *Authorization) (ids []string) {
+// Nothing here knows how a role is held or lost. The authorization is resolved again, by the same
+// code, in a view from which nothing has been taken away.
+func (a *Authority) pastIDs(v state.View, g *Authorization, userIDs []string) (ids []string) {
 	if !revocation.AnyRetained(v) {
 		return nil
 	}
@@ -23,19 +25,29 @@ func (a *Authority) pastIDs(v state.View, g *Authorization) (ids []string) {
 	if g.catalog != nil {
 		exposed, endpointIDs = catalog.Exposed(v, g.ProjectID()), g.catalog.EndpointIDs
 	}
-	candidates := slices.Clone(exposed)
-	for _, role := range a.rolesSince(v, g, 0) {
-		if !assignment.Includes(g.Roles, role.ID) {
-			candidates = slices.AppendSeq(candidates, revocation.RetainedByRole.All(v, role.ID))
-		}
-	}
-	for _, e := range candidates {
-		hadEndpoint := e.EndpointID == "" || slices.Contains(endpointIDs, e.EndpointID) || slices.Contains(exposed, e)
-		if hadEndpoint && (e.RoleID == "" || assignment.Includes(a.rolesSince(v, g, e.RevokedAt), e.RoleID)) {
+	for _, e := range exposed {
+		if e.RoleID == "" || assignment.Includes(g.Roles, e.RoleID) {
 			ids = append(ids, e.PastID())
 		}
 	}
-	return distinct(ids)
+	for _, role := range a.rolesSince(v, g, 0) {
+		if assignment.Includes(g.Roles, role.ID) {
+			continue
+		}
+		events := slices.DeleteFunc(slices.Collect(revocation.RetainedByRole.All(v, role.ID)), func(e *revocation.Event) bool {
+			otherUser := e.UserID != "" && !slices.Contains(userIDs, e.UserID)
+			otherEndpoint := e.EndpointID != "" && !slices.Contains(endpointIDs, e.EndpointID) && !slices.Contains(exposed, e)
+			return otherUser || otherEndpoint
+		})
+		// They are oldest first, and a role that was held since one was held since all before it.
+		held := sort.Search(len(events), func(i int) bool {
+			return !assignment.Includes(a.rolesSince(v, g, events[i].RevokedAt), role.ID)
+		})
+		for _, e := range events[:held] {
+			ids = append(ids, e.PastID())
+		}
+	}
+	return ids
 }
 
 // rolesSince returns the roles that an authorization's tokens have had at any time after a stamp.

@@ -6,12 +6,14 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/keystone/keystonedb"
 	"github.com/quoin-identity/quoin/internal/model/revocation"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/storage/store"
+	"github.com/quoin-identity/quoin/internal/storage/timeline"
 )
 
 // restOfSecond is how much later than its whole second an event of Keystone's may have been.
@@ -19,7 +21,8 @@ const restOfSecond = 999_999
 
 // events adds those of Keystone's that the store lacks. Each is dated after all that the
 // store has, so that a client who polls with a time misses none.
-func (b *builder) events(stored []*revocation.Event, again bool) {
+func (b *builder) events(old former) {
+	stored := old.events
 	known, last := map[revocation.Criteria]bool{}, int64(0)
 	for _, e := range stored {
 		known[e.Criteria], last = true, e.RevokedAt
@@ -42,14 +45,25 @@ func (b *builder) events(stored []*revocation.Event, again bool) {
 		// Quoin's own tokens have microseconds, and it may have issued some in that second.
 		late := c
 		late.IssuedBefore += restOfSecond
+		if old.timeline != nil {
+			late.IssuedBefore = lastStampAt(old.timeline, late.IssuedBefore)
+		}
 		if err != nil || known[c] || known[late] {
 			return err
-		} else if again {
+		}
+		if old.hasKeys {
 			c = late
 		}
 		last = max(last+1, int64(r.RevokedAt), c.IssuedBefore)
 		return revocation.Adopt(b.tx, &revocation.Event{RevokedAt: last, Criteria: c})
 	})
+}
+
+// lastStampAt returns the stamp that covers the tokens which Quoin has issued by a time. The last
+// checkpoint's stamps have no end yet, but one second's can't reach a second past their first.
+func lastStampAt(times *timeline.Timeline, at int64) int64 {
+	const anyAge = 100 * 365 * 24 * time.Hour
+	return min(times.LastStampAt(at, anyAge), max(at, times.Last().From+restOfSecond))
 }
 
 // keepHistory stages the roles, grants and memberships that the import takes away, if one of the

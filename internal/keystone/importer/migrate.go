@@ -22,6 +22,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/storage/seal"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/storage/store"
+	"github.com/quoin-identity/quoin/internal/storage/timeline"
 	"github.com/quoin-identity/quoin/internal/text/progress"
 )
 
@@ -98,6 +99,8 @@ type former struct {
 	// served is false for a store that is new or unfinished.
 	served, hasKeys bool
 	events          []*revocation.Event
+	// timeline is nil for a store that is new.
+	timeline *timeline.Timeline
 }
 
 // inspect refuses a store that is not from an import. It marks a new one at once, or a
@@ -124,6 +127,9 @@ func (j Job) inspect(ctx context.Context) (old former, err error) {
 	if err == nil {
 		old.events, err = revocation.Stored(ctx, j.Store)
 	}
+	if err == nil {
+		old.timeline, err = state.StoredTimeline(ctx, j.Store)
+	}
 	return old, err
 }
 
@@ -135,7 +141,7 @@ func (j Job) convert(ctx context.Context, dump *keystonedb.Dump, old former, rep
 	bar := progress.New(j.Progress, "Checking the rows", int64(steps(dump))+1)
 	defer bar.Close()
 	b := &builder{dump, ctx, j.Source, keys, j.Master, state.NewDraft(j.Now), report, func() { bar.Add(1) }, map[spelling]string{}}
-	b.events(old.events, old.hasKeys)
+	b.events(old)
 	imported := &keyring.Imported{Methods: j.Source.methods, Lifetime: j.Source.lifetime, At: j.Now().UnixMicro()}
 	imported.SealKeys(j.Master, keys.tokens)
 	if err = errors.Join(b.build(), b.keepHistory(j.Store, old.events), keyring.Imports.Put(b.tx, imported)); err == nil && !old.hasKeys {

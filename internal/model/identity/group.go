@@ -77,8 +77,8 @@ func InForce(v state.View, index *state.Index[Membership], id string) iter.Seq[*
 
 // RedateMemberships makes those that were verified at a time still far off count from now. The
 // clock was ahead then, and they would outlast their time.
-func RedateMemberships(ctx context.Context, db *state.DB) error {
-	now := db.Now().UnixMicro()
+func RedateMemberships(ctx context.Context, db *state.DB, at time.Time) error {
+	now := at.UnixMicro()
 	due := func(m *Membership) bool { return m.VerifiedAt > now+(10*time.Minute).Microseconds() }
 	return Memberships.Revise(ctx, db, due, func(tx *state.Tx, old *Membership) error {
 		m := *old

@@ -7,20 +7,26 @@ import (
 	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
-// DisableIdle disables the users who had been idle too long at a time. Activity is kept only
-// while there is a limit, so it also starts everyone's count when one is set, and
-// forgets it when it is lifted.
-func (c *Compliance) DisableIdle(ctx context.Context, db *state.DB, at time.Time) error {
-	due := func(u *User) bool {
-		return u.LocalID == "" && ((u.Enabled && c.Idle(u, at)) || (u.ActiveAt != 0) != (c.IdleLimit > 0))
-	}
+// CountActivity starts everyone's count of idle time when a limit has been set, and forgets it when
+// the limit has been lifted. Activity is kept only while there is one.
+func (c *Compliance) CountActivity(ctx context.Context, db *state.DB) error {
+	due := func(u *User) bool { return u.LocalID == "" && (u.ActiveAt != 0) != (c.IdleLimit > 0) }
 	return Users.Revise(ctx, db, due, func(tx *state.Tx, old *User) error {
 		u := *old
-		if !c.Idle(old, at) {
-			c.Refresh(&u, tx.Now())
-			return Users.Put(tx, &u)
-		}
-		// Unlike an administrator's disabling, this deletes nothing.
+		c.Refresh(&u, tx.Now())
+		return Users.Put(tx, &u)
+	})
+}
+
+// DisableIdle disables the users who have been idle too long. Unlike an administrator's disabling,
+// it deletes nothing.
+func (c *Compliance) DisableIdle(ctx context.Context, db *state.DB, now time.Time) error {
+	if c.IdleLimit == 0 {
+		return nil
+	}
+	due := func(u *User) bool { return u.LocalID == "" && u.Enabled && c.Idle(u, now) }
+	return Users.Revise(ctx, db, due, func(tx *state.Tx, old *User) error {
+		u := *old
 		u.Enabled = false
 		if err := revokeUser(tx, &u); err != nil {
 			return err

@@ -160,7 +160,7 @@ func (l *List) Since(ctx context.Context, revokedAt int64) iter.Seq2[*Event, err
 // client had the time from before a step back, and may then give some that are older.
 func (l *List) SinceTime(ctx context.Context, at int64) iter.Seq2[*Event, error] {
 	timeline := l.db.Timeline()
-	reached := at > l.db.Now().UnixMicro() || timeline.NearStepBack(at)
+	reached := !timeline.Unambiguous(at, l.db.Now().UnixMicro())
 	wholeSecond := at - at%time.Second.Microseconds()
 	return func(yield func(*Event, error) bool) {
 		for e, err := range l.Since(ctx, at) { // no stamp is earlier than its time
@@ -184,7 +184,7 @@ func (l *List) Prune(ctx context.Context, age time.Duration) error {
 	if err := l.db.ForgetHistory(ctx, cutoff); err != nil {
 		return err
 	}
-	upTo := l.db.SpentCheckpoints(cutoff)
+	upTo := l.db.Timeline().Spent(cutoff)
 	if upTo == 0 {
 		return nil
 	}

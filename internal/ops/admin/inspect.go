@@ -13,7 +13,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/auth/token"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/model/revocation"
-	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/storage/timeline"
 )
 
 // Inspection is what a token says, and what the store makes of it.
@@ -87,7 +87,7 @@ func whyClosed(err error, text string) string {
 	return "the text is not a token, or not all of one"
 }
 
-func inWords(c format.Claims, timeline *state.Timeline) *Claims {
+func inWords(c format.Claims, times *timeline.Timeline) *Claims {
 	scopes := map[format.ScopeKind]string{format.Unscoped: "none", format.Project: "project ", format.Domain: "domain ", format.System: "system"}
 	origins := map[format.OriginKind]string{
 		format.Trust: "trust ", format.OAuth1: "OAuth1 access token ", format.ApplicationCredential: "application credential ",
@@ -95,7 +95,7 @@ func inWords(c format.Claims, timeline *state.Timeline) *Claims {
 	}
 	return &Claims{
 		c.UserID, scopes[c.Scope.Kind] + c.Scope.ID, origins[c.Origin.Kind] + c.Origin.ID, slices.Collect(c.Methods.Names()),
-		time.UnixMicro(timeline.Time(c.IssuedAt)).UTC(), time.UnixMicro(c.ExpiresAt).UTC(), c.AuditID.String(), c.Chain().String(),
+		time.UnixMicro(times.Time(c.IssuedAt)).UTC(), time.UnixMicro(c.ExpiresAt).UTC(), c.AuditID.String(), c.Chain().String(),
 	}
 }
 

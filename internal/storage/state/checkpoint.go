@@ -6,7 +6,12 @@ import (
 	"slices"
 	"strconv"
 	"time"
+
+	"github.com/quoin-identity/quoin/internal/storage/store"
+	"github.com/quoin-identity/quoin/internal/storage/timeline"
 )
+
+const second = int64(time.Second / time.Microsecond)
 
 // How far the counter may be ahead of the clock before stamps stop being taken for times. Nodes
 // that share a store have clocks that differ, and reserve times in advance.
@@ -15,31 +20,43 @@ const (
 	toleranceShared = 10 * time.Second
 )
 
-var checkpoints = NewGuestLog[checkpoint]("checkpoint")
+var checkpoints = NewGuestLog[timeline.Checkpoint]("checkpoint")
 
-func (c *checkpoint) key() string { return fmt.Sprintf("%016x", c.From) }
+func checkpointKey(c timeline.Checkpoint) string { return fmt.Sprintf("%016x", c.From) }
 
 func (db *DB) followCheckpoints() {
-	db.timeline.Store(&Timeline{})
-	db.Watch(checkpoints.Watch(func(c *checkpoint) error {
+	db.timeline.Store(&timeline.Timeline{})
+	db.Watch(checkpoints.Watch(func(c *timeline.Checkpoint) error {
 		db.AdvanceCounter(c.From)
-		db.changeTimeline(func(t *Timeline) *Timeline { return t.with(*c) })
+		db.changeTimeline(func(t *timeline.Timeline) *timeline.Timeline { return t.With(*c) })
 		return nil
 	}), checkpoints.WatchDeletes(func(key string) error {
 		from, err := strconv.ParseInt(key, 16, 64)
-		db.changeTimeline(func(t *Timeline) *Timeline { return t.after(from) })
+		db.changeTimeline(func(t *timeline.Timeline) *timeline.Timeline { return t.After(from) })
 		return err
 	}))
 }
 
-func (db *DB) changeTimeline(change func(*Timeline) *Timeline) {
+func (db *DB) changeTimeline(change func(*timeline.Timeline) *timeline.Timeline) {
 	db.mu.Lock()
 	defer db.mu.Unlock()
 	db.timeline.Store(change(db.Timeline()))
 }
 
 // Timeline returns what the stamps so far mean as times.
-func (db *DB) Timeline() *Timeline { return db.timeline.Load() }
+func (db *DB) Timeline() *timeline.Timeline { return db.timeline.Load() }
+
+// StoredTimeline is [DB.Timeline] for a store that need not have been loaded.
+func StoredTimeline(ctx context.Context, s store.Store) (*timeline.Timeline, error) {
+	t := &timeline.Timeline{}
+	for c, err := range checkpoints.In(ctx, s, "") {
+		if err != nil {
+			return nil, err
+		}
+		t = t.With(*c)
+	}
+	return t, nil
+}
 
 // CounterLead returns how far the counter of stamps is ahead of the clock, or zero.
 func (db *DB) CounterLead() time.Duration {
@@ -71,7 +88,7 @@ func (db *DB) tolerance() int64 {
 }
 
 // checkpointDue reports whether the last checkpoint would give the next stamp a wrong time.
-func (db *DB) checkpointDue(last checkpoint, now int64) bool {
+func (db *DB) checkpointDue(last timeline.Checkpoint, now int64) bool {
 	if last.Second != 0 && now >= last.Second+second {
 		return true
 	}
@@ -90,28 +107,28 @@ func (db *DB) checkpointDue(last checkpoint, now int64) bool {
 // Checkpoint stages what the next stamps need to mean the present time, which is nothing unless
 // the clock has been set back.
 func (tx *Tx) Checkpoint() error {
-	last, now := tx.db.Timeline().last(), tx.Now().UnixMicro()
+	last, now := tx.db.Timeline().Last(), tx.Now().UnixMicro()
 	for staged := range checkpoints.Staged(tx) {
 		last = *staged
 	}
 	if !tx.db.checkpointDue(last, now) {
 		return nil
 	}
-	next := &checkpoint{From: tx.RevocationTime()}
+	next := &timeline.Checkpoint{From: tx.RevocationTime()}
 	if next.From-tx.Now().UnixMicro() > tx.db.tolerance() {
 		next.Second = now - now%second
 	}
-	return checkpoints.Append(tx, next.key(), next)
+	return checkpoints.Append(tx, checkpointKey(*next), next)
 }
 
 // Checkpoint commits [Tx.Checkpoint] if it has something to do, and the store takes writes.
 func (db *DB) Checkpoint(ctx context.Context) error {
 	now, before := db.Now().UnixMicro(), db.Timeline()
-	if !db.checkpointDue(before.last(), now) || !db.takesWrites() {
+	if !db.checkpointDue(before.Last(), now) || !db.takesWrites() {
 		return nil
 	}
 	err := db.Update(ctx, (*Tx).Checkpoint)
-	if db.Timeline().stepBack != before.stepBack {
+	if db.Timeline().LastStep() != before.LastStep() {
 		db.stamps.steppedBackAt.Store(now)
 	}
 	return err
@@ -123,27 +140,12 @@ func (db *DB) takesWrites() bool { return db.Writable() == nil }
 // refuse it, and the upkeep reports a store that fails.
 func (db *DB) checkpointForLogin(ctx context.Context) { _ = db.Checkpoint(ctx) }
 
-// SpentCheckpoints returns a stamp up to which [DB.DropCheckpoints] can drop them, if no stamp
-// before another needs its time any more. It returns zero if there are none to drop.
-func (db *DB) SpentCheckpoints(before int64) int64 {
-	t := db.Timeline()
-	n := t.count(before)
-	switch {
-	case n > 0 && t.points[n-1].Second == 0:
-		return t.points[n-1].From
-	case n > 1:
-		return t.points[n-1].From - 1
-	}
-	return 0
-}
-
 // DropCheckpoints deletes the checkpoints up to a stamp.
 func (db *DB) DropCheckpoints(ctx context.Context, upTo int64) error {
-	t := db.Timeline()
-	for some := range slices.Chunk(t.points[:t.count(upTo)], 500) {
+	for some := range slices.Chunk(db.Timeline().UpTo(upTo), 500) {
 		err := db.Update(ctx, func(tx *Tx) error {
 			for _, c := range some {
-				if err := checkpoints.Drop(tx, c.key()); err != nil {
+				if err := checkpoints.Drop(tx, checkpointKey(c)); err != nil {
 					return err
 				}
 			}
@@ -154,6 +156,6 @@ func (db *DB) DropCheckpoints(ctx context.Context, upTo int64) error {
 		}
 	}
 	// A node that has reloaded may hold some that another has dropped, and gets no word of those.
-	db.changeTimeline(func(t *Timeline) *Timeline { return t.after(upTo) })
+	db.changeTimeline(func(t *timeline.Timeline) *timeline.Timeline { return t.After(upTo) })
 	return nil
 }

@@ -7,7 +7,7 @@ import (
 
 // stamps hands out Unix microseconds that strictly increase, and follow the
 // wall clock whenever it is ahead of them. Revocation compares stamps. What a
-// stamp means as a time is for the [Timeline] to say.
+// stamp means as a time is for the [DB.Timeline] to say.
 type stamps struct {
 	last atomic.Int64
 	// revoking is the group of transactions, not yet applied, that has revoked

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/internal/storage/store"
+	"github.com/quoin-identity/quoin/internal/storage/timeline"
 )
 
 // The store's format version stands under formatKey, from its first commit.
@@ -23,11 +24,10 @@ type DB struct {
 	// Now is the wall clock.
 	Now func() time.Time
 
-	store         store.Store
-	watchers      map[*table][]Watcher
-	amendments    map[*table]func(any) any
-	onReload      []func()
-	hasOlderPeers func(context.Context) bool
+	store      store.Store
+	watchers   map[*table][]Watcher
+	amendments map[*table]func(any) any
+	onReload   []func()
 	// checker is nil unless the store is shared.
 	checker *checker
 	current atomic.Pointer[Snapshot]
@@ -36,7 +36,7 @@ type DB struct {
 	changes    changes
 	stamps     stamps
 	ceiling    ceiling
-	timeline   atomic.Pointer[Timeline]
+	timeline   atomic.Pointer[timeline.Timeline]
 
 	// mu guards copying the current rows, replacing the timeline, and applied, which is closed and
 	// replaced whenever a batch has been applied.

@@ -1,7 +1,6 @@
 package state
 
 import (
-	"context"
 	"fmt"
 	"strings"
 
@@ -36,18 +35,6 @@ func NewGuestLog[T any](name string) *Log[T] {
 	l := NewLog[T](name)
 	l.lodge()
 	return l
-}
-
-// AskAboutPeers sets how [Tx.HasOlderPeers] finds out. Call it before [DB.Start].
-func (db *DB) AskAboutPeers(hasOlder func(context.Context) bool) { db.hasOlderPeers = hasOlder }
-
-// HasOlderPeers reports whether a server that reads no guests may be sharing the store. The first
-// call in a transaction may wait for the store.
-func (tx *Tx) HasOlderPeers() bool {
-	if tx.olderPeers == nil {
-		tx.olderPeers = new(tx.db.hasOlderPeers != nil && tx.db.hasOlderPeers(tx.db.running))
-	}
-	return *tx.olderPeers
 }
 
 func (t *table) lodge() {

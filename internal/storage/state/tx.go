@@ -28,12 +28,13 @@ type Tx struct {
 	appended []*row
 	// ran is the hooks of [BeforeChange] that have had their turn.
 	ran []*hook
-	// olderPeers is nil until it is asked for.
-	olderPeers *bool
 }
 
 // Now returns the wall clock's time.
 func (tx *Tx) Now() time.Time { return tx.db.Now() }
+
+// Shared reports whether other nodes write to the store too.
+func (tx *Tx) Shared() bool { return tx.db.checker != nil }
 
 func (tx *Tx) stage(r *row) error {
 	if h := r.table.beforeChange; h != nil && !slices.Contains(tx.ran, h) {

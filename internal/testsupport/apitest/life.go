@@ -1,10 +1,12 @@
 package apitest
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"time"
 
+	"github.com/quoin-identity/quoin/internal/node/datadir"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/storage/store"
 )
@@ -22,12 +24,22 @@ func (c *Cloud) Restart(downFor time.Duration) {
 	c.open()
 }
 
-// Crash is [Cloud.Restart] from the directory as it was while the cloud was running.
+// Crash is [Cloud.Restart] from what was durable while the cloud was running. Badger's files may be
+// changing, so its records are copied instead.
 func (c *Cloud) Crash(downFor time.Duration) {
 	c.T.Helper()
-	copied := filepath.Join(c.T.TempDir(), "data")
-	c.check(os.CopyFS(copied, os.DirFS(c.setup.Engine.DataDir)))
-	c.setup.Engine.DataDir = copied
+	ctx, copied := c.T.Context(), datadir.Dir{Path: filepath.Join(c.T.TempDir(), "data")}
+	s, err := copied.OpenStore(ctx, c.Node.Log)
+	c.check(err)
+	loader := store.NewLoader(s)
+	_, err = c.Node.DB.Store().Scan(ctx, store.Range{}, func(key string, value []byte) error { return loader.Add(ctx, key, value) })
+	c.check(errors.Join(err, loader.Flush(ctx), s.Close()))
+	for _, name := range []string{"master.key", "store/ISSUED"} {
+		content, err := os.ReadFile(filepath.Join(c.setup.Engine.DataDir, name))
+		c.check(err)
+		c.check(os.WriteFile(filepath.Join(copied.Path, name), content, 0o600))
+	}
+	c.setup.Engine.DataDir = copied.Path
 	c.Restart(downFor)
 }
 
