@@ -29,6 +29,10 @@ func (q question) fact(key string) (Value, bool) {
 	return value, ok
 }
 
+// takesForNone reports whether a value equals both null and the word None. Python compares
+// values as it prints them, and under a "not" anything stricter would let more callers in.
+func (q question) takesForNone(value Value) bool { return q.negated && value.Text == None.Text }
+
 // check is a compiled rule, or a part of one.
 type check interface {
 	holds(question) bool
@@ -73,7 +77,7 @@ type roleCheck struct{ role pattern }
 func (c *roleCheck) holds(q question) bool {
 	role, ok := c.role.fill(q)
 	switch {
-	case !ok || role.Null:
+	case !ok || (role.Null && !q.negated):
 		return false
 	case role.Spelling == Ambiguous:
 		return true
@@ -91,8 +95,8 @@ type literalCheck struct {
 
 func (c *literalCheck) holds(q question) bool {
 	value, ok := c.match.fill(q)
-	if ok && value.Null { // which Python prints as None, so that 'None' matches it too
-		return c.literal.Text == None.Text
+	if ok && (value.Null || q.takesForNone(value)) && c.literal.Text == None.Text { // as Python prints null
+		return true
 	}
 	return ok && value.Matches(c.literal)
 }
@@ -105,7 +109,10 @@ type callerCheck struct {
 
 func (c *callerCheck) holds(q question) bool {
 	value, ok := c.match.fill(q)
-	// A null fact never matches: that two things both lack a domain does not put
+	if ok && q.takesForNone(value) {
+		return q.caller.Has(c.attribute, None) || q.caller.Has(c.attribute, Value{Text: None.Text, Spelling: value.Spelling})
+	}
+	// A null fact lets nobody in: that two things both lack a domain does not put
 	// them in the same one.
 	return ok && (!value.Null || len(c.match) == 1) && q.caller.Has(c.attribute, value)
 }
@@ -136,7 +143,7 @@ func (p pattern) fill(q question) (Value, bool) {
 	for i, part := range p {
 		if i%2 == 1 {
 			fact, ok := q.fact(part)
-			if !ok || fact.Null {
+			if !ok || (fact.Null && !q.negated) {
 				return Value{}, false
 			}
 			part = fact.Text

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+	"unicode"
 
 	"go.yaml.in/yaml/v3"
 	"golang.org/x/text/unicode/norm"
@@ -47,6 +48,10 @@ func Compile(files ...File) (*Policy, error) {
 			if !ok {
 				return nil, fmt.Errorf("%s: line %d: rule %q must be a string, in quotes if it is \"\", \"!\" or \"@\"", file.Path, entry.Line, entry.Key)
 			}
+			if element := notOneCheck(entry.Value); element != nil {
+				return nil, fmt.Errorf("%s: line %d: rule %q has %q in a list, where Keystone reads each element as one check; "+
+					"give each check an element of its own, or write the rule as one string", file.Path, element.Line, entry.Key, element.Value)
+			}
 			if stray := strayCharacter.FindString(entry.Key + " " + text); stray != "" {
 				return nil, fmt.Errorf("%s: line %d: rule %q has the stray character %+q", file.Path, entry.Line, entry.Key, stray)
 			}
@@ -68,12 +73,32 @@ var strayCharacter = regexp.MustCompile(`[^\P{Cc}\s]|[\p{Cf}\p{Pi}\p{Pf}]`)
 // ruleName makes names that look the same equal.
 func ruleName(text string) string { return norm.NFC.String(strings.TrimSpace(text)) }
 
+// notOneCheck returns the first element of a rule's lists that would be read as more than a bare
+// check. To oslo.policy, "role:a or role:b" there asks for a role named "a or role:b".
+func notOneCheck(list *yaml.Node) *yaml.Node {
+	for _, element := range resolved(list).Content {
+		text := resolved(element).Value
+		if strings.ContainsFunc(text, unicode.IsSpace) || strings.HasPrefix(text, "(") || strings.HasSuffix(text, ")") {
+			return &yaml.Node{Line: element.Line, Value: text}
+		}
+		if found := notOneCheck(element); found != nil {
+			return found
+		}
+	}
+	return nil
+}
+
+func resolved(node *yaml.Node) *yaml.Node {
+	if node.Kind == yaml.AliasNode {
+		return node.Alias
+	}
+	return node
+}
+
 // ruleText returns a rule in today's syntax. The oldest syntax is a list of
 // alternatives, each a list of checks that must all hold.
 func ruleText(node *yaml.Node, operator string) (string, bool) {
-	if node.Kind == yaml.AliasNode {
-		node = node.Alias
-	}
+	node = resolved(node)
 	if node.Kind == yaml.ScalarNode {
 		// A bare ! is an empty value with a tag to YAML. Taking it for the empty
 		// rule would allow everyone where the operator meant no one.

@@ -1,6 +1,7 @@
 package policy_test
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -12,14 +13,14 @@ import (
 	"github.com/quoin-identity/quoin/internal/auth/policy"
 )
 
-// facts is a target, and a caller who has the roles a and b.
+// facts is a target, and a caller who has the roles a, b and None.
 type facts struct {
 	scope  format.ScopeKind
 	values map[string]policy.Value
 }
 
 func (f *facts) ScopeKind() format.ScopeKind { return f.scope }
-func (f *facts) HasRole(name string) bool    { return name == "a" || name == "b" }
+func (f *facts) HasRole(name string) bool    { return name == "a" || name == "b" || name == "None" }
 
 func (f *facts) Has(attribute string, value policy.Value) bool {
 	own, ok := f.values[attribute]
@@ -67,13 +68,42 @@ func TestRulesMeanWhatTheyDoInOsloPolicy(t *testing.T) {
 	}
 }
 
+func TestUnderNotValuesAreComparedAsPythonPrintsThem(t *testing.T) {
+	caller := &facts{format.Project, map[string]policy.Value{
+		"domain_id": policy.None, "name": policy.Text("None"), "joined": policy.Text("x-None"), "user_id": policy.Text("u"),
+	}}
+	for check, inPython := range map[string]bool{
+		"domain_id:%(t.null)s": true, "domain_id:%(t.word)s": true, "name:%(t.null)s": true, "name:None": true, "domain_id:None": true,
+		"None:%(t.word)s": true, "None:%(t.null)s": true, "joined:x-%(t.null)s": true, "'x-None':x-%(t.null)s": true, "role:%(t.null)s": true,
+		"user_id:%(t.null)s": false, "domain_id:%(t.user)s": false, "absent:%(t.null)s": false, "'a':%(t.null)s": false, "domain_id:%(t.absent)s": false,
+	} {
+		p, err := load(t, fmt.Sprintf("direct: %q\nhelper: %q\nreferred: not rule:helper", "not "+check, check))
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, rule := range []string{"direct", "referred"} {
+			if p.Allows(rule, caller, known) == inPython {
+				t.Errorf("not %s, %s: want %v", check, rule, !inPython)
+			}
+		}
+	}
+	expectRule(t, "r: not not domain_id:%(t.null)s", false)
+}
+
+func TestAnExpressionInAListIsRefusedWithItsOwnLine(t *testing.T) {
+	_, err := load(t, "x: &both role:a or role:b\nr:\n- [role:a]\n- [*both]\n")
+	if err == nil || !strings.Contains(err.Error(), `line 4: rule "r" has "role:a or role:b"`) {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestAFileMayBeYAMLOrJSONAndUseTheOldListSyntax(t *testing.T) {
 	for file, want := range map[string]bool{
 		"{\n\t\"r\": \"role:a or role:x\\/y\"\n}": true, "\uFEFFr: role:a\r\n": true, "r: >\n  role:c or\n  role:a\n": true,
 		"x: &same role:a\nr: *same": true, "r: '@'\nr: '!'": false, "": false, "# none\n---\n": false,
 		"\u00e9: role:a\nr: rule:e\u0301": true, "r\u00a0: role:a": true,
 		`{"r": []}`: true, `{"r": [[]]}`: false, `{"r": [["role:a", "role:c"]]}`: false, `{"r": [["role:a", "role:c"], ["role:b"]]}`: true,
-		`{"r": ["role:c", "role:a"]}`: true, `{"r": [["role:a or role:b", "role:c"]]}`: false, `{"r": [["role:a", ""]]}`: false,
+		`{"r": ["role:c", "role:a"]}`: true, `{"r": [["role:a", ""]]}`: false,
 	} {
 		expectRule(t, file, want)
 	}
@@ -86,6 +116,7 @@ func TestABrokenFileIsRefusedWithItsLineAndCause(t *testing.T) {
 		`"user_id:%(t.user)"`: "%", `"` + strings.Repeat("not ", 100) + `@"`: "nests",
 		`"not role:a\0"`: "stray", `"not role:\u200ba"`: "stray", `“role:a”`: "stray",
 		`!`: "quotes", ``: "quotes", `true`: "string", `{a: b}`: "string", `[[["@"]]]`: "string", `@`: "", `"unclosed`: "", `*absent`: "absent",
+		`[["role:a or role:b"]]`: "one check", `["@", "not role:c"]`: "one check", `[["@", "(role:a)"]]`: "one check", `[["role:a "]]`: "one check",
 	} {
 		for line, before := range map[int]string{1: "", 2: "fine: role:a\n"} {
 			if _, err := load(t, before+"r: "+rule); err == nil || !strings.Contains(err.Error(), "line "+strconv.Itoa(line)+":") || !strings.Contains(err.Error(), cause) {

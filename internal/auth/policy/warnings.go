@@ -2,6 +2,7 @@ package policy
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 )
@@ -76,33 +77,36 @@ func (p *Policy) unusedProblems(r *rule) []string {
 	return nil
 }
 
-// keysOfAny returns the keys that any of some rules sees, or with no rules, that any rule does.
-func keysOfAny(rules []*rule) keySet {
-	all := keySet{}
-	for _, r := range rules {
-		all = append(all, r.keys...)
-	}
-	if rules == nil {
-		for _, keys := range keysOf {
-			all = append(all, keys...)
-		}
-	}
-	slices.Sort(all)
-	return slices.Compact(all)
+// keySets is the keys of several rules.
+type keySets []keySet
+
+func (sets keySets) supplies(key string) bool {
+	return slices.ContainsFunc(sets, func(s keySet) bool { return s.supplies(key) })
 }
 
-func missingKeys(atom check, keys keySet) []string {
-	return slices.DeleteFunc(patternOf(atom).keys(), keys.has)
+// keysOfAny returns the keys of some rules, or with no rules, those of all.
+func keysOfAny(rules []*rule) (sets keySets) {
+	if rules == nil {
+		return slices.Collect(maps.Values(keysOf))
+	}
+	for _, r := range rules {
+		sets = append(sets, r.keys)
+	}
+	return sets
+}
+
+func missingKeys(atom check, keys keySets) []string {
+	return slices.DeleteFunc(patternOf(atom).keys(), keys.supplies)
 }
 
 // lostKeys returns the keys that a helper has from other rules, and lacks here. A helper may
 // serve several kinds of call with a part for each, so this is only a mistake if the helper
 // can't hold here at all, or if a "not" turns the missing key into a pass.
-func lostKeys(use *ruleCheck, negated bool, keys keySet, users map[*rule][]*rule) (lost []string) {
+func lostKeys(use *ruleCheck, negated bool, keys keySets, users map[*rule][]*rule) (lost []string) {
 	neverHolds := !canHold(use, keys, map[*rule]bool{})
 	eachAtomWithin(use.rule, negated, func(owner *rule, atom check, negated bool) {
 		for _, key := range missingKeys(atom, keys) {
-			warnedThere := owner.isOperators() && !keysOfAny(users[owner]).has(key)
+			warnedThere := owner.isOperators() && !keysOfAny(users[owner]).supplies(key)
 			if (neverHolds || (negated && !isNullTest(atom))) && !warnedThere {
 				lost = append(lost, key)
 			}
@@ -118,7 +122,7 @@ func isNullTest(atom check) bool {
 }
 
 // canHold is false for a check that fails for every caller, for lack of keys.
-func canHold(c check, keys keySet, known map[*rule]bool) bool {
+func canHold(c check, keys keySets, known map[*rule]bool) bool {
 	switch c := c.(type) {
 	case *junction:
 		for _, part := range c.parts {
@@ -144,7 +148,7 @@ func effect(negated bool) string {
 }
 
 // keyAdvice names the keys that have taken the place of one from an older release.
-func keyAdvice(key string, keys keySet) string {
+func keyAdvice(key string, keys keySets) string {
 	prefixes := []string{"filter_attr.", "target.", "request_body.", ""}
 	bare := key
 	for _, prefix := range prefixes {
@@ -152,7 +156,7 @@ func keyAdvice(key string, keys keySet) string {
 	}
 	var successors []string
 	for _, prefix := range prefixes {
-		if keys.has(prefix + bare) {
+		if keys.supplies(prefix + bare) {
 			successors = append(successors, "%("+prefix+bare+")s")
 		}
 	}
