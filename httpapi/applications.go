@@ -79,34 +79,31 @@ func ofUser[T any](col *collection[T], byUser *state.Index[T]) crud {
 	for _, one := range []*route{&r.list, &r.create, &r.get, &r.remove} {
 		one.path = userPath + strings.TrimPrefix(one.path, "/v3")
 	}
-	r.list.aim, r.create.aim = nil, nil
+	r.list.buildTarget = nil
+	r.create.buildTarget, r.create.handle = nil, nil // each kind is made in a way of its own
 	r.list.handle = func(c *call) (*reply, error) { return col.listOf(c, byUser.All(c.view, c.params["user_id"])) }
 	return r
 }
 
-func applicationRoutes() []route {
+func (api *delegateAPI) applicationRoutes() []route {
 	a, r := ofUser(applications, delegation.ApplicationCredentialsByUser), ofUser(accessRules, delegation.RulesByUser)
-	a.create.handle, a.get.aim, a.remove.aim = createApplication, aimAtOwner, aimAtOwner
+	a.create.handle, a.get.buildTarget, a.remove.buildTarget = api.createApplication, buildOwnerTarget, buildOwnerTarget
 	r.list.handle = listAccessRules
 	return slices.Concat(
-		admitting(viaApplication, []route{a.list, a.get, r.list, r.get}),
-		admitting(viaUnrestrictedApplication, []route{a.create, a.remove, r.remove}),
+		allowing(viaApplication, []route{a.list, a.get, r.list, r.get}),
+		allowing(viaUnrestrictedApplication, []route{a.create, a.remove, r.remove}),
 	)
 }
 
 // listAccessRules pages in the order of the rules' making, which is not always that of their ids.
 func listAccessRules(c *call) (*reply, error) {
-	asked, err := accessRules.conditions(c)
-	if err != nil {
-		return nil, err
-	}
 	rules := delegation.RulesInOrder(c.view, c.params["user_id"])
 	marker := slices.IndexFunc(rules, func(r *delegation.AccessRule) bool { return r.ID == c.query.Get("marker") })
-	return accessRules.page(c, slices.Values(rules[marker+1:]), asked)
+	return accessRules.listRest(c, slices.Values(rules[marker+1:]))
 }
 
-// aimAtOwner shows the rule the credential's real owner, whoever the path names.
-func aimAtOwner(c *call) error {
+// buildOwnerTarget shows the rule the credential's real owner, whoever the path names.
+func buildOwnerTarget(c *call) error {
 	if a := applications.at(c); a != nil {
 		c.params["user_id"] = a.UserID
 		c.target.set("user_id", a.UserID)
@@ -163,7 +160,7 @@ func readApplication(c *call, in *jsonbody.Object) (a delegation.ApplicationCred
 	return a, secret, in.Err()
 }
 
-func createApplication(c *call) (*reply, error) {
+func (api *delegateAPI) createApplication(c *call) (*reply, error) {
 	if c.params["user_id"] != c.caller.User.ID { // whatever the policy says
 		return nil, fault.Refused("create an application credential for another user")
 	}
@@ -193,7 +190,7 @@ func createApplication(c *call) (*reply, error) {
 		within := *c
 		within.view = tx
 		shown = applications.show(&within, a)
-		return c.checkQuota(tx, a.UserID)
+		return api.quota.Check(tx, a.UserID)
 	})
 	if err != nil {
 		return nil, err

@@ -17,13 +17,13 @@ const inheritedKey = "scope.OS-INHERIT:inherited_to"
 func assignmentRoutes() []route {
 	return []route{{
 		method: http.MethodGet, path: "/v3/role_assignments", rule: "identity:list_role_assignments", rel: "role_assignments",
-		aim: aimAtAssignments, handle: listAssignments,
+		buildTarget: buildAssignmentsTarget, handle: listAssignments,
 	}}
 }
 
-func aimAtAssignments(c *call) error {
+func buildAssignmentsTarget(c *call) error {
 	if !c.flag("include_subtree") {
-		c.aimAtOwnDomain()
+		c.confineToOwnDomain()
 		return nil
 	}
 	c.rule = "identity:list_role_assignments_for_tree"
@@ -78,7 +78,7 @@ const maxAssignments = 500_000
 
 func listAssignments(c *call) (*reply, error) {
 	q, err := readAssignmentQuery(c)
-	limit, limitErr := c.pageLimit()
+	limit, limitErr := pageLimit(c)
 	if err = cmp.Or(err, limitErr); err != nil {
 		return nil, err
 	}
@@ -108,7 +108,7 @@ func listAssignments(c *call) (*reply, error) {
 	for i, e := range page {
 		shown[i] = showAssignment(c, e, names)
 	}
-	return ok(c.pageBody("role_assignments", shown, next))
+	return ok(pageBody(c, "role_assignments", shown, next))
 }
 
 func scopeDomain(c *call, scope format.Scope) string {
@@ -179,4 +179,8 @@ func showAssignment(c *call, e assignment.Entry, names bool) (view assignmentVie
 		view.Links.PriorRole = c.url(implications.path, e.PriorID, e.RoleID)
 	}
 	return view
+}
+
+type wholeSystem struct {
+	All bool `json:"all"`
 }

@@ -14,9 +14,8 @@ import (
 // client returns the address of the peer or, from a trusted proxy, that of the last
 // hop which is not one.
 func (c *call) client() netip.Addr {
-	peer, _ := netip.ParseAddrPort(c.request.RemoteAddr) // an embedder's listener may have none
-	address := peer.Addr().Unmap()
-	for hops := strings.Join(c.request.Header.Values("X-Forwarded-For"), ","); hops != "" && c.trusts(address); {
+	address := c.peer()
+	for hops := strings.Join(c.request.Header.Values("X-Forwarded-For"), ","); hops != "" && c.shared.trusts(address); {
 		comma := strings.LastIndexByte(hops, ',')
 		hop := strings.TrimSpace(hops[comma+1:])
 		next, err := netip.ParseAddr(hop)
@@ -43,7 +42,7 @@ func (t tooSoon) Unwrap() error { return t.error }
 // wrong too often. Counting by both keeps a proxy's other users, and the account's other
 // clients, out of it.
 func (c *call) attempt(accounts []string, try func(context.Context) error) error {
-	if c.failures == nil || len(accounts) == 0 {
+	if c.shared.failures == nil || len(accounts) == 0 {
 		return try(c.ctx())
 	}
 	address := c.client()
@@ -51,7 +50,7 @@ func (c *call) attempt(accounts []string, try func(context.Context) error) error
 		address = netip.PrefixFrom(address, 64).Masked().Addr()
 	}
 	client := address.As16()
-	ctx := login.WithHiddenCount(c.ctx(), c.failures.Twin(), string(client[:]))
+	ctx := login.WithHiddenCount(c.ctx(), c.shared.failures.Twin(), string(client[:]))
 	return c.countOpenly(string(client[:]), accounts, func() error { return try(ctx) })
 }
 
@@ -61,7 +60,7 @@ func (c *call) countOpenly(client string, accounts []string, try func() error) (
 		return try()
 	}
 	key := client + accounts[0]
-	wait, err := c.failures.Begin(c.ctx(), key, c.node.DB.Now)
+	wait, err := c.shared.failures.Begin(c.ctx(), key, c.node.DB.Now)
 	if err != nil {
 		return login.TooManyUnderWay(err)
 	}
@@ -69,7 +68,7 @@ func (c *call) countOpenly(client string, accounts []string, try func() error) (
 		seconds := int(math.Ceil(wait.Seconds()))
 		return tooSoon{fault.TooMany.Errorf("There have been too many failed logins. Try again in %d s.", seconds), seconds}
 	}
-	defer func() { c.failures.End(key, c.node.DB.Now(), errors.Is(err, login.ErrWrongSecret)) }()
+	defer func() { c.shared.failures.End(key, c.node.DB.Now(), errors.Is(err, login.ErrWrongSecret)) }()
 	return c.countOpenly(client, accounts[1:], try)
 }
 

@@ -72,7 +72,7 @@ func outcome(status int) (string, *audit.Reason) {
 }
 
 func (c *call) auditLogin(req login.Request, result *login.Result, err error) {
-	if c.audit == nil {
+	if c.shared.audit == nil {
 		return
 	}
 	e := audit.Event{Action: audit.Authenticate, Outcome: audit.Success}
@@ -90,19 +90,19 @@ func (c *call) auditLogin(req login.Request, result *login.Result, err error) {
 		}
 	}
 	e.TargetID = e.Initiator.UserID
-	c.audit.Write(e)
+	c.shared.audit.Write(e)
 }
 
 // auditProvisioning records what a mapping has changed for a user.
 func (c *call) auditProvisioning(providerID string, who federation.Login) {
-	for i := 0; c.audit != nil && i < len(who.Changes); i++ {
+	for i := 0; c.shared.audit != nil && i < len(who.Changes); i++ {
 		change := who.Changes[i]
 		e := audit.Event{Action: change.Action, Outcome: audit.Success, Initiator: c.initiator(&token.Token{}), TargetID: change.ID}
 		e.Initiator.UserID, e.Details = who.UserID, map[string]string{"idp_id": providerID, "user_id": who.UserID}
 		if change.ProjectID != "" {
 			e.Details["project_id"] = change.ProjectID
 		}
-		c.audit.Write(e)
+		c.shared.audit.Write(e)
 	}
 }
 
@@ -124,7 +124,7 @@ func (c *call) forgetChanges() { c.changes = nil }
 
 // auditChange records a change, or one that a known caller was refused.
 func (c *call) auditChange(status int, body []byte) {
-	if c.audit == nil || c.route == nil {
+	if c.shared.audit == nil || c.route == nil {
 		return
 	}
 	action, caller := c.route.auditAction(), c.actor()
@@ -146,7 +146,7 @@ func (c *call) auditChange(status int, body []byte) {
 		e.Action, e.TargetID = one.action, one.targetID
 		e.Details = map[string]string{"route": c.route.method + " " + c.route.path}
 		maps.Copy(e.Details, one.ids)
-		c.audit.Write(e)
+		c.shared.audit.Write(e)
 	}
 }
 
@@ -158,12 +158,12 @@ func (c *call) routeChanges(action string, body []byte) (changes []change) {
 			ids[name] = fault.Clip(value)
 		}
 	}
-	if q, ok := c.draft.(*validationRequest); ok && q.subject.Authorization != nil {
+	if q := c.validation; q != nil && q.subject.Authorization != nil {
 		ids["user_id"] = q.subject.User.ID
 		return []change{{action, q.subject.AuditID.String(), ids}}
 	}
-	if c.route.path == eventsPath {
-		maps.Copy(ids, criteriaIDs(body))
+	if c.route.auditIDs != nil {
+		maps.Copy(ids, c.route.auditIDs(body))
 	}
 	verb, kind, _ := strings.Cut(action, ".")
 	if verb == "created" && c.route.method == http.MethodPost && c.made == "" {
@@ -182,23 +182,10 @@ func (c *call) routeChanges(action string, body []byte) (changes []change) {
 var targetParams = map[string]string{"role_assignment": "role_id", "domain_config": "domain_id"}
 
 func (r *route) lastParameter() (last string) {
-	for segment := range strings.SplitSeq(r.path, "/") {
-		if name, ok := parameter(segment); ok {
-			last = name
-		}
+	for name := range r.parameterNames() {
+		last = name
 	}
 	return last
-}
-
-// criteriaIDs returns the ids by which a new revocation event matches tokens.
-func criteriaIDs(body []byte) map[string]string {
-	ids := map[string]string{}
-	for key, value := range gjson.GetBytes(body, "event").Map() {
-		if strings.HasSuffix(key, "_id") {
-			ids[key] = value.Str
-		}
-	}
-	return ids
 }
 
 // createdIDs returns the id of each record in a reply.

@@ -1,7 +1,6 @@
 package httpapi
 
 import (
-	"bytes"
 	"net/http"
 	"net/url"
 	"time"
@@ -11,25 +10,25 @@ import (
 	"github.com/quoin-identity/quoin/internal/socket"
 )
 
-// bridge passes a request from the listener to [API.ServeHTTP]. The listener
+// adapt passes a request from the listener to the pipeline. The listener
 // reuses its buffers, so every string is a copy: an id that aliased one would
 // change in memory with the next request.
-func (a *API) bridge(from *fasthttp.RequestCtx) {
+func (s *fastServer) adapt(from *fasthttp.RequestCtx) {
 	target, err := url.ParseRequestURI(string(from.RequestURI()))
 	if err != nil {
-		a.refuse(from, err)
+		s.refuse(from, err)
 		return
 	}
 	ctx := &lazyDeadline{at: time.Now().Add(requestTimeout)}
 	defer ctx.end()
-	body := &bridgedBody{content: from.Request.Body()}
+	body := &bufferedBody{content: from.Request.Body()}
 	body.Reset(body.content)
 	request := http.Request{
 		Method: string(from.Method()), URL: target, Proto: "HTTP/1.1", ProtoMajor: 1, ProtoMinor: 1,
 		Host: string(from.Request.Header.Host()), RemoteAddr: socket.Peer(from.Conn()), TLS: socket.TLS(from.Conn()),
 		Header: copyHeader(&from.Request.Header), Body: body, ContentLength: int64(len(body.content)),
 	}
-	a.ServeHTTP(&bridgeWriter{&from.Response, http.Header{}}, request.WithContext(ctx))
+	s.pipeline.ServeHTTP(&adapterWriter{&from.Response, http.Header{}}, request.WithContext(ctx))
 }
 
 // copyHeader makes all the names and values parts of one string.
@@ -51,25 +50,16 @@ func copyHeader(from *fasthttp.RequestHeader) http.Header {
 	return header
 }
 
-// bridgedBody is a body that the listener has read. Its content lasts only as long
-// as the request.
-type bridgedBody struct {
-	bytes.Reader
-	content []byte
-}
-
-func (*bridgedBody) Close() error { return nil }
-
-// bridgeWriter is an [http.ResponseWriter] for a handler that always calls
+// adapterWriter is an [http.ResponseWriter] for a handler that always calls
 // WriteHeader, once.
-type bridgeWriter struct {
+type adapterWriter struct {
 	to     *fasthttp.Response
 	header http.Header
 }
 
-func (w *bridgeWriter) Header() http.Header { return w.header }
+func (w *adapterWriter) Header() http.Header { return w.header }
 
-func (w *bridgeWriter) WriteHeader(status int) {
+func (w *adapterWriter) WriteHeader(status int) {
 	to := &w.to.Header
 	if date := w.header.Get("Date"); date == "" {
 		to.Reset() // which brings back the automatic Date
@@ -89,7 +79,7 @@ func (w *bridgeWriter) WriteHeader(status int) {
 	}
 }
 
-func (w *bridgeWriter) Write(body []byte) (int, error) {
+func (w *adapterWriter) Write(body []byte) (int, error) {
 	w.to.AppendBody(body)
 	return len(body), nil
 }

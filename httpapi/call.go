@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -8,13 +9,17 @@ import (
 	"maps"
 	"mime"
 	"net/http"
+	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
 	"unicode/utf8"
 
+	"github.com/quoin-identity/quoin/internal/auth/policy"
 	"github.com/quoin-identity/quoin/internal/auth/token"
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/model/resource"
+	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 	"github.com/quoin-identity/quoin/internal/text/weburl"
@@ -22,7 +27,8 @@ import (
 
 // call is one request on its way through the API.
 type call struct {
-	*API
+	shared  *pipeline
+	node    *node.Node
 	request *http.Request
 	id      string
 	base    weburl.Base
@@ -37,13 +43,18 @@ type call struct {
 	// view is the state that the call is authorized in and reads from.
 	view   state.View
 	caller token.Token
-	// rule starts as the route's. Its aim may choose a sibling.
+	// rule starts as the route's. Its buildTarget may choose a sibling.
 	rule   string
 	target target
 	// confined says that the call lists only records of the caller's own domain or user.
 	confined bool
-	// draft is what the route's aim or check has prepared for its handler.
-	draft any
+	// pending is the handler of a [prepared] route, with what has been prepared for it.
+	pending func(*call) (*reply, error)
+	// validation is set by a route on which one token asks about another.
+	validation *validationRequest
+	// peerAddress is set by the first use of [call.peer].
+	peerAddress netip.Addr
+	peerParsed  bool
 	// made is the id of what the call has created, if its reply is no JSON record.
 	made string
 	// changes is what the call has changed, where its route and its path don't tell it all.
@@ -94,7 +105,7 @@ func (c *call) findRoute() (*reply, error) {
 	}
 	c.path = string(clean)
 	var found *routeSet
-	if found, c.params = c.router.find(cmp.Or(c.path, "/"), segments); found == nil {
+	if found, c.params = c.shared.router.find(cmp.Or(c.path, "/"), segments); found == nil {
 		return nil, fault.NotFound.Errorf("The resource could not be found.")
 	}
 	if c.route = found.methods[c.request.Method]; c.route != nil {
@@ -153,23 +164,23 @@ func parseQuery(raw string) url.Values {
 	return query
 }
 
-func (a *API) bodyTooLarge() error {
-	return fault.TooLarge.Errorf("The request body is larger than %d bytes.", a.options.MaxBodySize)
+func (p *pipeline) bodyTooLarge() error {
+	return fault.TooLarge.Errorf("The request body is larger than %d bytes.", p.maxBodySize)
 }
 
 func (c *call) readBody() ([]byte, error) {
-	if c.request.ContentLength > int64(c.options.MaxBodySize) {
-		return nil, c.bodyTooLarge()
+	if c.request.ContentLength > int64(c.shared.maxBodySize) {
+		return nil, c.shared.bodyTooLarge()
 	}
 	if c.request.Body == nil {
 		return nil, nil
 	}
-	if body, inMemory := c.request.Body.(*bridgedBody); inMemory {
+	if body, inMemory := c.request.Body.(*bufferedBody); inMemory {
 		return body.content, nil
 	}
-	raw, err := io.ReadAll(http.MaxBytesReader(nil, c.request.Body, int64(c.options.MaxBodySize)))
+	raw, err := io.ReadAll(http.MaxBytesReader(nil, c.request.Body, int64(c.shared.maxBodySize)))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return nil, c.bodyTooLarge()
+		return nil, c.shared.bodyTooLarge()
 	} else if err != nil {
 		return nil, fault.Invalid.Errorf("The request body could not be read.").Because(err)
 	}
@@ -184,3 +195,23 @@ func (c *call) member(key string) *jsonbody.Object {
 	c.body.Require(key)
 	return c.body.Object(key)
 }
+
+// policy returns the rules in force.
+func (c *call) policy() *policy.Policy { return c.shared.policy.Load() }
+
+// homeDomain is the domain of a record that is created without one.
+func (c *call) homeDomain() string {
+	if id := c.caller.DomainID(); id != "" {
+		return id
+	}
+	return resource.DefaultDomainID
+}
+
+// bufferedBody is a body that the listener has read. Its content lasts only as long
+// as the request.
+type bufferedBody struct {
+	bytes.Reader
+	content []byte
+}
+
+func (*bufferedBody) Close() error { return nil }

@@ -3,6 +3,7 @@ package httpapi
 import (
 	"cmp"
 	"net/http"
+	"path"
 
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/storage/state"
@@ -40,9 +41,9 @@ type collection[T any] struct {
 	// read applies a body to a new record, or to a copy of old. It does not change
 	// anything that the copy shares with old.
 	read func(c *call, in *jsonbody.Object, old, record *T)
-	// prepare, if set, does slow work once the call is authorized, and returns a
+	// precompute, if set, does slow work once the call is authorized, and returns a
 	// last change to make to the record in the transaction.
-	prepare func(c *call, in *jsonbody.Object) (func(*T) error, error)
+	precompute func(c *call, in *jsonbody.Object) (func(*T) error, error)
 	// save and remove, if set, replace the table's Put and Delete.
 	save   func(c *call, tx *state.Tx, old, record *T) error
 	remove func(*state.Tx, *T) error
@@ -51,7 +52,7 @@ type collection[T any] struct {
 	echoExtra bool
 }
 
-// declare fills in a collection's defaults, and makes its id a path parameter.
+// declare fills in a collection's defaults.
 func declare[T any](col collection[T]) *collection[T] {
 	if col.get == nil {
 		col.get = col.table.Get
@@ -65,17 +66,18 @@ func declare[T any](col collection[T]) *collection[T] {
 	if col.remove == nil {
 		col.remove = col.table.Delete
 	}
-	pathRecords[col.param()] = col.lookUp
 	return &col
 }
 
-// alias makes a path parameter name one of the collection's records.
-func (col *collection[T]) alias(param string) *collection[T] {
-	pathRecords[param] = col.lookUp
-	return col
+// pathParameter declares the parameter that holds the id of one of the collection's records.
+func (col *collection[T]) pathParameter() pathParameter { return col.alias(col.param()) }
+
+// alias declares another parameter that holds such an id.
+func (col *collection[T]) alias(name string) pathParameter {
+	return pathParameter{name: name, relation: path.Join(col.extension, col.param()), lookUp: col.lookUp}
 }
 
-// lookUp is the collection's [pathRecord].
+// lookUp finds a record for the policy's target, and returns how to show it.
 func (col *collection[T]) lookUp(c *call, v state.View, id string) (show func() any, err error) {
 	record, err := col.get(v, id)
 	if err != nil {
@@ -106,17 +108,15 @@ func (r crud) all(more ...route) []route {
 
 func (col *collection[T]) routes(more ...route) []route { return col.crud().all(more...) }
 
+// crud returns the five usual routes.
 func (col *collection[T]) crud() crud {
-	under := ""
-	if col.extension != "" {
-		under = col.extension + "/"
-	}
-	path := "/v3/" + under + col.plural
-	one := path + "/{" + col.param() + "}"
+	plural, member := path.Join(col.extension, col.plural), path.Join(col.extension, col.member)
+	all := "/v3/" + plural
+	one := all + "/{" + col.param() + "}"
 	return crud{
-		list:   route{method: http.MethodGet, path: path, rule: "identity:list_" + col.plural, rel: under + col.plural, aim: col.aimList, handle: col.list},
-		create: route{method: http.MethodPost, path: path, rule: "identity:create_" + col.member, aim: col.aimCreate, handle: col.create},
-		get:    route{method: http.MethodGet, path: one, rule: "identity:get_" + col.member, rel: under + col.member, handle: col.showOne},
+		list:   prepared(route{method: http.MethodGet, path: all, rule: "identity:list_" + col.plural, rel: plural}, col.confineList, col.list),
+		create: prepared(route{method: http.MethodPost, path: all, rule: "identity:create_" + col.member}, col.readNew, col.create),
+		get:    route{method: http.MethodGet, path: one, rule: "identity:get_" + col.member, rel: member, handle: col.showOne},
 		update: route{method: http.MethodPatch, path: one, rule: "identity:update_" + col.member, handle: col.update},
 		remove: route{method: http.MethodDelete, path: one, rule: "identity:delete_" + col.member, handle: col.delete},
 	}
@@ -145,27 +145,33 @@ type draft[T any] struct {
 	in     *jsonbody.Object
 }
 
-// aimCreate reads the new record. As in Keystone, the rule sees it as it was sent, without
+// readNew reads the new record. As in Keystone, the rule sees it as it was sent, without
 // its defaults, so a domain's manager must name the domain.
-func (col *collection[T]) aimCreate(c *call) error {
+func (col *collection[T]) readNew(c *call) (draft[T], error) {
 	d := draft[T]{col.fresh(c), c.member(col.member)}
 	d.in.NormalizeKeys()
 	d.in.Ignore("id", "links", "extra")
 	col.read(c, d.in, nil, d.record)
-	c.draft, c.target.made, c.target.madeID = d, col.member, col.table.Key(d.record)
-	return d.in.Err()
+	c.target.made, c.target.madeID = col.member, col.table.Key(d.record)
+	return d, d.in.Err()
 }
 
-func (col *collection[T]) create(c *call) (*reply, error) {
-	d := c.draft.(draft[T])
-	record, err := col.write(c, d.in, func(*state.Tx) (old, record *T, err error) { return nil, new(*d.record), nil })
+// insert saves a new record.
+func (col *collection[T]) insert(c *call, d draft[T]) (*T, error) {
+	return col.write(c, d.in, func(*state.Tx) (old, record *T, err error) { return nil, new(*d.record), nil })
+}
+
+// create saves a new record, and answers with it.
+func (col *collection[T]) create(c *call, d draft[T]) (*reply, error) {
+	record, err := col.insert(c, d)
 	if err != nil {
 		return nil, err
 	}
 	return col.one(c, http.StatusCreated, record), nil
 }
 
-func (col *collection[T]) update(c *call) (*reply, error) {
+// patch applies the body to the path's record, and saves it.
+func (col *collection[T]) patch(c *call) (*T, error) {
 	in, id := c.member(col.member), c.params[col.param()]
 	sent := id
 	if in.ID("id", &sent); sent != id && sent != "" {
@@ -175,7 +181,7 @@ func (col *collection[T]) update(c *call) (*reply, error) {
 		in.Fail("", "must have at least one field")
 	}
 	in.Ignore("links", "extra")
-	record, err := col.write(c, in, func(tx *state.Tx) (old, record *T, err error) {
+	return col.write(c, in, func(tx *state.Tx) (old, record *T, err error) {
 		if old, err = col.get(tx, id); err != nil {
 			return nil, nil, err
 		}
@@ -183,6 +189,10 @@ func (col *collection[T]) update(c *call) (*reply, error) {
 		col.read(c, in, old, record)
 		return old, record, in.Err()
 	})
+}
+
+func (col *collection[T]) update(c *call) (*reply, error) {
+	record, err := col.patch(c)
 	if err != nil {
 		return nil, err
 	}
@@ -193,11 +203,11 @@ func (col *collection[T]) update(c *call) (*reply, error) {
 	return &reply{status: http.StatusOK, body: object{col.member: body}, secret: col.secret}, nil
 }
 
-// write prepares, then saves in one transaction the record that edit makes.
+// write precomputes, then saves in one transaction the record that edit makes.
 func (col *collection[T]) write(c *call, in *jsonbody.Object, edit func(*state.Tx) (old, record *T, err error)) (saved *T, err error) {
 	var finish func(*T) error
-	if col.prepare != nil {
-		if finish, err = col.prepare(c, in); err != nil {
+	if col.precompute != nil {
+		if finish, err = col.precompute(c, in); err != nil {
 			return nil, err
 		}
 	}

@@ -55,23 +55,25 @@ func (s sealedCredential) showing(key string) any {
 
 func credentialFacts(c *call, cred *credential.Credential) any { return sealedCredential{c, cred} }
 
-var credentials = declare(collection[credential.Credential]{
-	member: "credential", plural: "credentials", table: credential.Credentials, secret: true,
-	show: func(c *call, cred *credential.Credential) jsonbody.With {
-		return viewCredential(c, cred, &sealedBlob{c.node.Master, cred})
-	},
-	facts: credentialFacts,
-	filters: []filter[credential.Credential]{
-		textFilter("user_id", func(cred *credential.Credential) string { return cred.UserID }, credential.ByUser),
-		textFilter("type", func(cred *credential.Credential) string { return cred.Type }, nil),
-	},
-	confine: readableCredentials,
-	fresh:   func(*call) *credential.Credential { return &credential.Credential{ID: state.NewID()} },
-	read:    readCredential,
-	save:    saveCredential,
-})
+func (api *identityAPI) newCredentials() *collection[credential.Credential] {
+	return declare(collection[credential.Credential]{
+		member: "credential", plural: "credentials", table: credential.Credentials, secret: true,
+		show: func(c *call, cred *credential.Credential) jsonbody.With {
+			return viewCredential(c, cred, &sealedBlob{c.node.Master, cred})
+		},
+		facts: credentialFacts,
+		filters: []filter[credential.Credential]{
+			textFilter("user_id", func(cred *credential.Credential) string { return cred.UserID }, credential.ByUser),
+			textFilter("type", func(cred *credential.Credential) string { return cred.Type }, nil),
+		},
+		confine: readableCredentials,
+		fresh:   func(*call) *credential.Credential { return &credential.Credential{ID: state.NewID()} },
+		read:    readCredential,
+		save:    api.saveCredential,
+	})
+}
 
-func saveCredential(c *call, tx *state.Tx, old, cred *credential.Credential) error {
+func (api *identityAPI) saveCredential(c *call, tx *state.Tx, old, cred *credential.Credential) error {
 	if err := credential.Save(tx, c.node.Master, old, cred); err != nil {
 		return err
 	}
@@ -82,13 +84,13 @@ func saveCredential(c *call, tx *state.Tx, old, cred *credential.Credential) err
 			return err
 		}
 	}
-	return c.checkQuota(tx, cred.UserID)
+	return api.quota.Check(tx, cred.UserID)
 }
 
 // A delegated caller gets an empty list, as from Keystone, and nothing else.
-func credentialRoutes() []route {
-	r := credentials.crud()
-	r.list.admits = viaAny
+func (api *identityAPI) credentialRoutes() []route {
+	r := api.credentials.crud()
+	r.list.allows = viaAny
 	return r.all()
 }
 
@@ -102,7 +104,7 @@ func readableCredentials(c *call) []condition[credential.Credential] {
 		return !c.caller.Delegated() && c.enforce(rule, about("credential", func() any { return credentialFacts(c, cred) })) == nil
 	}}
 	probe := new(ownerProbe)
-	if c.enforce(rule, probe) != nil && !probe.askedMore && c.policy.Load().ComparesOnly(rule, ownerKey, "user_id") {
+	if c.enforce(rule, probe) != nil && !probe.askedMore && c.policy().ComparesOnly(rule, ownerKey, "user_id") {
 		readable.index, readable.value = credential.ByUser, c.caller.User.ID
 	}
 	return []condition[credential.Credential]{readable}

@@ -10,8 +10,8 @@ import (
 	"github.com/quoin-identity/quoin/internal/fault"
 )
 
-// delegates is the kinds of delegated caller that a route admits, which by default
-// is none. No route admits a token from an EC2 key.
+// delegates is the kinds of delegated caller that a route allows, which by default
+// is none. No route allows a token from an EC2 key.
 type delegates uint8
 
 const (
@@ -24,13 +24,13 @@ const (
 	viaAny         = viaTrust | viaOAuth1 | viaApplication
 )
 
-// admitting opens routes to some delegated callers, who must still pass the rule.
+// allowing opens routes to some delegated callers, who must still pass the rule.
 // Open none through which a caller could get or read a secret that outlasts its own
 // delegation.
-func admitting(who delegates, routes ...[]route) []route {
+func allowing(who delegates, routes ...[]route) []route {
 	all := slices.Concat(routes...)
 	for i := range all {
-		all[i].admits |= who
+		all[i].allows |= who
 	}
 	return all
 }
@@ -57,9 +57,9 @@ var (
 	errOutsideRules = fault.Unauthorized(errors.New("the token's access rules do not allow the request"))
 )
 
-// admit is the one place where a delegated caller is refused. As in
+// allowDelegate is the one place where a delegated caller is refused. As in
 // keystonemiddleware, access rules never stop a service from validating tokens.
-func admit(caller *token.Token, who delegates, method, path string) error {
+func allowDelegate(caller *token.Token, who delegates, method, path string) error {
 	switch {
 	case !caller.Delegated():
 		return nil

@@ -11,12 +11,12 @@ import (
 
 // mayShow hides an entry that its directory no longer has, except from a call that deletes it or
 // something of its own.
-func (c *call) mayShow(e identity.Entry) bool {
+func mayShow(c *call, e identity.Entry) bool {
 	return !e.Absent || c.route.method == http.MethodDelete
 }
 
 // consult reads from a domain's directory, if it has one, and moves the call's view past that.
-func (c *call) consult(domainID string, read func(context.Context, string) error) error {
+func consult(c *call, domainID string, read func(context.Context, string) error) error {
 	if !domainconfig.UsesLDAP(c.view, domainID) {
 		return nil
 	}
@@ -27,8 +27,8 @@ func (c *call) consult(domainID string, read func(context.Context, string) error
 
 // consultForList reads what a list that is confined to one domain will show. Its later pages
 // rest on the first one's reading.
-func (c *call) consultForList(named func(ctx context.Context, domainID, name string) error) error {
-	return c.consult(cmp.Or(c.caller.DomainID(), c.query.Get("domain_id")), func(ctx context.Context, domainID string) error {
+func consultForList(c *call, named func(ctx context.Context, domainID, name string) error) error {
+	return consult(c, cmp.Or(c.caller.DomainID(), c.query.Get("domain_id")), func(ctx context.Context, domainID string) error {
 		switch name := c.query.Get("name"); {
 		case name != "" && isText(name):
 			return named(ctx, domainID, name)
@@ -40,22 +40,22 @@ func (c *call) consultForList(named func(ctx context.Context, domainID, name str
 }
 
 // consultForUser reads the path's user, with that user's groups.
-func (c *call) consultForUser() error {
+func consultForUser(c *call) error {
 	u := identity.Users.Find(c.view, c.params["user_id"])
 	if u.LocalID == "" {
 		return nil
 	}
-	err := c.consult(u.DomainID, func(ctx context.Context, _ string) error { return c.node.Logins.Directories.ReadUser(ctx, u) })
+	err := consult(c, u.DomainID, func(ctx context.Context, _ string) error { return c.node.Logins.Directories.ReadUser(ctx, u) })
 	return cmp.Or(err, c.loadPathRecords())
 }
 
 // consultForGroup reads the members of the path's group.
-func (c *call) consultForGroup() error {
+func consultForGroup(c *call) error {
 	g := identity.Groups.Find(c.view, c.params["group_id"])
 	if g.LocalID == "" {
 		return nil
 	}
-	return cmp.Or(c.consult(g.DomainID, c.node.Logins.Directories.ReadAll), c.loadPathRecords())
+	return cmp.Or(consult(c, g.DomainID, c.node.Logins.Directories.ReadAll), c.loadPathRecords())
 }
 
 // after has a route read from a directory before it answers.

@@ -7,9 +7,9 @@ import (
 	"strings"
 )
 
-func discoveryRoutes() []route {
+func (api *discoveryAPI) discoveryRoutes() []route {
 	return []route{
-		{method: http.MethodGet, path: "/", rule: public, handle: listVersions},
+		{method: http.MethodGet, path: "/", rule: public, handle: api.listVersions},
 		{method: http.MethodGet, path: "/v3", rule: public, handle: showVersion},
 	}
 }
@@ -20,11 +20,6 @@ type version struct {
 	Updated    string        `json:"updated"`
 	Links      []versionLink `json:"links"`
 	MediaTypes []mediaType   `json:"media-types"`
-}
-
-type versionLink struct {
-	Rel  string `json:"rel"`
-	Href string `json:"href"`
 }
 
 type mediaType struct {
@@ -40,11 +35,11 @@ func v3(c *call) version {
 	}
 }
 
-func listVersions(c *call) (*reply, error) {
+func (api *discoveryAPI) listVersions(c *call) (*reply, error) {
 	if wantsJSONHome(c) {
 		return jsonHome(c, ""), nil
 	}
-	r := &reply{status: http.StatusMultipleChoices, body: object{"versions": object{"values": append([]version{v3(c)}, c.olderVersions()...)}}}
+	r := &reply{status: http.StatusMultipleChoices, body: object{"versions": object{"values": append([]version{v3(c)}, api.olderVersions(c)...)}}}
 	return r.with("Location", c.url("/v3/")), nil
 }
 

@@ -16,7 +16,7 @@ func domainConfigRoutes() []route {
 	for _, part := range []struct{ path, rel string }{{"", ""}, {"/{group}", "_group"}, {"/{group}/{option}", "_option"}} {
 		path := domainConfigPath + part.path
 		all = append(all,
-			route{method: http.MethodGet, path: path, rule: "identity:get_domain_config", rel: "domain_config" + part.rel, aim: aimAtCompliance, handle: showDomainConfig},
+			route{method: http.MethodGet, path: path, rule: "identity:get_domain_config", rel: "domain_config" + part.rel, buildTarget: chooseComplianceRule, handle: showDomainConfig},
 			route{method: http.MethodPatch, path: path, rule: "identity:update_domain_config", handle: updateDomainConfig},
 			route{method: http.MethodDelete, path: path, rule: "identity:delete_domain_config", handle: deleteDomainConfig},
 			route{
@@ -32,7 +32,7 @@ func configPart(c *call) domainconfig.Part {
 	return domainconfig.Part{Group: c.params["group"], Option: c.params["option"]}
 }
 
-func aimAtCompliance(c *call) error {
+func chooseComplianceRule(c *call) error {
 	if configPart(c).Group == domainconfig.ComplianceGroup {
 		c.rule = "identity:get_security_compliance_domain_config"
 	}
@@ -95,7 +95,7 @@ func writeDomainConfig(c *call, write func(*state.Tx, domainconfig.Config) (stat
 		return nil, err
 	}
 	r := &reply{}
-	return r, c.reconfigure(func(tx *state.Tx) (err error) {
+	return r, reconfigure(c, func(tx *state.Tx) (err error) {
 		r.status, err = write(tx, config)
 		r.body = object{"config": domainconfig.Visible(tx, c.params["domain_id"], domainconfig.Part{})}
 		return err
@@ -103,7 +103,7 @@ func writeDomainConfig(c *call, write func(*state.Tx, domainconfig.Config) (stat
 }
 
 // reconfigure makes a change, and what follows from it for the domain's directory.
-func (c *call) reconfigure(change func(*state.Tx) error) error {
+func reconfigure(c *call, change func(*state.Tx) error) error {
 	err := c.update(func(tx *state.Tx) error {
 		if err := change(tx); err != nil {
 			return err
@@ -133,5 +133,5 @@ func updateDomainConfig(c *call) (*reply, error) {
 }
 
 func deleteDomainConfig(c *call) (*reply, error) {
-	return done(c.reconfigure(func(tx *state.Tx) error { return domainconfig.Delete(tx, c.params["domain_id"], configPart(c)) }))
+	return done(reconfigure(c, func(tx *state.Tx) error { return domainconfig.Delete(tx, c.params["domain_id"], configPart(c)) }))
 }

@@ -22,20 +22,24 @@ func viewDomain(p *resource.Project, self selfLink) domainView {
 	return domainView{p.ID, p.Name, p.Description, p.Enabled, append([]string{}, p.Tags...), p.Options, self}
 }
 
-var domains = declare(collection[resource.Project]{
-	member: "domain", plural: "domains", table: resource.Projects, get: resource.Domain,
-	show: func(c *call, p *resource.Project) jsonbody.With {
-		return jsonbody.With{Fields: viewDomain(p, c.link("/v3/domains/{}", p.ID)), Extra: p.Extra}
-	},
-	filters: []filter[resource.Project]{projectNameFilter, projectEnabledFilter},
-	confine: visibleDomains,
-	fresh:   freshProject,
-	read:    readDomain,
-	save:    saveProject, remove: resource.Delete,
-})
+func showDomain(c *call, p *resource.Project) jsonbody.With {
+	return jsonbody.With{Fields: viewDomain(p, c.link("/v3/domains/{}", p.ID)), Extra: p.Extra}
+}
 
-func domainRoutes() []route {
-	r := domains.crud()
+func (api *resourceAPI) newDomains() *collection[resource.Project] {
+	return declare(collection[resource.Project]{
+		member: "domain", plural: "domains", table: resource.Projects, get: resource.Domain,
+		show:    showDomain,
+		filters: []filter[resource.Project]{projectNameFilter, projectEnabledFilter},
+		confine: visibleDomains,
+		fresh:   freshProject,
+		read:    readDomain,
+		save:    api.saveProject, remove: resource.Delete,
+	})
+}
+
+func (api *resourceAPI) domainRoutes() []route {
+	r := api.domains.crud()
 	r.update.missingFirst, r.remove.missingFirst = true, true
 	return r.all()
 }
@@ -44,7 +48,7 @@ func domainRoutes() []route {
 // enforced, it does so only if the rule passes for that domain alone.
 func visibleDomains(c *call) []condition[resource.Project] {
 	own := c.caller.DomainID()
-	if own == "" || (!c.policy.Load().EnforcesScope() && c.enforce(c.rule, &c.target) == nil) {
+	if own == "" || (!c.policy().EnforcesScope() && c.enforce(c.rule, &c.target) == nil) {
 		return []condition[resource.Project]{onlyDomains}
 	}
 	c.confineTo("domain", object{"id": own})
@@ -68,21 +72,6 @@ func readOptions(in *jsonbody.Object, options *resource.Options) {
 	object := in.Object("options")
 	object.Option("immutable", &options.Immutable)
 	object.Closed()
-}
-
-// homeDomain is the domain of a record that is created without one.
-func (c *call) homeDomain() string {
-	if id := c.caller.DomainID(); id != "" {
-		return id
-	}
-	return resource.DefaultDomainID
-}
-
-// readDomainID reads the domain of a user or a group. Null means the default.
-func readDomainID(in *jsonbody.Object, id *string) {
-	if in.Ignore("domain_id"); !in.IsNull("domain_id") {
-		in.ID("domain_id", id)
-	}
 }
 
 func freshProject(*call) *resource.Project {

@@ -8,7 +8,7 @@ import (
 	"github.com/valyala/fasthttp"
 )
 
-// The fast door's headers, in canonical form.
+// The fast path's headers, in canonical form.
 var (
 	authTokenKey    = []byte(authTokenHeader)
 	subjectTokenKey = []byte(subjectTokenHeader)
@@ -17,33 +17,33 @@ var (
 	varyKey         = []byte("Vary")
 )
 
-// inquiries recycles what the fast door needs on the heap.
-var inquiries = sync.Pool{New: func() any { return new(validationRequest) }}
+// validationRequests recycles what the fast path needs on the heap.
+var validationRequests = sync.Pool{New: func() any { return new(validationRequest) }}
 
-// door answers a plain validation or ticket request itself, and hands on every
+// handle answers a plain validation or ticket request itself, and hands on every
 // other request.
-func (a *API) door(ctx *fasthttp.RequestCtx) {
+func (s *fastServer) handle(ctx *fasthttp.RequestCtx) {
 	defer func() {
 		if recover() != nil { // the handler meets the same panic, and reports it
 			ctx.Response.Reset()
-			a.bridge(ctx)
+			s.adapt(ctx)
 		}
 	}()
-	if a.options.AccessLog {
-		a.bridge(ctx)
+	if s.pipeline.accessLog {
+		s.adapt(ctx)
 		return
 	}
-	began := a.began()
-	if options, plain := a.plainValidation(ctx); plain && a.node.DB.SyncWithinStaleness() == nil && a.validateDirectly(ctx, options) {
+	began := s.pipeline.began()
+	if options, plain := s.plainValidation(ctx); plain && s.pipeline.node.DB.SyncWithinStaleness() == nil && s.validateDirectly(ctx, options) {
 		method := http.MethodGet
 		if ctx.IsHead() {
 			method = http.MethodHead
 		}
-		a.observe(method, tokensPath, ctx.Response.StatusCode(), began)
-	} else if route := a.ticketDirectly(ctx); route != "" {
-		a.observe(http.MethodPost, route, http.StatusOK, began)
+		s.pipeline.observe(method, tokensPath, ctx.Response.StatusCode(), began)
+	} else if route := s.ticketDirectly(ctx); route != "" {
+		s.pipeline.observe(http.MethodPost, route, http.StatusOK, began)
 	} else {
-		a.bridge(ctx)
+		s.adapt(ctx)
 	}
 }
 
@@ -51,9 +51,9 @@ type validationOptions struct{ noCatalog, allowExpired bool }
 
 // plainValidation recognises a validation as clients usually spell it. Any other
 // spelling is the handler's to understand.
-func (a *API) plainValidation(ctx *fasthttp.RequestCtx) (options validationOptions, plain bool) {
+func (s *fastServer) plainValidation(ctx *fasthttp.RequestCtx) (options validationOptions, plain bool) {
 	path, query, _ := bytes.Cut(ctx.RequestURI(), []byte("?"))
-	if prefix := a.public.Prefix; len(path) > len(prefix) && string(path[:len(prefix)]) == prefix {
+	if prefix := s.pipeline.public.Prefix; len(path) > len(prefix) && string(path[:len(prefix)]) == prefix {
 		path = path[len(prefix):]
 	}
 	for len(query) > 0 {
@@ -72,9 +72,9 @@ func (a *API) plainValidation(ctx *fasthttp.RequestCtx) (options validationOptio
 
 // validateDirectly allocates nothing for a valid token. It reports false for a
 // failure that needs a link or a log line, which is the handler's to answer.
-func (a *API) validateDirectly(ctx *fasthttp.RequestCtx, options validationOptions) bool {
-	q := inquiries.Get().(*validationRequest)
-	defer inquiries.Put(q)
+func (s *fastServer) validateDirectly(ctx *fasthttp.RequestCtx, options validationOptions) bool {
+	q := validationRequests.Get().(*validationRequest)
+	defer validationRequests.Put(q)
 	q.rule, q.allowExpired = validateRule, options.allowExpired
 	if ctx.IsHead() {
 		q.rule = checkRule
@@ -82,7 +82,7 @@ func (a *API) validateDirectly(ctx *fasthttp.RequestCtx, options validationOptio
 	q.callerText, q.subjectText = ctx.Request.Header.PeekCanonical(authTokenKey), ctx.Request.Header.PeekCanonical(subjectTokenKey)
 	q.accessRules = ctx.Request.Header.PeekCanonical(accessRulesKey)
 
-	if err := a.inquire(q); err != nil {
+	if err := s.pipeline.checkValidation(q); err != nil {
 		status, message := describe(err)
 		if status != http.StatusNotFound && status != http.StatusForbidden {
 			return false

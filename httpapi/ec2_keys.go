@@ -12,13 +12,13 @@ import (
 const ec2KeysPath = userPath + "/credentials/OS-EC2"
 
 // ec2KeyRoutes is OS-EC2: a user's credentials of type ec2, named by access key.
-func ec2KeyRoutes() []route {
+func (api *delegateAPI) ec2KeyRoutes() []route {
 	const one = ec2KeysPath + "/{credential_id}"
 	return []route{
 		{method: http.MethodGet, path: ec2KeysPath, rule: "identity:ec2_list_credentials", rel: "OS-EC2/user_credentials", handle: listEC2Keys},
-		{method: http.MethodPost, path: ec2KeysPath, rule: "identity:ec2_create_credential", aim: aimAtNewEC2Key, handle: createEC2Key},
-		{method: http.MethodGet, path: one, rule: "identity:ec2_get_credential", rel: "OS-EC2/user_credential", aim: aimAtEC2Key, creates: true, handle: getEC2Key},
-		{method: http.MethodDelete, path: one, rule: "identity:ec2_delete_credential", aim: aimAtEC2Key, creates: true, handle: deleteEC2Key},
+		{method: http.MethodPost, path: ec2KeysPath, rule: "identity:ec2_create_credential", buildTarget: buildNewEC2KeyTarget, handle: api.createEC2Key},
+		prepared(route{method: http.MethodGet, path: one, rule: "identity:ec2_get_credential", rel: "OS-EC2/user_credential", skipPathLookup: true}, findEC2Key, getEC2Key),
+		prepared(route{method: http.MethodDelete, path: one, rule: "identity:ec2_delete_credential", skipPathLookup: true}, findEC2Key, deleteEC2Key),
 	}
 }
 
@@ -56,12 +56,12 @@ func listEC2Keys(c *call) (*reply, error) {
 	return &reply{status: http.StatusOK, body: object{"credentials": shown, "links": c.pageLinks()}, secret: true}, nil
 }
 
-func aimAtNewEC2Key(c *call) error {
+func buildNewEC2KeyTarget(c *call) error {
 	c.target.set("credential", object{"user_id": c.params["user_id"]})
 	return nil
 }
 
-func createEC2Key(c *call) (*reply, error) {
+func (api *delegateAPI) createEC2Key(c *call) (*reply, error) {
 	key := credential.EC2Key{Access: state.NewID(), Secret: state.NewID()}
 	cred := &credential.Credential{ID: credential.EC2ID(key.Access), UserID: c.params["user_id"], Type: credential.TypeEC2}
 	c.body.Require("tenant_id")
@@ -74,21 +74,20 @@ func createEC2Key(c *call) (*reply, error) {
 		return nil, err
 	}
 	cred.Seal(c.node.Master, string(blob))
-	if err := c.update(func(tx *state.Tx) error { return saveCredential(c, tx, nil, new(*cred)) }); err != nil {
+	if err := c.update(func(tx *state.Tx) error { return api.identities.saveCredential(c, tx, nil, new(*cred)) }); err != nil {
 		return nil, err
 	}
 	return showEC2Key(c, http.StatusCreated, cred)
 }
 
-// aimAtEC2Key shows the rule the key's real owner, whoever the path names.
-func aimAtEC2Key(c *call) error {
+// findEC2Key shows the rule the key's real owner, whoever the path names.
+func findEC2Key(c *call) (*credential.Credential, error) {
 	cred := credential.Credentials.Find(c.view, credential.EC2ID(c.params["credential_id"]))
 	if cred == nil || !cred.IsEC2() {
-		return fault.NotFound.Errorf("EC2 access key not found.")
+		return nil, fault.NotFound.Errorf("EC2 access key not found.")
 	}
-	c.draft = cred
 	c.target.set("credential", credentialFacts(c, cred))
-	return nil
+	return cred, nil
 }
 
 // checkPathUser wants the path's user to exist, though the key need not be that user's.
@@ -97,16 +96,16 @@ func checkPathUser(c *call) error {
 	return err
 }
 
-func getEC2Key(c *call) (*reply, error) {
+func getEC2Key(c *call, cred *credential.Credential) (*reply, error) {
 	if err := checkPathUser(c); err != nil {
 		return nil, err
 	}
-	return showEC2Key(c, http.StatusOK, c.draft.(*credential.Credential))
+	return showEC2Key(c, http.StatusOK, cred)
 }
 
-func deleteEC2Key(c *call) (*reply, error) {
+func deleteEC2Key(c *call, cred *credential.Credential) (*reply, error) {
 	if err := checkPathUser(c); err != nil {
 		return nil, err
 	}
-	return done(c.update(func(tx *state.Tx) error { return credential.Credentials.Delete(tx, c.draft.(*credential.Credential)) }))
+	return done(c.update(func(tx *state.Tx) error { return credential.Credentials.Delete(tx, cred) }))
 }

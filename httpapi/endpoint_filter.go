@@ -99,22 +99,22 @@ var projectGroups = association[catalog.ProjectGroup]{
 	},
 }
 
-func endpointFilterRoutes() []route {
+func (api *catalogAPI) endpointFilterRoutes() []route {
 	list := func(path, rule, rel string, handle func(*call) (*reply, error)) route {
 		return route{method: http.MethodGet, path: path, rule: "identity:list_" + rule, rel: "OS-EP-FILTER/" + rel, handle: handle}
 	}
 	return slices.Concat(projectEndpoints.routes(), projectGroups.routes(), endpointGroups.routes(
-		list(epFilter+"/endpoints/{endpoint_id}/projects", "projects_for_endpoint", "endpoint_projects", listEndpointProjects),
+		list(epFilter+"/endpoints/{endpoint_id}/projects", "projects_for_endpoint", "endpoint_projects", api.listEndpointProjects),
 		list(filteredProject+"/endpoints", "endpoints_for_project", "project_endpoints", listProjectEndpoints),
 		list(filteredProject+"/endpoint_groups", "endpoint_groups_for_project", "project_endpoint_groups", listProjectEndpointGroups),
 		list(endpointGroupPath+"/endpoints", "endpoints_associated_with_endpoint_group", "endpoints_in_endpoint_group", listGroupEndpoints),
-		list(endpointGroupPath+"/projects", "projects_associated_with_endpoint_group", "projects_associated_with_endpoint_group", listGroupProjects),
+		list(endpointGroupPath+"/projects", "projects_associated_with_endpoint_group", "projects_associated_with_endpoint_group", api.listGroupProjects),
 	))
 }
 
-func listEndpointProjects(c *call) (*reply, error) {
+func (api *catalogAPI) listEndpointProjects(c *call) (*reply, error) {
 	links := catalog.ProjectEndpointsByEndpoint.All(c.view, c.params["endpoint_id"])
-	return projects.listOf(c, via(c, projects, links, func(l *catalog.ProjectEndpoint) string { return l.ProjectID }))
+	return api.projects.listOf(c, via(c, api.projects, links, func(l *catalog.ProjectEndpoint) string { return l.ProjectID }))
 }
 
 func listProjectEndpoints(c *call) (*reply, error) {
@@ -130,7 +130,7 @@ func listGroupEndpoints(c *call) (*reply, error) {
 	return endpoints.listOf(c, slices.Values(endpointGroups.at(c).Members(c.view)))
 }
 
-func listGroupProjects(c *call) (*reply, error) {
+func (api *catalogAPI) listGroupProjects(c *call) (*reply, error) {
 	links := catalog.ProjectGroupsByGroup.All(c.view, c.params["endpoint_group_id"])
-	return projects.listOf(c, via(c, projects, links, func(l *catalog.ProjectGroup) string { return l.ProjectID }))
+	return api.projects.listOf(c, via(c, api.projects, links, func(l *catalog.ProjectGroup) string { return l.ProjectID }))
 }

@@ -28,9 +28,9 @@ func getOrPost(path, rel string, handle func(*call) (*reply, error)) []route {
 	return []route{get, r}
 }
 
-func federatedLoginRoutes() []route {
+func (api *federationAPI) federatedLoginRoutes() []route {
 	return getOrPost(protocolPath+"/auth", "identity_provider_protocol_auth", func(c *call) (*reply, error) {
-		result, err := c.logInUnscoped(c.proofOr(c.vouched(c.params["idp_id"], c.params["protocol_id"])))
+		result, err := logInUnscoped(c, api.federatedProof(c, c.params["idp_id"], c.params["protocol_id"]))
 		if err != nil {
 			return nil, err
 		}
@@ -40,21 +40,26 @@ func federatedLoginRoutes() []route {
 
 // readFederatedProof reads the methods mapped, openid and saml2. With an id, each is the token
 // method under another name.
-func readFederatedProof(c *call, in *jsonbody.Object) login.Proof {
+func (api *federationAPI) readFederatedProof(c *call, in *jsonbody.Object) login.Proof {
 	if in.Has("id") {
 		return readTokenProof(c, in)
 	}
 	var providerID, protocolID string
 	in.Require("identity_provider", "protocol")
-	in.Text("identity_provider", &providerID, 1, maxChosenID)
-	if in.Text("protocol", &protocolID, 1, maxChosenID); in.Err() != nil {
+	in.Text("identity_provider", &providerID, 1, federation.MaxIDLength)
+	if in.Text("protocol", &protocolID, 1, federation.MaxIDLength); in.Err() != nil {
 		return nil
 	}
-	return c.proofOr(c.vouched(providerID, protocolID))
+	return api.federatedProof(c, providerID, protocolID)
+}
+
+func (api *federationAPI) federatedProof(c *call, providerID, protocolID string) login.Proof {
+	proof, err := api.readAssertion(c, providerID, protocolID)
+	return proofOr(c, proof, err)
 }
 
 // proofOr makes a login of a refusal too, so that it is audited.
-func (c *call) proofOr(proof login.Federated, err error) login.Proof {
+func proofOr(c *call, proof login.Federated, err error) login.Proof {
 	if err != nil {
 		return login.Failed{Err: err}
 	}
@@ -62,37 +67,37 @@ func (c *call) proofOr(proof login.Federated, err error) login.Proof {
 	return proof
 }
 
-func (c *call) logInUnscoped(proof login.Proof) (*login.Result, error) {
+func logInUnscoped(c *call, proof login.Proof) (*login.Result, error) {
 	return c.login(login.Request{Proofs: []login.Proof{proof}, Scope: login.Scope{Explicit: true}})
 }
 
-// vouched returns what the front proxy, or else a bearer token's issuer, says of the caller.
-func (c *call) vouched(providerID, protocolID string) (proof login.Federated, err error) {
+// readAssertion returns what the front proxy, or else a bearer token's issuer, says of the caller.
+func (api *federationAPI) readAssertion(c *call, providerID, protocolID string) (proof login.Federated, err error) {
 	proof = login.Federated{ProviderID: providerID, ProtocolID: protocolID}
 	provider, protocol, err := federation.Usable(c.node.DB.Snapshot(), providerID, protocolID)
 	if err != nil {
 		return proof, err
 	}
-	if proof.Assertion, err = c.proxyAttributes(); err != nil || proof.Assertion != nil {
-		proof.Issuer = c.issuerIn(proof.Assertion, protocol)
+	if proof.Assertion, err = api.proxyAttributes(c); err != nil || proof.Assertion != nil {
+		proof.Issuer = api.issuerIn(c, proof.Assertion, protocol)
 		return proof, err
 	}
 	scheme, token, _ := strings.Cut(c.request.Header.Get("Authorization"), " ")
 	if !strings.EqualFold(scheme, "Bearer") {
 		return proof, fault.Unauthorized(errors.New("the request has neither a bearer token nor a proxy's attributes"))
 	}
-	proof.Issuer, proof.Assertion, err = c.federation.issuers.Load().Bearer(c.ctx(), strings.TrimSpace(token), provider.RemoteIDs, c.node.DB.Now())
+	proof.Issuer, proof.Assertion, err = api.issuers.Load().Bearer(c.ctx(), strings.TrimSpace(token), provider.RemoteIDs, c.node.DB.Now())
 	return proof, err
 }
 
 // proxyAttributes returns nil if the request does not claim to bring any.
-func (c *call) proxyAttributes() (mapping.Assertion, error) {
-	o, sent := &c.options.Federation, c.request.Header.Get(proxySecretHeader)
+func (api *federationAPI) proxyAttributes(c *call) (mapping.Assertion, error) {
+	o, sent := &api.options, c.request.Header.Get(proxySecretHeader)
 	if sent == "" {
 		return nil, nil
 	}
 	got, want := sha256.Sum256([]byte(sent)), sha256.Sum256([]byte(o.ProxySecret))
-	if !c.fromProxy(c.request) || subtle.ConstantTimeCompare(got[:], want[:]) != 1 {
+	if !c.fromProxy() || subtle.ConstantTimeCompare(got[:], want[:]) != 1 {
 		return nil, fault.Unauthorized(errors.New("the attributes are not from a trusted proxy, or its secret is wrong"))
 	}
 	a := mapping.Assertion{}
@@ -107,8 +112,8 @@ func (c *call) proxyAttributes() (mapping.Assertion, error) {
 	return a, nil
 }
 
-func (c *call) issuerIn(a mapping.Assertion, p *federation.Protocol) string {
-	for _, name := range []string{p.RemoteIDAttribute, c.options.Federation.RemoteIDAttribute} {
+func (api *federationAPI) issuerIn(c *call, a mapping.Assertion, p *federation.Protocol) string {
+	for _, name := range []string{p.RemoteIDAttribute, api.options.RemoteIDAttribute} {
 		if name != "" {
 			return strings.Join(a[name], ";")
 		}

@@ -40,14 +40,14 @@ func readLinks(in *jsonbody.Object, userID string) (links []federation.Federated
 	for _, provider := range in.Objects("federated") {
 		l := federation.FederatedUser{UserID: userID}
 		provider.Require("idp_id", "protocols")
-		provider.Text("idp_id", &l.ProviderID, 1, maxChosenID)
+		provider.Text("idp_id", &l.ProviderID, 1, federation.MaxIDLength)
 		protocols := provider.Objects("protocols")
 		if len(protocols) == 0 {
 			provider.Fail("protocols", "must not be empty")
 		}
 		for _, protocol := range protocols {
 			protocol.Require("protocol_id", "unique_id")
-			protocol.Text("protocol_id", &l.ProtocolID, 1, maxChosenID)
+			protocol.Text("protocol_id", &l.ProtocolID, 1, federation.MaxIDLength)
 			protocol.Text("unique_id", &l.UniqueID, 1, 255)
 			links = append(links, l)
 		}

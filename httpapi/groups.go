@@ -26,7 +26,7 @@ func groupDomain(g *identity.Group) string { return g.DomainID }
 
 var groups = declare(collection[identity.Group]{
 	member: "group", plural: "groups", table: identity.Groups,
-	current: func(c *call, g *identity.Group) bool { return c.mayShow(g.Entry) },
+	current: func(c *call, g *identity.Group) bool { return mayShow(c, g.Entry) },
 	show: func(c *call, g *identity.Group) jsonbody.With {
 		return jsonbody.With{Fields: groupView{g.ID, g.Name, g.DomainID, g.Description, c.link("/v3/groups/{}", g.ID)}, Extra: g.Extra}
 	},
@@ -78,13 +78,13 @@ var memberships = association[identity.Membership]{
 func groupRoutes() []route {
 	r := groups.crud()
 	r.remove.missingFirst = true
-	r.list = after(func(c *call) error { return c.consultForList(c.node.Logins.Directories.ReadGroupNamed) }, r.list)
+	r.list = after(func(c *call) error { return consultForList(c, c.node.Logins.Directories.ReadGroupNamed) }, r.list)
 	r.get = after(func(c *call) error { g := groups.at(c); return g.CheckFresh(c.view, g.DomainID) }, r.get)
 	member := memberships.routes()
 	return r.all(
-		after((*call).consultForUser, member[0]), after(checkMembersWritable, member[1]), after(checkMembersWritable, member[2]),
-		after((*call).consultForGroup, route{method: http.MethodGet, path: "/v3/groups/{group_id}/users", rule: "identity:list_users_in_group", rel: "group_users", handle: listMembers}),
-		after((*call).consultForUser, route{method: http.MethodGet, path: "/v3/users/{user_id}/groups", rule: "identity:list_groups_for_user", rel: "user_groups", handle: listUserGroups}),
+		after(consultForUser, member[0]), after(checkMembersWritable, member[1]), after(checkMembersWritable, member[2]),
+		after(consultForGroup, route{method: http.MethodGet, path: "/v3/groups/{group_id}/users", rule: "identity:list_users_in_group", rel: "group_users", handle: listMembers}),
+		after(consultForUser, route{method: http.MethodGet, path: "/v3/users/{user_id}/groups", rule: "identity:list_groups_for_user", rel: "user_groups", handle: listUserGroups}),
 	)
 }
 
@@ -95,7 +95,7 @@ func checkMembersWritable(c *call) error {
 	return nil
 }
 
-// listMembers leaves out those whom only a provider has vouched for, as Keystone does.
+// listMembers leaves out those whose membership only a provider has asserted, as Keystone does.
 func listMembers(c *call) (*reply, error) {
 	links := slices.DeleteFunc(slices.Collect(identity.MembershipsByGroup.All(c.view, c.params["group_id"])), func(m *identity.Membership) bool { return m.ExpiresAt != 0 })
 	return users.listOf(c, via(c, users, slices.Values(links), func(m *identity.Membership) string { return m.UserID }), inOwnDomain(c, userDomain, nil)...)

@@ -19,7 +19,7 @@ const (
 // guard authenticates the caller and checks the route's rule. No handler runs
 // before it has passed.
 func (c *call) guard() error {
-	c.rule, c.target = c.route.rule, target{params: c.params, facts: map[string]func() any{}, query: c.query, body: c.body}
+	c.rule, c.target = c.route.rule, target{params: c.params, query: c.query, body: c.body}
 	if c.route.check != nil {
 		return c.route.check(c)
 	}
@@ -29,7 +29,7 @@ func (c *call) guard() error {
 	if err := c.node.Tokens.Validate(&c.caller, []byte(c.request.Header.Get(authTokenHeader)), false); err != nil {
 		return asCaller(err)
 	}
-	if err := admit(&c.caller, c.route.admits, c.request.Method, c.path); err != nil {
+	if err := allowDelegate(&c.caller, c.route.allows, c.request.Method, c.path); err != nil {
 		return err
 	}
 	c.view = c.node.DB.Snapshot()
@@ -39,8 +39,8 @@ func (c *call) guard() error {
 			return early
 		}
 	}
-	if c.route.aim != nil {
-		if err := c.route.aim(c); err != nil {
+	if c.route.buildTarget != nil {
+		if err := c.route.buildTarget(c); err != nil {
 			return err
 		}
 	}
@@ -58,7 +58,7 @@ func (c *call) guardAgain(tx *state.Tx) error {
 	if err != nil {
 		return asCaller(err)
 	}
-	if !slices.Equal(caller.Roles, c.caller.Roles) && !c.policy.Load().Allows(c.rule, caller, &c.target) {
+	if !slices.Equal(caller.Roles, c.caller.Roles) && !c.policy().Allows(c.rule, caller, &c.target) {
 		return fault.Refused(c.rule)
 	}
 	return nil
@@ -73,7 +73,7 @@ func asCaller(err error) error {
 }
 
 func (c *call) enforce(rule string, t policy.Target) error {
-	if !c.policy.Load().Allows(rule, &c.caller, t) {
+	if !c.policy().Allows(rule, &c.caller, t) {
 		return fault.Refused(rule)
 	}
 	return nil

@@ -6,19 +6,19 @@ import (
 	"strings"
 )
 
-func healthRoutes() (routes []route) {
+func (api *discoveryAPI) healthRoutes() (routes []route) {
 	for _, method := range []string{http.MethodGet, http.MethodOptions} { // the second is HAProxy's default
 		routes = append(routes,
-			route{method: method, path: "/healthcheck", rule: public, probes: true, handle: showHealth},
-			route{method: method, path: "/ready", rule: public, probes: true, handle: showReadiness})
+			route{method: method, path: "/healthcheck", rule: public, probes: true, handle: api.showHealth},
+			route{method: method, path: "/ready", rule: public, probes: true, handle: api.showReadiness})
 	}
 	return routes
 }
 
 const disabledByFile = "DISABLED BY FILE"
 
-func (a *API) isDisabled() bool {
-	_, err := os.Stat(a.options.DisableFile)
+func (api *discoveryAPI) isDisabled() bool {
+	_, err := os.Stat(api.disableFile)
 	return err == nil
 }
 
@@ -29,14 +29,14 @@ type health struct {
 
 // showHealth answers as oslo.middleware does, with its disable_by_file check if there is
 // a file to look for.
-func showHealth(c *call) (*reply, error) {
+func (api *discoveryAPI) showHealth(c *call) (*reply, error) {
 	r, reasons := &reply{status: http.StatusOK}, []string{}
 	switch {
-	case c.isDisabled():
+	case api.isDisabled():
 		r.status, reasons = http.StatusServiceUnavailable, []string{disabledByFile}
 	case c.node.DB.SyncWithinStaleness() != nil:
 		r.status, reasons = http.StatusServiceUnavailable, []string{"CUT OFF FROM THE STORE"}
-	case c.options.DisableFile != "":
+	case api.disableFile != "":
 		reasons = []string{"OK"}
 	}
 	switch accept := c.request.Header.Get("Accept"); {
@@ -57,13 +57,13 @@ type readiness struct {
 }
 
 // showReadiness says whether to send this server validations, or with ?writes changes too.
-func showReadiness(c *call) (*reply, error) {
+func (api *discoveryAPI) showReadiness(c *call) (*reply, error) {
 	body := readiness{Ready: c.node.DB.Err() == nil && c.node.DB.SyncWithinStaleness() == nil, Writable: true}
 	if err := c.node.DB.Writable(); err != nil {
 		_, body.Reason = describe(err)
 		body.Writable, body.Ready = false, body.Ready && !c.flag("writes")
 	}
-	if c.isDisabled() {
+	if api.isDisabled() {
 		body.Ready, body.Reason = false, disabledByFile
 	}
 	if !body.Ready {

@@ -13,13 +13,7 @@ import (
 const (
 	osFederation = "OS-FEDERATION"
 	providerPath = "/v3/" + osFederation + "/identity_providers/{idp_id}"
-	// maxChosenID is the most characters in the id of a provider, a protocol or a mapping.
-	maxChosenID = 64
 )
-
-func federationRoutes() []route {
-	return slices.Concat(chosenIDRoutes(providers), protocolRoutes(), chosenIDRoutes(mappings), chosenIDRoutes(serviceProviders))
-}
 
 // chosenIDRoutes is the routes of a collection whose records are made with PUT, under an id that
 // must be free.
@@ -31,25 +25,27 @@ func chosenIDRoutes[T any](col *collection[T]) []route {
 		}
 		return col.save(c, tx, old, record)
 	}
-	r.create.method, r.create.path, r.create.creates = http.MethodPut, r.get.path, true
-	r.create.aim = func(c *call) error { // a body is read only once the rule has passed
+	r.create.method, r.create.path, r.create.skipPathLookup = http.MethodPut, r.get.path, true
+	r.create.buildTarget = func(c *call) error { // a body is read only once the rule has passed
 		c.target.made, c.target.madeID = col.member, c.params[col.param()]
 		return nil
 	}
 	r.create.handle = func(c *call) (*reply, error) {
 		if err := checkChosenID(c.params[col.param()]); err != nil {
 			return nil, err
-		} else if err := col.aimCreate(c); err != nil {
+		}
+		d, err := col.readNew(c)
+		if err != nil {
 			return nil, err
 		}
-		return creating.create(c)
+		return creating.create(c, d)
 	}
 	return r.all()
 }
 
 func checkChosenID(id string) error {
-	if len([]rune(id)) > maxChosenID {
-		return fault.Invalid.Errorf("The id is longer than %d characters.", maxChosenID)
+	if len([]rune(id)) > federation.MaxIDLength {
+		return fault.Invalid.Errorf("The id is longer than %d characters.", federation.MaxIDLength)
 	}
 	return nil
 }

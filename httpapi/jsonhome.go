@@ -1,7 +1,6 @@
 package httpapi
 
 import (
-	"cmp"
 	"net/http"
 	"strings"
 )
@@ -22,24 +21,6 @@ type homeHints struct {
 	Status string `json:"status"`
 }
 
-// parameterRelations holds the parameters whose relation is not just their name.
-var parameterRelations = map[string]string{
-	"prior_role_id":     "role_id",
-	"implied_role_id":   "role_id",
-	"value":             "tag_value",
-	"group":             "config_group",
-	"option":            "config_option",
-	"trust_id":          "OS-TRUST/trust_id",
-	"consumer_id":       "OS-OAUTH1/consumer_id",
-	"request_token_id":  "OS-OAUTH1/request_token_id",
-	"access_token_id":   "OS-OAUTH1/access_token_id",
-	"idp_id":            osFederation + "/idp_id",
-	"protocol_id":       osFederation + "/protocol_id",
-	"mapping_id":        osFederation + "/mapping_id",
-	"sp_id":             osFederation + "/sp_id",
-	"endpoint_group_id": "OS-EP-FILTER/endpoint_group_id",
-}
-
 // relation returns the URI for a name, or for an extension, a slash and a name.
 func relation(kind, name string) string {
 	if extension, name, ok := strings.Cut(name, "/"); ok {
@@ -51,15 +32,13 @@ func relation(kind, name string) string {
 // jsonHome describes the route table, with paths relative to root.
 func jsonHome(c *call, root string) *reply {
 	resources := map[string]homeResource{}
-	for _, r := range c.routes {
+	for _, r := range c.mountedRoutes() {
 		if r.rel == "" {
 			continue
 		}
 		entry := homeResource{Vars: map[string]string{}}
-		for segment := range strings.SplitSeq(r.path, "/") {
-			if name, ok := parameter(segment); ok {
-				entry.Vars[name] = relation("param", cmp.Or(parameterRelations[name], name))
-			}
+		for name := range r.parameterNames() {
+			entry.Vars[name] = relation("param", c.parameterRelation(name))
 		}
 		if path := strings.TrimPrefix(r.path, root); len(entry.Vars) == 0 {
 			entry.Href = path

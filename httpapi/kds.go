@@ -1,7 +1,6 @@
 package httpapi
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,28 +10,25 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/keydist"
 	"github.com/quoin-identity/quoin/internal/keydist/kdswire"
+	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
-// DefaultKDSLifetime is each lifetime that [KDSOptions] leaves zero.
-const DefaultKDSLifetime = 15 * time.Minute
-
-// KDSOptions is how the key distribution server behaves.
-type KDSOptions struct {
-	// TicketLifetime is how long a ticket's keys are valid.
-	TicketLifetime time.Duration
-	// GroupKeyLifetime is how long one key of a group seals new tickets.
+// kdsSettings has the fields of httpapi.KDSOptions, which describes them.
+type kdsSettings struct {
+	TicketLifetime   time.Duration
 	GroupKeyLifetime time.Duration
-	// RulesFile says which sources may get tickets to which destinations. Without
-	// one, all may.
-	RulesFile string
-	// BareNames makes replies under /v1 repeat a request's names, as those under /v3
-	// do, and not write name:generation.
-	BareNames bool
+	RulesFile        string
+	BareNames        bool
 }
 
-type kdsParts struct{ keydist.Server }
+// kdsAPI is the routes of the key distribution server.
+type kdsAPI struct {
+	// server also answers the fast path's requests for tickets.
+	server  keydist.Server
+	options kdsSettings
+}
 
 // The roots of the key distribution server's routes.
 const (
@@ -40,41 +36,42 @@ const (
 	kdsRoot  = "/v3/OS-KDS"
 )
 
-func (a *API) configureKDS() error {
-	var ticketErr, groupErr error
-	a.kds.TicketLifetime, ticketErr = kdsLifetime("ticket", a.options.KDS.TicketLifetime)
-	a.kds.GroupKeyLifetime, groupErr = kdsLifetime("group key", a.options.KDS.GroupKeyLifetime)
-	return errors.Join(ticketErr, groupErr, a.reloadKDSRules())
+// newKDSAPI returns the subject, and all that is wrong with the options.
+func newKDSAPI(options kdsSettings) (*kdsAPI, error) {
+	api := &kdsAPI{options: options}
+	api.server.TicketLifetime, api.server.GroupKeyLifetime = options.TicketLifetime, options.GroupKeyLifetime
+	return api, errors.Join(checkLifetime("ticket", options.TicketLifetime), checkLifetime("group key", options.GroupKeyLifetime), api.reloadRules())
 }
 
-func kdsLifetime(of string, d time.Duration) (time.Duration, error) {
-	if d = cmp.Or(d, DefaultKDSLifetime); d < time.Second || d > 24*time.Hour || d%time.Second != 0 {
-		return 0, fmt.Errorf("the KDS %s lifetime is %v, and must be whole seconds from 1s to 24h", of, d)
+func checkLifetime(of string, d time.Duration) error {
+	if d < time.Second || d > 24*time.Hour || d%time.Second != 0 {
+		return fmt.Errorf("the KDS %s lifetime is %v, and must be whole seconds from 1s to 24h", of, d)
 	}
-	return d, nil
+	return nil
 }
 
-// reloadKDSRules leaves the old rules in force if the file is broken.
-func (a *API) reloadKDSRules() error {
-	if a.options.KDS.RulesFile == "" {
+// reloadRules leaves the old rules in force if the file is broken.
+func (api *kdsAPI) reloadRules() error {
+	if api.options.RulesFile == "" {
 		return nil
 	}
-	rules, err := keydist.LoadRules(a.options.KDS.RulesFile)
+	rules, err := keydist.LoadRules(api.options.RulesFile)
 	if err == nil {
-		a.kds.Rules.Store(rules)
+		api.server.Rules.Store(rules)
 	}
 	return err
 }
 
-func (a *API) startKDS() error {
-	a.kds.DB, a.kds.Master, a.kds.Nonces = a.node.DB, a.node.Master, a.node.Nonces
-	return nil
+// attach gives the server its store, before the first request.
+func (api *kdsAPI) attach(n *node.Node) {
+	api.server.DB, api.server.Master, api.server.Nonces = n.DB, n.Master, n.Nonces
 }
 
 // qualifies reports whether replies under a root write names as name:generation.
-func (a *API) qualifies(root string) bool { return root == kiteRoot && !a.options.KDS.BareNames }
+func (api *kdsAPI) qualifies(root string) bool { return root == kiteRoot && !api.options.BareNames }
 
-func kdsRoutes() []route {
+// Routes implements [apiSubject].
+func (api *kdsAPI) Routes() []route {
 	routes := []route{{method: http.MethodGet, path: kiteRoot, rule: public, handle: showKDSVersion}}
 	for _, root := range []string{kiteRoot, kdsRoot, "/v3"} {
 		add := func(method, path, rule, rel string, handle func(*call) (*reply, error)) {
@@ -87,7 +84,7 @@ func kdsRoutes() []route {
 		add(http.MethodPut, "/keys/{name}", "kds:set_key", "key", setKDSKey)
 		add(http.MethodPost, "/keys/{name}", "kds:set_key", "", setKDSKey)
 		add(http.MethodDelete, "/keys/{name}", "kds:delete_key", "", deleteNamed(keydist.Parties))
-		add(http.MethodPost, "/tickets", public, "tickets", signed(root, (*keydist.Server).AppendTicket))
+		add(http.MethodPost, "/tickets", public, "tickets", api.signed(root, (*keydist.Server).AppendTicket))
 		if root == "/v3" { // where the groups are Identity's
 			continue
 		}
@@ -96,9 +93,16 @@ func kdsRoutes() []route {
 		add(http.MethodPost, "/groups/{name}", "kds:create_group", "", createKDSGroup)
 		add(http.MethodDelete, "/groups/{name}", "kds:delete_group", "", deleteNamed(keydist.Groups))
 		add(http.MethodGet, "/groups", "kds:list_groups", "groups", listNamed(kdsGroups))
-		add(http.MethodPost, "/groups", public, "", signed(root, (*keydist.Server).AppendGroupKey))
+		add(http.MethodPost, "/groups", public, "", api.signed(root, (*keydist.Server).AppendGroupKey))
 	}
-	return routes
+	return allowing(viaAny, routes)
+}
+
+// Parameters implements [apiSubject].
+func (api *kdsAPI) Parameters() []pathParameter {
+	return []pathParameter{
+		{name: "name"},
+	}
 }
 
 func showKDSVersion(c *call) (*reply, error) {
@@ -178,10 +182,10 @@ func createNamed(c *call, save func(tx *state.Tx, name string) (generation int64
 }
 
 // signed is the handler of a request that its signature authenticates.
-func signed(root string, answer func(*keydist.Server, context.Context, []byte, keydist.Request) ([]byte, error)) func(*call) (*reply, error) {
+func (api *kdsAPI) signed(root string, answer func(*keydist.Server, context.Context, []byte, keydist.Request) ([]byte, error)) func(*call) (*reply, error) {
 	return func(c *call) (*reply, error) {
 		var metadata, signature string
-		r := keydist.Request{Qualify: c.qualifies(root)}
+		r := keydist.Request{Qualify: api.qualifies(root)}
 		c.body.Require("metadata", "signature")
 		c.body.Decode("metadata", &metadata, "a string")
 		c.body.Decode("signature", &signature, "a string")
@@ -192,7 +196,7 @@ func signed(root string, answer func(*keydist.Server, context.Context, []byte, k
 			return nil, err
 		}
 		r.Metadata, r.Signature = []byte(metadata), []byte(signature)
-		body, err := answer(&c.kds.Server, c.ctx(), nil, r)
+		body, err := answer(&api.server, c.ctx(), nil, r)
 		return &reply{status: http.StatusOK, body: body, secret: true}, err
 	}
 }

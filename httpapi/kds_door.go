@@ -15,18 +15,18 @@ var ticketRoutes = map[string]string{kiteRoot: kiteRoot + "/tickets", kdsRoot: k
 // ticketDirectly answers a good request for a ticket, as clients usually spell it, and
 // returns its route. It leaves every refusal to the handler, which comes to the same one because a
 // refused request has not used up its nonce.
-func (a *API) ticketDirectly(ctx *fasthttp.RequestCtx) (route string) {
+func (s *fastServer) ticketDirectly(ctx *fasthttp.RequestCtx) (route string) {
 	path, isTicket := bytes.CutSuffix(ctx.RequestURI(), []byte("/tickets"))
 	if !isTicket || !ctx.IsPost() || string(ctx.Request.Header.ContentType()) != jsonType {
 		return ""
 	}
-	path = bytes.TrimPrefix(path, []byte(a.public.Prefix))
+	path = bytes.TrimPrefix(path, []byte(s.pipeline.public.Prefix))
 	r, plain := plainSigned(ctx.Request.Body())
-	if route = ticketRoutes[string(path)]; !plain || route == "" || a.node.DB.Sync() != nil {
+	if route = ticketRoutes[string(path)]; !plain || route == "" || s.pipeline.node.DB.Sync() != nil {
 		return ""
 	}
-	r.Qualify = a.qualifies(string(path))
-	body, err := a.kds.AppendTicket(context.Background(), ctx.Response.SwapBody(nil)[:0], r)
+	r.Qualify = s.kds.qualifies(string(path))
+	body, err := s.kds.server.AppendTicket(context.Background(), ctx.Response.SwapBody(nil)[:0], r)
 	if err != nil {
 		return ""
 	}

@@ -1,4 +1,6 @@
 package httpapi
 
+import "github.com/valyala/fasthttp"
+
 // TicketDirectly lets a test see whether the direct entry answers a request.
-var TicketDirectly = (*API).ticketDirectly
+func TicketDirectly(a *API, ctx *fasthttp.RequestCtx) string { return a.server.ticketDirectly(ctx) }

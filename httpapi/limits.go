@@ -61,40 +61,42 @@ func showLimit(c *call, l *limit.Limit) jsonbody.With {
 	return jsonbody.With{Fields: viewLimit(l, c.link("/v3/limits/{}", l.ID))}
 }
 
-var limits = declare(collection[limit.Limit]{
-	member: "limit", plural: "limits", table: limit.Limits,
-	show: showLimit,
-	facts: func(c *call, l *limit.Limit) any {
-		owner := resource.Projects.Find(c.view, l.OwnerID())
-		if l.DomainID != "" {
-			return withMore{showLimit(c, l), object{"domain": domains.show(c, owner)}}
-		}
-		return withMore{showLimit(c, l), object{"project": showProject(c, owner)}}
-	},
-	filters: append(resourceFilters(func(l *limit.Limit) limit.Resource { return l.Resource }),
-		textFilter("project_id", func(l *limit.Limit) string { return l.ProjectID }, limit.LimitsByOwner),
-		textFilter("domain_id", func(l *limit.Limit) string { return l.DomainID }, limit.LimitsByOwner),
-	),
-	confine: visibleLimits,
-	fresh: func(*call) *limit.Limit {
-		return &limit.Limit{RegisteredLimit: limit.RegisteredLimit{ID: state.NewID()}}
-	},
-	read: func(_ *call, in *jsonbody.Object, old, l *limit.Limit) {
-		if old == nil {
-			in.Require("service_id", "resource_name", "resource_limit")
-			readResource(in, &l.Resource)
-			in.ID("project_id", &l.ProjectID)
-			in.ID("domain_id", &l.DomainID)
-			if (l.ProjectID == "") == (l.DomainID == "") {
-				in.Fail("", "must have exactly one of project_id and domain_id")
+func (api *resourceAPI) newLimits() *collection[limit.Limit] {
+	return declare(collection[limit.Limit]{
+		member: "limit", plural: "limits", table: limit.Limits,
+		show: showLimit,
+		facts: func(c *call, l *limit.Limit) any {
+			owner := resource.Projects.Find(c.view, l.OwnerID())
+			if l.DomainID != "" {
+				return withMore{showLimit(c, l), object{"domain": showDomain(c, owner)}}
 			}
-		}
-		readAmount(in, "resource_limit", &l.RegisteredLimit)
-	},
-	save: func(c *call, tx *state.Tx, _, l *limit.Limit) error { return c.limits.Save(tx, l) },
-})
+			return withMore{showLimit(c, l), object{"project": showProject(c, owner)}}
+		},
+		filters: append(resourceFilters(func(l *limit.Limit) limit.Resource { return l.Resource }),
+			textFilter("project_id", func(l *limit.Limit) string { return l.ProjectID }, limit.LimitsByOwner),
+			textFilter("domain_id", func(l *limit.Limit) string { return l.DomainID }, limit.LimitsByOwner),
+		),
+		confine: visibleLimits,
+		fresh: func(*call) *limit.Limit {
+			return &limit.Limit{RegisteredLimit: limit.RegisteredLimit{ID: state.NewID()}}
+		},
+		read: func(_ *call, in *jsonbody.Object, old, l *limit.Limit) {
+			if old == nil {
+				in.Require("service_id", "resource_name", "resource_limit")
+				readResource(in, &l.Resource)
+				in.ID("project_id", &l.ProjectID)
+				in.ID("domain_id", &l.DomainID)
+				if (l.ProjectID == "") == (l.DomainID == "") {
+					in.Fail("", "must have exactly one of project_id and domain_id")
+				}
+			}
+			readAmount(in, "resource_limit", &l.RegisteredLimit)
+		},
+		save: func(c *call, tx *state.Tx, _, l *limit.Limit) error { return api.model.Save(tx, l) },
+	})
+}
 
-func limitRoutes() []route {
+func (api *resourceAPI) limitRoutes() []route {
 	registered := createsMany(registeredLimits, func(_ *call, tx *state.Tx, all []*limit.RegisteredLimit) error {
 		for _, q := range all {
 			if err := limit.Register(tx, nil, q); err != nil {
@@ -103,11 +105,11 @@ func limitRoutes() []route {
 		}
 		return nil
 	})
-	owned := createsMany(limits, func(c *call, tx *state.Tx, all []*limit.Limit) error { return c.limits.Save(tx, all...) })
+	owned := createsMany(api.limits, func(c *call, tx *state.Tx, all []*limit.Limit) error { return api.model.Save(tx, all...) })
 	owned.update.missingFirst, owned.remove.missingFirst = true, true
 	return append(registered.all(owned.all()...), route{
 		method: http.MethodGet, path: "/v3/limits/model", rule: "identity:get_limit_model", rel: "limit_model",
-		handle: func(c *call) (*reply, error) { return ok(object{"model": c.limits}) },
+		handle: func(c *call) (*reply, error) { return ok(object{"model": api.model}) },
 	})
 }
 
@@ -115,7 +117,7 @@ func limitRoutes() []route {
 // saves all of it or none.
 func createsMany[T any](col *collection[T], save func(*call, *state.Tx, []*T) error) crud {
 	r := col.crud()
-	r.create.rule, r.create.aim = "identity:create_"+col.plural, nil
+	r.create.rule, r.create.buildTarget = "identity:create_"+col.plural, nil
 	r.create.handle = func(c *call) (*reply, error) {
 		var records []*T
 		for _, in := range c.body.Objects(col.plural) {
@@ -163,7 +165,7 @@ func readAmount(in *jsonbody.Object, key string, q *limit.RegisteredLimit) {
 
 // visibleLimits shows an ordinary caller only the limits within its scope.
 func visibleLimits(c *call) []condition[limit.Limit] {
-	isService := c.caller.HasRole("service") && c.policy.Load().EnforcesScope() // Keystone 22 does not know that role here
+	isService := c.caller.HasRole("service") && c.policy().EnforcesScope() // Keystone 22 does not know that role here
 	if c.caller.Scope.Kind == format.System || c.caller.HasRole("admin") || isService {
 		return nil
 	}

@@ -3,7 +3,6 @@ package httpapi
 import (
 	"cmp"
 	"net"
-	"net/http"
 	"net/netip"
 	"net/url"
 	"slices"
@@ -12,23 +11,24 @@ import (
 	"github.com/quoin-identity/quoin/internal/text/weburl"
 )
 
-// baseOf returns where the client sees the API: the public URL if there is one,
+// findBase returns where the client sees the API: the public URL if there is one,
 // and otherwise what the request says, as far as it may be believed.
-func (a *API) baseOf(r *http.Request) weburl.Base {
-	if a.public.Host != "" {
-		return a.public
+func (c *call) findBase() weburl.Base {
+	p, r := c.shared, c.request
+	if p.public.Host != "" {
+		return p.public
 	}
 	base := weburl.Base{Scheme: "http", Host: r.Host}
 	if r.TLS != nil {
 		base.Scheme = "https"
 	}
-	if known := a.validHost.Load(); known == nil || *known != base.Host {
+	if known := p.validHost.Load(); known == nil || *known != base.Host {
 		if !base.Valid() {
 			base.Host = "localhost"
 		}
-		a.validHost.Store(new(base.Host))
+		p.validHost.Store(new(base.Host))
 	}
-	if !a.fromProxy(r) {
+	if !c.fromProxy() {
 		return base
 	}
 	// Each proxy appends, so the last value is the trusted one's.
@@ -51,13 +51,21 @@ func (a *API) baseOf(r *http.Request) weburl.Base {
 	return outer
 }
 
-func (a *API) fromProxy(r *http.Request) bool {
-	peer, err := netip.ParseAddrPort(r.RemoteAddr)
-	return err == nil && a.trusts(peer.Addr().Unmap())
+// peer returns the address at the other end of the connection. It is the zero address if the
+// listener has none, as an embedder's may not.
+func (c *call) peer() netip.Addr {
+	if !c.peerParsed {
+		withPort, _ := netip.ParseAddrPort(c.request.RemoteAddr)
+		c.peerAddress, c.peerParsed = withPort.Addr().Unmap(), true
+	}
+	return c.peerAddress
 }
 
-func (a *API) trusts(address netip.Addr) bool {
-	return slices.ContainsFunc(a.options.TrustedProxies, func(p netip.Prefix) bool { return p.Contains(address) })
+// fromProxy reports whether the peer is a trusted proxy.
+func (c *call) fromProxy() bool { return c.shared.trusts(c.peer()) }
+
+func (p *pipeline) trusts(address netip.Addr) bool {
+	return slices.ContainsFunc(p.trustedProxies, func(proxies netip.Prefix) bool { return proxies.Contains(address) })
 }
 
 // url returns the public URL of a route's path with its parameters filled in.
@@ -96,4 +104,9 @@ func (c *call) pageLinks() pageLinks {
 		links.Self += "?" + query
 	}
 	return links
+}
+
+type versionLink struct {
+	Rel  string `json:"rel"`
+	Href string `json:"href"`
 }

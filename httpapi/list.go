@@ -93,37 +93,75 @@ func (col *collection[T]) conditions(c *call) (all []condition[T], err error) {
 	return all, nil
 }
 
-func (col *collection[T]) aimList(c *call) error {
-	var confined []condition[T]
-	if col.confine != nil {
-		confined = col.confine(c)
+// confineList returns the conditions that the caller's scope puts on a list, and tells the rule of them.
+func (col *collection[T]) confineList(c *call) ([]condition[T], error) {
+	if col.confine == nil {
+		return nil, nil
 	}
-	c.draft = confined
-	return nil
+	return col.confine(c), nil
+}
+
+// listPage is a part of a list.
+type listPage struct {
+	// records is each record as the collection shows it.
+	records []jsonbody.With
+	// next is the marker that leads to the rest, if there is more.
+	next string
 }
 
 // list answers with a page of the whole table.
-func (col *collection[T]) list(c *call) (*reply, error) {
+func (col *collection[T]) list(c *call, confined []condition[T]) (*reply, error) {
+	page, err := col.tablePage(c, confined)
+	return col.pageReply(c, page, err)
+}
+
+// tablePage returns the page of the whole table that the query asks for.
+func (col *collection[T]) tablePage(c *call, confined []condition[T]) (listPage, error) {
 	asked, err := col.conditions(c)
 	if err != nil {
-		return nil, err
+		return listPage{}, err
 	}
-	all, marker := slices.Concat(asked, c.draft.([]condition[T])), c.query.Get("marker")
+	all, marker := slices.Concat(asked, confined), c.query.Get("marker")
 	source := col.table.After(c.view, marker)
 	if i := slices.IndexFunc(all, func(cond condition[T]) bool { return cond.index != nil && cond.value != "" }); i >= 0 {
 		source = all[i].index.After(c.view, all[i].value, marker)
 	}
-	return col.page(c, source, all)
+	return col.fillPage(c, source, all)
 }
 
 // listOf answers with a page of some records, which are in key order.
 func (col *collection[T]) listOf(c *call, records iter.Seq[*T], confined ...condition[T]) (*reply, error) {
+	page, err := col.pageOf(c, records, confined...)
+	return col.pageReply(c, page, err)
+}
+
+// pageOf returns the page that the query asks for of some records, which are in key order.
+func (col *collection[T]) pageOf(c *call, records iter.Seq[*T], confined ...condition[T]) (listPage, error) {
+	all, err := col.conditions(c)
+	if err != nil {
+		return listPage{}, err
+	}
+	marker := c.query.Get("marker")
+	all = append(all, confined...)
+	all = append(all, condition[T]{holds: func(record *T) bool { return col.table.Key(record) > marker }})
+	return col.fillPage(c, records, all)
+}
+
+// listRest answers with a page of some records in any order, which begin after the query's marker.
+func (col *collection[T]) listRest(c *call, records iter.Seq[*T]) (*reply, error) {
 	asked, err := col.conditions(c)
 	if err != nil {
 		return nil, err
 	}
-	marker := c.query.Get("marker")
-	return col.page(c, records, append(append(asked, confined...), condition[T]{holds: func(record *T) bool { return col.table.Key(record) > marker }}))
+	page, err := col.fillPage(c, records, asked)
+	return col.pageReply(c, page, err)
+}
+
+func (col *collection[T]) pageReply(c *call, page listPage, err error) (*reply, error) {
+	if err != nil {
+		return nil, err
+	}
+	return &reply{status: http.StatusOK, body: pageBody(c, col.plural, page.records, page.next), secret: col.secret}, nil
 }
 
 // via yields the collection's records that some links point to.
@@ -137,7 +175,7 @@ func via[L, T any](c *call, col *collection[T], links iter.Seq[*L], id func(*L) 
 	}
 }
 
-func (c *call) pageLimit() (limit int, err error) {
+func pageLimit(c *call) (limit int, err error) {
 	if text := c.query.Get("limit"); text != "" {
 		if limit, err = strconv.Atoi(text); err != nil || limit < 0 {
 			return 0, fault.Invalid.Errorf("Invalid input for query parameter 'limit': it must be a whole number, 0 or more.")
@@ -151,24 +189,38 @@ func missingMarker(marker string) error {
 }
 
 // pageBody is a page of a list. If there is more, next is the marker that leads to it.
-func (c *call) pageBody(plural string, shown any, next string) object {
+func pageBody(c *call, plural string, shown any, next string) object {
 	links, body := c.pageLinks(), object{plural: shown}
 	if next != "" {
-		query := maps.Clone(c.query)
-		query.Set("marker", next)
-		links.Next, body["truncated"] = new(c.here().Self+"?"+query.Encode()), true
+		links.Next = new(pageURL(c, next))
+		body["truncated"] = true
 	}
 	body["links"] = links
 	return body
 }
 
-func (col *collection[T]) page(c *call, source iter.Seq[*T], all []condition[T]) (*reply, error) {
-	limit, err := c.pageLimit()
+// pageURL returns the URL of the page of this list that follows a marker.
+func pageURL(c *call, marker string) string {
+	query := maps.Clone(c.query)
+	query.Set("marker", marker)
+	return c.here().Self + "?" + query.Encode()
+}
+
+// inOwnDomain confines a domain-scoped caller to that domain's records.
+func inOwnDomain[T any](c *call, domainOf func(*T) string, index *state.Index[T]) []condition[T] {
+	if id := c.caller.DomainID(); id != "" {
+		return []condition[T]{equals(domainOf, index, id)}
+	}
+	return nil
+}
+
+func (col *collection[T]) fillPage(c *call, source iter.Seq[*T], all []condition[T]) (listPage, error) {
+	limit, err := pageLimit(c)
 	if err != nil {
-		return nil, err
+		return listPage{}, err
 	}
 	if marker := c.query.Get("marker"); marker != "" && col.table.Find(c.view, marker) == nil {
-		return nil, missingMarker(marker)
+		return listPage{}, missingMarker(marker)
 	}
 	shown, next := []jsonbody.With{}, ""
 	var last *T
@@ -182,20 +234,5 @@ func (col *collection[T]) page(c *call, source iter.Seq[*T], all []condition[T])
 		}
 		shown, last = append(shown, col.show(c, record)), record
 	}
-	return &reply{status: http.StatusOK, body: c.pageBody(col.plural, shown, next), secret: col.secret}, nil
-}
-
-// inOwnDomain confines a domain-scoped caller to that domain's records.
-func inOwnDomain[T any](c *call, domainOf func(*T) string, index *state.Index[T]) []condition[T] {
-	if id := c.caller.DomainID(); id != "" {
-		return []condition[T]{equals(domainOf, index, id)}
-	}
-	return nil
-}
-
-// aimAtOwnDomain tells a list's rule which domain the list will be confined to.
-func (c *call) aimAtOwnDomain() {
-	if id := c.caller.DomainID(); id != "" {
-		c.confineTo("domain_id", id)
-	}
+	return listPage{records: shown, next: next}, nil
 }

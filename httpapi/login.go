@@ -4,7 +4,6 @@ import (
 	"errors"
 	"net/http"
 	"slices"
-	"strings"
 
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/auth/login"
@@ -15,19 +14,10 @@ import (
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
-// loginMethods reads each authentication method's part of a request.
-var loginMethods = map[string]func(*call, *jsonbody.Object) login.Proof{
-	"password":               readPasswordProof,
-	"token":                  readTokenProof,
-	"totp":                   readTOTPProof,
-	"oauth1":                 readOAuth1Proof,
-	"application_credential": readApplicationProof,
-	"mapped":                 readFederatedProof,
-	"openid":                 readFederatedProof,
-	"saml2":                  readFederatedProof,
-}
+// loginMethod reads one authentication method's part of a request.
+type loginMethod = func(*call, *jsonbody.Object) login.Proof
 
-func issueToken(c *call) (*reply, error) {
+func (api *authAPI) issueToken(c *call) (*reply, error) {
 	auth := c.member("auth")
 	auth.Require("identity")
 	identity := auth.Object("identity")
@@ -40,7 +30,7 @@ func issueToken(c *call) (*reply, error) {
 
 	req, supported := login.Request{Scope: readScope(auth), Receipt: c.request.Header.Get(receiptHeader)}, true
 	for _, name := range names {
-		if read := loginMethods[name]; read != nil {
+		if read := api.methods[name]; read != nil {
 			req.Proofs = append(req.Proofs, read(c, identity.Object(name)))
 		} else {
 			supported = false
@@ -82,14 +72,6 @@ func readTOTPProof(_ *call, in *jsonbody.Object) login.Proof {
 	proof := login.TOTP{User: readRef(user, true)}
 	user.Text("passcode", &proof.Passcode, 0, 64)
 	return proof
-}
-
-func readOAuth1Proof(c *call, in *jsonbody.Object) login.Proof {
-	request, err := c.oauth1Request()
-	if err != nil {
-		in.Fail("", "needs a signed request: %s", strings.TrimSuffix(err.Error(), "."))
-	}
-	return login.OAuth1{Request: request}
 }
 
 func readApplicationProof(_ *call, in *jsonbody.Object) login.Proof {

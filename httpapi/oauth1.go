@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/quoin-identity/quoin/internal/auth/login"
 	"github.com/quoin-identity/quoin/internal/auth/requestsig"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/model/delegation"
@@ -65,10 +66,10 @@ var accessTokens = declare(collection[delegation.AccessToken]{
 
 func oauth1Routes() []route {
 	r, t := consumers.crud(), ofUser(accessTokens, delegation.AccessTokensByUser)
-	r.create.handle = createConsumer
+	r.create = prepared(r.create, consumers.readNew, createConsumer)
 	t.list.rel, t.get.rel = "OS-OAUTH1/user_access_tokens", "OS-OAUTH1/user_access_token"
 	// A consumer's secret gives no access until a user authorizes it.
-	return append(admitting(viaAny, r.all()), t.list, t.get, t.remove,
+	return append(allowing(viaAny, r.all()), t.list, t.get, t.remove,
 		route{method: http.MethodPost, path: oauth1Path + "/request_token", rule: public, action: "created.OS-OAUTH1:request_token", rel: "OS-OAUTH1/request_tokens", form: true, handle: requestAccess},
 		route{method: http.MethodPost, path: oauth1Path + "/access_token", rule: public, action: "created.OS-OAUTH1:access_token", rel: "OS-OAUTH1/access_tokens", form: true, handle: grantAccess},
 		route{
@@ -88,8 +89,8 @@ func oauth1Routes() []route {
 	)
 }
 
-func createConsumer(c *call) (*reply, error) {
-	consumer := c.draft.(draft[delegation.Consumer]).record
+func createConsumer(c *call, d draft[delegation.Consumer]) (*reply, error) {
+	consumer := d.record
 	var secret string
 	secret, consumer.Secret = delegation.NewSecret(c.node.Master, consumer.ID)
 	body := object{"consumer": withMore{consumers.show(c, consumer), object{"secret": secret}}}
@@ -98,7 +99,7 @@ func createConsumer(c *call) (*reply, error) {
 
 // oauth1Request reads a signed request. The client may have signed the public URL, or
 // the one at which it reached this server.
-func (c *call) oauth1Request() (*requestsig.OAuth1, error) {
+func oauth1Request(c *call) (*requestsig.OAuth1, error) {
 	sent, scheme := c.request.URL.EscapedPath(), "http://"
 	if c.request.TLS != nil {
 		scheme = "https://"
@@ -120,7 +121,7 @@ func issueOAuth1(c *call, issue func(*state.Tx) (delegation.Issued, error)) (*re
 }
 
 func requestAccess(c *call) (*reply, error) {
-	request, err := c.oauth1Request()
+	request, err := oauth1Request(c)
 	if err != nil {
 		return nil, err
 	}
@@ -156,7 +157,7 @@ func authorizeAccess(c *call) (*reply, error) {
 }
 
 func grantAccess(c *call) (*reply, error) {
-	request, err := c.oauth1Request()
+	request, err := oauth1Request(c)
 	if err != nil {
 		return nil, err
 	}
@@ -173,4 +174,12 @@ func grantAccess(c *call) (*reply, error) {
 	return issueOAuth1(c, func(tx *state.Tx) (delegation.Issued, error) {
 		return delegation.GrantAccess(tx, c.node.Master, t.ID, request.Verifier)
 	})
+}
+
+func readOAuth1Proof(c *call, in *jsonbody.Object) login.Proof {
+	request, err := oauth1Request(c)
+	if err != nil {
+		in.Fail("", "needs a signed request: %s", strings.TrimSuffix(err.Error(), "."))
+	}
+	return login.OAuth1{Request: request}
 }

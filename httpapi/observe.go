@@ -8,27 +8,17 @@ import (
 	"github.com/quoin-identity/quoin/internal/auth/token"
 )
 
-// Served is a request that has been answered. Its values are few, and none is a client's text.
-type Served struct {
-	// Method and Route are empty if no route has matched. A route is a path with its
-	// parameters in braces.
-	Method, Route string
-	Status        int
-	// Took leaves out reading the request from the network, and sending the reply.
-	Took time.Duration
-}
-
 // began reads the clock only if someone will ask how long a request took.
-func (a *API) began() (now time.Time) {
-	if a.options.Observe != nil || a.options.AccessLog {
+func (p *pipeline) began() (now time.Time) {
+	if p.observer != nil || p.accessLog {
 		now = time.Now()
 	}
 	return now
 }
 
-func (a *API) observe(method, route string, status int, began time.Time) {
-	if a.options.Observe != nil {
-		a.options.Observe(Served{method, route, status, time.Since(began)})
+func (p *pipeline) observe(method, route string, status int, began time.Time) {
+	if p.observer != nil {
+		p.observer(method, route, status, time.Since(began))
 	}
 }
 
@@ -38,7 +28,7 @@ func (c *call) finish(status int, began time.Time) {
 	if c.route != nil {
 		method, route = c.request.Method, c.route.path
 	}
-	if c.observe(method, route, status, began); !c.options.AccessLog {
+	if c.shared.observe(method, route, status, began); !c.shared.accessLog {
 		return
 	}
 	attributes := append(c.logAttributes(status), slog.Float64("ms", float64(time.Since(began).Microseconds())/1000))
@@ -61,9 +51,9 @@ func (c *call) logAttributes(status int) []slog.Attr {
 	return attributes
 }
 
-// actor returns the caller, which has no grant if there is none.
+// actor returns the caller, which has no authorization if there is none.
 func (c *call) actor() *token.Token {
-	if q, ok := c.draft.(*validationRequest); ok {
+	if q := c.validation; q != nil {
 		return &q.caller
 	}
 	return &c.caller

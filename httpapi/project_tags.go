@@ -16,12 +16,12 @@ const (
 	tagPath  = tagsPath + "/{value}"
 )
 
-func tagRoutes() []route {
+func (api *resourceAPI) tagRoutes() []route {
 	return []route{
-		{method: http.MethodGet, path: tagsPath, rule: "identity:list_project_tags", handle: listTags},
+		{method: http.MethodGet, path: tagsPath, rule: "identity:list_project_tags", handle: api.listTags},
 		{method: http.MethodPut, path: tagsPath, rule: "identity:update_project_tags", handle: replaceTags},
 		{method: http.MethodDelete, path: tagsPath, rule: "identity:delete_project_tags", handle: deleteTags},
-		{method: http.MethodGet, path: tagPath, rule: "identity:get_project_tag", rel: "project_tags", handle: checkTag},
+		{method: http.MethodGet, path: tagPath, rule: "identity:get_project_tag", rel: "project_tags", handle: api.checkTag},
 		{method: http.MethodPut, path: tagPath, rule: "identity:create_project_tag", handle: addTag},
 		{method: http.MethodDelete, path: tagPath, rule: "identity:delete_project_tag", handle: deleteTag},
 	}
@@ -55,7 +55,9 @@ func tagsReply(c *call, tags []string) (*reply, error) {
 	return ok(object{"tags": append([]string{}, tags...), "links": c.here()})
 }
 
-func listTags(c *call) (*reply, error) { return tagsReply(c, projects.at(c).Tags) }
+func (api *resourceAPI) listTags(c *call) (*reply, error) {
+	return tagsReply(c, api.projects.at(c).Tags)
+}
 
 // changeTags replaces the project's tags by what change makes of a copy of them.
 func changeTags(c *call, change func([]string) ([]string, error)) error {
@@ -93,8 +95,8 @@ func findTag(c *call, tags []string) (int, error) {
 	return 0, fault.Missing("project tag", c.params["value"])
 }
 
-func checkTag(c *call) (*reply, error) {
-	_, err := findTag(c, projects.at(c).Tags)
+func (api *resourceAPI) checkTag(c *call) (*reply, error) {
+	_, err := findTag(c, api.projects.at(c).Tags)
 	return done(err)
 }
 

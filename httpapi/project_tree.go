@@ -15,8 +15,8 @@ import (
 type idTree map[string]idTree
 
 // showProjectInTree shows a project, with its parents or its subtree if asked.
-func showProjectInTree(c *call) (*reply, error) {
-	p, relatives := projects.at(c), object{}
+func (api *resourceAPI) showProjectInTree(c *call) (*reply, error) {
+	p, relatives := api.projects.at(c), object{}
 	for _, side := range []string{"parents", "subtree"} {
 		if c.flag(side+"_as_list") && c.flag(side+"_as_ids") {
 			return nil, fault.Invalid.Errorf("Cannot use %s_as_list and %s_as_ids query params at the same time.", side, side)

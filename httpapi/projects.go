@@ -27,32 +27,34 @@ var (
 	projectEnabledFilter = boolFilter("enabled", func(p *resource.Project) bool { return p.Enabled })
 )
 
-var projects = declare(collection[resource.Project]{
-	member: "project", plural: "projects", table: resource.Projects,
-	show: showProject,
-	filters: slices.Concat([]filter[resource.Project]{
-		projectNameFilter,
-		textFilter("parent_id", func(p *resource.Project) string { return p.ParentID }, resource.ProjectsByParent),
-		textFilter("domain_id", projectDomain, resource.ProjectsByDomain),
-		projectEnabledFilter,
-		boolFilter("is_domain", (*resource.Project).IsDomain),
-	}, tagFilters),
-	confine: func(c *call) []condition[resource.Project] {
-		c.aimAtOwnDomain()
-		return append(inOwnDomain(c, projectDomain, resource.ProjectsByDomain), condition[resource.Project]{
-			holds: func(p *resource.Project) bool { return !p.IsDomain() || c.query.Has("is_domain") },
-		})
-	},
-	fresh: freshProject,
-	read:  readProject,
-	save:  saveProject, remove: resource.Delete,
-	echoExtra: true,
-})
+func (api *resourceAPI) newProjects() *collection[resource.Project] {
+	return declare(collection[resource.Project]{
+		member: "project", plural: "projects", table: resource.Projects,
+		show: showProject,
+		filters: slices.Concat([]filter[resource.Project]{
+			projectNameFilter,
+			textFilter("parent_id", func(p *resource.Project) string { return p.ParentID }, resource.ProjectsByParent),
+			textFilter("domain_id", projectDomain, resource.ProjectsByDomain),
+			projectEnabledFilter,
+			boolFilter("is_domain", (*resource.Project).IsDomain),
+		}, tagFilters),
+		confine: func(c *call) []condition[resource.Project] {
+			c.confineToOwnDomain()
+			return append(inOwnDomain(c, projectDomain, resource.ProjectsByDomain), condition[resource.Project]{
+				holds: func(p *resource.Project) bool { return !p.IsDomain() || c.query.Has("is_domain") },
+			})
+		},
+		fresh: freshProject,
+		read:  readProject,
+		save:  api.saveProject, remove: resource.Delete,
+		echoExtra: true,
+	})
+}
 
-func projectRoutes() []route {
-	r := projects.crud()
-	r.get.handle = showProjectInTree
-	return r.all(tagRoutes()...)
+func (api *resourceAPI) projectRoutes() []route {
+	r := api.projects.crud()
+	r.get.handle = api.showProjectInTree
+	return r.all(api.tagRoutes()...)
 }
 
 func readProject(c *call, in *jsonbody.Object, old, p *resource.Project) {
@@ -90,9 +92,9 @@ func readProjectOrDomain(in *jsonbody.Object, old, p *resource.Project) {
 	in.Extra(&p.Extra)
 }
 
-func saveProject(c *call, tx *state.Tx, old, p *resource.Project) error {
+func (api *resourceAPI) saveProject(c *call, tx *state.Tx, old, p *resource.Project) error {
 	if old != nil {
 		return resource.Update(tx, old, p)
 	}
-	return resource.Create(tx, p, c.limits.MaxDepth(c.options.MaxProjectDepth))
+	return resource.Create(tx, p, api.model.MaxDepth(api.maxDepth))
 }

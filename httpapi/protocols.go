@@ -14,7 +14,7 @@ const protocolPath = providerPath + "/protocols/{protocol_id}"
 func protocolRoutes() []route {
 	const rel = osFederation + "/identity_provider_protocol"
 	return []route{
-		{method: http.MethodGet, path: providerPath + "/protocols", rule: "identity:list_protocols", rel: rel + "s", creates: true, handle: listProtocols},
+		{method: http.MethodGet, path: providerPath + "/protocols", rule: "identity:list_protocols", rel: rel + "s", skipPathLookup: true, handle: listProtocols},
 		{method: http.MethodGet, path: protocolPath, rule: "identity:get_protocol", rel: rel, handle: showProtocol},
 		{method: http.MethodPut, path: protocolPath, rule: "identity:create_protocol", handle: writeProtocol},
 		{method: http.MethodPatch, path: protocolPath, rule: "identity:update_protocol", handle: writeProtocol},
@@ -44,7 +44,7 @@ func viewProtocol(c *call, p *federation.Protocol) protocolView {
 	return view
 }
 
-func (c *call) protocol(v state.View) (*federation.Protocol, error) {
+func pathProtocol(c *call, v state.View) (*federation.Protocol, error) {
 	return federation.GetProtocol(v, c.params["idp_id"], c.params["protocol_id"])
 }
 
@@ -53,11 +53,11 @@ func listProtocols(c *call) (*reply, error) {
 	for p := range federation.ProtocolsByProvider.All(c.view, c.params["idp_id"]) {
 		shown = append(shown, listedProtocol{viewProtocol(c, p), p.ProviderID, jsonbody.OrNull(p.RemoteIDAttribute)})
 	}
-	return ok(c.pageBody("protocols", shown, ""))
+	return ok(pageBody(c, "protocols", shown, ""))
 }
 
 func showProtocol(c *call) (*reply, error) {
-	p, err := c.protocol(c.view)
+	p, err := pathProtocol(c, c.view)
 	if err != nil {
 		return nil, err
 	}
@@ -70,7 +70,7 @@ func writeProtocol(c *call) (*reply, error) {
 		return nil, err
 	}
 	err := c.update(func(tx *state.Tx) error {
-		switch old, missing := c.protocol(tx); {
+		switch old, missing := pathProtocol(c, tx); {
 		case isNew && old != nil:
 			return federation.Duplicate("federation_protocol", "entry")
 		case old != nil:
@@ -80,7 +80,7 @@ func writeProtocol(c *call) (*reply, error) {
 		}
 		in := c.member("protocol")
 		in.Require("mapping_id")
-		in.Text("mapping_id", &p.MappingID, 1, maxChosenID)
+		in.Text("mapping_id", &p.MappingID, 1, federation.MaxIDLength)
 		in.ID("remote_id_attribute", &p.RemoteIDAttribute)
 		if in.Closed(); in.Err() != nil {
 			return in.Err()
@@ -98,7 +98,7 @@ func writeProtocol(c *call) (*reply, error) {
 
 func deleteProtocol(c *call) (*reply, error) {
 	return done(c.update(func(tx *state.Tx) error {
-		p, err := c.protocol(tx)
+		p, err := pathProtocol(c, tx)
 		if err != nil {
 			return err
 		}

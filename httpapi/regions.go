@@ -42,13 +42,13 @@ var regions = declare(collection[catalog.Region]{
 
 func regionRoutes() []route {
 	r := regions.crud()
-	put := r.create
-	put.method, put.path, put.creates = http.MethodPut, r.get.path, true
-	put.handle = func(c *call) (*reply, error) {
-		if sent := c.draft.(draft[catalog.Region]).record.ID; sent != c.params["region_id"] {
-			return nil, fault.Invalid.Errorf("Conflicting region IDs specified: %q != %q", c.params["region_id"], sent)
-		}
-		return regions.create(c)
+	put := route{method: http.MethodPut, path: r.get.path, rule: r.create.rule, skipPathLookup: true}
+	return r.all(prepared(put, regions.readNew, putRegion))
+}
+
+func putRegion(c *call, d draft[catalog.Region]) (*reply, error) {
+	if d.record.ID != c.params["region_id"] {
+		return nil, fault.Invalid.Errorf("Conflicting region IDs specified: %q != %q", c.params["region_id"], d.record.ID)
 	}
-	return r.all(put)
+	return regions.create(c, d)
 }

@@ -112,7 +112,7 @@ func (c *call) write(w http.ResponseWriter, r *reply) int {
 	if len(body) < compressFrom || r.secret {
 		send(w, c.request, r.status, body)
 	} else {
-		c.compress(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) { send(w, request, r.status, body) }))(w, c.request)
+		c.shared.compress(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) { send(w, request, r.status, body) }))(w, c.request)
 	}
 	return r.status
 }

@@ -3,7 +3,10 @@ package httpapi
 import (
 	"net/http"
 	"strconv"
+	"strings"
 	"time"
+
+	"github.com/tidwall/gjson"
 
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/fault"
@@ -34,7 +37,7 @@ var (
 func revokeRoutes() []route {
 	all := []route{
 		{method: http.MethodGet, path: eventsPath, rule: eventsRule, rel: "OS-REVOKE/events", handle: currentForm.list},
-		{method: http.MethodPost, path: eventsPath, rule: "identity:create_revoke_event", handle: createEvent},
+		{method: http.MethodPost, path: eventsPath, rule: "identity:create_revoke_event", auditIDs: criteriaIDs, handle: createEvent},
 		{method: http.MethodGet, path: eventsPath + "/{event_id}", rule: eventsRule, handle: getEvent},
 	}
 	for _, path := range []string{"/v3/OS_REVOKE/events", "/OS_REVOKE/events"} {
@@ -218,4 +221,15 @@ func createEvent(c *call) (*reply, error) {
 	c.made = event.ID()
 	r := &reply{status: http.StatusCreated, body: object{"event": showEvent(c, event)}}
 	return r.with("Location", c.url(eventsPath+"/{}", event.ID())), nil
+}
+
+// criteriaIDs returns the ids by which a new revocation event matches tokens.
+func criteriaIDs(body []byte) map[string]string {
+	ids := map[string]string{}
+	for key, value := range gjson.GetBytes(body, "event").Map() {
+		if strings.HasSuffix(key, "_id") {
+			ids[key] = value.Str
+		}
+	}
+	return ids
 }

@@ -42,7 +42,7 @@ var roles = declare(collection[assignment.Role]{
 		in.Extra(&r.Extra)
 	},
 	save: saveWith(assignment.SaveRole),
-}).alias("prior_role_id").alias("implied_role_id")
+})
 
 func roleRoutes() []route {
 	r := roles.crud()
@@ -50,7 +50,7 @@ func roleRoutes() []route {
 	stored := func(c *call) string { return roles.at(c).DomainID }
 	return []route{
 		forDomainRoles(r.list, func(c *call) string { return c.query.Get("domain_id") }),
-		forDomainRoles(r.create, func(c *call) string { return c.draft.(draft[assignment.Role]).record.DomainID }),
+		prepared(r.create, readNewRole, roles.create),
 		forDomainRoles(r.get, stored), forDomainRoles(r.update, stored), forDomainRoles(r.remove, stored),
 	}
 }
@@ -58,17 +58,27 @@ func roleRoutes() []route {
 // forDomainRoles makes a route check get_domain_role in place of get_role, and so
 // on, when the call is about a domain's roles.
 func forDomainRoles(r route, domainID func(*call) string) route {
-	aim := r.aim
-	r.aim = func(c *call) error {
-		if aim != nil {
-			if err := aim(c); err != nil {
+	buildTarget := r.buildTarget
+	r.buildTarget = func(c *call) error {
+		if buildTarget != nil {
+			if err := buildTarget(c); err != nil {
 				return err
 			}
 		}
 		if domainID(c) != "" {
-			c.rule = strings.Replace(c.rule, "_role", "_domain_role", 1)
+			useDomainRoleRule(c)
 		}
 		return nil
 	}
 	return r
 }
+
+func readNewRole(c *call) (draft[assignment.Role], error) {
+	d, err := roles.readNew(c)
+	if err == nil && d.record.DomainID != "" {
+		useDomainRoleRule(c)
+	}
+	return d, err
+}
+
+func useDomainRoleRule(c *call) { c.rule = strings.Replace(c.rule, "_role", "_domain_role", 1) }

@@ -49,7 +49,14 @@ func TestAFixedSegmentWinsOverAParameterBesideIt(t *testing.T) {
 }
 
 func TestEveryRouteOfTheTableIsReachedByItsOwnPath(t *testing.T) {
-	routes := new(API).routeTable()
+	a, err := configure(Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	var routes []route
+	for _, subject := range a.subjects {
+		routes = append(routes, subject.Routes()...)
+	}
 	rt, err := newRouter(routes)
 	if err != nil {
 		t.Fatal(err)

@@ -17,26 +17,26 @@ import (
 const assertionPath = signOnRoot + "/saml2"
 
 // samlRoutes is Keystone-to-Keystone, with this cloud as the identity provider.
-func samlRoutes() []route {
-	vouching := func(path, rel string, write func(*saml.Issuer, saml.Statement, *federation.ServiceProvider) ([]byte, error)) route {
+func (api *federationAPI) samlRoutes() []route {
+	issuing := func(path, rel string, write func(*saml.Issuer, saml.Statement, *federation.ServiceProvider) ([]byte, error)) route {
 		return route{
 			method: http.MethodPost, path: path, rule: public, rel: osFederation + "/" + rel, action: "created.saml_assertion",
 			handle: func(c *call) (*reply, error) {
-				s, to, err := c.statement()
+				s, to, err := api.buildStatement(c)
 				if err != nil {
 					return nil, err
 				}
-				text, err := write(c.federation.saml, s, to)
+				text, err := write(api.saml, s, to)
 				return xmlReply(text).with("X-Sp-Url", to.URL).with("X-Auth-Url", to.AuthURL), err
 			},
 		}
 	}
 	return []route{
-		{method: http.MethodGet, path: "/v3/" + osFederation + "/saml2/metadata", rule: public, rel: osFederation + "/metadata", handle: showMetadata},
-		vouching(assertionPath, "saml2", func(i *saml.Issuer, s saml.Statement, _ *federation.ServiceProvider) ([]byte, error) {
+		{method: http.MethodGet, path: "/v3/" + osFederation + "/saml2/metadata", rule: public, rel: osFederation + "/metadata", handle: api.showMetadata},
+		issuing(assertionPath, "saml2", func(i *saml.Issuer, s saml.Statement, _ *federation.ServiceProvider) ([]byte, error) {
 			return i.Response(s)
 		}),
-		vouching(assertionPath+"/ecp", "ecp", func(i *saml.Issuer, s saml.Statement, to *federation.ServiceProvider) ([]byte, error) {
+		issuing(assertionPath+"/ecp", "ecp", func(i *saml.Issuer, s saml.Statement, to *federation.ServiceProvider) ([]byte, error) {
 			return i.Envelope(s, to.RelayPrefix)
 		}),
 	}
@@ -48,17 +48,17 @@ func xmlReply(text []byte) *reply {
 
 var errNoSAML = fault.NotFound.Errorf("This cloud is no identity provider: it has no SAML certificate.")
 
-func showMetadata(c *call) (*reply, error) {
-	if c.federation.saml == nil {
+func (api *federationAPI) showMetadata(c *call) (*reply, error) {
+	if api.saml == nil {
 		return nil, errNoSAML
 	}
-	o := &c.options.Federation
-	text, err := c.federation.saml.Metadata(o.SAMLEntityID, cmp.Or(o.SAMLSignOnURL, c.url(assertionPath)))
+	o := &api.options
+	text, err := api.saml.Metadata(o.SAMLEntityID, cmp.Or(o.SAMLSignOnURL, c.url(assertionPath)))
 	return xmlReply(text), err
 }
 
-// readVouching makes the body's token the caller's, and returns the service provider.
-func (c *call) readVouching() (*federation.ServiceProvider, error) {
+// readAssertionRequest makes the body's token the caller's, and returns the service provider.
+func readAssertionRequest(c *call) (*federation.ServiceProvider, error) {
 	var text string
 	auth := c.member("auth")
 	auth.Require("identity", "scope")
@@ -68,7 +68,7 @@ func (c *call) readVouching() (*federation.ServiceProvider, error) {
 	proof.Require("id")
 	proof.Decode("id", &text, "a string")
 	scope.Require("id")
-	if scope.Text("id", &c.made, 1, maxChosenID); auth.Err() != nil {
+	if scope.Text("id", &c.made, 1, federation.MaxIDLength); auth.Err() != nil {
 		return nil, auth.Err()
 	} else if err := c.node.Tokens.Validate(&c.caller, []byte(text), false); err != nil {
 		return nil, err
@@ -81,8 +81,8 @@ func (c *call) readVouching() (*federation.ServiceProvider, error) {
 	return to, err
 }
 
-func (c *call) statement() (s saml.Statement, to *federation.ServiceProvider, err error) {
-	if to, err = c.readVouching(); err != nil {
+func (api *federationAPI) buildStatement(c *call) (s saml.Statement, to *federation.ServiceProvider, err error) {
+	if to, err = readAssertionRequest(c); err != nil {
 		return s, nil, err
 	}
 	t, now := &c.caller, c.node.DB.Now()
@@ -93,13 +93,13 @@ func (c *call) statement() (s saml.Statement, to *federation.ServiceProvider, er
 		return s, nil, fault.Refused("Use a project scoped token when attempting to create a SAML assertion")
 	case !ownsName(c.view, t.User):
 		return s, nil, fault.Refused("create a SAML assertion under a name that another user has")
-	case c.federation.saml == nil:
+	case api.saml == nil:
 		return s, nil, errNoSAML
 	}
 	s = saml.Statement{
-		EntityID: c.options.Federation.SAMLEntityID, Recipient: to.URL, User: t.User.Name, UserDomain: t.UserDomain.Name,
+		EntityID: api.options.SAMLEntityID, Recipient: to.URL, User: t.User.Name, UserDomain: t.UserDomain.Name,
 		Project: t.Project.Name, ProjectDomain: t.Domain.Name, Groups: groupValues(c.view, t.User.ID),
-		IssuedAt: now, ExpiresAt: time.UnixMicro(min(t.ExpiresAt, now.Add(c.options.Federation.SAMLLifetime).UnixMicro())),
+		IssuedAt: now, ExpiresAt: time.UnixMicro(min(t.ExpiresAt, now.Add(api.options.SAMLLifetime).UnixMicro())),
 	}
 	for _, role := range t.Roles {
 		s.Roles = append(s.Roles, role.Name)

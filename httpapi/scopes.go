@@ -14,16 +14,16 @@ import (
 )
 
 // scopeRoutes tells a caller what its user could scope a token to.
-func scopeRoutes() []route {
+func (api *authAPI) scopeRoutes() []route {
 	get := func(name string, handle func(*call) (*reply, error)) route {
 		return route{method: http.MethodGet, path: "/v3/auth/" + name, rule: "identity:get_auth_" + name, rel: "auth_" + name, handle: handle}
 	}
 	all := []route{
-		get("projects", func(c *call) (*reply, error) { return projects.listOf(c, c.reachable(format.Project)) }),
-		get("domains", func(c *call) (*reply, error) { return domains.listOf(c, c.reachable(format.Domain)) }),
+		get("projects", func(c *call) (*reply, error) { return api.projects.listOf(c, reachable(c, format.Project)) }),
+		get("domains", func(c *call) (*reply, error) { return api.domains.listOf(c, reachable(c, format.Domain)) }),
 	}
 	for _, r := range slices.Clone(all) { // older clients of federation ask here
-		r.rel = osFederation + "/" + strings.TrimPrefix(r.rel, "auth_")
+		r.rel = "OS-FEDERATION/" + strings.TrimPrefix(r.rel, "auth_")
 		r.path = "/v3/" + r.rel
 		all = append(all, r)
 	}
@@ -31,7 +31,7 @@ func scopeRoutes() []route {
 }
 
 // reachable returns the projects or the domains that the caller's user has a role on.
-func (c *call) reachable(kind format.ScopeKind) iter.Seq[*resource.Project] {
+func reachable(c *call, kind format.ScopeKind) iter.Seq[*resource.Project] {
 	return slices.Values(assignment.Reachable(c.view, c.caller.User.ID, kind, c.caller.GroupIDs...))
 }
 
@@ -48,8 +48,4 @@ func listSystems(c *call) (*reply, error) {
 		systems = append(systems, wholeSystem{true})
 	}
 	return ok(object{"system": systems, "links": c.here()})
-}
-
-type wholeSystem struct {
-	All bool `json:"all"`
 }

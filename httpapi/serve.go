@@ -31,16 +31,32 @@ const (
 	lingerTimeout = 2 * time.Second
 )
 
+// fastServer answers the plainest validations and requests for tickets itself, and adapts
+// every other request for the pipeline.
+type fastServer struct {
+	pipeline    *pipeline
+	kds         *kdsAPI
+	connections socket.Limit
+}
+
+// newFastServer returns a server that holds at most maxConnections open at once.
+func newFastServer(p *pipeline, kds *kdsAPI, maxConnections int) *fastServer {
+	s := &fastServer{pipeline: p, kds: kds}
+	s.connections.Most = maxConnections
+	s.connections.Refusal = tooManyConnections(maxConnections)
+	return s
+}
+
 // Serve answers HTTP/1.1 on the listeners, which may be those of crypto/tls, until ctx
 // ends or one of them fails. It then closes them all, and waits a while for the
 // requests under way.
-func (a *API) Serve(ctx context.Context, listeners ...net.Listener) error {
+func (s *fastServer) Serve(ctx context.Context, listeners ...net.Listener) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	results := make(chan error)
 	for _, listener := range listeners {
 		go func() {
-			err := a.serveOne(ctx, listener)
+			err := s.serveOne(ctx, listener)
 			cancel()
 			results <- err
 		}()
@@ -52,15 +68,15 @@ func (a *API) Serve(ctx context.Context, listeners ...net.Listener) error {
 	return errors.Join(all...)
 }
 
-func (a *API) serveOne(ctx context.Context, listener net.Listener) error {
+func (s *fastServer) serveOne(ctx context.Context, listener net.Listener) error {
 	server := &fasthttp.Server{
-		Handler: a.door, ErrorHandler: a.refuseAndClose, Logger: quietLogger{a.node.Log},
-		ReadBufferSize: maxHeaderSize, WriteBufferSize: writeBuffer, MaxRequestBodySize: a.options.MaxBodySize,
+		Handler: s.handle, ErrorHandler: s.refuseAndClose, Logger: quietLogger{s.pipeline.node.Log},
+		ReadBufferSize: maxHeaderSize, WriteBufferSize: writeBuffer, MaxRequestBodySize: s.pipeline.maxBodySize,
 		NoDefaultServerHeader: true, NoDefaultDate: true, DisablePreParseMultipartForm: true,
 		Concurrency:           math.MaxInt32, // the listener keeps the limit
 		SecureErrorLogMessage: true, CloseOnShutdown: true, LazyRequestTime: true,
 	}
-	timed := socket.Listener(listener, socket.Timeouts{Request: requestTimeout, Idle: idleTimeout, Write: writeTimeout}, &a.connections)
+	timed := socket.Listener(listener, socket.Timeouts{Request: requestTimeout, Idle: idleTimeout, Write: writeTimeout}, &s.connections)
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(timed) }()
 	var err error
@@ -78,8 +94,8 @@ func (a *API) serveOne(ctx context.Context, listener net.Listener) error {
 	return err
 }
 
-// Connections returns how many [API.Serve] has open.
-func (a *API) Connections() int { return a.connections.Open() }
+// Connections returns how many [fastServer.Serve] has open.
+func (s *fastServer) Connections() int { return s.connections.Open() }
 
 func tooManyConnections(most int) []byte {
 	body := errorBody(http.StatusServiceUnavailable, fmt.Sprintf("The server has its limit of %d connections open.", most))
@@ -87,24 +103,24 @@ func tooManyConnections(most int) []byte {
 }
 
 // refuseAndClose answers a request after which the listener closes the connection.
-func (a *API) refuseAndClose(ctx *fasthttp.RequestCtx, err error) {
+func (s *fastServer) refuseAndClose(ctx *fasthttp.RequestCtx, err error) {
 	socket.Linger(ctx.Conn(), lingerTimeout)
-	a.refuse(ctx, err)
+	s.refuse(ctx, err)
 }
 
 // refuse answers a request that could not be read.
-func (a *API) refuse(ctx *fasthttp.RequestCtx, err error) {
+func (s *fastServer) refuse(ctx *fasthttp.RequestCtx, err error) {
 	status, message := http.StatusBadRequest, "The request is not valid HTTP."
 	if _, ok := errors.AsType[*fasthttp.ErrSmallBuffer](err); ok {
 		status, message = http.StatusRequestHeaderFieldsTooLarge, fmt.Sprintf("The request's headers are larger than %d bytes.", maxHeaderSize)
 	} else if errors.Is(err, fasthttp.ErrBodyTooLarge) {
-		status, message = describe(a.bodyTooLarge())
+		status, message = describe(s.pipeline.bodyTooLarge())
 	} else if errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, fasthttp.ErrTimeout) {
 		status, message = http.StatusRequestTimeout, fmt.Sprintf("The request did not arrive within %v.", requestTimeout)
 	}
 	begin(ctx, status)
 	ctx.SetBody(errorBody(status, message))
-	a.observe("", "", status, a.began())
+	s.pipeline.observe("", "", status, s.pipeline.began())
 }
 
 // quietLogger keeps the listener's complaints, but not their details, which can

@@ -1,14 +1,11 @@
 package httpapi
 
 import (
-	"cmp"
 	"net/url"
-	"slices"
 	"strings"
 
 	"github.com/quoin-identity/quoin/internal/auth/policy"
 	"github.com/quoin-identity/quoin/internal/auth/token"
-	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
@@ -29,7 +26,15 @@ type target struct {
 	subject *token.Token
 }
 
-func (t *target) set(name string, value any) { t.facts[name] = func() any { return value } }
+// set shows the rule a value as target.NAME.
+func (t *target) set(name string, value any) { t.setLazily(name, func() any { return value }) }
+
+func (t *target) setLazily(name string, show func() any) {
+	if t.facts == nil {
+		t.facts = map[string]func() any{}
+	}
+	t.facts[name] = show
+}
 
 // about returns a target of one record.
 func about(name string, show func() any) *target {
@@ -135,31 +140,9 @@ func (c *call) confineTo(name string, value any) {
 	c.confined = true
 }
 
-// pathRecord looks up the record that a path's parameter names, and returns how
-// to show it.
-type pathRecord func(c *call, v state.View, id string) (show func() any, err error)
-
-// pathRecords holds the parameters that name records. A rule sees user_id's as
-// target.user, and so on. Each [collection] adds its own.
-var pathRecords = map[string]pathRecord{}
-
-// loadPathRecords adds the path's records to the target, and returns the fault of
-// the first that is missing and is not excused.
-func (c *call) loadPathRecords(excused ...string) (missing error) {
-	if c.route.creates {
-		return nil
+// confineToOwnDomain tells a list's rule which domain the list will be confined to.
+func (c *call) confineToOwnDomain() {
+	if id := c.caller.DomainID(); id != "" {
+		c.confineTo("domain_id", id)
 	}
-	for segment := range strings.SplitSeq(c.route.path, "/") {
-		name, _ := parameter(segment)
-		load, id := pathRecords[name], c.params[name]
-		if load == nil || id == "" {
-			continue
-		}
-		show, err := load(c, c.view, id)
-		c.target.facts[strings.TrimSuffix(name, "_id")] = show
-		if !slices.Contains(excused, name) {
-			missing = cmp.Or(missing, err)
-		}
-	}
-	return missing
 }

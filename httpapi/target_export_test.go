@@ -10,7 +10,7 @@ import (
 // Supplied takes a request through the guard and no further. It returns the rule, and those of
 // the rule's keys that have a value. For a whole record or body, it asks for the id or for "probe".
 func (a *API) Supplied(r *http.Request) (rule string, keys []string, err error) {
-	c := &call{API: a, request: r}
+	c := &call{shared: a.pipeline, node: a.pipeline.node, request: r}
 	if _, err := c.findRoute(); err != nil {
 		return "", nil, err
 	}
@@ -19,7 +19,7 @@ func (a *API) Supplied(r *http.Request) (rule string, keys []string, err error) 
 	}
 	_ = c.guard() // whatever it decides
 	var seen policy.Target = &c.target
-	if q, ok := c.draft.(*validationRequest); ok {
+	if q := c.validation; q != nil {
 		seen = &q.subject
 	}
 	for _, key := range policy.Keys(c.rule) {

@@ -60,17 +60,18 @@ var trusts = declare(collection[delegation.Trust]{
 		}
 		return jsonbody.With{Fields: facts, Extra: t.Extra}
 	},
-	confine: aimAtTrusts,
+	confine: confineTrusts,
 	fresh: func(*call) *delegation.Trust {
 		return &delegation.Trust{Delegation: delegation.Delegation{ID: state.NewID()}}
 	},
 	read: readTrust,
 })
 
-func trustRoutes() []route {
+func (api *delegateAPI) trustRoutes() []route {
 	r := trusts.crud()
-	r.create.handle, r.get.handle = createTrust, func(c *call) (*reply, error) { return ok(showTrust(c, trusts.at(c))) }
-	r.remove.aim = aimWithinOwnTrust
+	r.create = prepared(r.create, trusts.readNew, api.createTrust)
+	r.get.handle = func(c *call) (*reply, error) { return ok(showTrust(c, trusts.at(c))) }
+	r.remove.buildTarget = keepWithinOwnTrust
 	ofOne := []route{
 		r.get, r.remove,
 		{method: http.MethodGet, path: trustPath + "/roles", rule: "identity:list_roles_for_trust", rel: "OS-TRUST/trust_roles", handle: listTrustRoles},
@@ -80,20 +81,20 @@ func trustRoutes() []route {
 		ofOne[i].missingFirst, ofOne[i].missingLater = true, []string{"role_id"}
 	}
 	// A trust's token may redelegate, and Heat deletes a trust with its own token.
-	return admitting(viaTrust, ofOne, []route{r.list, r.create})
+	return allowing(viaTrust, ofOne, []route{r.list, r.create})
 }
 
-// aimWithinOwnTrust keeps an impersonating trustee from the trustor's other trusts,
+// keepWithinOwnTrust keeps an impersonating trustee from the trustor's other trusts,
 // unless its roles would let it delete anyone's.
-func aimWithinOwnTrust(c *call) error {
+func keepWithinOwnTrust(c *call) error {
 	if d := c.caller.Delegation; d != nil && !trusts.at(c).DescendsFrom(c.view, d.Trust.ID) {
 		return c.enforce(c.rule, &target{})
 	}
 	return nil
 }
 
-// aimAtTrusts picks the rule by the filter, and holds the list to what that rule saw.
-func aimAtTrusts(c *call) (confined []condition[delegation.Trust]) {
+// confineTrusts picks the rule by the filter, and holds the list to what that rule saw.
+func confineTrusts(c *call) (confined []condition[delegation.Trust]) {
 	trustorID, trusteeID := c.query.Get("trustor_user_id"), c.query.Get("trustee_user_id")
 	if trusteeID != "" {
 		c.rule, confined = "identity:list_trusts_for_trustee", append(confined, equals(trustee, delegation.TrustsByTrustee, trusteeID))
@@ -134,8 +135,7 @@ func readPassing(in *jsonbody.Object) delegation.Passing {
 	return delegation.Passing{Allowed: allowed != nil && *allowed, Depth: readCount(in, "redelegation_count", 0)}
 }
 
-func createTrust(c *call) (*reply, error) {
-	d := c.draft.(draft[delegation.Trust])
+func (api *delegateAPI) createTrust(c *call, d draft[delegation.Trust]) (*reply, error) {
 	if d.record.UserID != c.caller.User.ID { // whatever the policy says
 		return nil, fault.Refused("create a trust on behalf of another user")
 	}
@@ -149,10 +149,10 @@ func createTrust(c *call) (*reply, error) {
 	var t *delegation.Trust
 	err = c.update(func(tx *state.Tx) error {
 		t = new(*d.record)
-		if err := delegation.CreateTrust(tx, t, readPassing(d.in), int64(c.options.MaxRedelegations)); err != nil {
+		if err := delegation.CreateTrust(tx, t, readPassing(d.in), int64(api.maxRedelegations)); err != nil {
 			return err
 		}
-		return c.checkQuota(tx, t.UserID)
+		return api.quota.Check(tx, t.UserID)
 	})
 	if err != nil {
 		return nil, err

@@ -32,11 +32,11 @@ func userDomain(u *identity.User) string { return u.DomainID }
 
 var users = declare(collection[identity.User]{
 	member: "user", plural: "users", table: identity.Users,
-	current: func(c *call, u *identity.User) bool { return c.mayShow(u.Entry) },
+	current: func(c *call, u *identity.User) bool { return mayShow(c, u.Entry) },
 	show: func(c *call, u *identity.User) jsonbody.With {
 		// An import by an earlier version, or a directory, may have stored any key.
 		return jsonbody.With{Extra: u.Extra.Without(identity.NeverExtra), Fields: userView{
-			u.ID, u.Name, u.DomainID, u.Enabled && !c.node.Logins.Compliance.Idle(u, c.node.DB.Now()), u.DefaultProjectID,
+			u.ID, u.Name, u.DomainID, isEnabled(c, u), u.DefaultProjectID,
 			jsonbody.ZonelessTime(u.Password.ExpiresAt), u.Options, c.link("/v3/users/{}", u.ID),
 		}}
 	},
@@ -47,13 +47,13 @@ var users = declare(collection[identity.User]{
 		{"password_expires_at", parseExpiryFilter},
 	},
 	confine: func(c *call) []condition[identity.User] {
-		c.aimAtOwnDomain()
+		c.confineToOwnDomain()
 		return append(inOwnDomain(c, userDomain, identity.UsersByDomain), linkedAsAsked(c)...)
 	},
 	fresh: func(c *call) *identity.User {
 		return &identity.User{ID: state.NewID(), DomainID: c.homeDomain(), Enabled: true}
 	},
-	read: readUser, prepare: hashPassword, save: saveUser, detail: showLinks,
+	read: readUser, precompute: hashPassword, save: saveUser, detail: showLinks,
 	remove: func(tx *state.Tx, u *identity.User) error {
 		if err := u.CheckDeletable(); err != nil {
 			return err
@@ -63,13 +63,13 @@ var users = declare(collection[identity.User]{
 	echoExtra: true,
 })
 
-func userRoutes() []route {
+func (api *identityAPI) userRoutes() []route {
 	r := users.crud()
-	r.list = after(func(c *call) error { return c.consultForList(c.node.Logins.Directories.ReadUserNamed) }, r.list)
+	r.list = after(func(c *call) error { return consultForList(c, c.node.Logins.Directories.ReadUserNamed) }, r.list)
 	r.get = after(func(c *call) error { u := users.at(c); return u.CheckFresh(c.view, u.DomainID) }, r.get)
 	return r.all(
 		route{method: http.MethodPost, path: userPath + "/password", rule: public, action: "updated.user", rel: "user_change_password", handle: changePassword},
-		route{method: http.MethodGet, path: userPath + "/projects", rule: "identity:list_user_projects", rel: "user_projects", handle: listUserProjects},
+		route{method: http.MethodGet, path: userPath + "/projects", rule: "identity:list_user_projects", rel: "user_projects", handle: api.listUserProjects},
 	)
 }
 
@@ -175,6 +175,18 @@ func changePassword(c *call) (*reply, error) {
 	return done(c.changePassword(c.params["user_id"], original, next))
 }
 
-func listUserProjects(c *call) (*reply, error) {
-	return projects.listOf(c, slices.Values(assignment.Reachable(c.view, c.params["user_id"], format.Project)))
+func (api *identityAPI) listUserProjects(c *call) (*reply, error) {
+	return api.projects.listOf(c, slices.Values(assignment.Reachable(c.view, c.params["user_id"], format.Project)))
+}
+
+// isEnabled reports whether a user is shown as enabled, which an idle user is not.
+func isEnabled(c *call, u *identity.User) bool {
+	return u.Enabled && !c.node.Logins.Compliance.Idle(u, c.node.DB.Now())
+}
+
+// readDomainID reads the domain of a user or a group. Null means the default.
+func readDomainID(in *jsonbody.Object, id *string) {
+	if in.Ignore("domain_id"); !in.IsNull("domain_id") {
+		in.ID("domain_id", id)
+	}
 }

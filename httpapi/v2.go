@@ -3,9 +3,7 @@ package httpapi
 import (
 	"cmp"
 	"errors"
-	"maps"
 	"slices"
-	"strings"
 	"sync"
 
 	"github.com/quoin-identity/quoin/internal/auth/cms"
@@ -18,18 +16,17 @@ import (
 
 const v2Root = "/v2.0"
 
-// V2Options is how the v2.0 API behaves.
-type V2Options struct {
-	// Disabled turns off every route under /v2.0. The revocation list and its
-	// certificates are still served under /v3.
-	Disabled bool
-	// SigningCertFile, SigningKeyFile and SigningCAFile are the PEM files with which
-	// the revocation list is signed. Set all or none. With none, a certificate is
-	// made on first use and kept in the store.
+// v2Settings has the fields of httpapi.V2Options, which describes them.
+type v2Settings struct {
+	Disabled                                       bool
 	SigningCertFile, SigningKeyFile, SigningCAFile string
 }
 
-type v2Parts struct {
+// v2API is the routes of v2.0, and the signed revocation list.
+type v2API struct {
+	disabled    bool
+	projects    *collection[resource.Project]
+	delegations *delegateAPI
 	// signer is nil until its first use, unless the operator has supplied it.
 	signer   *cms.Signer
 	signerMu sync.Mutex
@@ -37,29 +34,36 @@ type v2Parts struct {
 	listing chan struct{}
 }
 
-func (a *API) configureV2() (err error) {
-	o := a.options.V2
-	a.v2.listing = make(chan struct{}, 1)
+// newV2API returns the subject, and what is wrong with the options.
+func newV2API(o v2Settings, resources *resourceAPI, delegations *delegateAPI) (api *v2API, err error) {
+	api = &v2API{disabled: o.Disabled, projects: resources.projects, delegations: delegations, listing: make(chan struct{}, 1)}
 	switch files := []string{o.SigningCertFile, o.SigningKeyFile, o.SigningCAFile}; {
 	case cmp.Or(files...) == "":
 	case slices.Contains(files, ""):
 		err = errors.New("the signing certificate, its key and its CA must be given together")
 	default:
-		a.v2.signer, err = cms.Read(o.SigningCertFile, o.SigningKeyFile, o.SigningCAFile)
+		api.signer, err = cms.Read(o.SigningCertFile, o.SigningKeyFile, o.SigningCAFile)
 	}
-	return err
+	return api, err
 }
 
-// v2Routes gives each route the rule, the target and the delegated callers of its
+// Parameters implements [apiSubject].
+func (api *v2API) Parameters() []pathParameter {
+	return []pathParameter{
+		{name: "alias"}, {name: "token"}, {name: "legacy_id"}, {name: "role_ref"},
+	}
+}
+
+// Routes gives each route the rule, the target and the delegated callers of its
 // twin in v3.
-func (a *API) v2Routes() []route {
-	if a.options.V2.Disabled {
-		return pkiRoutes()
+func (api *v2API) Routes() []route {
+	if api.disabled {
+		return api.pkiRoutes()
 	}
 	all := slices.Concat(
-		v2DiscoveryRoutes(), v2EC2KeyRoutes(),
-		admitting(viaAny,
-			v2PKIRoutes(), v2LoginRoutes(), v2TokenRoutes(), v2TenantRoutes(), v2UserRoutes(),
+		api.v2DiscoveryRoutes(), api.v2EC2KeyRoutes(),
+		allowing(viaAny,
+			api.v2PKIRoutes(), v2LoginRoutes(), v2TokenRoutes(), api.v2TenantRoutes(), v2UserRoutes(),
 			v2RoleRoutes(), v2GrantRoutes(), v2ServiceRoutes(), v2EndpointRoutes(),
 		),
 	)
@@ -68,7 +72,7 @@ func (a *API) v2Routes() []route {
 			all[i] = withinV2(r)
 		}
 	}
-	return append(all, pkiRoutes()...)
+	return append(all, api.pkiRoutes()...)
 }
 
 var errV2AccessRules = fault.Unauthorized(errors.New("a token with access rules is not valid in v2.0"))
@@ -76,17 +80,17 @@ var errV2AccessRules = fault.Unauthorized(errors.New("a token with access rules 
 // withinV2 keeps from a route what v2.0 cannot express: a caller with access rules, a
 // project that is a domain, and a domain's role.
 func withinV2(r route) route {
-	aim, handle := r.aim, r.handle
+	buildTarget, handle := r.buildTarget, r.handle
 	r.rel, r.missingFirst = "", false
-	r.aim = func(c *call) error {
+	r.buildTarget = func(c *call) error {
 		c.target.query = nil // only some lists of v2.0 take a filter
 		switch {
 		case c.caller.HasAccessRules:
 			return errV2AccessRules
-		case aim == nil:
+		case buildTarget == nil:
 			return nil
 		}
-		return aim(c)
+		return buildTarget(c)
 	}
 	r.handle = func(c *call) (*reply, error) {
 		if p := resource.Projects.Find(c.view, c.params["project_id"]); p != nil && p.IsDomain() {
@@ -100,25 +104,14 @@ func withinV2(r route) route {
 	return r
 }
 
-// targetOf returns the target of a v3 path that has these parameters, and the fault
-// of the first that names nothing.
-func (c *call) targetOf(v state.View, params map[string]string) (t *target, missing error) {
-	t = &target{params: params, facts: map[string]func() any{}}
-	for _, name := range slices.Sorted(maps.Keys(params)) {
-		show, err := pathRecords[name](c, v, params[name])
-		t.facts[strings.TrimSuffix(name, "_id")], missing = show, cmp.Or(missing, err)
-	}
-	return t, missing
-}
-
 // enforceOn checks a further rule, as the v3 path with these parameters would.
-func (c *call) enforceOn(v state.View, rule string, params map[string]string) error {
+func enforceOn(c *call, v state.View, rule string, params map[string]string) error {
 	t, missing := c.targetOf(v, params)
 	return cmp.Or(c.enforce(rule, t), missing)
 }
 
 // enforceAsSent checks a further rule, as a v3 request with this body would.
-func (c *call) enforceAsSent(rule, member string, fields object) error {
+func enforceAsSent(c *call, rule, member string, fields object) error {
 	text, err := jsonbody.Marshal(object{member: fields})
 	if err != nil {
 		return err

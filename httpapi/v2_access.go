@@ -98,9 +98,16 @@ type v2CatalogEndpoint struct {
 
 // v3CatalogService is what v2.0 needs of an entry in a token's catalog.
 type v3CatalogService struct {
-	Type      string         `json:"type"`
-	Name      string         `json:"name"`
-	Endpoints []endpointView `json:"endpoints"`
+	Type      string              `json:"type"`
+	Name      string              `json:"name"`
+	Endpoints []v3CatalogEndpoint `json:"endpoints"`
+}
+
+type v3CatalogEndpoint struct {
+	ID        string          `json:"id"`
+	RegionID  jsonbody.OrNull `json:"region_id"`
+	Interface string          `json:"interface"`
+	URL       string          `json:"url"`
 }
 
 // v2Catalog merges a token's v3 catalog by type and region, so that both versions
@@ -126,7 +133,7 @@ func v2Catalog(t *token.Token) ([]v2CatalogService, error) {
 	return merged, nil
 }
 
-func (s *v2CatalogService) add(e endpointView, tenantID string) {
+func (s *v2CatalogService) add(e v3CatalogEndpoint, tenantID string) {
 	i := slices.IndexFunc(s.Endpoints, func(have v2CatalogEndpoint) bool { return have.Region == e.RegionID })
 	if i < 0 {
 		i, s.Endpoints = len(s.Endpoints), append(s.Endpoints, v2CatalogEndpoint{ID: e.ID, Region: e.RegionID, TenantID: tenantID})

@@ -12,7 +12,7 @@ import (
 )
 
 // v2Collection serves a [collection] in the words of v2.0. It translates the request,
-// lets the v3 route check and do the work, and translates the reply.
+// lets v3's collection check and do the work, and shows the records and pages that it returns.
 type v2Collection[T any] struct {
 	// collection is a copy of v3's, with its own show. The policy still sees v3's.
 	collection[T]
@@ -62,7 +62,7 @@ func fieldsOf(in *jsonbody.Object) bodyFields {
 }
 
 // replaceBody makes the call's body that of a v3 request.
-func (c *call) replaceBody(member string, fields bodyFields) error {
+func replaceBody(c *call, member string, fields bodyFields) error {
 	text, err := jsonbody.Marshal(map[string]bodyFields{member: fields})
 	if err != nil {
 		return err
@@ -84,80 +84,96 @@ func (col *v2Collection[T]) translateBody(c *call, creating bool) error {
 	if in.Err() != nil {
 		return in.Err()
 	}
-	return c.replaceBody(col.member, fields)
+	return replaceBody(c, col.member, fields)
 }
 
-func (col *v2Collection[T]) crud() crud {
-	r, one := col.collection.crud(), col.path+"/{"+col.param()+"}"
-	r.list.path, r.create.path, r.get.path, r.update.path, r.remove.path = col.path, col.path, one, one, one
-	r.list.aim, r.list.handle = col.aimV2List, func(c *call) (*reply, error) { return col.listWith(c, col.list) }
-	r.create.aim = func(c *call) error {
-		if err := col.translateBody(c, true); err != nil {
-			return err
-		}
-		return col.aimCreate(c)
-	}
-	r.create.handle, r.get.handle = col.renamed(col.create), col.renamed(col.showOne)
-	r.update.aim = func(c *call) error {
-		c.target.body = nil
-		c.draft = col.translateBody(c, false) // a mistake is told only to a caller who passes the rule
-		return nil
-	}
-	r.update.method, r.update.handle = http.MethodPut, col.renamed(func(c *call) (*reply, error) {
-		if err, failed := c.draft.(error); failed {
-			return nil, err
-		}
-		return col.update(c)
-	})
+func (col *v2Collection[T]) v2Routes() crud {
+	r, one := col.crud(), col.path+"/{"+col.param()+"}"
+	r.list.path, r.create.path = col.path, col.path
+	r.get.path, r.update.path, r.remove.path = one, one, one
+	r.list = prepared(r.list, col.confineV2List, col.listV2)
+	r.create = prepared(r.create, col.readNewV2, col.createV2)
+	r.get.handle = func(c *call) (*reply, error) { return col.replyWith(c, col.at(c)) }
+	r.update.method = http.MethodPut
+	r.update = prepared(r.update, col.translateUpdate, col.updateV2)
 	return r
 }
 
-// renamed gives the reply about one record the status and the key that v2.0 has.
-func (col *v2Collection[T]) renamed(handle func(*call) (*reply, error)) func(*call) (*reply, error) {
-	return func(c *call) (*reply, error) {
-		r, err := handle(c)
-		if err != nil {
-			return nil, err
-		}
-		return ok(object{col.name: r.body.(object)[col.member]})
-	}
+func (col *v2Collection[T]) replyWith(c *call, record *T) (*reply, error) {
+	return ok(object{col.name: col.show(c, record)})
 }
 
-// aimV2List drops v3's filters, some of which would call for another rule.
-func (col *v2Collection[T]) aimV2List(c *call) error {
+func (col *v2Collection[T]) readNewV2(c *call) (draft[T], error) {
+	if err := col.translateBody(c, true); err != nil {
+		return draft[T]{}, err
+	}
+	return col.readNew(c)
+}
+
+func (col *v2Collection[T]) createV2(c *call, d draft[T]) (*reply, error) {
+	record, err := col.insert(c, d)
+	if err != nil {
+		return nil, err
+	}
+	return col.replyWith(c, record)
+}
+
+// translation holds back the mistake in a body, which is told only to a caller who passes the rule.
+type translation struct{ mistake error }
+
+func (col *v2Collection[T]) translateUpdate(c *call) (translation, error) {
+	c.target.body = nil
+	return translation{mistake: col.translateBody(c, false)}, nil
+}
+
+func (col *v2Collection[T]) updateV2(c *call, t translation) (*reply, error) {
+	if t.mistake != nil {
+		return nil, t.mistake
+	}
+	record, err := col.patch(c)
+	if err != nil {
+		return nil, err
+	}
+	return col.replyWith(c, record)
+}
+
+// confineV2List drops v3's filters, some of which would call for another rule.
+func (col *v2Collection[T]) confineV2List(c *call) ([]condition[T], error) {
 	maps.DeleteFunc(c.query, func(key string, _ []string) bool { return key != "name" && key != "limit" && key != "marker" })
 	c.target.query = c.query
-	if err := col.aimList(c); err != nil || col.listed == nil {
-		return err
+	confined, err := col.confineList(c)
+	if col.listed != nil {
+		confined = append(confined, *col.listed)
 	}
-	c.draft = append(c.draft.([]condition[T]), *col.listed)
-	return nil
+	return confined, err
 }
 
-// listWith translates the page that a v3 list gives.
-func (col *v2Collection[T]) listWith(c *call, list func(*call) (*reply, error)) (*reply, error) {
+func (col *v2Collection[T]) listV2(c *call, confined []condition[T]) (*reply, error) {
+	return col.listWith(c, func() (listPage, error) { return col.tablePage(c, confined) })
+}
+
+// listWith answers with the page that find returns or, if the query has a name, with its one record.
+func (col *v2Collection[T]) listWith(c *call, find func() (listPage, error)) (*reply, error) {
 	name, byName := c.query.Get("name"), col.listed != nil && c.query.Has("name")
 	if byName {
 		c.query = url.Values{"name": {name}}
 	}
-	r, err := list(c)
-	if errors.Is(err, fault.NotFound) {
-		return nil, fault.Invalid.Errorf("Invalid input for query parameter 'marker': it names no %s.", col.name)
-	} else if err != nil {
-		return nil, err
-	}
-	page, links := r.body.(object), []versionLink{}
-	shown := page[col.plural].([]jsonbody.With)
+	page, err := find()
 	switch {
-	case byName && len(shown) == 0:
+	case errors.Is(err, fault.NotFound):
+		return nil, fault.Invalid.Errorf("Invalid input for query parameter 'marker': it names no %s.", col.name)
+	case err != nil:
+		return nil, err
+	case byName && len(page.records) == 0:
 		return nil, fault.Missing(col.name, name)
 	case byName:
-		return ok(object{col.name: shown[0]})
+		return ok(object{col.name: page.records[0]})
 	}
-	if next := page["links"].(pageLinks).Next; next != nil {
-		links = append(links, versionLink{"next", *next})
+	links := []versionLink{}
+	if page.next != "" {
+		links = append(links, versionLink{"next", pageURL(c, page.next)})
 	}
-	return ok(object{col.name + "s": shown, col.name + "s_links": links})
+	return ok(object{col.name + "s": page.records, col.name + "s_links": links})
 }
 
 // shownAs returns a copy of a collection that shows its records in another way.

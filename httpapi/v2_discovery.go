@@ -6,17 +6,17 @@ import (
 	"github.com/quoin-identity/quoin/internal/fault"
 )
 
-func v2DiscoveryRoutes() []route {
+func (api *v2API) v2DiscoveryRoutes() []route {
 	return []route{
-		{method: http.MethodGet, path: v2Root, rule: public, handle: showV2Version},
+		{method: http.MethodGet, path: v2Root, rule: public, handle: api.showV2Version},
 		{method: http.MethodGet, path: v2Root + "/extensions", rule: public, handle: listV2Extensions},
 		{method: http.MethodGet, path: v2Root + "/extensions/{alias}", rule: public, handle: showV2Extension},
 	}
 }
 
-// olderVersions returns the versions that are served beside v3.
-func (c *call) olderVersions() []version {
-	if c.options.V2.Disabled {
+// versions returns what discovery says of v2.0, which is nothing if it is turned off.
+func (api *v2API) versions(c *call) []version {
+	if api.disabled {
 		return nil
 	}
 	return []version{{
@@ -26,7 +26,9 @@ func (c *call) olderVersions() []version {
 	}}
 }
 
-func showV2Version(c *call) (*reply, error) { return ok(object{"version": c.olderVersions()[0]}) }
+func (api *v2API) showV2Version(c *call) (*reply, error) {
+	return ok(object{"version": api.versions(c)[0]})
+}
 
 type v2Extension struct {
 	Alias       string        `json:"alias"`

@@ -15,8 +15,8 @@ func v2EndpointRoutes() []route {
 	const path = v2Root + "/endpoints"
 	return []route{
 		{method: http.MethodGet, path: path, rule: "identity:list_endpoints", handle: listV2Endpoints},
-		{method: http.MethodPost, path: path, rule: "identity:create_endpoint", aim: aimAtNewV2Endpoint, handle: createV2Endpoint},
-		{method: http.MethodDelete, path: path + "/{legacy_id}", rule: "identity:delete_endpoint", aim: aimAtV2Endpoint, handle: deleteV2Endpoint},
+		prepared(route{method: http.MethodPost, path: path, rule: "identity:create_endpoint"}, readV2Endpoint, createV2Endpoint),
+		{method: http.MethodDelete, path: path + "/{legacy_id}", rule: "identity:delete_endpoint", buildTarget: buildV2EndpointTarget, handle: deleteV2Endpoint},
 	}
 }
 
@@ -48,9 +48,9 @@ func listV2Endpoints(c *call) (*reply, error) {
 	return ok(object{"endpoints": shown, "endpoints_links": noLinks{}})
 }
 
-// aimAtNewV2Endpoint reads each URL as a v3 request of its own, and checks the rule
+// readV2Endpoint reads each URL as a v3 request of its own, and checks the rule
 // for each. It passes on no field that v2.0 does not define.
-func aimAtNewV2Endpoint(c *call) error {
+func readV2Endpoint(c *call) (legacyendpoint.Endpoint, error) {
 	in, e := c.member("endpoint"), legacyendpoint.Endpoint{ID: state.NewID()}
 	if in.Require("service_id"); optionalText(in, "publicurl") == "" {
 		in.Fail("publicurl", "is required")
@@ -67,27 +67,26 @@ func aimAtNewV2Endpoint(c *call) error {
 		if optionalText(in, name+"url") == "" || in.Err() != nil {
 			continue
 		}
-		if err := c.replaceBody("endpoint", fields); err != nil {
-			return err
+		if err := replaceBody(c, "endpoint", fields); err != nil {
+			return e, err
 		}
-		if err := endpoints.aimCreate(c); err != nil {
-			return err
+		part, err := endpoints.readNew(c)
+		if err != nil {
+			return e, err
 		}
 		if err := c.enforce(c.rule, &c.target); err != nil {
-			return err
+			return e, err
 		}
-		e.Parts = append(e.Parts, c.draft.(draft[catalog.Endpoint]).record)
+		e.Parts = append(e.Parts, part.record)
 	}
-	c.draft = e
-	return in.Err()
+	return e, in.Err()
 }
 
-func createV2Endpoint(c *call) (*reply, error) {
-	e := c.draft.(legacyendpoint.Endpoint)
+func createV2Endpoint(c *call, e legacyendpoint.Endpoint) (*reply, error) {
 	err := c.update(func(tx *state.Tx) error {
 		c.forgetChanges()
 		if region := (&catalog.Region{ID: e.Parts[0].RegionID}); region.ID != "" && catalog.Regions.Find(tx, region.ID) == nil {
-			if err := c.enforceAsSent("identity:create_region", "region", object{"id": region.ID}); err != nil {
+			if err := enforceAsSent(c, "identity:create_region", "region", object{"id": region.ID}); err != nil {
 				return err
 			}
 			if err := catalog.SaveRegion(tx, nil, region); err != nil {
@@ -106,8 +105,8 @@ func createV2Endpoint(c *call) (*reply, error) {
 	return ok(object{"endpoint": viewV2Endpoint(e)})
 }
 
-// aimAtV2Endpoint shows the guard one part. The handler checks them all.
-func aimAtV2Endpoint(c *call) error {
+// buildV2EndpointTarget shows the guard one part. The handler checks them all.
+func buildV2EndpointTarget(c *call) error {
 	parts := legacyendpoint.Parts(c.view, c.params["legacy_id"])
 	if len(parts) == 0 {
 		return nil
@@ -125,7 +124,7 @@ func deleteV2Endpoint(c *call) (*reply, error) {
 			return catalog.Endpoints.Missing(c.params["legacy_id"])
 		}
 		for _, part := range parts {
-			if err := c.enforceOn(tx, c.rule, map[string]string{"endpoint_id": part.ID}); err != nil {
+			if err := enforceOn(c, tx, c.rule, map[string]string{"endpoint_id": part.ID}); err != nil {
 				return err
 			}
 			if err := endpoints.remove(tx, part); err != nil {

@@ -27,14 +27,14 @@ func v2GrantRoutes() []route {
 		refs    = v2UserPath + "/roleRefs"
 	)
 	return []route{
-		{method: http.MethodGet, path: members, rule: listAssignmentsRule, aim: aimAsList, handle: listTenantUsers},
+		{method: http.MethodGet, path: members, rule: listAssignmentsRule, buildTarget: buildListTarget, handle: listTenantUsers},
 		{method: http.MethodGet, path: granted, rule: listGrantsRule, handle: listTenantRoles},
 		{method: http.MethodPut, path: granted + role, rule: createGrantRule, handle: createV2Grant},
 		{method: http.MethodDelete, path: granted + role, rule: revokeGrantRule, handle: deleteV2Grant},
 
-		{method: http.MethodGet, path: refs, rule: listAssignmentsRule, aim: aimAsList, handle: listRoleRefs},
-		{method: http.MethodPost, path: refs, rule: createGrantRule, aim: aimAtNewRoleRef, handle: createV2Grant},
-		{method: http.MethodDelete, path: refs + "/{role_ref}", rule: revokeGrantRule, aim: aimAtRoleRef, handle: deleteV2Grant},
+		{method: http.MethodGet, path: refs, rule: listAssignmentsRule, buildTarget: buildListTarget, handle: listRoleRefs},
+		{method: http.MethodPost, path: refs, rule: createGrantRule, buildTarget: buildNewRoleRefTarget, handle: createV2Grant},
+		{method: http.MethodDelete, path: refs + "/{role_ref}", rule: revokeGrantRule, buildTarget: buildRoleRefTarget, handle: deleteV2Grant},
 
 		{method: http.MethodGet, path: v2UserPath + "/roles", rule: listGrantsRule, handle: refuseTenantlessRoles},
 		{method: http.MethodPut, path: v2UserPath + "/roles" + role, rule: createGrantRule, handle: refuseTenantlessRoles},
@@ -50,7 +50,7 @@ func refuseTenantlessRoles(*call) (*reply, error) {
 // v2Grant is a user's role on a tenant.
 type v2Grant struct{ tenantID, userID, roleID string }
 
-func (c *call) v2Grant() v2Grant {
+func pathGrant(c *call) v2Grant {
 	return v2Grant{c.params["project_id"], c.params["user_id"], c.params["role_id"]}
 }
 
@@ -67,7 +67,7 @@ func (g v2Grant) exists(v state.View) bool {
 }
 
 func createV2Grant(c *call) (*reply, error) {
-	g := c.v2Grant()
+	g := pathGrant(c)
 	err := c.update(func(tx *state.Tx) error {
 		if _, missing := c.targetOf(tx, g.params()); missing != nil {
 			return missing
@@ -88,7 +88,7 @@ func createV2Grant(c *call) (*reply, error) {
 }
 
 func deleteV2Grant(c *call) (*reply, error) {
-	g := c.v2Grant()
+	g := pathGrant(c)
 	return done(c.update(func(tx *state.Tx) error {
 		if !g.exists(tx) {
 			return g.assignment().Missing()
@@ -97,44 +97,44 @@ func deleteV2Grant(c *call) (*reply, error) {
 	}))
 }
 
-// aimAtGrant goes on as if the path had named the whole grant.
-func (c *call) aimAtGrant(tenantID, roleID string) {
+// buildGrantTarget goes on as if the path had named the whole grant.
+func buildGrantTarget(c *call, tenantID, roleID string) {
 	c.params = v2Grant{tenantID, c.params["user_id"], roleID}.params()
 	t, _ := c.targetOf(c.view, c.params) // the handler says what is missing, to one who may know
 	c.target = *t
 }
 
-func aimAtNewRoleRef(c *call) error {
+func buildNewRoleRefTarget(c *call) error {
 	var tenantID, roleID string
 	in := c.member("role")
 	in.Require("tenantId", "roleId")
 	in.Text("tenantId", &tenantID, 1, 255)
 	in.Text("roleId", &roleID, 1, 255)
-	c.aimAtGrant(tenantID, roleID)
+	buildGrantTarget(c, tenantID, roleID)
 	return in.Err()
 }
 
-func aimAtRoleRef(c *call) error {
+func buildRoleRefTarget(c *call) error {
 	ref := parseQuery(c.params["role_ref"])
-	c.aimAtGrant(ref.Get("tenantId"), ref.Get("roleId"))
+	buildGrantTarget(c, ref.Get("tenantId"), ref.Get("roleId"))
 	return nil
 }
 
-// aimAsList gives the rule the target of a v3 list of assignments, which has no record
+// buildListTarget gives the rule the target of a v3 list of assignments, which has no record
 // in it, and has as filters what this path names.
-func aimAsList(c *call) error {
-	c.target = target{facts: map[string]func() any{}, query: url.Values{}}
+func buildListTarget(c *call) error {
+	c.target = target{query: url.Values{}}
 	for param, filter := range map[string]string{"project_id": "scope.project.id", "user_id": "user.id"} {
 		if id := c.params[param]; id != "" {
 			c.target.query.Set(filter, id)
 		}
 	}
-	c.aimAtOwnDomain()
+	c.confineToOwnDomain()
 	return nil
 }
 
 // mayListIn reports whether a v3 list would show the caller a domain's records.
-func (c *call) mayListIn(domainID string) bool {
+func mayListIn(c *call, domainID string) bool {
 	return c.caller.DomainID() == "" || c.caller.DomainID() == domainID
 }
 
@@ -146,7 +146,7 @@ func listTenantUsers(c *call) (*reply, error) {
 	scope := format.Scope{Kind: format.Project, ID: c.params["project_id"]}
 	shown, seen := []jsonbody.With{}, map[string]bool{}
 	for e := range assignment.List(c.view, assignment.Query{Scope: scope, Effective: true}) {
-		if u := identity.Users.Find(c.view, e.UserID); !seen[u.ID] && !u.Absent && c.mayListIn(scopeDomain(c, scope)) && c.mayListIn(u.DomainID) {
+		if u := identity.Users.Find(c.view, e.UserID); !seen[u.ID] && !u.Absent && mayListIn(c, scopeDomain(c, scope)) && mayListIn(c, u.DomainID) {
 			shown, seen[u.ID] = append(shown, showV2User(c, u)), true
 		}
 	}
@@ -155,12 +155,12 @@ func listTenantUsers(c *call) (*reply, error) {
 
 // listTenantRoles shows effective roles, which in v3 only the list of assignments does.
 func listTenantRoles(c *call) (*reply, error) {
-	_ = aimAsList(c) // it cannot fail
+	_ = buildListTarget(c) // it cannot fail
 	if err := c.enforce(listAssignmentsRule, &c.target); err != nil {
 		return nil, err
 	}
 	shown := []jsonbody.With{}
-	if scope := (format.Scope{Kind: format.Project, ID: c.params["project_id"]}); c.mayListIn(scopeDomain(c, scope)) {
+	if scope := (format.Scope{Kind: format.Project, ID: c.params["project_id"]}); mayListIn(c, scopeDomain(c, scope)) {
 		for _, role := range assignment.Global(assignment.Effective(c.view, c.params["user_id"], scope)) {
 			shown = append(shown, showV2Role(c, role))
 		}
@@ -178,7 +178,7 @@ type roleRefView struct {
 func listRoleRefs(c *call) (*reply, error) {
 	shown := []roleRefView{}
 	for e := range assignment.List(c.view, assignment.Query{Actor: assignment.Actor{UserID: c.params["user_id"]}, Inherited: new(false)}) {
-		if e.Scope.Kind == format.Project && c.mayListIn(scopeDomain(c, e.Scope)) && assignment.Roles.Find(c.view, e.RoleID).DomainID == "" {
+		if e.Scope.Kind == format.Project && mayListIn(c, scopeDomain(c, e.Scope)) && assignment.Roles.Find(c.view, e.RoleID).DomainID == "" {
 			id := url.Values{"roleId": {e.RoleID}, "tenantId": {e.Scope.ID}, "userId": {e.UserID}}.Encode()
 			shown = append(shown, roleRefView{id, e.RoleID, e.Scope.ID, e.UserID})
 		}

@@ -72,7 +72,7 @@ func tenantScope(tenant login.Ref) login.Scope {
 }
 
 // v2Login answers with a new token.
-func (c *call) v2Login(proof login.Proof, scope login.Scope) (*reply, error) {
+func v2Login(c *call, proof login.Proof, scope login.Scope) (*reply, error) {
 	result, err := c.login(login.Request{Proofs: []login.Proof{proof}, Scope: scope})
 	if err != nil {
 		return nil, asCaller(err)
@@ -86,16 +86,16 @@ func issueV2Token(c *call) (*reply, error) {
 	if scope.TrustID = optionalText(auth, "trust_id"); auth.Err() != nil {
 		return nil, auth.Err()
 	}
-	if c.contradictsTrust(scope) {
+	if contradictsTrust(c, scope) {
 		// Only a user may learn that, and it must not spend one of the trust's uses.
-		_, err := c.v2Login(proof, login.Scope{Explicit: true})
+		_, err := v2Login(c, proof, login.Scope{Explicit: true})
 		return nil, cmp.Or[error](err, fault.Refused("use a trust on another tenant than its own"))
 	}
-	return c.v2Login(proof, scope)
+	return v2Login(c, proof, scope)
 }
 
 // contradictsTrust reports whether a login names a trust and some other tenant.
-func (c *call) contradictsTrust(scope login.Scope) bool {
+func contradictsTrust(c *call, scope login.Scope) bool {
 	v := c.node.DB.Snapshot()
 	trust := delegation.Trusts.Find(v, scope.TrustID)
 	if trust == nil || scope.Kind != format.Project {
@@ -118,7 +118,7 @@ func checkOwnUser(c *call) error {
 	case c.caller.User.ID != c.params["user_id"]:
 		return fault.Refused("change another user's password")
 	}
-	return admit(&c.caller, c.route.admits, c.request.Method, c.path)
+	return allowDelegate(&c.caller, c.route.allows, c.request.Method, c.path)
 }
 
 // changeV2Password answers with a new token, as the change revokes the caller's.
@@ -136,7 +136,7 @@ func changeV2Password(c *call) (*reply, error) {
 	}
 	if len(c.caller.User.Options.MFARules) > 0 {
 		// If a password alone can't get that token, say so before anything changes.
-		if _, err := c.v2Login(old, tenantScope(tenant)); err != nil {
+		if _, err := v2Login(c, old, tenantScope(tenant)); err != nil {
 			if _, incomplete := errors.AsType[*login.Incomplete](err); incomplete {
 				return nil, fault.Forbidden.Errorf("A user who needs more than a password to log in must change it through v3.")
 			}
@@ -146,5 +146,5 @@ func changeV2Password(c *call) (*reply, error) {
 	if err := c.changePassword(old.User.ID, old.Secret, next); err != nil {
 		return nil, err
 	}
-	return c.v2Login(login.Password{User: old.User, Secret: next}, tenantScope(tenant))
+	return v2Login(c, login.Password{User: old.User, Secret: next}, tenantScope(tenant))
 }

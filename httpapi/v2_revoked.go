@@ -16,35 +16,35 @@ func caOf(s *cms.Signer) []byte          { return s.CA }
 func certificateOf(s *cms.Signer) []byte { return s.Certificate }
 
 // pkiRoutes is the signed revocation list and its certificates, under /v3.
-func pkiRoutes() []route {
+func (api *v2API) pkiRoutes() []route {
 	return []route{
-		{method: http.MethodGet, path: tokensPath + "/OS-PKI/revoked", rule: revocationListRule, rel: "OS-PKI/revocations", admits: viaAny, handle: showRevokedAuditIDs},
-		{method: http.MethodGet, path: "/v3/OS-SIMPLE-CERT/ca", rule: public, rel: "OS-SIMPLE-CERT/ca_certificate", handle: showPEM(caOf)},
-		{method: http.MethodGet, path: "/v3/OS-SIMPLE-CERT/certificates", rule: public, rel: "OS-SIMPLE-CERT/certificates", handle: showPEM(certificateOf)},
+		{method: http.MethodGet, path: tokensPath + "/OS-PKI/revoked", rule: revocationListRule, rel: "OS-PKI/revocations", allows: viaAny, handle: api.showRevokedAuditIDs},
+		{method: http.MethodGet, path: "/v3/OS-SIMPLE-CERT/ca", rule: public, rel: "OS-SIMPLE-CERT/ca_certificate", handle: api.showPEM(caOf)},
+		{method: http.MethodGet, path: "/v3/OS-SIMPLE-CERT/certificates", rule: public, rel: "OS-SIMPLE-CERT/certificates", handle: api.showPEM(certificateOf)},
 	}
 }
 
-func v2PKIRoutes() []route {
+func (api *v2API) v2PKIRoutes() []route {
 	return []route{
-		{method: http.MethodGet, path: v2TokensPath + "/revoked", rule: revocationListRule, handle: showSignedList},
-		{method: http.MethodGet, path: v2Root + "/certificates/ca", rule: public, handle: showPEM(caOf)},
-		{method: http.MethodGet, path: v2Root + "/certificates/signing", rule: public, handle: showPEM(certificateOf)},
+		{method: http.MethodGet, path: v2TokensPath + "/revoked", rule: revocationListRule, handle: api.showSignedList},
+		{method: http.MethodGet, path: v2Root + "/certificates/ca", rule: public, handle: api.showPEM(caOf)},
+		{method: http.MethodGet, path: v2Root + "/certificates/signing", rule: public, handle: api.showPEM(certificateOf)},
 	}
 }
 
 // listSigner holds a lock so that a crowd of first requests makes one key.
-func (c *call) listSigner() (_ *cms.Signer, err error) {
-	c.v2.signerMu.Lock()
-	defer c.v2.signerMu.Unlock()
-	if c.v2.signer == nil {
-		c.v2.signer, err = cms.Stored(c.ctx(), c.node.DB, c.node.Master)
+func (api *v2API) listSigner(c *call) (_ *cms.Signer, err error) {
+	api.signerMu.Lock()
+	defer api.signerMu.Unlock()
+	if api.signer == nil {
+		api.signer, err = cms.Stored(c.ctx(), c.node.DB, c.node.Master)
 	}
-	return c.v2.signer, err
+	return api.signer, err
 }
 
-func showPEM(part func(*cms.Signer) []byte) func(*call) (*reply, error) {
+func (api *v2API) showPEM(part func(*cms.Signer) []byte) func(*call) (*reply, error) {
 	return func(c *call) (*reply, error) {
-		signer, err := c.listSigner()
+		signer, err := api.listSigner(c)
 		if err != nil {
 			return nil, err
 		}
@@ -52,19 +52,19 @@ func showPEM(part func(*cms.Signer) []byte) func(*call) (*reply, error) {
 	}
 }
 
-func showRevokedAuditIDs(c *call) (*reply, error) {
+func (api *v2API) showRevokedAuditIDs(c *call) (*reply, error) {
 	if !c.query.Has("audit_id_only") {
-		return showSignedList(c)
+		return api.showSignedList(c)
 	}
-	return c.withRevokedList(false, func(list []byte) (*reply, error) { return ok(list) })
+	return api.withRevokedList(c, false, func(list []byte) (*reply, error) { return ok(list) })
 }
 
-func showSignedList(c *call) (*reply, error) {
-	signer, err := c.listSigner()
+func (api *v2API) showSignedList(c *call) (*reply, error) {
+	signer, err := api.listSigner(c)
 	if err != nil {
 		return nil, err
 	}
-	return c.withRevokedList(true, func(list []byte) (*reply, error) {
+	return api.withRevokedList(c, true, func(list []byte) (*reply, error) {
 		signed, err := signer.Sign(list)
 		if err != nil {
 			return nil, err
@@ -75,10 +75,10 @@ func showSignedList(c *call) (*reply, error) {
 
 // withRevokedList answers from the JSON, on one line, of the tokens that were revoked
 // by presenting them and have not expired.
-func (c *call) withRevokedList(digests bool, answer func(list []byte) (*reply, error)) (*reply, error) {
+func (api *v2API) withRevokedList(c *call, digests bool, answer func(list []byte) (*reply, error)) (*reply, error) {
 	select {
-	case c.v2.listing <- struct{}{}:
-		defer func() { <-c.v2.listing }()
+	case api.listing <- struct{}{}:
+		defer func() { <-api.listing }()
 	case <-c.ctx().Done():
 		return nil, fault.Unavailable.Errorf("Too many clients are asking for the revocation list.")
 	}

@@ -26,7 +26,7 @@ func v2RoleRoutes() []route {
 	r := (&v2Collection[assignment.Role]{
 		collection: shownAs(roles, showV2Role), name: "role", path: v2Root + "/OS-KSADM/roles",
 		translate: func(in *jsonbody.Object, fields bodyFields, _ bool) { fields.refuse(in, "domain_id") },
-	}).crud()
+	}).v2Routes()
 	return []route{r.list, r.create, r.get, r.remove}
 }
 
@@ -38,9 +38,9 @@ func findV2Member(v state.View) *assignment.Role {
 }
 
 // makeV2Member makes _member_ imply member, which is what today's policies ask for.
-func (c *call) makeV2Member(tx *state.Tx) (*assignment.Role, error) {
+func makeV2Member(c *call, tx *state.Tx) (*assignment.Role, error) {
 	role := &assignment.Role{ID: v2MemberID, Name: v2MemberName}
-	if err := c.enforceAsSent("identity:create_role", "role", object{"name": role.Name}); err != nil {
+	if err := enforceAsSent(c, "identity:create_role", "role", object{"name": role.Name}); err != nil {
 		return nil, err
 	}
 	c.noteChange("created.role", role.ID, nil)
@@ -49,29 +49,29 @@ func (c *call) makeV2Member(tx *state.Tx) (*assignment.Role, error) {
 		return role, err
 	}
 	ids := map[string]string{"prior_role_id": role.ID, "implied_role_id": member.ID}
-	if err := c.enforceOn(tx, "identity:create_implied_role", ids); err != nil {
+	if err := enforceOn(c, tx, "identity:create_implied_role", ids); err != nil {
 		return nil, err
 	}
 	c.noteChange("created.implied_role", member.ID, ids)
 	return role, assignment.Imply(tx, &assignment.Implication{PriorID: role.ID, ImpliedID: member.ID})
 }
 
-func (c *call) joinTenant(tx *state.Tx, userID, tenantID string) (err error) {
+func joinTenant(c *call, tx *state.Tx, userID, tenantID string) (err error) {
 	role := findV2Member(tx)
 	if role == nil {
-		if role, err = c.makeV2Member(tx); err != nil {
+		if role, err = makeV2Member(c, tx); err != nil {
 			return err
 		}
 	}
 	grant := v2Grant{tenantID, userID, role.ID}
-	if err := c.enforceOn(tx, createGrantRule, grant.params()); err != nil {
+	if err := enforceOn(c, tx, createGrantRule, grant.params()); err != nil {
 		return err
 	}
 	c.noteChange("created.role_assignment", role.ID, grant.params())
 	return assignment.Grant(tx, grant.assignment())
 }
 
-func (c *call) leaveTenant(tx *state.Tx, userID, tenantID string) error {
+func leaveTenant(c *call, tx *state.Tx, userID, tenantID string) error {
 	role := findV2Member(tx)
 	if role == nil {
 		return nil
@@ -80,7 +80,7 @@ func (c *call) leaveTenant(tx *state.Tx, userID, tenantID string) error {
 	if !grant.exists(tx) {
 		return nil
 	}
-	if err := c.enforceOn(tx, revokeGrantRule, grant.params()); err != nil {
+	if err := enforceOn(c, tx, revokeGrantRule, grant.params()); err != nil {
 		return err
 	}
 	c.noteChange("deleted.role_assignment", role.ID, grant.params())

@@ -18,6 +18,6 @@ func v2ServiceRoutes() []route {
 			return jsonbody.With{Fields: v2ServiceView{s.ID, s.Type, s.Name, s.Enabled}, Extra: s.Extra}
 		}),
 		name: "OS-KSADM:service", path: v2Root + "/OS-KSADM/services",
-	}).crud()
+	}).v2Routes()
 	return []route{r.list, r.create, r.get, r.remove}
 }

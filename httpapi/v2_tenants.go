@@ -28,9 +28,9 @@ func viewTenant(p *resource.Project) v2TenantView {
 	return v2TenantView{p.ID, p.Name, p.Description, p.Enabled}
 }
 
-func v2TenantRoutes() []route {
+func (api *v2API) v2TenantRoutes() []route {
 	tenants := &v2Collection[resource.Project]{
-		collection: shownAs(projects, func(_ *call, p *resource.Project) jsonbody.With {
+		collection: shownAs(api.projects, func(_ *call, p *resource.Project) jsonbody.With {
 			return jsonbody.With{Fields: viewTenant(p), Extra: p.Extra}
 		}),
 		name: "tenant", path: v2Root + "/tenants",
@@ -41,22 +41,23 @@ func v2TenantRoutes() []route {
 			}
 		},
 	}
-	r := tenants.crud()
-	r.list.aim = func(c *call) error {
-		err := tenants.aimV2List(c)
-		if c.wantsOwnTenants() {
+	r := tenants.v2Routes()
+	confine := func(c *call) ([]condition[resource.Project], error) {
+		confined, err := tenants.confineV2List(c)
+		if wantsOwnTenants(c) {
 			c.rule, c.target = ownTenantsRule, target{}
 		}
-		return err
+		return confined, err
 	}
-	r.list.handle = func(c *call) (*reply, error) {
+	list := func(c *call, confined []condition[resource.Project]) (*reply, error) {
 		if c.rule != ownTenantsRule {
-			return tenants.listWith(c, tenants.list)
+			return tenants.listV2(c, confined)
 		}
-		return tenants.listWith(c, func(c *call) (*reply, error) {
-			return tenants.listOf(c, c.reachable(format.Project), *tenants.listed)
+		return tenants.listWith(c, func() (listPage, error) {
+			return tenants.pageOf(c, reachable(c, format.Project), *tenants.listed)
 		})
 	}
+	r.list = prepared(r.list, confine, list)
 	post := r.update
 	post.method = http.MethodPost
 	return r.all(post)
@@ -65,7 +66,7 @@ func v2TenantRoutes() []route {
 // wantsOwnTenants tells apart the two meanings of GET /tenants: the caller's tenants at
 // the public endpoint, and all at the admin endpoint. Where the two are one, it means
 // all to a caller who may list them. This chooses a rule, and grants nothing.
-func (c *call) wantsOwnTenants() bool {
+func wantsOwnTenants(c *call) bool {
 	atPublic, atAdmin, hasAdmin := false, false, false
 	for s := range catalog.Services.All(c.view) {
 		if s.Type != "identity" || !s.Enabled {

@@ -25,8 +25,8 @@ func v2TokenRoutes() []route {
 // checkV2Subject never says that the service enforces access rules, as none can in v2.0.
 func checkV2Subject(c *call) error {
 	q := &validationRequest{rule: c.rule, callerText: []byte(c.request.Header.Get(authTokenHeader)), subjectText: []byte(c.params["token"])}
-	c.draft = q
-	err := c.inquire(q)
+	c.validation = q
+	err := c.validate(q)
 	if q.caller.Authorization != nil && q.caller.HasAccessRules {
 		return errV2AccessRules
 	}
@@ -43,7 +43,7 @@ func checkV2Subject(c *call) error {
 }
 
 func showV2Token(c *call) (*reply, error) {
-	q := c.draft.(*validationRequest)
+	q := c.validation
 	return accessReply(string(q.subjectText), &q.subject)
 }
 
@@ -54,7 +54,7 @@ type v2TokenEndpoint struct {
 }
 
 func listV2TokenEndpoints(c *call) (*reply, error) {
-	entries, err := v2Catalog(&c.draft.(*validationRequest).subject)
+	entries, err := v2Catalog(&c.validation.subject)
 	if err != nil {
 		return nil, err
 	}

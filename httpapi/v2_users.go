@@ -21,9 +21,8 @@ type v2UserView struct {
 }
 
 func showV2User(c *call, u *identity.User) jsonbody.With {
-	v3 := users.show(c, u)
-	enabled := v3.Fields.(userView).Enabled // which an idle user is not
-	return jsonbody.With{Fields: v2UserView{u.ID, u.Name, u.Name, enabled, u.DefaultProjectID}, Extra: extraWithout(v3.Extra, "username", "tenantId")}
+	view := v2UserView{u.ID, u.Name, u.Name, isEnabled(c, u), u.DefaultProjectID}
+	return jsonbody.With{Fields: view, Extra: extraWithout(users.show(c, u).Extra, "username", "tenantId")}
 }
 
 func v2UserRoutes() []route {
@@ -33,7 +32,7 @@ func v2UserRoutes() []route {
 		listed: new(equals(userDomain, identity.UsersByDomain, resource.DefaultDomainID)),
 	}
 	col.save = saveV2User
-	r := col.crud()
+	r := col.v2Routes()
 	all := r.all()
 	for _, field := range []string{"password", "enabled", "tenant"} {
 		for _, under := range []string{"/", "/OS-KSADM/"} {
@@ -73,8 +72,8 @@ func saveV2User(c *call, tx *state.Tx, old, u *identity.User) error {
 	if err := users.save(c, tx, old, u); err != nil || from == u.DefaultProjectID {
 		return err
 	}
-	if err := c.leaveTenant(tx, u.ID, from); err != nil || u.DefaultProjectID == "" {
+	if err := leaveTenant(c, tx, u.ID, from); err != nil || u.DefaultProjectID == "" {
 		return err
 	}
-	return c.joinTenant(tx, u.ID, u.DefaultProjectID)
+	return joinTenant(c, tx, u.ID, u.DefaultProjectID)
 }

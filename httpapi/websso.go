@@ -31,11 +31,11 @@ const (
 	visitLifetime = 15 * time.Minute
 )
 
-func webSSORoutes() []route {
+func (api *federationAPI) webSSORoutes() []route {
 	return slices.Concat(
-		getOrPost(signOnPath, "identity_providers_websso", signOn),
-		getOrPost(signOnRoot+"/websso/{protocol_id}", "websso", signOn),
-		[]route{{method: http.MethodGet, path: callbackPath, rule: public, handle: finishVisit}},
+		getOrPost(signOnPath, "identity_providers_websso", api.signOn),
+		getOrPost(signOnRoot+"/websso/{protocol_id}", "websso", api.signOn),
+		[]route{{method: http.MethodGet, path: callbackPath, rule: public, handle: api.finishVisit}},
 	)
 }
 
@@ -46,31 +46,31 @@ func originKey(text string) string {
 	return strings.ToLower(scheme+"://"+rest[:end]) + rest[end:]
 }
 
-// dashboard returns the operator's own spelling of a trusted origin.
-func (c *call) dashboard(origin string) (string, error) {
+// trustedDashboard returns the operator's own spelling of a trusted origin.
+func (api *federationAPI) trustedDashboard(c *call, origin string) (string, error) {
 	if origin == "" {
 		return "", fault.Invalid.Errorf("Request must have an origin query parameter")
 	}
 	plain, _ := url.QueryUnescape(origin) // Keystone unescapes it twice
-	if trusted := cmp.Or(c.federation.dashboards[originKey(origin)], c.federation.dashboards[originKey(plain)]); trusted != "" {
+	if trusted := cmp.Or(api.dashboards[originKey(origin)], api.dashboards[originKey(plain)]); trusted != "" {
 		return trusted, nil
 	}
 	return "", fault.Unauthenticated.Errorf("%s is not a trusted dashboard host", origin)
 }
 
-// signOn logs in a browser that the front proxy has vouched for, and sends any other to its issuer.
-func signOn(c *call) (*reply, error) {
+// signOn logs in a browser for which the front proxy brings an assertion, and sends any other to its issuer.
+func (api *federationAPI) signOn(c *call) (*reply, error) {
 	c.triedLogin = true
-	dashboard, err := c.dashboard(c.query.Get("origin"))
+	dashboard, err := api.trustedDashboard(c, c.query.Get("origin"))
 	if err != nil {
 		return nil, err
 	}
-	attributes, err := c.proxyAttributes()
+	attributes, err := api.proxyAttributes(c)
 	if err != nil {
-		return c.handOver(dashboard, login.Failed{Err: err})
+		return handOver(c, dashboard, login.Failed{Err: err})
 	}
 	v := c.node.DB.Snapshot()
-	candidates, err := c.signOnCandidates(v)
+	candidates, err := signOnCandidates(c, v)
 	if err != nil {
 		return nil, err
 	}
@@ -79,12 +79,12 @@ func signOn(c *call) (*reply, error) {
 	for _, p := range candidates {
 		provider := federation.Providers.Find(v, p.ProviderID)
 		if attributes == nil {
-			if issuer := c.federation.issuers.Load().First(provider.RemoteIDs); issuer != nil {
-				begin = func() (*reply, error) { return c.beginVisit(issuer, p, dashboard) }
+			if issuer := api.issuers.Load().First(provider.RemoteIDs); issuer != nil {
+				begin = func() (*reply, error) { return beginVisit(c, issuer, p, dashboard) }
 				choices = append(choices, choice{p.ProviderID, c.url(signOnPath, p.ProviderID, p.ID) + "?origin=" + url.QueryEscape(dashboard)})
 			}
-		} else if issuer := c.issuerIn(attributes, p); c.params["idp_id"] != "" || provider.CheckIssuer(issuer) == nil {
-			return c.handOver(dashboard, c.proofOr(login.Federated{ProviderID: p.ProviderID, ProtocolID: p.ID, Issuer: issuer, Assertion: attributes}, nil))
+		} else if issuer := api.issuerIn(c, attributes, p); c.params["idp_id"] != "" || provider.CheckIssuer(issuer) == nil {
+			return handOver(c, dashboard, proofOr(c, login.Federated{ProviderID: p.ProviderID, ProtocolID: p.ID, Issuer: issuer, Assertion: attributes}, nil))
 		}
 	}
 	switch len(choices) {
@@ -97,7 +97,7 @@ func signOn(c *call) (*reply, error) {
 }
 
 // signOnCandidates returns the protocol that the path names, or each enabled provider's of that name.
-func (c *call) signOnCandidates(v state.View) (found []*federation.Protocol, err error) {
+func signOnCandidates(c *call, v state.View) (found []*federation.Protocol, err error) {
 	if id := c.params["idp_id"]; id != "" {
 		_, p, err := federation.Usable(v, id, c.params["protocol_id"])
 		return []*federation.Protocol{p}, err
@@ -118,7 +118,7 @@ type visit struct {
 	ExpiresAt                         int64
 }
 
-func (c *call) visitCookie(v *visit, value string, lifetime time.Duration) string {
+func cookieOf(c *call, v *visit, value string, lifetime time.Duration) string {
 	path := strings.TrimPrefix(c.url(callbackPath, v.ProviderID), c.base.Scheme+"://"+c.base.Host)
 	return (&http.Cookie{
 		Name: visitCookie + v.State, Value: value, Path: path, MaxAge: int(lifetime.Seconds()),
@@ -126,7 +126,7 @@ func (c *call) visitCookie(v *visit, value string, lifetime time.Duration) strin
 	}).String()
 }
 
-func (c *call) beginVisit(issuer *oidc.Issuer, p *federation.Protocol, dashboard string) (*reply, error) {
+func beginVisit(c *call, issuer *oidc.Issuer, p *federation.Protocol, dashboard string) (*reply, error) {
 	begun, location, err := issuer.Begin(c.ctx(), c.url(callbackPath, p.ProviderID))
 	if err != nil {
 		return nil, err
@@ -135,11 +135,11 @@ func (c *call) beginVisit(issuer *oidc.Issuer, p *federation.Protocol, dashboard
 	text, err := json.Marshal(v)
 	sealed := base64.RawURLEncoding.EncodeToString(c.node.Master.Seal(visitCookie+v.State, text))
 	r := &reply{status: http.StatusFound}
-	return r.with("Location", location).with("Set-Cookie", c.visitCookie(&v, sealed, visitLifetime)).with("Cache-Control", "no-store"), err
+	return r.with("Location", location).with("Set-Cookie", cookieOf(c, &v, sealed, visitLifetime)).with("Cache-Control", "no-store"), err
 }
 
-// visit returns the one that this browser began with the state that it has come back with.
-func (c *call) visit() (*visit, error) {
+// readVisit returns the one that this browser began with the state that it has come back with.
+func readVisit(c *call) (*visit, error) {
 	v := &visit{}
 	if cookie, err := c.request.Cookie(visitCookie + c.query.Get("state")); err == nil {
 		sealed, _ := base64.RawURLEncoding.DecodeString(cookie.Value) // what is left of it will not open
@@ -150,9 +150,9 @@ func (c *call) visit() (*visit, error) {
 	return nil, fault.Unauthenticated.Errorf("This browser has not begun that login, or has taken too long. Log in again from the dashboard.")
 }
 
-func finishVisit(c *call) (*reply, error) {
+func (api *federationAPI) finishVisit(c *call) (*reply, error) {
 	c.triedLogin = true
-	v, err := c.visit()
+	v, err := readVisit(c)
 	switch {
 	case err != nil:
 		return nil, err
@@ -161,21 +161,21 @@ func finishVisit(c *call) (*reply, error) {
 	case c.query.Get("code") == "":
 		return nil, fault.Unauthenticated.Errorf("The identity provider has refused the login: %s", c.query.Get("error"))
 	}
-	dashboard, err := c.dashboard(v.Dashboard)
+	dashboard, err := api.trustedDashboard(c, v.Dashboard)
 	if err != nil {
 		return nil, err
 	}
-	assertion, err := c.federation.issuers.Load().Finish(c.ctx(), v.Visit, c.query.Get("code"), c.node.DB.Now())
-	r, err := c.handOver(dashboard, c.proofOr(login.Federated{ProviderID: v.ProviderID, ProtocolID: v.ProtocolID, Issuer: v.Issuer, Assertion: assertion}, err))
+	assertion, err := api.issuers.Load().Finish(c.ctx(), v.Visit, c.query.Get("code"), c.node.DB.Now())
+	r, err := handOver(c, dashboard, proofOr(c, login.Federated{ProviderID: v.ProviderID, ProtocolID: v.ProtocolID, Issuer: v.Issuer, Assertion: assertion}, err))
 	if err != nil {
 		return nil, err
 	}
-	return r.with("Set-Cookie", c.visitCookie(v, "", -time.Second)), nil
+	return r.with("Set-Cookie", cookieOf(c, v, "", -time.Second)), nil
 }
 
 // handOver logs a person in, and has the browser post the token to a dashboard.
-func (c *call) handOver(dashboard string, proof login.Proof) (*reply, error) {
-	result, err := c.logInUnscoped(proof)
+func handOver(c *call, dashboard string, proof login.Proof) (*reply, error) {
+	result, err := logInUnscoped(c, proof)
 	if err != nil {
 		return nil, err
 	}
