@@ -2,6 +2,7 @@ package node
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 
 	"github.com/quoin-identity/quoin/format"
@@ -60,13 +61,8 @@ func holders(v state.View, a *assignment.Assignment) (userIDs []string) {
 			providers[login.ProviderID] = true
 		}
 	}
-	if len(providers) == 0 {
-		return userIDs
-	}
-	for link := range federation.FederatedUsers.All(v) {
-		if providers[link.ProviderID] {
-			userIDs = append(userIDs, link.UserID)
-		}
+	for _, id := range slices.Sorted(maps.Keys(providers)) {
+		userIDs = append(userIDs, federation.UserIDsOf(v, id)...)
 	}
 	return userIDs
 }

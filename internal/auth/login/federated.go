@@ -37,7 +37,7 @@ func (p Federated) prove(ctx context.Context, s *Service) (confirmation, error) 
 	if err != nil {
 		return nil, err
 	}
-	result, err := federation.Evaluate(v, protocol, p.Assertion)
+	result, err := s.mappings.Evaluate(v, protocol, p.Assertion)
 	if err == nil {
 		err = s.consultFor(ctx, v, result)
 	}

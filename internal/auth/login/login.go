@@ -42,6 +42,7 @@ type Service struct {
 
 	guesses   guesses
 	uncounted uncounted
+	mappings  federation.Evaluator
 }
 
 // Sweep forgets what has run out.

@@ -22,7 +22,19 @@ func Driver(v state.View, domainID string) string {
 	return ""
 }
 
-// LDAPOptions returns the names of the options in that group.
+// Version identifies a domain's settings as they are in one view. A record is never modified, so
+// it is enough to compare their addresses.
+type Version struct{ settings []*Setting }
+
+// VersionOf returns the version of a domain's settings, without decoding any.
+func VersionOf(v state.View, domainID string) Version {
+	return Version{slices.Collect(byDomain.All(v, domainID))}
+}
+
+// Equal reports whether no setting was written or deleted between two versions.
+func (a Version) Equal(b Version) bool { return slices.Equal(a.settings, b.settings) }
+
+// LDAPOptions returns the names of the options in the group "ldap".
 func LDAPOptions() []string {
 	return slices.Concat(slices.Sorted(maps.Keys(defaults["ldap"])), unlisted)
 }
@@ -38,7 +50,8 @@ func LDAP(v state.View, master *seal.MasterKey, domainID string) (map[string]str
 		value := []byte(s.Value)
 		if len(s.Sealed) > 0 {
 			var err error
-			if value, err = master.Open(s.Label(), s.Sealed); err != nil {
+			value, err = master.Open(s.Label(), s.Sealed)
+			if err != nil {
 				return nil, fmt.Errorf("the option %s: %w", s.Option, err)
 			}
 		}

@@ -26,26 +26,42 @@ type FederatedUser struct {
 	UserID     string `msgpack:"user"`
 }
 
-// The table of links, and its indexes.
+// The table of federated users, and its indexes.
 var (
-	FederatedUsers       = state.NewTable("federated_user", "federated user", func(l *FederatedUser) string { return state.Join(l.ProviderID, l.ProtocolID, l.UniqueID) })
-	FederatedUsersByUser = state.OwnedBy(FederatedUsers, identity.Users, func(l *FederatedUser) string { return l.UserID })
-	_                    = state.OwnedBy(FederatedUsers, Protocols, func(l *FederatedUser) string { return state.Join(l.ProviderID, l.ProtocolID) })
+	FederatedUsers       = state.NewTable("federated_user", "federated user", func(f *FederatedUser) string { return state.Join(f.ProviderID, f.ProtocolID, f.UniqueID) })
+	FederatedUsersByUser = state.OwnedBy(FederatedUsers, identity.Users, func(f *FederatedUser) string { return f.UserID })
+	_                    = state.OwnedBy(FederatedUsers, Protocols, func(f *FederatedUser) string { return state.Join(f.ProviderID, f.ProtocolID) })
 )
 
-// SetFederatedUsers stages all of a user's links.
-func SetFederatedUsers(tx *state.Tx, userID string, links []FederatedUser) error {
-	err := FederatedUsersByUser.DeleteAll(tx, userID)
-	for i := 0; err == nil && i < len(links); i++ {
-		l := links[i]
-		if _, missing := GetProtocol(tx, l.ProviderID, l.ProtocolID); missing != nil {
-			return fault.Invalid.Errorf("%s", fault.As(missing).Message)
-		} else if l.UserID = userID; FederatedUsers.Find(tx, FederatedUsers.Key(&l)) != nil {
+// SetFederatedUsers replaces all the federated users that stand for one user.
+func SetFederatedUsers(tx *state.Tx, userID string, all []FederatedUser) error {
+	if err := FederatedUsersByUser.DeleteAll(tx, userID); err != nil {
+		return err
+	}
+	for _, f := range all {
+		f.UserID = userID
+		if _, err := GetProtocol(tx, f.ProviderID, f.ProtocolID); err != nil {
+			return fault.Invalid.Errorf("%s", fault.As(err).Message)
+		}
+		if FederatedUsers.Find(tx, FederatedUsers.Key(&f)) != nil {
 			return Duplicate("federated_user", "entry")
 		}
-		err = FederatedUsers.Put(tx, &l)
+		if err := FederatedUsers.Put(tx, &f); err != nil {
+			return err
+		}
 	}
-	return err
+	return nil
+}
+
+// UserIDsOf returns the user of each of a provider's federated users. It reads no other provider's.
+func UserIDsOf(v state.View, providerID string) (ids []string) {
+	for f := range FederatedUsers.After(v, providerID) { // a key begins with the provider's id
+		if f.ProviderID != providerID {
+			break
+		}
+		ids = append(ids, f.UserID)
+	}
+	return ids
 }
 
 // Login is whom an assertion stands for.
@@ -67,26 +83,6 @@ func unmappable(format string, args ...any) error {
 	return fault.Unauthenticated.Errorf("The mapping gives no user: %s.", fmt.Sprintf(format, args...))
 }
 
-// Evaluate applies a protocol's mapping. It may be slow, so call it outside a transaction.
-func Evaluate(v state.View, p *Protocol, a mapping.Assertion) (*mapping.Result, error) {
-	m := Mappings.Find(v, p.MappingID)
-	if m == nil {
-		return nil, unmappable("%s has been deleted", p.MappingID)
-	}
-	rules, err := mapping.Parse([]byte(m.Rules), m.Version)
-	if err != nil {
-		return nil, unmappable("%v", err)
-	}
-	result, err := rules.Apply(a)
-	if err != nil {
-		return nil, unmappable("%v", err)
-	}
-	if u := &result.User; u.Type == mapping.Ephemeral {
-		u.Name = cmp.Or(u.Name, strings.Join(a["REMOTE_USER"], ";"), u.ID)
-	}
-	return result, nil
-}
-
 // Provision stages what a mapped login changes, which after the first is usually nothing.
 func Provision(tx *state.Tx, p *Protocol, result *mapping.Result, usualTTL time.Duration) (Login, error) {
 	provider, _, err := Usable(tx, p.ProviderID, p.ID)
@@ -96,14 +92,16 @@ func Provision(tx *state.Tx, p *Protocol, result *mapping.Result, usualTTL time.
 	groupIDs, err := findGroups(tx, result)
 	if err != nil {
 		return Login{}, err
-	} else if result.User.Type == mapping.Local {
+	}
+	if result.User.Type == mapping.Local {
 		return findLocal(tx, result.User)
 	}
 	who := Login{GroupIDs: groupIDs}
 	u, err := who.shadow(tx, provider, p, result.User)
 	if err != nil {
 		return Login{}, err
-	} else if _, _, err := identity.Active(tx, u.ID); err != nil {
+	}
+	if _, _, err := identity.Active(tx, u.ID); err != nil {
 		return Login{}, fault.Unauthorized(err)
 	}
 	if err := remember(tx, provider, u.ID, groupIDs, provider.Remembers(usualTTL)); err != nil {
@@ -173,29 +171,30 @@ func usableName(name string, most int) bool {
 
 // shadow returns the user that stands for a person, and makes one at the first login.
 func (who *Login) shadow(tx *state.Tx, provider *Provider, p *Protocol, mapped mapping.User) (*identity.User, error) {
-	link := &FederatedUser{ProviderID: provider.ID, ProtocolID: p.ID, UniqueID: pythonQuoting.Replace(url.QueryEscape(cmp.Or(mapped.ID, mapped.Name)))}
-	if !usableName(mapped.Name, 255) || !usableName(link.UniqueID, 1024) {
+	federated := &FederatedUser{ProviderID: provider.ID, ProtocolID: p.ID, UniqueID: pythonQuoting.Replace(url.QueryEscape(cmp.Or(mapped.ID, mapped.Name)))}
+	if !usableName(mapped.Name, 255) || !usableName(federated.UniqueID, 1024) {
 		return nil, unmappable("it needs a name or an id, or else a REMOTE_USER, of up to 255 characters")
 	}
-	if known := FederatedUsers.Find(tx, FederatedUsers.Key(link)); known != nil {
+	if known := FederatedUsers.Find(tx, FederatedUsers.Key(federated)); known != nil {
 		return describe(tx, identity.Users.Find(tx, known.UserID), mapped)
 	}
 	domain, err := findDomain(tx, mapped.Domain, provider.DomainID)
 	if err != nil {
 		return nil, err
 	}
-	link.UserID = identity.PublicID(domain.ID, "user", link.UniqueID)
-	u := cmp.Or(identity.Users.Find(tx, link.UserID), &identity.User{ID: link.UserID, DomainID: domain.ID, Enabled: true, ProviderID: provider.ID})
+	federated.UserID = identity.PublicID(domain.ID, "user", federated.UniqueID)
+	u := cmp.Or(identity.Users.Find(tx, federated.UserID), &identity.User{ID: federated.UserID, DomainID: domain.ID, Enabled: true, ProviderID: provider.ID})
 	if u.ProviderID != provider.ID {
 		return nil, fault.Duplicate("federated_user", "Another provider's user in that domain has the same id")
 	}
 	if u.Name == "" {
 		who.Changes = append(who.Changes, Change{Action: "created.user", ID: u.ID})
 	}
-	if u, err = describe(tx, u, mapped); err != nil {
+	u, err = describe(tx, u, mapped)
+	if err != nil {
 		return nil, err
 	}
-	return u, FederatedUsers.Put(tx, link)
+	return u, FederatedUsers.Put(tx, federated)
 }
 
 // describe brings a user's name and address up to date. One of the cloud's own keeps its name.
@@ -209,9 +208,10 @@ func describe(tx *state.Tx, old *identity.User, mapped mapping.User) (*identity.
 		_ = json.Unmarshal([]byte(u.Extra), &extra) // it is an object, or empty
 		extra["email"] = json.RawMessage(`"` + jsonbody.Escape(fault.Clip(mapped.Email)) + `"`)
 		text, err := jsonbody.Marshal(extra)
-		if u.Extra = jsonbody.Extra(text); err != nil {
+		if err != nil {
 			return nil, err
 		}
+		u.Extra = jsonbody.Extra(text)
 	}
 	if u.Name == old.Name && u.Extra == old.Extra {
 		return old, nil
@@ -221,17 +221,27 @@ func describe(tx *state.Tx, old *identity.User, mapped mapping.User) (*identity.
 
 // remember makes a user's memberships through a provider those of this login. One is renewed
 // once a hundredth of its time has gone, so that few logins write.
-func remember(tx *state.Tx, provider *Provider, userID string, groupIDs []string, ttl time.Duration) (err error) {
+func remember(tx *state.Tx, provider *Provider, userID string, groupIDs []string, ttl time.Duration) error {
 	for _, m := range slices.Collect(identity.MembershipsByUser.All(tx, userID)) {
-		if err == nil && m.ProviderID == provider.ID && !slices.Contains(groupIDs, m.GroupID) {
-			err = identity.Memberships.Delete(tx, m)
+		if m.ProviderID != provider.ID || slices.Contains(groupIDs, m.GroupID) {
+			continue
+		}
+		if err := identity.Memberships.Delete(tx, m); err != nil {
+			return err
 		}
 	}
-	for i := 0; err == nil && ttl > 0 && i < len(groupIDs); i++ {
-		m := &identity.Membership{GroupID: groupIDs[i], UserID: userID, ProviderID: provider.ID, VerifiedAt: tx.Now().UnixMicro(), ExpiresAt: tx.Now().Add(ttl).UnixMicro()}
-		if old := identity.Memberships.Find(tx, identity.Memberships.Key(m)); old == nil || (old.ExpiresAt != 0 && m.ExpiresAt-old.ExpiresAt > ttl.Microseconds()/100) {
-			err = identity.Memberships.Put(tx, m)
+	if ttl <= 0 {
+		return nil
+	}
+	for _, groupID := range groupIDs {
+		m := &identity.Membership{GroupID: groupID, UserID: userID, ProviderID: provider.ID, VerifiedAt: tx.Now().UnixMicro(), ExpiresAt: tx.Now().Add(ttl).UnixMicro()}
+		old := identity.Memberships.Find(tx, identity.Memberships.Key(m))
+		if old != nil && (old.ExpiresAt == 0 || m.ExpiresAt-old.ExpiresAt <= ttl.Microseconds()/100) {
+			continue // it is permanent, or was renewed lately
+		}
+		if err := identity.Memberships.Put(tx, m); err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
 }

@@ -3,6 +3,9 @@
 // The state holds a copy of each entry, so that validation, grants and policy treat them like
 // any other. The copies are read again in the background, and for each login and list. A
 // directory is not contacted until one of those has asked for it.
+//
+// Copies that have not been read for too long are refused. A [Service] is safe for concurrent use,
+// and makes one whole reading of a directory at a time.
 package ldap
 
 import (
@@ -13,6 +16,7 @@ import (
 	"log/slog"
 	"maps"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/quoin-identity/quoin/internal/fault"
@@ -49,6 +53,8 @@ type domain struct {
 	*Service
 	mirror
 	options map[string]string
+	// checked is the last version of the domain's settings that was found to give those options.
+	checked atomic.Pointer[domainconfig.Version]
 	client  *client
 
 	// reading is held by the whole reading that is under way. The rest is the Service's to lock.
@@ -88,9 +94,20 @@ func (s *Service) forget(id string) {
 	}
 }
 
+// isCurrent reports whether the domain still has this configuration. It decodes the options only
+// if some setting has been written since it last did.
 func (d *domain) isCurrent(v state.View) bool {
-	options, err := domainconfig.LDAP(v, d.master, string(d.mirror))
-	return err == nil && domainconfig.UsesLDAP(v, string(d.mirror)) && maps.Equal(options, d.options)
+	id := string(d.mirror)
+	version := domainconfig.VersionOf(v, id)
+	if checked := d.checked.Load(); checked != nil && checked.Equal(version) {
+		return true
+	}
+	options, err := domainconfig.LDAP(v, d.master, id)
+	if err != nil || !domainconfig.UsesLDAP(v, id) || !maps.Equal(options, d.options) {
+		return false
+	}
+	d.checked.Store(&version)
+	return true
 }
 
 func (s *Service) domain(id string) (*domain, error) {
