@@ -54,7 +54,8 @@ func List(v state.View, q Query) iter.Seq[Entry] {
 		l.sources = []string{q.Scope.ID}
 		if q.Subtree {
 			for p := range resource.Subtree(v, q.Scope.ID) {
-				l.wanted[p.ID], l.sources = true, append(l.sources, p.ID)
+				l.wanted[p.ID] = true
+				l.sources = append(l.sources, p.ID)
 			}
 		}
 		l.below = len(l.sources)

@@ -1,5 +1,9 @@
 // Package assignment holds roles, what they imply and who has them where, and
 // works out the roles that a user effectively has.
+//
+// An assignment is deleted with its role, its actor or its target. Effective roles are never
+// stored, but are computed from a view of the state each time. The package keeps nothing outside
+// that state, so its functions are as safe for concurrent use as the view that they are given.
 package assignment
 
 import (

@@ -1,5 +1,9 @@
 // Package catalog holds regions, services and endpoints, and renders the service
 // catalog that tokens carry.
+//
+// An endpoint's service and region exist, and its URL has only known variables. A token that was
+// revoked for having an endpoint stays revoked when its catalog loses that endpoint. [Templates]
+// is safe for concurrent use, and everything else is kept in the state.
 package catalog
 
 import (

@@ -7,8 +7,9 @@ import (
 	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
-// exposure is whose catalogs have held an endpoint since an event revoked by it. Those
-// tokens stay dead whatever becomes of the endpoint.
+// exposure records which catalogs have held an endpoint since a revocation event named it. The
+// tokens with those catalogs stay revoked, whatever becomes of the endpoint. An exposure covers
+// every project but those that are [spared].
 type exposure struct {
 	EventID    string `msgpack:"event"`
 	EndpointID string `msgpack:"endpoint"`
@@ -102,9 +103,9 @@ func hiddenFrom(v state.View, projectID string, e *Endpoint) bool {
 	return len(only) > 0 && !slices.Contains(only, e)
 }
 
-// Exposed returns the retained events whose endpoint a project's tokens have had since. With no
-// project id it returns those for the other scoped tokens. It may lack an event whose endpoint
-// they have now.
+// Exposed returns each retained event whose endpoint has been in a project's catalog at some time
+// since the event. With no project id, it answers for domain and system tokens. It may leave out an
+// event whose endpoint is in the catalog now, as that event matches the token directly.
 func Exposed(v state.View, projectID string) (events []*revocation.Event) {
 	for e := range exposures.All(v) {
 		if (projectID != "" || !e.OnlyProjects) && sparedProjects.Find(v, state.Join(e.EventID, projectID)) == nil {

@@ -38,12 +38,13 @@ var (
 // PolicyIDs returns the policies attached to an endpoint, the most specific
 // first: its own, its service's in its region and each above, and its service's.
 func PolicyIDs(v state.View, e *Endpoint) (ids []string) {
-	places := []Attachment{{EndpointID: e.ID}}
+	targets := []Attachment{{EndpointID: e.ID}}
 	for id := e.RegionID; id != ""; id = Regions.Find(v, id).ParentID {
-		places = append(places, Attachment{ServiceID: e.ServiceID, RegionID: id})
+		targets = append(targets, Attachment{ServiceID: e.ServiceID, RegionID: id})
 	}
-	for _, place := range append(places, Attachment{ServiceID: e.ServiceID}) {
-		if a := Attachments.Find(v, place.key()); a != nil {
+	targets = append(targets, Attachment{ServiceID: e.ServiceID})
+	for _, target := range targets {
+		if a := Attachments.Find(v, target.key()); a != nil {
 			ids = append(ids, a.PolicyID)
 		}
 	}

@@ -1,6 +1,7 @@
 // Package credential holds the secrets that users keep with the identity service,
 // such as EC2 keys and TOTP seeds. Each blob is sealed under the master key, in
-// memory as in the store.
+// memory as in the store. The package keeps nothing outside the state, so its functions are as safe
+// for concurrent use as the view that they are given.
 package credential
 
 import (

@@ -11,7 +11,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
-// ApplicationCredential is an application credential: a secret that logs in as its user, with
+// ApplicationCredential is a secret that logs in as its user, with
 // some of the user's roles on one project. Its roles include those that they
 // implied when it was made.
 type ApplicationCredential struct {

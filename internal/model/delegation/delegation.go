@@ -3,6 +3,9 @@
 //
 // All have the same [Delegation]. [Resolve] is the one place that decides what a
 // delegated token may do today, and it never yields more than the lender has.
+//
+// The package keeps nothing outside the state, so its functions are as safe for concurrent use as
+// the view that they are given.
 package delegation
 
 import (
@@ -100,18 +103,21 @@ func Resolve(v state.View, master *seal.MasterKey, s format.Subject) (*Resolved,
 func (d *Resolved) resolve(v state.View, master *seal.MasterKey, origin format.Origin) (holder string, err error) {
 	switch origin.Kind {
 	case format.Trust:
-		if d.Trust, err = Trusts.Get(v, origin.ID); err != nil {
+		d.Trust, err = Trusts.Get(v, origin.ID)
+		if err != nil {
 			return "", err
 		}
 		return d.Trust.TrusteeID, d.resolveTrust(v)
 	case format.OAuth1:
-		if d.AccessToken, err = AccessTokens.Get(v, origin.ID); err != nil {
+		d.AccessToken, err = AccessTokens.Get(v, origin.ID)
+		if err != nil {
 			return "", err
 		}
 		d.Delegation = d.AccessToken.Delegation
 		d.Roles = d.held(v, assignment.WithImplied(v, d.RoleIDs))
 	case format.ApplicationCredential:
-		if d.ApplicationCredential, err = ApplicationCredentials.Get(v, origin.ID); err != nil {
+		d.ApplicationCredential, err = ApplicationCredentials.Get(v, origin.ID)
+		if err != nil {
 			return "", err
 		}
 		d.Delegation, d.Rules = d.ApplicationCredential.Delegation, d.ApplicationCredential.Rules(v)
@@ -148,7 +154,8 @@ func (d *Resolved) resolveEC2(v state.View, master *seal.MasterKey, id string) (
 		d.Roles = assignment.Effective(v, c.UserID, d.Scope())
 		return c.UserID, nil
 	}
-	if holder, err = d.resolve(v, master, under); err != nil {
+	holder, err = d.resolve(v, master, under)
+	if err != nil {
 		return "", err
 	}
 	if d.Trust != nil && d.Trust.Impersonation {

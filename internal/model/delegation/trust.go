@@ -64,24 +64,24 @@ func (t *Trust) chain(v state.View) []*Trust {
 	return chain
 }
 
-// lacking returns a role that some link of the trust's chain lends without having it.
+// lacking returns a role that some trust in the chain lends without having it.
 func (t *Trust) lacking(v state.View) (roleID string) {
 	chain := t.chain(v)
 	has := assignment.Effective(v, chain[len(chain)-1].UserID, t.Scope())
-	for _, link := range slices.Backward(chain) {
-		for _, id := range link.RoleIDs {
+	for _, trust := range slices.Backward(chain) {
+		for _, id := range trust.RoleIDs {
 			if !assignment.Includes(has, id) {
 				return id
 			}
 		}
-		has = assignment.WithImplied(v, link.RoleIDs)
+		has = assignment.WithImplied(v, trust.RoleIDs)
 	}
 	return ""
 }
 
 // DescendsFrom reports whether t is a trust, or was redelegated from it.
 func (t *Trust) DescendsFrom(v state.View, id string) bool {
-	return slices.ContainsFunc(t.chain(v), func(link *Trust) bool { return link.ID == id })
+	return slices.ContainsFunc(t.chain(v), func(trust *Trust) bool { return trust.ID == id })
 }
 
 // ErrRoleLost is a trust whose trustor no longer has all that it lends.
@@ -93,7 +93,8 @@ func (d *Resolved) resolveTrust(v state.View) error {
 		d.ActingAs = d.Trust.UserID
 	}
 	for _, t := range d.Trust.chain(v) {
-		d.Parties, d.TrustIDs = append(d.Parties, t.UserID, t.TrusteeID), append(d.TrustIDs, t.ID)
+		d.Parties = append(d.Parties, t.UserID, t.TrusteeID)
+		d.TrustIDs = append(d.TrustIDs, t.ID)
 	}
 	for _, id := range d.Parties {
 		if _, _, err := identity.Active(v, id); err != nil {
@@ -125,8 +126,10 @@ func CreateTrust(tx *state.Tx, t *Trust, passing Passing, maxDepth int64) error 
 	if _, err := identity.Users.Get(tx, t.TrusteeID); err != nil {
 		return err
 	}
-	if _, err := resource.Projects.Get(tx, t.ProjectID); t.ProjectID != "" && err != nil {
-		return err
+	if t.ProjectID != "" {
+		if _, err := resource.Projects.Get(tx, t.ProjectID); err != nil {
+			return err
+		}
 	}
 	if t.ParentID != "" {
 		parent, err := Trusts.Get(tx, t.ParentID)
@@ -142,7 +145,8 @@ func CreateTrust(tx *state.Tx, t *Trust, passing Passing, maxDepth int64) error 
 		return fault.Missing("role", id)
 	}
 	if passing.Allowed {
-		if t.Depth = maxDepth; passing.Depth != nil {
+		t.Depth = maxDepth
+		if passing.Depth != nil {
 			t.Depth = *passing.Depth
 		}
 	}
@@ -188,7 +192,8 @@ func UseTrust(tx *state.Tx, id string, tokenExpiresAt int64) error {
 	}
 	t := *old
 	t.NeededUntil = max(t.NeededUntil, tokenExpiresAt)
-	if t.RemainingUses = new(*old.RemainingUses - 1); *t.RemainingUses == 0 {
+	t.RemainingUses = new(*old.RemainingUses - 1)
+	if *t.RemainingUses == 0 {
 		t.ExpiresAt = t.NeededUntil
 	}
 	return Trusts.Put(tx, &t)

@@ -1,7 +1,8 @@
 // Package domainconfig holds the identity and LDAP settings of each domain.
 //
 // A sensitive option is sealed under the master key, in memory as in the store,
-// and only [LDAP] returns one.
+// and only [LDAP] returns one. The package keeps nothing outside the state, so its functions are
+// as safe for concurrent use as the view that they are given.
 package domainconfig
 
 import (

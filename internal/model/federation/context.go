@@ -21,29 +21,30 @@ type Context struct {
 
 // The table of federated contexts, and its index.
 var (
-	Contexts = state.Expiring(state.NewTable("admission", "admission", func(a *Context) string { return a.ID }),
-		func(a *Context) int64 { return a.NeededUntil })
+	Contexts = state.Expiring(state.NewTable("admission", "admission", func(c *Context) string { return c.ID }),
+		func(c *Context) int64 { return c.NeededUntil })
 	contextsBySum = Contexts.Index((*Context).sum)
 )
 
-func (a *Context) sum() string {
-	sum := sha256.Sum256([]byte(state.Join(append([]string{a.ProviderID, a.ProtocolID}, a.GroupIDs...)...)))
+func (c *Context) sum() string {
+	sum := sha256.Sum256([]byte(state.Join(append([]string{c.ProviderID, c.ProtocolID}, c.GroupIDs...)...)))
 	return hex.EncodeToString(sum[:])
 }
 
-// Stored returns the id of one like a that lasts as long, or nothing.
-func (a *Context) Stored(v state.View) string {
-	if old := contextsBySum.Find(v, a.sum()); old != nil && old.NeededUntil >= a.NeededUntil {
+// Stored returns the id of an equal context that is stored for at least as long, or "".
+func (c *Context) Stored(v state.View) string {
+	if old := contextsBySum.Find(v, c.sum()); old != nil && old.NeededUntil >= c.NeededUntil {
 		return old.ID
 	}
 	return ""
 }
 
-// Keep stages one like a for a day longer, so that few logins write, and returns its id.
-func (a *Context) Keep(tx *state.Tx) (string, error) {
-	next := *a
+// Keep stages the context, or extends an equal one, and returns its id. It is kept for a day longer
+// than it is needed, so that few logins write.
+func (c *Context) Keep(tx *state.Tx) (string, error) {
+	next := *c
 	next.NeededUntil += (24 * time.Hour).Microseconds()
-	if old := contextsBySum.Find(tx, a.sum()); old != nil {
+	if old := contextsBySum.Find(tx, c.sum()); old != nil {
 		next.ID, next.NeededUntil = old.ID, max(next.NeededUntil, old.NeededUntil)
 	}
 	for next.ID == "" {

@@ -1,5 +1,9 @@
 // Package federation holds the identity providers whose people may log in, how what they
 // say is mapped to users and groups, and the service providers that Quoin issues assertions for.
+//
+// A person of one provider never gets the user of another's. Disabling or deleting a provider
+// revokes its users' tokens for good. An [Evaluator] is safe for concurrent use, and everything
+// else is kept in the state.
 package federation
 
 import (
@@ -119,7 +123,10 @@ func (p *Provider) CheckIssuer(issuer string) error {
 
 // Remembers returns how long the provider's memberships last.
 func (p *Provider) Remembers(usual time.Duration) time.Duration {
-	return cmp.Or(time.Duration(*cmp.Or(p.TTL, new(int64)))*time.Minute, usual)
+	if p.TTL == nil {
+		return usual
+	}
+	return cmp.Or(time.Duration(*p.TTL)*time.Minute, usual)
 }
 
 // SaveProvider stages a new provider if old is nil, and otherwise a change. A new one with no
@@ -134,25 +141,36 @@ func SaveProvider(tx *state.Tx, old, p *Provider, usualTTL time.Duration) error 
 	} else if _, err := resource.Domain(tx, p.DomainID); err != nil {
 		return err
 	}
-	var err error
-	if old == nil || (old.Enabled && !p.Enabled) {
+	disabling := old != nil && old.Enabled && !p.Enabled
+	if old == nil || disabling {
 		p.Since = tx.RevocationTime()
 	}
-	if old != nil && old.Enabled && !p.Enabled {
-		err = revokeUsers(tx, p)
-	}
-	if ttl := p.Remembers(usualTTL); old != nil && old.Remembers(usualTTL) != ttl {
-		for _, m := range slices.Collect(membershipsByProvider.All(tx, p.ID)) {
-			next := *m
-			if next.ExpiresAt = m.VerifiedAt + ttl.Microseconds(); err == nil && state.Lasts(tx, m.ExpiresAt) {
-				err = identity.Memberships.Put(tx, &next)
-			}
+	if disabling {
+		if err := revokeUsers(tx, p); err != nil {
+			return err
 		}
 	}
-	if err != nil {
-		return err
+	if ttl := p.Remembers(usualTTL); old != nil && old.Remembers(usualTTL) != ttl {
+		if err := applyTTL(tx, p, ttl); err != nil {
+			return err
+		}
 	}
 	return Providers.Put(tx, p) // last, so that a change which is cut short can be sent again
+}
+
+// applyTTL gives a new lifetime to those of a provider's memberships that have not lapsed.
+func applyTTL(tx *state.Tx, p *Provider, ttl time.Duration) error {
+	for _, m := range slices.Collect(membershipsByProvider.All(tx, p.ID)) {
+		if !state.Lasts(tx, m.ExpiresAt) {
+			continue
+		}
+		next := *m
+		next.ExpiresAt = m.VerifiedAt + ttl.Microseconds()
+		if err := identity.Memberships.Put(tx, &next); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // revokeUsers ends the tokens that a provider's users have got in other ways than through it.

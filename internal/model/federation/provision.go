@@ -25,7 +25,8 @@ func (who *Login) provision(tx *state.Tx, provider *Provider, result *mapping.Re
 				return unmappable("there is no role %q", named.Name)
 			}
 			a := assignment.Assignment{Actor: assignment.Actor{UserID: who.UserID}, TargetKind: format.Project, TargetID: project.ID, RoleID: role.ID}
-			if wanted[a] = true; assignment.Assignments.Find(tx, assignment.Assignments.Key(&a)) == nil {
+			wanted[a] = true
+			if assignment.Assignments.Find(tx, assignment.Assignments.Key(&a)) == nil {
 				who.Changes = append(who.Changes, Change{"created.role_assignment", role.ID, project.ID})
 				if err := assignment.Grant(tx, &a); err != nil {
 					return err

@@ -136,7 +136,8 @@ func (c *Compliance) NeedsRefresh(u *User, now time.Time) bool {
 
 // Refresh marks a copy of a user as active.
 func (c *Compliance) Refresh(u *User, now time.Time) {
-	if u.ActiveAt = 0; c.IdleLimit > 0 {
+	u.ActiveAt = 0
+	if c.IdleLimit > 0 {
 		u.ActiveAt = now.UnixMicro()
 	}
 }

@@ -1,4 +1,8 @@
 // Package identity holds users, groups and who is in which.
+//
+// A user or a group never changes its domain. Deleting or disabling a user, or changing the
+// password, revokes the user's tokens in the same transaction. The package keeps nothing outside
+// the state, so its functions are as safe for concurrent use as the view that they are given.
 package identity
 
 import (

@@ -86,13 +86,15 @@ func (c *client) findUsers(ctx context.Context, filter string) (users []*record,
 				extra[key] = value
 			}
 		}
-		if text, _ := jsonbody.Marshal(extra); len(extra) > 0 { // strings always have an encoding
+		if len(extra) > 0 {
+			text, _ := jsonbody.Marshal(extra) // strings always have an encoding
 			u.extra = jsonbody.Extra(text)
 		}
 		if id := note(e, c.defaultProject); usable(id) {
 			u.defaultProject = id
 		}
-		u.enabled, users = c.enabled.allows(note(e, c.enabled.attribute)), append(users, u)
+		u.enabled = c.enabled.allows(note(e, c.enabled.attribute))
+		users = append(users, u)
 	}
 	return users, err
 }
@@ -159,15 +161,17 @@ func (c *client) user(ctx context.Context, s sought) (*record, error) {
 	}
 	if e := c.enabled; e.group != "" {
 		lists, err := c.search(ctx, e.group, ldap.ScopeBaseObject, "("+e.member+"="+ldap.EscapeFilter(u.asMember(e.memberIDs))+")", "1.1")
-		if u.enabled = len(lists) > 0; err != nil {
+		if err != nil {
 			return nil, err
 		}
+		u.enabled = len(lists) > 0
 	}
 	member := c.member
 	if c.nest {
 		member += inChain
 	}
-	if u.groups, err = c.findGroups(ctx, c.groups.where(member, u.asMember(c.memberIDs)), ""); err == nil {
+	u.groups, err = c.findGroups(ctx, c.groups.where(member, u.asMember(c.memberIDs)), "")
+	if err == nil {
 		u.groups, err = c.withOwnIDs(ctx, u.groups)
 	}
 	return u, err
@@ -207,11 +211,13 @@ func (c *client) all(ctx context.Context) (users, groups []*record, err error) {
 		return err
 	}
 	users, err = c.findUsers(ctx, "(&"+c.users.filter+")")
-	if err = tolerate(err); err == nil {
+	err = tolerate(err)
+	if err == nil {
 		groups, err = c.findGroups(ctx, "(&"+c.groups.filter+")", c.member)
 	}
 	var enabled []*ldap.Entry
-	if err = tolerate(err); err == nil && c.enabled.group != "" {
+	err = tolerate(err)
+	if err == nil && c.enabled.group != "" {
 		enabled, err = c.search(ctx, c.enabled.group, ldap.ScopeBaseObject, "(objectClass=*)", c.enabled.member)
 	}
 	users, groups = distinct(users), distinct(groups)

@@ -29,7 +29,8 @@ func (m mirror) userFor(v state.View, r *record) (old, next *identity.User) {
 	next = &identity.User{
 		Name: r.name, DomainID: string(m), Enabled: r.enabled, DefaultProjectID: r.defaultProject, Extra: r.extra, Entry: identity.Entry{LocalID: r.id},
 	}
-	if old = identity.UserOfEntry(v, string(m), r.id); old != nil {
+	old = identity.UserOfEntry(v, string(m), r.id)
+	if old != nil {
 		next.ID = old.ID
 	} else {
 		next.ID = m.newID(v, "user", r.id)
@@ -94,26 +95,42 @@ func (m mirror) putGroup(tx *state.Tx, r *record) error {
 }
 
 // putUser leaves out a group whose id is taken.
-func (m mirror) putUser(tx *state.Tx, r *record) (err error) {
+func (m mirror) putUser(tx *state.Tx, r *record) error {
 	old, next := m.userFor(tx, r)
 	if old == nil && identity.Users.Find(tx, next.ID) != nil {
 		return fmt.Errorf("the user %q: %w", r.id, errTaken)
-	} else if !sameUser(old, next) {
-		err = identity.Mirror(tx, old, next)
 	}
-	stale, missing := m.memberships(tx, next.ID, r.groups)
-	for i := 0; err == nil && i < len(stale); i++ {
-		err = identity.Memberships.Delete(tx, stale[i])
-	}
-	for i := 0; err == nil && i < len(r.groups); i++ {
-		g := r.groups[i]
-		if err = m.putGroup(tx, g); errors.Is(err, errTaken) {
-			err = nil
-		} else if err == nil && missing[state.Fold(g.id)] != nil {
-			err = identity.Memberships.Put(tx, &identity.Membership{GroupID: identity.GroupOfEntry(tx, string(m), g.id).ID, UserID: next.ID})
+	if !sameUser(old, next) {
+		if err := identity.Mirror(tx, old, next); err != nil {
+			return err
 		}
 	}
-	return err
+	stale, missing := m.memberships(tx, next.ID, r.groups)
+	if err := deleteMemberships(tx, stale); err != nil {
+		return err
+	}
+	for _, g := range r.groups {
+		err := m.putGroup(tx, g)
+		if errors.Is(err, errTaken) {
+			continue
+		}
+		if err == nil && missing[state.Fold(g.id)] != nil {
+			err = identity.Memberships.Put(tx, &identity.Membership{GroupID: identity.GroupOfEntry(tx, string(m), g.id).ID, UserID: next.ID})
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func deleteMemberships(tx *state.Tx, memberships []*identity.Membership) error {
+	for _, m := range memberships {
+		if err := identity.Memberships.Delete(tx, m); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (m mirror) dropUser(tx *state.Tx, localID string) error {
@@ -123,12 +140,11 @@ func (m mirror) dropUser(tx *state.Tx, localID string) error {
 	}
 	next := *old
 	next.Enabled, next.Absent = false, true
-	err := identity.Mirror(tx, old, &next)
-	stale, _ := m.memberships(tx, old.ID, nil)
-	for i := 0; err == nil && i < len(stale); i++ {
-		err = identity.Memberships.Delete(tx, stale[i])
+	if err := identity.Mirror(tx, old, &next); err != nil {
+		return err
 	}
-	return err
+	stale, _ := m.memberships(tx, old.ID, nil)
+	return deleteMemberships(tx, stale)
 }
 
 func (m mirror) dropGroup(tx *state.Tx, localID string) error {
@@ -156,8 +172,9 @@ func (m mirror) present(v state.View) (users, groups []string) {
 	return users, groups
 }
 
-// Reconsider stages what follows from a change to a domain's configuration: a new reading, or if
-// it has no directory any more, the end of all trust in the copies until [Service.Retire].
+// Reconsider stages what follows from a change to a domain's configuration. If the domain still has
+// a directory, a new reading becomes due. If not, its copies are refused from now on, until
+// [Service.Retire] hides them.
 func Reconsider(tx *state.Tx, domainID string) error {
 	old := identity.Directories.Find(tx, domainID)
 	if old == nil { // though a first reading may have begun to write
@@ -176,7 +193,8 @@ func Reconsider(tx *state.Tx, domainID string) error {
 // Retire hides the copies of a domain that has no directory any more. If it is cut short, the
 // upkeep finishes it.
 func (s *Service) Retire(ctx context.Context, domainID string) error {
-	m, due := mirror(domainID), func(v state.View) bool {
+	m := mirror(domainID)
+	due := func(v state.View) bool {
 		return identity.Directories.Find(v, domainID) != nil && !domainconfig.UsesLDAP(v, domainID)
 	}
 	if !due(s.db.Snapshot()) {

@@ -79,12 +79,14 @@ func (p *pool) use(ctx context.Context, call func(*ldap.Conn) error) (err error)
 	for untried := len(p.urls); untried > 0; {
 		isNew := c == nil
 		if isNew {
-			if c, err = p.dial(ctx); err != nil {
+			c, err = p.dial(ctx)
+			if err != nil {
 				return err
 			}
 			untried--
 		}
-		if err = c.call(ctx, call); !answered(err) && isNew && ctx.Err() == nil {
+		err = c.call(ctx, call)
+		if !answered(err) && isNew && ctx.Err() == nil {
 			p.preferred.CompareAndSwap(c.server, (c.server+1)%int32(len(p.urls)))
 		}
 		if !answered(err) || p.size.lifetime <= 0 {

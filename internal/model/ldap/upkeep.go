@@ -26,11 +26,14 @@ func (s *Service) Keep() {
 		}
 	}
 	s.workers.Go(func() {
-		for ticks, broken := time.Tick(tick), map[string]bool{}; ; s.readDue(broken) {
+		ticks := time.Tick(tick)
+		broken := map[string]bool{}
+		for {
 			select {
 			case <-s.running.Done():
 				return
 			case <-ticks:
+				s.readDue(broken)
 			}
 		}
 	})
@@ -50,7 +53,8 @@ func (s *Service) readDue(broken map[string]bool) (begun []*reading) {
 		if err != nil && !broken[record.DomainID] && s.running.Err() == nil {
 			s.log.Warn("a directory can't be read", "domain_id", record.DomainID, "error", err)
 		}
-		if broken[record.DomainID] = err != nil; err == nil && d.isIdle() {
+		broken[record.DomainID] = err != nil
+		if err == nil && d.isIdle() {
 			begun = append(begun, d.begin())
 		}
 	}

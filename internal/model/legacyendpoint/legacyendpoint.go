@@ -1,7 +1,8 @@
 // Package legacyendpoint shows the catalog's endpoints as Identity v2.0 does, where
 // one endpoint has a URL for each interface.
 //
-// The v2.0 id is kept in a table of its own, so nothing in v3 can show it.
+// The v2.0 id is kept in a table of its own, so nothing in v3 can show it. The package keeps nothing
+// outside the state, so its functions are as safe for concurrent use as the view that they are given.
 package legacyendpoint
 
 import (
@@ -53,14 +54,16 @@ func Parts(v state.View, id string) (parts []*catalog.Endpoint) {
 func All(v state.View) (all []Endpoint) {
 	seen, others := map[string]bool{}, map[string][]*catalog.Endpoint{}
 	for e := range catalog.Endpoints.All(v) {
-		if place := state.Join(e.ServiceID, e.RegionID); e.Interface != "public" && links.Find(v, e.ID) == nil {
-			others[place] = append(others[place], e)
+		if e.Interface != "public" && links.Find(v, e.ID) == nil {
+			key := state.Join(e.ServiceID, e.RegionID)
+			others[key] = append(others[key], e)
 		}
 	}
 	for e := range catalog.Endpoints.All(v) {
 		switch l := links.Find(v, e.ID); {
 		case l != nil && !seen[l.LegacyID]:
-			all, seen[l.LegacyID] = append(all, Endpoint{l.LegacyID, Parts(v, l.LegacyID)}), true
+			seen[l.LegacyID] = true
+			all = append(all, Endpoint{l.LegacyID, Parts(v, l.LegacyID)})
 		case l == nil && e.Interface == "public":
 			all = append(all, Endpoint{e.ID, append([]*catalog.Endpoint{e}, others[state.Join(e.ServiceID, e.RegionID)]...)})
 		}

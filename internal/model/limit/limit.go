@@ -1,5 +1,9 @@
 // Package limit holds the quotas that other services enforce: a registered default
 // for each resource, and the limits of projects and domains that differ from it.
+//
+// Every limit has a registered limit, which can't be changed or deleted while it is in use. The
+// package keeps nothing outside the state, so its functions are as safe for concurrent use as the
+// view that they are given.
 package limit
 
 import (

@@ -48,7 +48,8 @@ func (m *Rules) Apply(a Assertion) (*Result, error) {
 	if !matched {
 		return nil, ErrNoMatch
 	}
-	if out.User.Type = cmp.Or(out.User.Type, Ephemeral); m.version != Version1 {
+	out.User.Type = cmp.Or(out.User.Type, Ephemeral)
+	if m.version != Version1 {
 		out.User.Domain = cmp.Or(out.User.Domain, lastDomain)
 	}
 	slices.Sort(out.GroupIDs)
@@ -167,9 +168,10 @@ func (f *filler) projects(l local, version string) (projects []Project) {
 			text = "[" + strings.Join(items, ",") + "]"
 		}
 		more, err := readProjects([]byte(text), version)
-		if projects = append(projects, more...); err != nil {
+		if err != nil {
 			f.fail("%w", err)
 		}
+		projects = append(projects, more...)
 	}
 	return append([]Project{}, projects...)
 }

@@ -51,7 +51,8 @@ func (f *filler) text(template string) string {
 		parts := placeholder.FindStringSubmatch(found)
 		items := f.value(cmp.Or(parts[1], strconv.Itoa(next))).items
 		f.sawEmpty = f.sawEmpty || strings.Join(items, "") == ""
-		if next++; parts[2] == "" {
+		next++
+		if parts[2] == "" {
 			return pythonText(items)
 		}
 		if len(items) == 1 { // which Python has as a string
@@ -118,7 +119,8 @@ func pythonText(items []string) string {
 	}
 	quoted := make([]string, len(items))
 	for i, item := range items {
-		if item = strings.ReplaceAll(item, `\`, `\\`); strings.Contains(item, "'") && !strings.Contains(item, `"`) {
+		item = strings.ReplaceAll(item, `\`, `\\`)
+		if strings.Contains(item, "'") && !strings.Contains(item, `"`) {
 			quoted[i] = `"` + item + `"`
 		} else {
 			quoted[i] = "'" + strings.ReplaceAll(item, "'", `\'`) + "'"

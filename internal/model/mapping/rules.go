@@ -1,5 +1,6 @@
 // Package mapping is Keystone's language for turning what an identity provider says of a
-// person into a user, groups and projects. It reads no state.
+// person into a user, groups and projects. It reads no state. Parsed [Rules] never change, and are
+// safe for concurrent use.
 package mapping
 
 import (
@@ -168,7 +169,8 @@ func (r *remote) compile() error {
 	for i, item := range list {
 		text, isText := item.(string)
 		var err error
-		if patterns[i], err = regexp2.Compile(text, regexp2.RE2); err != nil || !isText {
+		patterns[i], err = regexp2.Compile(text, regexp2.RE2)
+		if err != nil || !isText {
 			return fmt.Errorf("pattern %d of %.64q is not a regular expression", i+1, *r.Type)
 		}
 		patterns[i].MatchTimeout = matchTimeout

@@ -2,7 +2,8 @@
 // expect to be listed in that order.
 //
 // An id is a UUID of version 7 (RFC 9562) in Keystone's spelling: the millisecond, a counter of
-// 12 bits and 62 random bits. It tells when its record was made.
+// 12 bits and 62 random bits. It tells when its record was made. A [Sequence] belongs to one
+// transaction, and is not safe for concurrent use.
 package orderedid
 
 import (

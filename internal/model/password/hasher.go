@@ -1,6 +1,7 @@
 // Package password hashes and checks secrets that people choose. The slow work
 // runs in a bounded pool, so a flood of logins leaves the processor to
-// validation.
+// validation. A [Hasher] is safe for concurrent use, and never keeps a secret itself: it remembers
+// only keyed digests of those that were lately proved.
 package password
 
 import (
@@ -96,11 +97,13 @@ func (h *Hasher) Verify(ctx context.Context, owner string, stored Hash, secret s
 		return true, nil
 	}
 	err = h.inPool(ctx, func() {
-		if ok = h.recent.try(owner, digest); ok { // proved while this one waited
+		ok = h.recent.try(owner, digest)
+		if ok { // proved while this one waited
 			return
 		}
 		h.slow.Add(1)
-		if ok = stored.matches(secret); ok {
+		ok = stored.matches(secret)
+		if ok {
 			h.recent.add(owner, digest)
 		}
 	})

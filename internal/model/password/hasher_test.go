@@ -41,7 +41,8 @@ func TestAProofIsRememberedOnlyForItsOwnerAndNotIntoThePast(t *testing.T) {
 		}
 	}
 	now = now.Add(time.Hour)
-	if h.Sweep(); len(h.recent.proofs) != 0 {
+	h.Sweep()
+	if len(h.recent.proofs) != 0 {
 		t.Errorf("%d digests outlive their time", len(h.recent.proofs))
 	}
 }

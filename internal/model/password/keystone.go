@@ -134,7 +134,8 @@ func (h Hash) cutAt(length int) Hash { return Hash(cutPrefix+strconv.Itoa(length
 
 // split returns the hash proper, and how many bytes of a secret count for it.
 func (h Hash) split() (text string, cut int) {
-	switch text = string(h); {
+	text = string(h)
+	switch {
 	case strings.HasPrefix(text, cutPrefix):
 		digits, rest, _ := strings.Cut(text[len(cutPrefix):], "$")
 		return "$" + rest, max(1, number(digits))

@@ -50,7 +50,8 @@ func (r *recent) try(owner string, digest []byte) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	p, ok := r.proofs[owner]
-	if ok = ok && r.current(p) && hmac.Equal(p.digest, digest); !ok {
+	ok = ok && r.current(p) && hmac.Equal(p.digest, digest)
+	if !ok {
 		delete(r.proofs, owner)
 	}
 	return ok

@@ -1,5 +1,9 @@
 // Package resource holds domains and the tree of projects under each. As in
 // Keystone, a domain is a project at the root of a tree.
+//
+// A project never changes its parent or its domain. Disabling or deleting one revokes its tokens in
+// the same transaction. The package keeps nothing outside the state, so its functions are as safe
+// for concurrent use as the view that they are given.
 package resource
 
 import (

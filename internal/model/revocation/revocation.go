@@ -1,5 +1,9 @@
 // Package revocation records revocation events, and feeds them to the index that
 // validation probes. Events live in the store and in that index alone.
+//
+// An event is in the index before its transaction is acknowledged. Pruning never makes a token
+// valid again, because it raises a horizon before which all tokens are refused. A [List] is safe
+// for concurrent use.
 package revocation
 
 import (
@@ -138,8 +142,8 @@ func (l *List) Len() int { return int(l.count.Load()) }
 // in the store, and every event still to come is later.
 func (l *List) Newest() int64 { return l.newest.Load() }
 
-// Floor returns a time that every event still to come is later than. Other nodes have
-// other clocks, so among them it must be a time that they have been told.
+// Floor returns a stamp that every event still to come is later than. In a cluster each node has
+// its own clock, so only a stamp that is in the store will do.
 func (l *List) Floor(tx *state.Tx) (int64, error) {
 	stamp := tx.Stamp()
 	if l.db.Shared() == nil {
@@ -213,11 +217,15 @@ func (l *List) pruneEvents(ctx context.Context, cutoff int64) error {
 			return nil
 		}
 		err := l.db.Update(ctx, func(tx *state.Tx) error {
-			err := l.mark(tx, horizon)
-			for i := 0; err == nil && i < len(old); i++ {
-				err = errors.Join(Retained.Delete(tx, old[i]), events.Drop(tx, old[i].ID()))
+			if err := l.mark(tx, horizon); err != nil {
+				return err
 			}
-			return err
+			for _, e := range old {
+				if err := errors.Join(Retained.Delete(tx, e), events.Drop(tx, e.ID())); err != nil {
+					return err
+				}
+			}
+			return nil
 		})
 		if err != nil {
 			return err
