@@ -87,7 +87,7 @@ type Node struct {
 
 // Start loads a store, or bootstraps an empty one. It takes over closing it.
 func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings Settings) (*Node, error) {
-	db := state.New(s, settings.Now)
+	db := state.New(s, settings.Now, Hooks()...)
 	master.Guard(db)
 	db.Share(settings.Staleness, settings.Log)
 	if settings.Ceiling != nil {

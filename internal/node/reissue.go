@@ -13,30 +13,37 @@ import (
 	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
-// A server of the first release reads no history, so it would accept a token that was revoked for
-// having a role once the token has lost that role. One may be in any cluster, if only cut off
-// or stopped for now. So in a cluster such events are also reissued for the role's holders, as that
-// release does itself.
-func init() {
-	assignment.Assignments.OnDelete(inClusters(func(tx *state.Tx, a *assignment.Assignment) error {
-		return reissue(tx, a, holders(tx, a), a.RoleID)
-	}))
-	identity.Memberships.OnDelete(inClusters(func(tx *state.Tx, m *identity.Membership) (err error) {
-		for _, a := range assignment.OfGroup(tx, m.GroupID) {
-			err = cmp.Or(err, reissue(tx, a, []string{m.UserID}, a.RoleID))
-		}
-		return err
-	}))
-	assignment.Implications.OnDelete(inClusters(func(tx *state.Tx, i *assignment.Implication) (err error) {
-		for _, a := range slices.Collect(assignment.Assignments.All(tx)) {
-			if assignment.Includes(assignment.WithImplied(tx, []string{a.RoleID}), i.PriorID) {
-				err = cmp.Or(err, reissue(tx, a, holders(tx, a), i.ImpliedID))
-			}
-		}
-		return err
-	}))
+// A server of the first release reads no history. So if a token was revoked for having a role, and
+// then loses that role, such a server would accept it again. Any cluster may have one, even if it
+// is cut off or stopped for now. Therefore, when a user of a cluster is about to lose a role, the
+// events on that role are recorded again with the user's id, which is what that release does itself.
+
+func reissueForAssignment(tx *state.Tx, a *assignment.Assignment) error {
+	return reissue(tx, a, holders(tx, a), a.RoleID)
 }
 
+func reissueForMembership(tx *state.Tx, m *identity.Membership) error {
+	for _, a := range assignment.OfGroup(tx, m.GroupID) {
+		if err := reissue(tx, a, []string{m.UserID}, a.RoleID); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func reissueForImplication(tx *state.Tx, i *assignment.Implication) error {
+	for _, a := range slices.Collect(assignment.Assignments.All(tx)) {
+		if !assignment.Includes(assignment.WithImplied(tx, []string{a.RoleID}), i.PriorID) {
+			continue
+		}
+		if err := reissue(tx, a, holders(tx, a), i.ImpliedID); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// inClusters runs a hook only on a shared store that has a retained event.
 func inClusters[T any](hook func(*state.Tx, *T) error) func(*state.Tx, *T) error {
 	return func(tx *state.Tx, record *T) error {
 		if !tx.Shared() || !revocation.AnyRetained(tx) {

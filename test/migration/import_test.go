@@ -17,6 +17,7 @@ import (
 	db "github.com/quoin-identity/quoin/internal/keystone/keystonedb"
 	"github.com/quoin-identity/quoin/internal/model/delegation"
 	"github.com/quoin-identity/quoin/internal/model/identity"
+	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/ops/admin"
 	"github.com/quoin-identity/quoin/internal/storage/memstore"
 	"github.com/quoin-identity/quoin/internal/storage/seal"
@@ -164,7 +165,7 @@ func TestAnImportThatIsCutShortAnywhereLeavesNoStoreThatServes(t *testing.T) {
 		}
 		job.Store = whole
 		must(job.Run(t.Context()))
-		loaded := state.New(whole, time.Now)
+		loaded := state.New(whole, time.Now, node.Hooks()...)
 		if err := loaded.Start(t.Context()); err != nil || identity.Users.Find(loaded.Snapshot(), "u") == nil || loaded.Close() != nil {
 			t.Fatalf("run again after %d commits: %v", commits, err)
 		}

@@ -19,6 +19,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/auth/keyring"
 	"github.com/quoin-identity/quoin/internal/keystone/keystonedb"
 	"github.com/quoin-identity/quoin/internal/model/revocation"
+	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/storage/seal"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/storage/store"
@@ -140,7 +141,7 @@ func (j Job) convert(ctx context.Context, dump *keystonedb.Dump, old former, rep
 	}
 	bar := progress.New(j.Progress, "Checking the rows", int64(steps(dump))+1)
 	defer bar.Close()
-	b := &builder{dump, ctx, j.Source, keys, j.Master, state.NewDraft(j.Now), report, func() { bar.Add(1) }, map[spelling]string{}}
+	b := &builder{dump, ctx, j.Source, keys, j.Master, state.NewDraft(j.Now, node.Hooks()...), report, func() { bar.Add(1) }, map[spelling]string{}}
 	b.events(old)
 	imported := &keyring.Imported{Methods: j.Source.methods, Lifetime: j.Source.lifetime, At: j.Now().UnixMicro()}
 	imported.SealKeys(j.Master, keys.tokens)

@@ -49,6 +49,12 @@ var (
 	byActorAndTarget = Assignments.Index(func(a *Assignment) string { return a.on(a.TargetID) })
 )
 
+// These run before the deletions by which a user can lose a role.
+var (
+	OnDeleteAssignment  = Assignments.NewDeleteHook("assignment.OnDeleteAssignment")
+	OnDeleteImplication = Implications.NewDeleteHook("assignment.OnDeleteImplication")
+)
+
 // Grant stages an assignment. Granting twice is not an error.
 func Grant(tx *state.Tx, a *Assignment) error {
 	role, err := Roles.Get(tx, a.RoleID)

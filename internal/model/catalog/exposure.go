@@ -31,13 +31,12 @@ var (
 	sparedByEvent  = state.OwnedBy(sparedProjects, exposures, func(s *spared) string { return s.EventID })
 )
 
-// Any change to what catalogs are made from may take an endpoint out of one. So the exposures
-// first take in the catalogs as they are.
-func init() {
-	state.BeforeChange(noteExposures, Services, Endpoints, EndpointGroups, ProjectEndpoints, ProjectGroups)
-}
+// BeforeChange runs before a transaction first changes anything that catalogs are made from.
+var BeforeChange = state.NewChangeHook("catalog.BeforeChange", Services, Endpoints, EndpointGroups, ProjectEndpoints, ProjectGroups)
 
-func noteExposures(tx *state.Tx) error {
+// NoteExposures is [NoteExposure] for every retained event. It must run before any change that may
+// take an endpoint out of a catalog.
+func NoteExposures(tx *state.Tx) error {
 	for _, event := range slices.Collect(revocation.Retained.All(tx)) {
 		if err := NoteExposure(tx, event); err != nil {
 			return err

@@ -30,6 +30,10 @@ var (
 	ApplicationCredentials       = declare[ApplicationCredential]("application_credential", "Application Credential")
 	ApplicationCredentialsByUser = ownedByUser(ApplicationCredentials)
 
+	// This stands after the line above so that deleting a user deletes the credentials first. A
+	// rule can't be deleted while a credential uses it.
+	_ = state.Owning(RulesByUser, identity.Users)
+
 	applicationsByRule = ApplicationCredentials.MultiIndex(func(a *ApplicationCredential) []string { return a.RuleIDs })
 	applicationsByName = ApplicationCredentials.Index(func(a *ApplicationCredential) string { return state.Join(a.UserID, state.Fold(a.Name)) }).
 				Unique(func(a *ApplicationCredential) error {
@@ -37,14 +41,13 @@ var (
 		})
 )
 
-// As in Keystone, disabling a user deletes these for good.
-func init() {
-	identity.OnDisable(func(tx *state.Tx, u *identity.User) error {
-		if err := ApplicationCredentialsByUser.DeleteAll(tx, u.ID); err != nil {
-			return err
-		}
-		return RulesByUser.DeleteAll(tx, u.ID)
-	})
+// DeleteApplicationCredentials stages the removal of all a user's application credentials and
+// access rules.
+func DeleteApplicationCredentials(tx *state.Tx, u *identity.User) error {
+	if err := ApplicationCredentialsByUser.DeleteAll(tx, u.ID); err != nil {
+		return err
+	}
+	return RulesByUser.DeleteAll(tx, u.ID)
 }
 
 // ApplicationCredentialNamed returns a user's application credential with a name, or nil.

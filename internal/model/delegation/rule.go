@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/model/identity"
 	"github.com/quoin-identity/quoin/internal/model/orderedid"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 )
@@ -27,18 +26,15 @@ var (
 	Rules          = state.NewTable("access_rule", "Access Rule", func(r *AccessRule) string { return r.ID })
 	RulesByUser    = Rules.Index(func(r *AccessRule) string { return r.UserID })
 	rulesByContent = Rules.Index((*AccessRule).content)
+
+	_ = Rules.OnDelete(checkUnused)
 )
 
-// This hook runs after the one that deletes the user's credentials, which were
-// declared as variables, so that none is ever left without a rule.
-func init() {
-	state.Owning(RulesByUser, identity.Users)
-	Rules.OnDelete(func(tx *state.Tx, r *AccessRule) error {
-		if applicationsByRule.Find(tx, r.ID) != nil {
-			return fault.Forbidden.Errorf("May not delete access rule in use")
-		}
-		return nil
-	})
+func checkUnused(tx *state.Tx, r *AccessRule) error {
+	if applicationsByRule.Find(tx, r.ID) != nil {
+		return fault.Forbidden.Errorf("May not delete access rule in use")
+	}
+	return nil
 }
 
 // ruleID returns the id of the user's rule that has want's id or its content, and

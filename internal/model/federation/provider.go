@@ -75,6 +75,9 @@ var (
 	Protocols           = state.NewTable("protocol", "federated protocol", func(p *Protocol) string { return state.Join(p.ProviderID, p.ID) })
 	ProtocolsByProvider = state.OwnedBy(Protocols, Providers, func(p *Protocol) string { return p.ProviderID })
 
+	// A deleted provider's users are revoked last, after its memberships and protocols have gone.
+	_ = Providers.OnDelete(revokeUsers)
+
 	ServiceProviders = state.NewTable("service_provider", "Service Provider", func(p *ServiceProvider) string { return p.ID })
 )
 
@@ -181,10 +184,19 @@ func revokeUsers(tx *state.Tx, p *Provider) (err error) {
 	return err
 }
 
-func init() {
-	Providers.OnDelete(revokeUsers)
-	identity.HasProvider = func(v state.View, u *identity.User) bool {
-		enabled := func(id string) bool { p := Providers.Find(v, id); return p != nil && p.Enabled }
-		return enabled(u.ProviderID) || slices.ContainsFunc(slices.Collect(FederatedUsersByUser.All(v, u.ID)), func(l *FederatedUser) bool { return enabled(l.ProviderID) })
+// HasProvider reports whether a user was made by an enabled provider, or can log in through one.
+func HasProvider(v state.View, u *identity.User) bool {
+	enabled := func(id string) bool {
+		p := Providers.Find(v, id)
+		return p != nil && p.Enabled
 	}
+	if enabled(u.ProviderID) {
+		return true
+	}
+	for f := range FederatedUsersByUser.All(v, u.ID) {
+		if enabled(f.ProviderID) {
+			return true
+		}
+	}
+	return false
 }

@@ -51,6 +51,9 @@ var (
 	MembershipsByUser  = state.OwnedBy(Memberships, Users, func(m *Membership) string { return m.UserID })
 )
 
+// OnDeleteMembership runs before a user leaves a group.
+var OnDeleteMembership = Memberships.NewDeleteHook("identity.OnDeleteMembership")
+
 func (g *Group) uniqueName() string {
 	if g.LocalID != "" {
 		return ""

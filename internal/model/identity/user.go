@@ -112,15 +112,18 @@ func Active(v state.View, id string) (*User, *resource.Project, error) {
 	if !domain.Enabled {
 		return nil, nil, fmt.Errorf("the domain of user %s is disabled", id)
 	}
-	if u.ProviderID != "" && !HasProvider(v, u) {
+	if u.ProviderID != "" && !HasProvider.Of(v)(v, u) {
 		return nil, nil, fmt.Errorf("the identity provider of user %s is disabled or deleted", id)
 	}
 	return u, domain, u.CheckFresh(v, u.DomainID)
 }
 
-// HasProvider reports whether a shadow user still has a provider. Package federation sets it
-// while it initialises.
-var HasProvider = func(state.View, *User) bool { return false }
+var (
+	// HasProvider reports whether a shadow user still has an identity provider that is enabled.
+	HasProvider = state.NewHook[func(state.View, *User) bool]("identity.HasProvider")
+	// OnDisable runs when an administrator disables a user.
+	OnDisable = state.NewHook[func(*state.Tx, *User) error]("identity.OnDisable")
+)
 
 // SaveUser stages a new user if old is nil, and otherwise a change. Disabling the
 // user or changing the password revokes the user's tokens.
@@ -137,24 +140,19 @@ func SaveUser(tx *state.Tx, old, u *User) error {
 	if p := resource.Projects.Find(tx, u.DefaultProjectID); p != nil && p.IsDomain() {
 		return fault.Invalid.Errorf("User's default project ID cannot be a domain ID: %s", p.ID)
 	}
-	if old != nil && (u.Password.Hash != old.Password.Hash || (old.Enabled && !u.Enabled)) {
+	disabling := old != nil && old.Enabled && !u.Enabled
+	if disabling || (old != nil && u.Password.Hash != old.Password.Hash) {
 		if err := revokeUser(tx, u); err != nil {
 			return err
 		}
 	}
-	for i := 0; old != nil && old.Enabled && !u.Enabled && i < len(onDisable); i++ {
-		if err := onDisable[i](tx, u); err != nil {
+	if disabling {
+		if err := OnDisable.Of(tx)(tx, u); err != nil {
 			return err
 		}
 	}
 	return Users.Put(tx, u)
 }
-
-var onDisable []func(*state.Tx, *User) error
-
-// OnDisable adds a hook that runs when an administrator disables a user. Call it
-// only while packages initialise.
-func OnDisable(hook func(*state.Tx, *User) error) { onDisable = append(onDisable, hook) }
 
 func revokeUser(tx *state.Tx, u *User) error {
 	return revocation.Revoke(tx, revocation.Criteria{UserID: u.ID})

@@ -25,6 +25,7 @@ type DB struct {
 	Now func() time.Time
 
 	store      store.Store
+	hooks      wiring
 	watchers   map[*table][]Watcher
 	amendments map[*table]func(any) any
 	onReload   []func()
@@ -49,10 +50,10 @@ type DB struct {
 	workers sync.WaitGroup
 }
 
-// New returns the state that is kept in s. Start it before use.
-func New(s store.Store, now func() time.Time) *DB {
+// New returns the state that is kept in s. It needs a binding for every [Hook]. Start it before use.
+func New(s store.Store, now func() time.Time, bindings ...Binding) *DB {
 	db := &DB{
-		Now: now, store: s, watchers: map[*table][]Watcher{}, amendments: map[*table]func(any) any{},
+		Now: now, store: s, hooks: wire(bindings), watchers: map[*table][]Watcher{}, amendments: map[*table]func(any) any{},
 		applied: make(chan struct{}), queue: make(chan *request), checker: newChecker(s),
 	}
 	db.running, db.stop = context.WithCancelCause(context.Background())
@@ -93,11 +94,14 @@ func IsEmpty(ctx context.Context, s store.Store) (bool, error) {
 
 // Start loads the store into memory, and begins to follow it and to take writes.
 func (db *DB) Start(ctx context.Context) error {
+	if err := db.hooks.check(); err != nil {
+		return err
+	}
 	empty, err := IsEmpty(ctx, db.store)
 	if err != nil {
 		return err
 	}
-	loaded := &Snapshot{rows: newRows(db.Now)}
+	loaded := &Snapshot{rows: newRows(db.Now, db.hooks)}
 	loaded.revision, err = db.store.Scan(ctx, store.Range{}, func(key string, value []byte) error {
 		return db.apply(&loaded.rows, store.Op{Key: key, Value: value}, nil)
 	})

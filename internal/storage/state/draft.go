@@ -20,8 +20,9 @@ const unfinished = FormatVersion + " unfinished"
 
 // NewDraft returns a transaction on an empty state that no store is behind. Put records
 // in it, with all their checks, and give them to a store with [Rewrite.Finish].
-func NewDraft(now func() time.Time) *Tx {
-	tx := &Tx{rows: newRows(now), db: New(nil, now)}
+func NewDraft(now func() time.Time, bindings ...Binding) *Tx {
+	db := New(nil, now, bindings...)
+	tx := &Tx{rows: newRows(now, db.hooks), db: db}
 	tx.loading = nil
 	return tx
 }

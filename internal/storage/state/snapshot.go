@@ -14,6 +14,8 @@ type View interface {
 	// reading returns the rows, and notes that the reader depends on a hash.
 	reading(hash uint64) *rows
 	lasts(until int64) bool
+	// wiring returns the functions that the state's hooks are bound to.
+	wiring() wiring
 }
 
 // Lasts reports whether a time in Unix microseconds is still to come, where zero is never.
@@ -37,6 +39,7 @@ type rows struct {
 	// loading is set while a store is first read.
 	loading *loader
 	now     func() time.Time
+	hooks   wiring
 }
 
 type row struct {
@@ -69,10 +72,12 @@ func (a indexed) less(b indexed) bool {
 // degree gives a node of the trees room for 31 items.
 const degree = 16
 
-func newRows(now func() time.Time) rows {
+func newRows(now func() time.Time, hooks wiring) rows {
 	options := btree.Options{NoLocks: true, Degree: degree}
-	return rows{btree.NewBTreeGOptions((*row).less, options), btree.NewBTreeGOptions(indexed.less, options), new(loader), now}
+	return rows{btree.NewBTreeGOptions((*row).less, options), btree.NewBTreeGOptions(indexed.less, options), new(loader), now, hooks}
 }
+
+func (r *rows) wiring() wiring { return r.hooks }
 
 func (r *rows) reading(uint64) *rows { return r }
 
@@ -80,7 +85,9 @@ func (r *rows) lasts(until int64) bool { return r.now().UnixMicro() < until }
 
 // copy marks the trees of r as shared, so two copies of the same rows must not
 // be made at once. Readers are not disturbed.
-func (r *rows) copy() rows { return rows{byKey: r.byKey.Copy(), byIndex: r.byIndex.Copy(), now: r.now} }
+func (r *rows) copy() rows {
+	return rows{byKey: r.byKey.Copy(), byIndex: r.byIndex.Copy(), now: r.now, hooks: r.hooks}
+}
 
 // set files next, or deletes its key if it has no record. It reports the hash
 // of everything that a reader of the old or the new row may depend on.

@@ -35,7 +35,7 @@ type table struct {
 	// texts is the places of a record's string fields.
 	texts [][]int
 	// beforeChange is set by [BeforeChange].
-	beforeChange *hook
+	beforeChange *Hook[func(*Tx) error]
 }
 
 func declare[T any](name string, logged bool) *table {
@@ -182,18 +182,6 @@ func (t *Table[T]) Delete(tx *Tx, record *T) error {
 func (t *Table[T]) OnDelete(hook func(*Tx, *T) error) *Table[T] {
 	t.onDelete = append(t.onDelete, hook)
 	return t
-}
-
-// hook is one function that several tables share.
-type hook struct{ run func(*Tx) error }
-
-// BeforeChange makes a function run once in each transaction that changes any of some tables,
-// before the first such change.
-func BeforeChange(run func(*Tx) error, tables ...interface{ untyped() *table }) {
-	shared := &hook{run}
-	for _, t := range tables {
-		t.untyped().beforeChange = shared
-	}
 }
 
 func (t *table) untyped() *table { return t }

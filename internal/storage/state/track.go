@@ -27,6 +27,8 @@ func (t *Tracker) reading(hash uint64) *rows {
 	return &t.snapshot.rows
 }
 
+func (t *Tracker) wiring() wiring { return t.snapshot.hooks }
+
 func (t *Tracker) lasts(until int64) bool {
 	lasts := t.snapshot.lasts(until)
 	if lasts && (t.until == 0 || until < t.until) {

@@ -27,7 +27,7 @@ type Tx struct {
 	// its group.
 	appended []*row
 	// ran is the hooks of [BeforeChange] that have had their turn.
-	ran []*hook
+	ran []*Hook[func(*Tx) error]
 }
 
 // Now returns the wall clock's time.
@@ -39,7 +39,7 @@ func (tx *Tx) Shared() bool { return tx.db.checker != nil }
 func (tx *Tx) stage(r *row) error {
 	if h := r.table.beforeChange; h != nil && !slices.Contains(tx.ran, h) {
 		tx.ran = append(tx.ran, h)
-		if err := h.run(tx); err != nil {
+		if err := h.Of(tx)(tx); err != nil {
 			return err
 		}
 	}
