@@ -12,7 +12,7 @@ import (
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/format/fernet"
 	"github.com/quoin-identity/quoin/internal/auth/keyring"
-	"github.com/quoin-identity/quoin/internal/keystone/importer"
+	"github.com/quoin-identity/quoin/internal/keystone/keystoneconf"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 )
@@ -65,7 +65,7 @@ func BenchmarkImport(b *testing.B) {
 	if config == "" {
 		b.Fatal("this needs a Keystone on loopback: eval \"$(.ci/peer/keystone start)\"")
 	}
-	url := must(importer.ReadSource(config)).DatabaseURL
+	url := must(keystoneconf.ReadSource(config)).DatabaseURL
 	conn := must(pgx.Connect(b.Context(), url))
 	defer func() { check(conn.Close(b.Context())) }()
 	must(conn.Exec(b.Context(), largeKeystone))

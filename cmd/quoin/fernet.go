@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/quoin-identity/quoin/internal/auth/keyring"
-	"github.com/quoin-identity/quoin/internal/keystone/importer"
+	"github.com/quoin-identity/quoin/internal/keystone/keystoneconf"
 )
 
 func (s *server) declareFernet(flags *pflag.FlagSet) {
@@ -28,7 +28,7 @@ func (s *server) checkFernetKeys() (err error) {
 // fillImported gives the settings that nothing else has set the values that an import has
 // left in the data directory.
 func (s *server) fillImported(flags *pflag.FlagSet, places map[string]string) error {
-	path := filepath.Join(s.engine.DataDir, importer.SettingsFile)
+	path := filepath.Join(s.engine.DataDir, keystoneconf.SettingsFile)
 	if s.engine.InMemory || !exists(path) {
 		return nil
 	}

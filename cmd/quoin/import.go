@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/quoin-identity/quoin/internal/keystone/importer"
+	"github.com/quoin-identity/quoin/internal/keystone/keystoneconf"
 	"github.com/quoin-identity/quoin/internal/ops/admin"
 )
 
@@ -49,7 +49,7 @@ the store. Run it once Keystone is gone for good and its tokens have expired.`,
 }
 
 func importKeystone(cmd *cobra.Command, p admin.Target, files []string, dryRun bool) error {
-	source, err := importer.ReadSource(files...)
+	source, err := keystoneconf.ReadSource(files...)
 	if err == nil {
 		err = checkCarried(source.Settings)
 	}
@@ -74,7 +74,7 @@ func importKeystone(cmd *cobra.Command, p admin.Target, files []string, dryRun b
 }
 
 // checkCarried finds the settings of Keystone's that quoin serve would refuse.
-func checkCarried(settings *importer.Settings) (mistakes error) {
+func checkCarried(settings *keystoneconf.Settings) (mistakes error) {
 	s, flags, places := &server{}, pflag.NewFlagSet("serve", pflag.ContinueOnError), map[string]string{}
 	s.declare(flags)
 	for _, c := range settings.Carried {

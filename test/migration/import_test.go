@@ -14,6 +14,7 @@ import (
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/format/fernet"
 	"github.com/quoin-identity/quoin/internal/keystone/importer"
+	"github.com/quoin-identity/quoin/internal/keystone/keystoneconf"
 	db "github.com/quoin-identity/quoin/internal/keystone/keystonedb"
 	"github.com/quoin-identity/quoin/internal/model/delegation"
 	"github.com/quoin-identity/quoin/internal/model/identity"
@@ -197,7 +198,7 @@ func TestSettingsCarryOverOrAreListed(t *testing.T) {
 	k.write("policy.yaml", `{"identity:get_user": "!", "own": "role:a"}`)
 	k.write("policy.d/later.yaml", `"identity:get_user": "rule:own"`)
 	says(t, must(k.run()), "[cache] backend_argument\n", "leaves out totp")
-	says(t, string(must(os.ReadFile(filepath.Join(k.place.Dir.Path, importer.SettingsFile)))),
+	says(t, string(must(os.ReadFile(filepath.Join(k.place.Dir.Path, keystoneconf.SettingsFile)))),
 		`token-lifetime: "60s" # [token] expiration`, `lockout-duration: "1800s"`, `password-pattern: "^\"a\\d$"`, `policy-file: "keystone-policy.yaml"`)
 	says(t, string(must(os.ReadFile(filepath.Join(k.place.Dir.Path, "keystone-policy.yaml")))), "\nown: role:a\nidentity:get_user: \"rule:own\"\n")
 

@@ -16,6 +16,7 @@ import (
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/format/fernet"
 	"github.com/quoin-identity/quoin/internal/keystone/importer"
+	"github.com/quoin-identity/quoin/internal/keystone/keystoneconf"
 	db "github.com/quoin-identity/quoin/internal/keystone/keystonedb"
 	"github.com/quoin-identity/quoin/internal/node/datadir"
 	"github.com/quoin-identity/quoin/internal/ops/admin"
@@ -84,8 +85,8 @@ func (k *keystone) writeKeys(dir string, keys map[string]byte) {
 	}
 }
 
-func (k *keystone) source() (*importer.Source, error) {
-	return importer.ReadSource(filepath.Join(k.dir, "keystone.conf"))
+func (k *keystone) source() (*keystoneconf.Source, error) {
+	return keystoneconf.ReadSource(filepath.Join(k.dir, "keystone.conf"))
 }
 
 func (k *keystone) job() importer.Job {

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/quoin-identity/quoin/internal/keystone/importer"
+	"github.com/quoin-identity/quoin/internal/keystone/keystoneconf"
 	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
@@ -39,7 +39,7 @@ func TestEnforceScopeComesFromTheOptionOrFromTheRelease(t *testing.T) {
 		k.write("keystone.conf.d/policy.conf", "[oslo_policy]\n"+test.options+"\n")
 		report := must(k.run())
 		says(t, report, test.notice)
-		says(t, string(must(os.ReadFile(filepath.Join(k.place.Dir.Path, importer.SettingsFile)))), `enforce-scope: "`+test.want+`"`)
+		says(t, string(must(os.ReadFile(filepath.Join(k.place.Dir.Path, keystoneconf.SettingsFile)))), `enforce-scope: "`+test.want+`"`)
 		if strings.Contains(report, "Warnings") {
 			t.Errorf("there is no policy file to warn of:\n%s", report)
 		}

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/keystone/keystoneconf"
 	"github.com/quoin-identity/quoin/internal/keystone/keystonedb"
 	"github.com/quoin-identity/quoin/internal/storage/seal"
 	"github.com/quoin-identity/quoin/internal/storage/state"
@@ -22,8 +23,8 @@ import (
 type builder struct {
 	*keystonedb.Dump
 	ctx    context.Context
-	source *Source
-	keys   secrets
+	source *keystoneconf.Source
+	keys   keystoneconf.Keys
 	master *seal.MasterKey
 	tx     *state.Tx
 	report *Report

@@ -20,9 +20,9 @@ const spent = useless("they have been deleted or used up, or have expired")
 
 func (b *builder) credentials() {
 	each(b, "credential", b.Credentials, func(r *keystonedb.Credential) string { return r.ID }, func(r *keystonedb.Credential) error {
-		blob, err := b.keys.credentials.Decrypt(r.Encrypted, time.Time{}, 0)
+		blob, err := b.keys.Credentials.Decrypt(r.Encrypted, time.Time{}, 0)
 		if err != nil {
-			return fmt.Errorf("no key of [credential] key_repository, %s, decrypts them", b.source.credentialKeys)
+			return fmt.Errorf("no key of [credential] key_repository, %s, decrypts them", b.source.CredentialKeys)
 		}
 		c := &credential.Credential{ID: r.ID, UserID: r.UserID, ProjectID: r.ProjectID, Type: r.Type}
 		if c.Extra, err = extraOf(r.Extra, "user_id", "project_id", "type", "blob", "encrypted_blob", "key_hash"); err != nil {
@@ -142,7 +142,7 @@ func (b *builder) applications() {
 			Delegation: delegation.Delegation{ID: r.ID, UserID: r.UserID, ProjectID: r.ProjectID, ExpiresAt: r.ExpiresMicros},
 			Name:       r.Name, Description: r.Description, Unrestricted: r.Unrestricted,
 		}
-		if a.Hash, err = password.FromKeystone(r.Hash, b.source.maxPasswordLength); err != nil {
+		if a.Hash, err = password.FromKeystone(r.Hash, b.source.MaxPasswordLength); err != nil {
 			return fmt.Errorf("the secret: %w", err)
 		}
 		for _, role := range roles[r.InternalID] {

@@ -18,18 +18,18 @@ import (
 // directories gives each domain the driver that Keystone's files give it. A domain's directory is
 // read when Quoin starts, and its users' tokens wait for that.
 func (b *builder) directories() {
-	drivers, plain := b.source.identity, false
-	for _, name := range slices.Sorted(maps.Keys(drivers.files)) {
+	drivers, plain := b.source.Identity, false
+	for _, name := range slices.Sorted(maps.Keys(drivers.Files)) {
 		var err error = useless("there is no domain of that name")
 		if domain := resource.Named(b.tx, "", name); domain != nil {
-			_, err = domainconfig.Replace(b.tx, b.master, domain.ID, drivers.files[name])
+			_, err = domainconfig.Replace(b.tx, b.master, domain.ID, drivers.Files[name])
 		}
 		b.note("domain files", err, func() string { return name })
 	}
-	if drivers.usual != nil && domainconfig.Driver(b.tx, resource.DefaultDomainID) == "" {
-		_, err := domainconfig.Replace(b.tx, b.master, resource.DefaultDomainID, drivers.usual)
+	if drivers.Usual != nil && domainconfig.Driver(b.tx, resource.DefaultDomainID) == "" {
+		_, err := domainconfig.Replace(b.tx, b.master, resource.DefaultDomainID, drivers.Usual)
 		b.note("[ldap]", err, func() string { return resource.DefaultDomainID })
-		plain = drivers.plainIDs
+		plain = drivers.PlainIDs
 	}
 	for _, p := range b.Projects {
 		if !p.IsDomain || !domainconfig.UsesLDAP(b.tx, p.ID) {
@@ -42,7 +42,7 @@ func (b *builder) directories() {
 
 // inSQL refuses a row of a user or a group that Keystone does not look for in its database.
 func (b *builder) inSQL(domainID string) error {
-	if b.source.identity.usual != nil && domainconfig.Driver(b.tx, domainID) != "sql" {
+	if b.source.Identity.Usual != nil && domainconfig.Driver(b.tx, domainID) != "sql" {
 		return useless("their domain's users and groups are in LDAP")
 	}
 	return nil

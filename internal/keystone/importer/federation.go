@@ -4,9 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
-	"time"
 
-	"github.com/quoin-identity/quoin/internal/auth/saml"
 	"github.com/quoin-identity/quoin/internal/keystone/keystonedb"
 	"github.com/quoin-identity/quoin/internal/model/federation"
 	"github.com/quoin-identity/quoin/internal/model/identity"
@@ -60,30 +58,11 @@ func (b *builder) federatedUsers() {
 			return orphan(err)
 		}
 		m := &identity.Membership{GroupID: r.GroupID, UserID: r.UserID, ProviderID: r.ProviderID, VerifiedAt: int64(r.VerifiedAt)}
-		if m.ExpiresAt = m.VerifiedAt + provider.Remembers(b.source.authorizationTTL).Microseconds(); m.ExpiresAt <= b.tx.Now().UnixMicro() {
+		if m.ExpiresAt = m.VerifiedAt + provider.Remembers(b.source.AuthorizationTTL).Microseconds(); m.ExpiresAt <= b.tx.Now().UnixMicro() {
 			return useless("they have lapsed")
 		} else if old := identity.Memberships.Find(b.tx, state.Join(m.GroupID, m.UserID)); old != nil && (old.ExpiresAt == 0 || old.ExpiresAt > m.ExpiresAt) {
 			return useless("the user is in the group for longer anyway")
 		}
 		return orphan(identity.Memberships.Put(b.tx, m))
 	})
-}
-
-func (c carrier) federation(s *Source) {
-	s.authorizationTTL = time.Duration(c.number("authorization-ttl", "m", "federation", "default_authorization_ttl", 0)) * time.Minute
-	c.list("trusted-dashboard", "federation", "trusted_dashboard")
-	c.text("remote-id-attribute", "federation", "remote_id_attribute")
-	if c.Text("saml", "idp_entity_id", "") == "" {
-		return
-	}
-	certificate, key := c.Text("saml", "certfile", "/etc/keystone/ssl/certs/signing_cert.pem"), c.Text("saml", "keyfile", "/etc/keystone/ssl/private/signing_key.pem")
-	if _, err := saml.Load(certificate, key); err != nil {
-		c.Notices = append(c.Notices, "Quoin will vouch to no other cloud until saml-cert, saml-key and saml-entity-id are set: "+err.Error())
-		return
-	}
-	c.set("saml-cert", certificate, "saml", "certfile")
-	c.set("saml-key", key, "saml", "keyfile")
-	c.text("saml-entity-id", "saml", "idp_entity_id")
-	c.text("saml-sso-url", "saml", "idp_sso_endpoint")
-	c.number("saml-lifetime", "s", "saml", "assertion_expiration_time", 3600)
 }

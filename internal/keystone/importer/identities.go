@@ -45,7 +45,7 @@ func (b *builder) users() {
 			ID: r.ID, Name: local.Name, DomainID: b.domainID(r.DomainID), Enabled: r.Enabled, DefaultProjectID: r.DefaultProjectID,
 			Failures: int(local.Failures), FailedAt: int64(local.FailedAt), ProviderID: providerID,
 		}
-		if b.source.tracksActivity {
+		if b.source.TracksActivity {
 			u.ActiveAt = int64(cmp.Or(r.LastActiveAt, r.CreatedAt))
 		}
 		u.Extra, err = extraOf(r.Extra)
@@ -81,7 +81,7 @@ func (b *builder) readPasswords(rows []*keystonedb.Password, p *identity.Passwor
 		if r.Hash == "" {
 			continue
 		}
-		hash, err := password.FromKeystone(r.Hash, b.source.maxPasswordLength)
+		hash, err := password.FromKeystone(r.Hash, b.source.MaxPasswordLength)
 		switch {
 		case err != nil:
 			return fmt.Errorf("a password: %w", err)

@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
+
+	"github.com/quoin-identity/quoin/internal/keystone/keystoneconf"
 )
 
 // Report is what an import has found. It holds no secret.
@@ -82,14 +84,14 @@ func printable(text string) string {
 }
 
 // Write shows the report to an operator.
-func (r *Report) Write(w io.Writer, s *Settings) error {
+func (r *Report) Write(w io.Writer, s *keystoneconf.Settings) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "Records:")
 	for _, c := range r.Counts {
 		fmt.Fprintf(table, "  %s\t%d\n", c.Kind, c.Records)
 	}
 	fmt.Fprintln(table, "\nSettings that carry over:")
-	for _, c := range s.allCarried() {
+	for _, c := range s.AllCarried() {
 		fmt.Fprintf(table, "  %s\t%s\t%s\n", c.Key, printable(c.Value), c.From)
 	}
 	if len(s.Left) > 0 {
@@ -98,13 +100,13 @@ func (r *Report) Write(w io.Writer, s *Settings) error {
 	for _, name := range s.Left {
 		fmt.Fprintf(table, "  %s\n", printable(name.String()))
 	}
-	if notices := slices.Concat(s.Notices, s.settled.notices); len(notices) > 0 {
+	if notices := s.AllNotices(); len(notices) > 0 {
 		fmt.Fprintf(table, "\nTo know:\n  %s\n", strings.Join(notices, "\n  "))
 	}
-	if len(s.settled.warnings) > 0 {
+	if len(s.Warnings()) > 0 {
 		fmt.Fprintln(table, "\nWarnings about the policy:")
 	}
-	for _, warning := range s.settled.warnings {
+	for _, warning := range s.Warnings() {
 		fmt.Fprintf(table, "  %s\n", printable(warning))
 	}
 	if len(r.Problems) == 0 { // whose rows others may need

@@ -82,7 +82,7 @@ func (b *builder) domainOptions() {
 		if !json.Valid([]byte(r.Value)) {
 			return errors.New("the value is not JSON")
 		}
-		if r.Group+" "+r.Option == "identity driver" && !b.source.identity.fromDatabase {
+		if r.Group+" "+r.Option == "identity driver" && !b.source.Identity.FromDatabase {
 			return useless("Keystone takes no domain's driver from its database")
 		}
 		return orphan(domainconfig.Update(b.tx, b.master, b.domainID(r.DomainID), domainconfig.Part{}, domainconfig.Config{r.Group: {r.Option: json.RawMessage(r.Value)}}))

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/internal/keystone/importer"
+	"github.com/quoin-identity/quoin/internal/keystone/keystoneconf"
 	"github.com/quoin-identity/quoin/internal/keystone/keystonedb"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/node/audit"
@@ -22,7 +23,7 @@ import (
 
 // Import makes the store hold a Keystone's cloud. No server may be running on it. A dry run
 // does not touch the place.
-func (p Target) Import(ctx context.Context, source *importer.Source, dryRun bool, terminal io.Writer) (report *importer.Report, err error) {
+func (p Target) Import(ctx context.Context, source *keystoneconf.Source, dryRun bool, terminal io.Writer) (report *importer.Report, err error) {
 	database, err := keystonedb.Open(ctx, source.DatabaseURL)
 	if err != nil {
 		return nil, err

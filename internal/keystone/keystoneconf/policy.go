@@ -1,4 +1,4 @@
-package importer
+package keystoneconf
 
 import (
 	"cmp"
@@ -113,6 +113,12 @@ type settledPolicy struct {
 	carried           []Carried
 	rules             []userfile.Entry
 	notices, warnings []string
+}
+
+// Settle works out what depends on Keystone's release, from the revisions of its database's schema.
+func (s *Settings) Settle(revisions []string) (err error) {
+	s.settled, err = s.source.settle(releaseOf(revisions))
+	return err
 }
 
 func (s sourcePolicy) settle(from release) (settled settledPolicy, err error) {

@@ -1,4 +1,4 @@
-package importer
+package keystoneconf
 
 import (
 	"bytes"
@@ -10,9 +10,11 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/quoin-identity/quoin/internal/auth/saml"
 	"github.com/quoin-identity/quoin/internal/keystone/osloconf"
 	"github.com/quoin-identity/quoin/internal/model/resource"
 	"github.com/quoin-identity/quoin/internal/text/userfile"
@@ -36,7 +38,7 @@ type Settings struct {
 	Notices []string
 
 	source sourcePolicy
-	// settled is set by an import, once it has read the database.
+	// settled is set by [Settings.Settle].
 	settled settledPolicy
 }
 
@@ -66,8 +68,9 @@ func (c carrier) list(key, group, option string) {
 }
 
 // number carries a value that differs from the default, which is Keystone's and Quoin's.
-func (c carrier) number(key, unit, group, option string, usual int) (value int) {
-	if value = c.Int(group, option, usual); value != usual {
+func (c carrier) number(key, unit, group, option string, usual int) int {
+	value := c.Int(group, option, usual)
+	if value != usual {
 		c.set(key, strconv.Itoa(value)+unit, group, option)
 	}
 	return value
@@ -96,7 +99,7 @@ func carry(config *osloconf.Config, s *Source) (*Settings, error) {
 	c.compliance()
 	c.federation(s)
 	drivers, err := c.identityDrivers()
-	s.identity, err = drivers, errors.Join(err, c.policy())
+	s.Identity, err = drivers, errors.Join(err, c.policy())
 	c.notice(s)
 	c.Left = c.Unasked()
 	return c.Settings, err
@@ -116,15 +119,34 @@ func (c carrier) compliance() {
 	c.number("idle-limit", "d", compliance, "disable_user_account_days_inactive", 0)
 }
 
+func (c carrier) federation(s *Source) {
+	s.AuthorizationTTL = time.Duration(c.number("authorization-ttl", "m", "federation", "default_authorization_ttl", 0)) * time.Minute
+	c.list("trusted-dashboard", "federation", "trusted_dashboard")
+	c.text("remote-id-attribute", "federation", "remote_id_attribute")
+	if c.Text("saml", "idp_entity_id", "") == "" {
+		return
+	}
+	certificate, key := c.Text("saml", "certfile", "/etc/keystone/ssl/certs/signing_cert.pem"), c.Text("saml", "keyfile", "/etc/keystone/ssl/private/signing_key.pem")
+	if _, err := saml.Load(certificate, key); err != nil {
+		c.Notices = append(c.Notices, "Quoin will vouch to no other cloud until saml-cert, saml-key and saml-entity-id are set: "+err.Error())
+		return
+	}
+	c.set("saml-cert", certificate, "saml", "certfile")
+	c.set("saml-key", key, "saml", "keyfile")
+	c.text("saml-entity-id", "saml", "idp_entity_id")
+	c.text("saml-sso-url", "saml", "idp_sso_endpoint")
+	c.number("saml-lifetime", "s", "saml", "assertion_expiration_time", 3600)
+}
+
 func (c carrier) notice(s *Source) {
 	add := func(when bool, text string) {
 		if when {
 			c.Notices = append(c.Notices, text)
 		}
 	}
-	add(s.tokenKeys == "", "[token] provider is not fernet, so Keystone's tokens will not be accepted, and everyone must log in again.")
+	add(s.TokenKeys == "", "[token] provider is not fernet, so Keystone's tokens will not be accepted, and everyone must log in again.")
 	for _, method := range []string{"password", "token", "oauth1", "application_credential", "totp"} {
-		add(!slices.Contains(s.methods, method), "[auth] methods leaves out "+method+", which Quoin always serves and counts in MFA rules.")
+		add(!slices.Contains(s.Methods, method), "[auth] methods leaves out "+method+", which Quoin always serves and counts in MFA rules.")
 	}
 	add(c.Text("identity", "default_domain_id", resource.DefaultDomainID) != resource.DefaultDomainID,
 		"[identity] default_domain_id is set. Quoin puts what is created without a domain in the one whose id is default.")
@@ -132,13 +154,20 @@ func (c carrier) notice(s *Source) {
 	add(!c.Bool("endpoint_filter", "return_all_endpoints_if_no_filter", true), "A project with no endpoint filter gets the whole catalog from Quoin.")
 }
 
-func (s *Settings) allCarried() []Carried { return slices.Concat(s.Carried, s.settled.carried) }
+// AllNotices returns the notices, with those that depend on the release.
+func (s *Settings) AllNotices() []string { return slices.Concat(s.Notices, s.settled.notices) }
+
+// Warnings returns the warnings about the policy, once the settings are settled.
+func (s *Settings) Warnings() []string { return s.settled.warnings }
+
+// AllCarried returns the settings, with those that depend on the release.
+func (s *Settings) AllCarried() []Carried { return slices.Concat(s.Carried, s.settled.carried) }
 
 // Write replaces the files of an earlier import.
 func (s *Settings) Write(dir string) error {
 	var settings, rules yaml.Node
 	text := func(value string) *yaml.Node { return &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Value: value} }
-	for _, c := range s.allCarried() {
+	for _, c := range s.AllCarried() {
 		value := text(c.Value)
 		value.Style, value.LineComment = yaml.DoubleQuotedStyle, c.From.String()
 		settings.Content = append(settings.Content, text(c.Key), value)
@@ -156,7 +185,8 @@ func (s *Settings) Write(dir string) error {
 
 // writeMapping leaves no file for a mapping that is empty.
 func writeMapping(path, comment string, mapping *yaml.Node) error {
-	if mapping.Kind = yaml.MappingNode; mapping.Content == nil {
+	mapping.Kind = yaml.MappingNode
+	if mapping.Content == nil {
 		if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}

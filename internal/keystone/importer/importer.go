@@ -17,6 +17,7 @@ import (
 
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/auth/keyring"
+	"github.com/quoin-identity/quoin/internal/keystone/keystoneconf"
 	"github.com/quoin-identity/quoin/internal/keystone/keystonedb"
 	"github.com/quoin-identity/quoin/internal/model/revocation"
 	"github.com/quoin-identity/quoin/internal/node"
@@ -45,7 +46,7 @@ var ErrProblems = errors.New("nothing was imported, because of the rows named ab
 
 // Job is one import. No node may be following its store.
 type Job struct {
-	Source *Source
+	Source *keystoneconf.Source
 	// Read returns the database's rows.
 	Read func(context.Context) (*keystonedb.Dump, error)
 	// Store is nil for a dry run.
@@ -69,9 +70,7 @@ func (j Job) Run(ctx context.Context) (*Report, error) {
 	if err != nil {
 		return nil, err
 	}
-	settings := j.Source.Settings
-	settings.settled, err = settings.source.settle(releaseOf(dump.Revisions))
-	if err != nil {
+	if err := j.Source.Settings.Settle(dump.Revisions); err != nil {
 		return nil, err
 	}
 	report := &Report{}
@@ -135,7 +134,7 @@ func (j Job) inspect(ctx context.Context) (old former, err error) {
 }
 
 func (j Job) convert(ctx context.Context, dump *keystonedb.Dump, old former, report *Report) ([]store.Op, error) {
-	keys, err := j.Source.readKeys()
+	keys, err := j.Source.ReadKeys()
 	if err != nil {
 		return nil, err
 	}
@@ -143,10 +142,10 @@ func (j Job) convert(ctx context.Context, dump *keystonedb.Dump, old former, rep
 	defer bar.Close()
 	b := &builder{dump, ctx, j.Source, keys, j.Master, state.NewDraft(j.Now, node.Hooks()...), report, func() { bar.Add(1) }, map[spelling]string{}}
 	b.events(old)
-	imported := &keyring.Imported{Methods: j.Source.methods, Lifetime: j.Source.lifetime, At: j.Now().UnixMicro()}
-	imported.SealKeys(j.Master, keys.tokens)
+	imported := &keyring.Imported{Methods: j.Source.Methods, Lifetime: j.Source.TokenLifetime, At: j.Now().UnixMicro()}
+	imported.SealKeys(j.Master, keys.Tokens)
 	if err = errors.Join(b.build(), b.keepHistory(j.Store, old.events), keyring.Imports.Put(b.tx, imported)); err == nil && !old.hasKeys {
-		err = keyring.Create(b.tx, j.Master, format.Schedule{Lifetime: j.Source.lifetime})
+		err = keyring.Create(b.tx, j.Master, format.Schedule{Lifetime: j.Source.TokenLifetime})
 	}
 	ops, counts := b.tx.Ops(), map[string]int{}
 	for _, op := range ops {
@@ -157,7 +156,7 @@ func (j Job) convert(ctx context.Context, dump *keystonedb.Dump, old former, rep
 			report.Counts = append(report.Counts, Count{kind[1], counts[kind[0]]})
 		}
 	}
-	report.Counts = append(report.Counts, Count{"revocation events", len(dump.Events)}, Count{"Fernet keys", len(keys.tokens)})
+	report.Counts = append(report.Counts, Count{"revocation events", len(dump.Events)}, Count{"Fernet keys", len(keys.Tokens)})
 	return ops, err
 }
 

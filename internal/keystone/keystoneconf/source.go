@@ -1,4 +1,8 @@
-package importer
+// Package keystoneconf reads a Keystone's configuration, policy and keys, and turns the first
+// two into Quoin's settings and rules. It reads no database and changes no store.
+//
+// An option that is set is either carried over or reported. A [Source] is for one goroutine.
+package keystoneconf
 
 import (
 	"errors"
@@ -18,13 +22,15 @@ type Source struct {
 	DatabaseURL string
 	Settings    *Settings
 
-	methods                   []string
-	lifetime                  time.Duration
-	maxPasswordLength         int
-	tracksActivity            bool
-	tokenKeys, credentialKeys string
-	authorizationTTL          time.Duration
-	identity                  identityDrivers
+	// The rest is the options that give the database's rows and the tokens their meaning.
+	Methods           []string
+	TokenLifetime     time.Duration
+	MaxPasswordLength int
+	TracksActivity    bool
+	AuthorizationTTL  time.Duration
+	Identity          IdentityDrivers
+	// TokenKeys and CredentialKeys are directories. The first is empty if the tokens are not Fernet's.
+	TokenKeys, CredentialKeys string
 }
 
 // drivers is the groups whose driver says where their records are.
@@ -42,14 +48,14 @@ func ReadSource(paths ...string) (*Source, error) {
 	s := &Source{
 		DatabaseURL: c.Text("database", "connection", "",
 			osloconf.Name{Group: osloconf.Default, Option: "sql_connection"}, osloconf.Name{Group: "database", Option: "sql_connection"}, osloconf.Name{Group: "sql", Option: "connection"}),
-		methods:           c.List("auth", "methods", fernet.DefaultMethods()),
-		lifetime:          time.Duration(c.Int("token", "expiration", 3600)) * time.Second,
-		maxPasswordLength: c.Int("identity", "max_password_length", 4096),
-		tracksActivity:    c.Int(compliance, "disable_user_account_days_inactive", 0) > 0,
-		credentialKeys:    c.Text("credential", "key_repository", "/etc/keystone/credential-keys/"),
+		Methods:           c.List("auth", "methods", fernet.DefaultMethods()),
+		TokenLifetime:     time.Duration(c.Int("token", "expiration", 3600)) * time.Second,
+		MaxPasswordLength: c.Int("identity", "max_password_length", 4096),
+		TracksActivity:    c.Int(compliance, "disable_user_account_days_inactive", 0) > 0,
+		CredentialKeys:    c.Text("credential", "key_repository", "/etc/keystone/credential-keys/"),
 	}
 	if dir := c.Text("fernet_tokens", "key_repository", "/etc/keystone/fernet-keys/"); c.Text("token", "provider", "fernet") == "fernet" {
-		s.tokenKeys = dir
+		s.TokenKeys = dir
 	}
 	mistakes := s.check(c)
 	if more := c.Text("database", "connection_parameters", ""); more != "" && strings.Contains(s.DatabaseURL, "?") {
@@ -70,33 +76,34 @@ func (s *Source) check(c *osloconf.Config) (mistakes []error) {
 			mistakes = append(mistakes, fmt.Errorf("[%s] driver is %.40q, whose records are not in the database and can't be imported", group, driver))
 		}
 	}
-	if _, err := fernet.NewRing(make([]fernet.Key, 1), s.methods); err != nil {
+	if _, err := fernet.NewRing(make([]fernet.Key, 1), s.Methods); err != nil {
 		mistakes = append(mistakes, fmt.Errorf("[auth] methods: %w", err))
 	}
-	if s.maxPasswordLength < 1 {
+	if s.MaxPasswordLength < 1 {
 		mistakes = append(mistakes, errors.New("[identity] max_password_length must be at least 1"))
 	}
 	return mistakes
 }
 
-// secrets is Keystone's keys.
-type secrets struct {
-	tokens      []fernet.Key
-	credentials *fernet.Keys
+// Keys is Keystone's keys.
+type Keys struct {
+	Tokens      []fernet.Key
+	Credentials *fernet.Keys
 }
 
-// readKeys follows the snapshot, so that no token or credential is newer than the keys.
-func (s *Source) readKeys() (k secrets, err error) {
-	if s.tokenKeys != "" {
-		if k.tokens, err = keyring.ReadDirectory(s.tokenKeys); err != nil {
+// ReadKeys must follow the reading of the database, so that no token or credential is newer than the keys.
+func (s *Source) ReadKeys() (k Keys, err error) {
+	if s.TokenKeys != "" {
+		k.Tokens, err = keyring.ReadDirectory(s.TokenKeys)
+		if err != nil {
 			return k, fmt.Errorf("[fernet_tokens] key_repository: %w", err)
 		}
 	}
-	keys, err := keyring.ReadDirectory(s.credentialKeys)
+	keys, err := keyring.ReadDirectory(s.CredentialKeys)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, keyring.ErrNoKeys) {
 		return k, fmt.Errorf("[credential] key_repository: %w", err)
 	}
 	// Without keys of its own, Keystone encrypts under 32 zero bytes.
-	k.credentials, err = fernet.NewKeys(append(keys, fernet.Key{})...)
+	k.Credentials, err = fernet.NewKeys(append(keys, fernet.Key{})...)
 	return k, err
 }

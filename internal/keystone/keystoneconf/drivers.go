@@ -1,4 +1,4 @@
-package importer
+package keystoneconf
 
 import (
 	"encoding/json"
@@ -13,30 +13,33 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/domainconfig"
 )
 
-// identityDrivers is where Keystone's configuration says that users and groups are.
-type identityDrivers struct {
-	// usual is set if the main driver is LDAP, which then serves the default domain.
-	usual    domainconfig.Config
-	plainIDs bool
-	// fromDatabase says that the options which the API has set have an effect.
-	fromDatabase bool
-	// files has the options of each domain that has a file, by its name.
-	files map[string]domainconfig.Config
+// IdentityDrivers is where Keystone's configuration says that users and groups are.
+type IdentityDrivers struct {
+	// Usual is set if the main driver is LDAP, which then serves the default domain.
+	Usual domainconfig.Config
+	// PlainIDs says that the entries of that directory are known by their own ids.
+	PlainIDs bool
+	// FromDatabase says that the options which the API has set have an effect.
+	FromDatabase bool
+	// Files has the options of each domain that has a file, by its name.
+	Files map[string]domainconfig.Config
 }
 
-func (c carrier) identityDrivers() (d identityDrivers, err error) {
+func (c carrier) identityDrivers() (d IdentityDrivers, err error) {
 	if driver := c.Text("identity", "driver", "sql"); driver != "sql" && driver != "" {
-		d.plainIDs = c.Bool("identity_mapping", "backward_compatible_ids", true)
-		if d.usual, err = driverOptions(c.Config); err != nil {
+		d.PlainIDs = c.Bool("identity_mapping", "backward_compatible_ids", true)
+		if d.Usual, err = driverOptions(c.Config); err != nil {
 			return d, err
 		}
 	}
 	if !c.Bool("identity", "domain_specific_drivers_enabled", false) {
 		return d, nil
-	} else if d.fromDatabase = c.Bool("identity", "domain_configurations_from_database", false); d.fromDatabase {
+	}
+	d.FromDatabase = c.Bool("identity", "domain_configurations_from_database", false)
+	if d.FromDatabase {
 		return d, nil
 	}
-	d.files = map[string]domainconfig.Config{}
+	d.Files = map[string]domainconfig.Config{}
 	dir := c.Text("identity", "domain_config_dir", "/etc/keystone/domains")
 	err = fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, err error) error {
 		if err != nil {
@@ -44,7 +47,7 @@ func (c carrier) identityDrivers() (d identityDrivers, err error) {
 		}
 		rest, begins := strings.CutPrefix(entry.Name(), "keystone.")
 		if name, ends := strings.CutSuffix(rest, ".conf"); begins && ends && !entry.IsDir() {
-			d.files[name], err = c.domainFile(filepath.Join(dir, path))
+			d.Files[name], err = c.domainFile(filepath.Join(dir, path))
 		}
 		return err
 	})
