@@ -1,7 +1,5 @@
 package policy
 
-import "github.com/quoin-identity/quoin/internal/text/userfile"
-
 const adminOrOwner = "rule:admin_or_owner"
 
 // defaults22 is where the default rules of Keystone 22 differ from the current ones. That
@@ -43,15 +41,4 @@ func defaultsFor(enforceScope bool) map[string]*rule {
 		}
 	}
 	return rules
-}
-
-// ChangedSince22 returns the current default of each rule that [Policy.IgnoringScope] gives
-// an older one.
-func ChangedSince22() (entries []userfile.Entry) {
-	for _, d := range defaults22 {
-		for _, name := range ruleNames(d.names) {
-			entries = append(entries, textEntry(name, Default().rules[name].text))
-		}
-	}
-	return entries
 }

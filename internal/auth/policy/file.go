@@ -61,10 +61,6 @@ func Compile(files ...File) (*Policy, error) {
 	return compile(overrides, true)
 }
 
-func textEntry(name, text string) userfile.Entry {
-	return userfile.Entry{Key: name, Value: &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Style: yaml.DoubleQuotedStyle, Value: text}}
-}
-
 // strayCharacter is what comes with pasted text: control and invisible characters,
 // and typographic quotes. With one, a rule would silently not override its default,
 // or "not role:x" would hold for everyone.

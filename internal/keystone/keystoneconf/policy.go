@@ -77,37 +77,6 @@ func (c carrier) policyPaths() (paths []string, err error) {
 	return paths, nil
 }
 
-// release is what a database's schema tells of the Keystone that it belongs to. Both
-// enforce_scope and enforce_new_defaults became true by default in oslo.policy 4.4.0,
-// which came with Keystone 26.
-type release struct {
-	// revision is the last that the expanding branch of the schema's migrations has had.
-	revision string
-	// enforces is the default of both options.
-	enforces bool
-	// describe completes "The schema is".
-	describe string
-}
-
-// releases has the latest first.
-var releases = []release{
-	{"742c857f1dfb", true, "that of Keystone 29 or later, where the default is true"},
-	{"e8725d6fa226", true, "that of Keystone 28, where the default is true"},
-	{"47147121", true, "that of Keystone 25, 26 and 27. The default is true in the last two, so for Keystone 25 set enforce-scope to false yourself"},
-	{"11c3b243b4cb", false, "that of Keystone 24, where the default is false"},
-	{"b4f8b3f584e0", false, "that of Keystone 24, where the default is false"},
-	{"29e87d24a316", false, "that of Keystone 22 or 23, where the default is false"},
-}
-
-func releaseOf(revisions []string) release {
-	for _, r := range releases {
-		if slices.Contains(revisions, r.revision) {
-			return r
-		}
-	}
-	return release{enforces: true, describe: "of no release that Quoin knows, so it is taken for a recent one, where the default is true"}
-}
-
 // settledPolicy is what becomes of a [sourcePolicy] once the release is known.
 type settledPolicy struct {
 	carried           []Carried
@@ -121,38 +90,19 @@ func (s *Settings) Settle(revisions []string) (err error) {
 	return err
 }
 
+func (p *settledPolicy) say(format string, args ...any) {
+	p.notices = append(p.notices, fmt.Sprintf(format, args...))
+}
+
 func (s sourcePolicy) settle(from release) (settled settledPolicy, err error) {
-	enforceScope, newDefaults := *cmp.Or(s.enforceScope, &from.enforces), *cmp.Or(s.newDefaults, &from.enforces)
-	say := func(format string, args ...any) {
-		settled.notices = append(settled.notices, fmt.Sprintf(format, args...))
-	}
+	enforceScope := *cmp.Or(s.enforceScope, &from.enforces)
 	if s.enforceScope == nil {
-		say("[%s] enforce_scope is not set, and is taken to be %t. The schema is %s.", osloPolicy, enforceScope, from.describe)
+		settled.say("[%s] enforce_scope is not set, and is taken to be %t. The schema is %s.", osloPolicy, enforceScope, from.describe)
 	}
 	settled.carried = []Carried{{"enforce-scope", strconv.FormatBool(enforceScope), osloconf.Name{Group: osloPolicy, Option: "enforce_scope"}}}
 
-	files, hasOldRules := s.files, !enforceScope && !from.enforces
-	if !enforceScope && from.enforces {
-		files = slices.Concat([]policy.File{{Path: policyFile, Entries: policy.ChangedSince22()}}, files)
-		say("Without enforce-scope, Quoin's default rules are those of Keystone 22. This Keystone is later, so %s also has the rules that have changed since, such as those for a domain's manager. "+
-			"A service will need a system-scoped token to list other projects' limits.", policyFile)
-	}
-	switch {
-	case hasOldRules && newDefaults:
-		say("[%s] enforce_new_defaults is true, but without enforce-scope Quoin keeps Keystone 22's deprecated rules: a user needs no member role to create and list their own EC2 keys.", osloPolicy)
-	case !hasOldRules && !newDefaults:
-		say("[%s] enforce_new_defaults is false, but Quoin will have none of Keystone's deprecated rules: a user needs the member role to create and delete their own EC2 keys.", osloPolicy)
-	}
-	if enforceScope && !from.enforces {
-		say("With enforce-scope, Quoin's default rules are those of current Keystone: a role named manager on a domain manages that domain's users, groups and projects.")
-	}
-
-	for _, file := range files {
-		settled.rules = append(settled.rules, file.Entries...)
-	}
-	if settled.rules != nil {
-		settled.carried = append(settled.carried, Carried{"policy-file", policyFile, osloconf.Name{Group: osloPolicy, Option: "policy_file"}})
-	}
+	defaults := policy.File{Path: policyFile, Entries: s.defaultsOf(from, enforceScope, &settled)}
+	files := slices.Concat([]policy.File{defaults}, s.files)
 	compiled, err := policy.Compile(files...)
 	if err == nil && !enforceScope {
 		compiled, err = compiled.IgnoringScope()
@@ -161,5 +111,47 @@ func (s sourcePolicy) settle(from release) (settled settledPolicy, err error) {
 		return settled, fmt.Errorf("the policy can't be imported: %w", err)
 	}
 	settled.warnings = compiled.Warnings()
+	for _, file := range files {
+		settled.rules = append(settled.rules, file.Entries...)
+	}
+	if !enforceScope && from.since25 {
+		settled.rules = append(settled.rules, compiled.ConfiningDomains())
+		settled.say("As in this Keystone, a domain-scoped token lists only its own domain. The rule identity:list_domains in %s sees to that.", policyFile)
+	}
+	if settled.rules != nil {
+		settled.carried = append(settled.carried, Carried{"policy-file", policyFile, osloconf.Name{Group: osloPolicy, Option: "policy_file"}})
+	}
 	return settled, nil
+}
+
+// defaultsOf returns the rules that bring Quoin's defaults near to a release's, and says what
+// still differs. They go under the operator's own.
+func (s sourcePolicy) defaultsOf(from release, enforceScope bool, settled *settledPolicy) (rules []userfile.Entry) {
+	hasOldRules, newDefaults := !enforceScope && !from.since25, *cmp.Or(s.newDefaults, &from.enforces)
+	if !enforceScope && from.since25 {
+		rules = policy.ChangedSince22()
+		settled.say("Without enforce-scope, Quoin's default rules are those of Keystone 22. This Keystone is later, so %s also has the rules that have changed since, such as those for a domain's manager. "+
+			"A service will need a system-scoped token to list other projects' limits.", policyFile)
+	}
+	switch {
+	case hasOldRules && newDefaults:
+		settled.say("[%s] enforce_new_defaults is true, but without enforce-scope Quoin keeps Keystone 22's deprecated rules: a user needs no member role to create and list their own EC2 keys.", osloPolicy)
+	case !hasOldRules && !newDefaults:
+		settled.say("[%s] enforce_new_defaults is false, but Quoin will have none of Keystone's deprecated rules: a user needs the member role to create and delete their own EC2 keys.", osloPolicy)
+	}
+	if hasOldRules || from.hasManagers {
+		return rules
+	}
+	if !s.defines(policy.ManagerRule) {
+		settled.say(`Keystone lets a domain's manager manage its users, groups, projects and grants only from release 26 on, and the schema does not show that this is such a release. `+
+			`So %[1]s turns those rights off; any that your own rules give are kept. To turn them on, put the line %[2]q: "role:manager" in a file in Keystone's policy.d and import again, `+
+			`or change that rule in %[1]s after the last import.`, policyFile, policy.ManagerRule)
+	}
+	return append(rules, policy.WithoutManagers()...)
+}
+
+func (s sourcePolicy) defines(rule string) bool {
+	return slices.ContainsFunc(s.files, func(file policy.File) bool {
+		return slices.ContainsFunc(file.Entries, func(entry userfile.Entry) bool { return entry.Key == rule })
+	})
 }

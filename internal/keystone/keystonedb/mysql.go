@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"os"
 	"slices"
 	"strings"
 
@@ -81,16 +80,18 @@ func mysqlTLS(options map[string]string, host string) (*tls.Config, error) {
 	}
 	config := &tls.Config{ServerName: host, MinVersion: tls.VersionTLS12}
 	if path := options["ssl_ca"]; path != "" {
-		text, err := os.ReadFile(path)
-		if config.RootCAs = x509.NewCertPool(); err != nil || !config.RootCAs.AppendCertsFromPEM(text) {
-			return nil, fmt.Errorf("its ssl_ca, %s, is not a file of PEM certificates", path)
+		pool, err := userfile.ReadCAs(path)
+		if err != nil {
+			return nil, fmt.Errorf("its ssl_ca: %w", err)
 		}
+		config.RootCAs = pool
 	}
 	if path := options["ssl_cert"]; path != "" {
-		pair, err := tls.LoadX509KeyPair(path, cmp.Or(options["ssl_key"], path))
-		if config.Certificates = []tls.Certificate{pair}; err != nil {
+		pair, err := userfile.ReadKeyPair(path, cmp.Or(options["ssl_key"], path))
+		if err != nil {
 			return nil, fmt.Errorf("its ssl_cert and ssl_key: %w", err)
 		}
+		config.Certificates = []tls.Certificate{pair}
 	}
 	config.InsecureSkipVerify = is(no, "ssl_verify_cert", "ssl_check_hostname", "ssl_verify_identity")
 	if config.InsecureSkipVerify && !is(no, "ssl_verify_cert") { // the chain without the name
