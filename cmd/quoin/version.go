@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/quoin-identity/quoin/internal/storage/backup"
-	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/storage/storeformat"
 )
 
 // release is set by the linker in a release build.
@@ -23,7 +23,7 @@ func version() string {
 }
 
 func versionText() string {
-	return fmt.Sprintf("quoin %s (%s, %s/%s)\nstore format %s, backup format %s\n", version(), runtime.Version(), runtime.GOOS, runtime.GOARCH, state.FormatVersion, backup.Version)
+	return fmt.Sprintf("quoin %s (%s, %s/%s)\nstore format %s, backup format %s\n", version(), runtime.Version(), runtime.GOOS, runtime.GOARCH, storeformat.Version, backup.Version)
 }
 
 func versionCommand() *cobra.Command {

@@ -22,6 +22,7 @@ import (
 	_ "github.com/quoin-identity/quoin/internal/model/legacyendpoint" // declares its table
 	"github.com/quoin-identity/quoin/internal/model/password"
 	"github.com/quoin-identity/quoin/internal/model/revocation"
+	"github.com/quoin-identity/quoin/internal/storage/counter"
 	"github.com/quoin-identity/quoin/internal/storage/seal"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/storage/store"
@@ -43,7 +44,7 @@ type Settings struct {
 	// Staleness is how far a validation may be behind a shared store.
 	Staleness time.Duration
 	// Ceiling is nil for a store that is shared, or that is only in memory.
-	Ceiling state.Ceiling
+	Ceiling counter.Ceiling
 	Now     func() time.Time
 	Log     *slog.Logger
 	// Bootstrap is called only if the store is empty.

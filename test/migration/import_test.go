@@ -24,6 +24,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/storage/seal"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/storage/store"
+	"github.com/quoin-identity/quoin/internal/storage/storeformat"
 	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
@@ -81,7 +82,7 @@ func TestRowsThatCannotBeTakenStopTheImportByName(t *testing.T) {
 		if says(t, report, cause); !errors.Is(err, importer.ErrProblems) {
 			t.Errorf("%s: got %v", cause, err)
 		}
-		if _, err := engine.Open(t.Context(), engine.Config{DataDir: k.place.Dir.Path, AdminPassword: "new"}); !errors.Is(err, state.ErrUnfinished) {
+		if _, err := engine.Open(t.Context(), engine.Config{DataDir: k.place.Dir.Path, AdminPassword: "new"}); !errors.Is(err, storeformat.ErrUnfinished) {
 			t.Errorf("%s: serving gives %v", cause, err)
 		}
 	}
@@ -161,7 +162,7 @@ func TestAnImportThatIsCutShortAnywhereLeavesNoStoreThatServes(t *testing.T) {
 			}
 			return
 		}
-		if _, err := state.IsEmpty(t.Context(), whole); !errors.Is(err, state.ErrUnfinished) {
+		if _, err := storeformat.IsEmpty(t.Context(), whole); !errors.Is(err, storeformat.ErrUnfinished) {
 			t.Fatalf("after %d commits: %v", commits, err)
 		}
 		job.Store = whole

@@ -24,6 +24,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/storage/seal"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/storage/store"
+	"github.com/quoin-identity/quoin/internal/storage/storeformat"
 	"github.com/quoin-identity/quoin/internal/storage/timeline"
 	"github.com/quoin-identity/quoin/internal/text/progress"
 )
@@ -109,12 +110,12 @@ func (j Job) inspect(ctx context.Context) (old former, err error) {
 	if j.Store == nil {
 		return old, nil
 	}
-	empty, err := state.IsEmpty(ctx, j.Store)
+	empty, err := storeformat.IsEmpty(ctx, j.Store)
 	if empty {
-		_, err = state.BeginRewrite(ctx, j.Store)
+		_, err = storeformat.BeginRewrite(ctx, j.Store)
 		return old, err
 	}
-	if old.served = err == nil; !old.served && !errors.Is(err, state.ErrUnfinished) {
+	if old.served = err == nil; !old.served && !errors.Is(err, storeformat.ErrUnfinished) {
 		return old, err
 	}
 	imported, err := keyring.Imports.AnyIn(ctx, j.Store)
@@ -183,7 +184,7 @@ func changes(ctx context.Context, s store.Store, wanted []store.Op, report *Repo
 }
 
 func (j Job) write(ctx context.Context, wanted []store.Op, report *Report) error {
-	rewrite, err := state.BeginRewrite(ctx, j.Store)
+	rewrite, err := storeformat.BeginRewrite(ctx, j.Store)
 	if err != nil {
 		return err
 	}

@@ -19,7 +19,7 @@ const (
 	ceilingSize = 12
 )
 
-// ceilingFile is a [state.Ceiling]. It is overwritten in place, which needs no room on the disk.
+// ceilingFile is a [counter.Ceiling]. It is overwritten in place, which needs no room on the disk.
 type ceilingFile struct {
 	*os.File
 	log     *slog.Logger
@@ -49,10 +49,10 @@ func openCeiling(dir string, log *slog.Logger) (*ceilingFile, error) {
 	return c, nil
 }
 
-// Load implements [state.Ceiling].
+// Load implements [counter.Ceiling].
 func (c *ceilingFile) Load() int64 { return c.stamp }
 
-// Save implements [state.Ceiling].
+// Save implements [counter.Ceiling].
 func (c *ceilingFile) Save(stamp int64) {
 	content := binary.BigEndian.AppendUint64(nil, uint64(stamp))
 	content = binary.BigEndian.AppendUint32(content, crc32.ChecksumIEEE(content))

@@ -15,8 +15,8 @@ import (
 	"github.com/quoin-identity/quoin/internal/storage/badgerstore"
 	"github.com/quoin-identity/quoin/internal/storage/etcdstore"
 	"github.com/quoin-identity/quoin/internal/storage/seal"
-	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/storage/store"
+	"github.com/quoin-identity/quoin/internal/storage/storeformat"
 )
 
 // Dir is a data directory, which need not exist.
@@ -86,8 +86,8 @@ func (d Dir) Start(ctx context.Context, settings node.Settings) (*node.Node, err
 
 // OpenMasterKey reads the key, or makes one if both it and the store are new.
 func (d Dir) OpenMasterKey(ctx context.Context, s store.Store) (*seal.MasterKey, error) {
-	empty, err := state.IsEmpty(ctx, s)
-	if err != nil && !errors.Is(err, state.ErrUnfinished) {
+	empty, err := storeformat.IsEmpty(ctx, s)
+	if err != nil && !errors.Is(err, storeformat.ErrUnfinished) {
 		return nil, err
 	}
 	master, err := seal.ReadMasterKey(d.KeyFile())

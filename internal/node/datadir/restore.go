@@ -15,8 +15,8 @@ import (
 	"github.com/quoin-identity/quoin/internal/storage/badgerstore"
 	"github.com/quoin-identity/quoin/internal/storage/memstore"
 	"github.com/quoin-identity/quoin/internal/storage/seal"
-	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/storage/store"
+	"github.com/quoin-identity/quoin/internal/storage/storeformat"
 	"github.com/quoin-identity/quoin/internal/text/userfile"
 )
 
@@ -110,12 +110,12 @@ func (d Dir) fillEtcd(ctx context.Context, from store.Store, log *slog.Logger, p
 		return err
 	}
 	defer func() { err = errors.Join(err, to.Close()) }()
-	if empty, err := state.IsEmpty(ctx, to); err == nil && !empty {
+	if empty, err := storeformat.IsEmpty(ctx, to); err == nil && !empty {
 		return errors.New("etcd holds a cloud under that prefix already: restore under a new one")
-	} else if err != nil && !errors.Is(err, state.ErrUnfinished) {
+	} else if err != nil && !errors.Is(err, storeformat.ErrUnfinished) {
 		return err
 	}
-	rewrite, err := state.BeginRewrite(ctx, to)
+	rewrite, err := storeformat.BeginRewrite(ctx, to)
 	if err != nil {
 		return err
 	}

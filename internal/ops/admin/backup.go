@@ -9,7 +9,7 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/storage/backup"
-	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/storage/storeformat"
 )
 
 const backupJob = "backup"
@@ -37,7 +37,7 @@ func (p Target) Backup(ctx context.Context, to io.Writer, progress func()) (reco
 			return err
 		}
 		defer func() { err = errors.Join(err, s.Close()) }()
-		if empty, err := state.IsEmpty(ctx, s); err != nil {
+		if empty, err := storeformat.IsEmpty(ctx, s); err != nil {
 			return err
 		} else if empty {
 			return node.ErrEmpty

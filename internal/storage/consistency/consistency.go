@@ -1,4 +1,12 @@
-package state
+// Package consistency keeps a node of a cluster from answering with stale data.
+//
+// A check asks the shared store for its latest revision, and waits until the node has applied it.
+// A caller waits for a check that began after its call, so it sees every write that any node had
+// acknowledged by then. One check is under way at a time, and serves all who were waiting. After a
+// check has failed, callers fail at once until another succeeds.
+//
+// A [Checker] is safe for concurrent use.
+package consistency
 
 import (
 	"context"
@@ -9,21 +17,17 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/internal/fault"
-	"github.com/quoin-identity/quoin/internal/storage/store"
 )
 
-const (
-	// heartbeat is the longest between checks, so that an idle node knows when it is cut off.
-	heartbeat = 250 * time.Millisecond
-	// applyTimeout is how long a commit that is known of may take to arrive.
-	applyTimeout = 3 * time.Second
-)
+// Heartbeat is the longest between checks, so that an idle node knows when it is cut off.
+const Heartbeat = 250 * time.Millisecond
 
-// checker asks a shared store for its revision, once for all who are waiting.
-type checker struct {
-	store     store.Shared
-	staleness time.Duration
-	log       *slog.Logger
+// Checker runs the checks of one node.
+type Checker struct {
+	// Staleness is how old a check [Checker.WaitWithinStaleness] accepts, and Log is told when the
+	// node loses and regains the store. Set both before [Checker.Run].
+	Staleness time.Duration
+	Log       *slog.Logger
 
 	// next is the check that has not begun.
 	next atomic.Pointer[check]
@@ -41,54 +45,17 @@ type check struct {
 	err  error
 }
 
-// Share sets how stale [DB.SyncWithinStaleness] may be, and where trouble with a shared store is
-// logged. Call it before [DB.Start].
-func (db *DB) Share(staleness time.Duration, log *slog.Logger) {
-	if db.checker != nil {
-		db.checker.staleness, db.checker.log = staleness, log
-	}
-}
-
-func newChecker(s store.Store) *checker {
-	shared, ok := s.(store.Shared)
-	if !ok {
-		return nil
-	}
-	c := &checker{store: shared, log: slog.New(slog.DiscardHandler), wake: make(chan struct{}, 1), epoch: time.Now()}
+// New returns a checker that allows no staleness and logs nothing.
+func New() *Checker {
+	c := &Checker{Log: slog.New(slog.DiscardHandler), wake: make(chan struct{}, 1), epoch: time.Now()}
 	c.next.Store(&check{done: make(chan struct{})})
 	return c
 }
 
-// Shared returns the store if other nodes write to it too, and otherwise nil.
-func (db *DB) Shared() store.Shared {
-	if db.checker == nil {
-		return nil
-	}
-	return db.checker.store
-}
-
-// Sync returns once the state holds every write that any node had acknowledged when it was
-// called, or with an unavailable fault within a few seconds. Call it before answering from
-// the state. It costs nothing unless the store is shared.
-func (db *DB) Sync() error {
-	if db.checker == nil {
-		return nil
-	}
-	return db.checker.wait()
-}
-
-// SyncWithinStaleness is [DB.Sync] for an answer that may be as stale as the node is set to allow.
-func (db *DB) SyncWithinStaleness() error {
-	c := db.checker
-	if c == nil || (c.staleness > 0 && int64(time.Since(c.epoch)) < c.goodUntil.Load()) {
-		return nil
-	}
-	return c.wait()
-}
-
-func (c *checker) wait() error {
+// Wait returns the result of a check that has not begun yet.
+func (c *Checker) Wait() error {
 	next := c.next.Load()
-	if err := c.failed(); err != nil {
+	if err := c.Err(); err != nil {
 		return err
 	}
 	select {
@@ -99,72 +66,72 @@ func (c *checker) wait() error {
 	return next.err
 }
 
-func (c *checker) failed() error {
-	if c == nil {
+// WaitWithinStaleness is [Checker.Wait], unless a good check began recently enough.
+func (c *Checker) WaitWithinStaleness() error {
+	if c.Staleness > 0 && int64(time.Since(c.epoch)) < c.goodUntil.Load() {
 		return nil
-	} else if err := c.failure.Load(); err != nil {
+	}
+	return c.Wait()
+}
+
+// Err returns why the last check failed, or nil if it did not.
+func (c *Checker) Err() error {
+	if err := c.failure.Load(); err != nil {
 		return *err
 	}
 	return nil
 }
 
-// ErrCutOff is in the chain of a failed [DB.Sync]. The state has logged it, once.
+// ErrCutOff is in the chain of a failed check. The checker has logged it, once.
 var ErrCutOff = errors.New("no check of the store has succeeded")
 
 func cutOff(cause error) error {
 	return fault.Unavailable.Errorf("This server has lost touch with its store, so it can't be sure of an answer.").Because(fmt.Errorf("%w: %w", ErrCutOff, cause))
 }
 
-// checkLoop leaves the checker failed, so that nobody waits for a check that will not come.
-func (db *DB) checkLoop() {
-	c, interval := db.checker, heartbeat
-	if c.staleness > 0 {
-		interval = min(interval, c.staleness/3)
+// Run makes checks, each by a call of catchUp, until ctx ends. It leaves the checker failed, so
+// that nobody waits for a check that will not come.
+func (c *Checker) Run(ctx context.Context, catchUp func() error) {
+	interval := Heartbeat
+	if c.Staleness > 0 {
+		interval = min(interval, c.Staleness/3)
 	}
-	for timer := time.NewTimer(0); db.running.Err() == nil; timer.Reset(interval) {
+	timer := time.NewTimer(0)
+	for ctx.Err() == nil {
 		select {
 		case <-c.wake:
 		case <-timer.C:
-		case <-db.running.Done():
+		case <-ctx.Done():
 		}
-		this, began := c.next.Swap(&check{done: make(chan struct{})}), time.Since(c.epoch)
-		if this.err = db.catchUp(); this.err == nil {
-			c.goodUntil.Store(int64(began + c.staleness))
+		this := c.next.Swap(&check{done: make(chan struct{})})
+		began := time.Since(c.epoch)
+		if err := catchUp(); err != nil {
+			this.err = cutOff(err)
+		} else {
+			c.goodUntil.Store(int64(began + c.Staleness))
 		}
-		c.report(this.err, db.running.Err() == nil)
+		c.report(this.err, ctx.Err() == nil)
 		close(this.done)
+		timer.Reset(interval)
 	}
 	last := c.next.Load()
-	last.err = cutOff(context.Cause(db.running))
+	last.err = cutOff(context.Cause(ctx))
 	c.goodUntil.Store(0)
 	c.failure.Store(&last.err)
 	close(last.done)
 }
 
-func (db *DB) catchUp() error {
-	known := db.Snapshot().revision
-	latest, err := db.checker.store.Latest(db.running)
-	if err == nil && latest < known {
-		err = fmt.Errorf("the store has gone back from revision %d to %d, as after a restore: start this server again", known, latest)
-		db.stop(err)
-	}
-	if err == nil {
-		err = db.await(latest)
-	}
-	if err != nil {
-		return cutOff(err)
-	}
-	return nil
-}
-
-func (c *checker) report(err error, running bool) {
-	switch was := c.failure.Load() != nil; {
+// report records the result of a check, and logs a change between working and failing.
+func (c *Checker) report(err error, running bool) {
+	wasFailing := c.failure.Load() != nil
+	switch {
 	case err != nil:
-		if c.failure.Store(new(err)); !was && running {
-			c.log.Error("cut off from the store", "error", errors.Unwrap(err))
+		c.failure.Store(new(err))
+		if !wasFailing && running {
+			c.Log.Error("cut off from the store", "error", errors.Unwrap(err))
 		}
-	case was:
+	case wasFailing:
 		c.failure.Store(nil)
-		c.log.Info("in touch with the store again")
+		c.Log.Info("in touch with the store again")
 	}
 }

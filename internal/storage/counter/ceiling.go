@@ -1,9 +1,6 @@
-package state
+package counter
 
-import (
-	"sync"
-	"sync/atomic"
-)
+import "time"
 
 // Ceiling keeps, outside a store that is not shared, a stamp that none in use has passed. After a
 // crash the counter goes on from there, whatever the clock says. A login need not wait for the
@@ -16,47 +13,39 @@ type Ceiling interface {
 }
 
 // ceilingAhead is how long one save serves for.
-const ceilingAhead = second
+const ceilingAhead = int64(time.Second / time.Microsecond)
 
-type ceiling struct {
-	// Ceiling is nil if there is none.
-	Ceiling
-	mu    sync.Mutex
-	saved atomic.Int64
-}
-
-// UseCeiling gives the state a ceiling, which it will close. Call it before [DB.Start].
-func (db *DB) UseCeiling(c Ceiling) {
-	db.ceiling.Ceiling = c
-	db.AdvanceCounter(c.Load())
+// UseCeiling gives the counter a ceiling, which it will close. Call it before any stamp is taken.
+func (c *Counter) UseCeiling(ceiling Ceiling) {
+	c.ceiling = ceiling
+	c.Advance(ceiling.Load())
 }
 
 // Secure returns once no restart can give out a stamp up to this one again. It is for a stamp that
 // is about to be shown, and is not stored.
-func (db *DB) Secure(stamp int64) {
-	c := &db.ceiling
-	if c.Ceiling == nil || stamp <= c.saved.Load() {
+func (c *Counter) Secure(stamp int64) {
+	if c.ceiling == nil || stamp <= c.saved.Load() {
 		return
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	c.saving.Lock()
+	defer c.saving.Unlock()
 	if stamp > c.saved.Load() {
-		next := db.LastStamp() + ceilingAhead
-		c.Save(next)
+		next := c.Last() + ceilingAhead
+		c.ceiling.Save(next)
 		c.saved.Store(next)
 	}
 }
 
-// closeCeiling lowers the ceiling to the counter, so that the next start is not ahead of the clock.
-func (db *DB) closeCeiling() error {
-	c := &db.ceiling
-	if c.Ceiling == nil {
+// Close lowers the ceiling to the counter, so that the next start is not ahead of the clock.
+func (c *Counter) Close() error {
+	if c.ceiling == nil {
 		return nil
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.saved.Swap(0) != 0 {
-		c.Save(db.LastStamp())
+	c.saving.Lock()
+	defer c.saving.Unlock()
+	raisedTo := c.saved.Swap(0)
+	if raisedTo != 0 {
+		c.ceiling.Save(c.Last())
 	}
-	return c.Close()
+	return c.ceiling.Close()
 }

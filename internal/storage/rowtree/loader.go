@@ -1,4 +1,4 @@
-package state
+package rowtree
 
 import (
 	"cmp"
@@ -7,10 +7,11 @@ import (
 	"github.com/tidwall/btree"
 )
 
-// loader fills empty trees from a scan. Its rows come in key order and replace
-// none, so their index entries can wait, be sorted together, and be appended.
-type loader struct {
-	rows []*row
+// Loader fills an empty tree from a scan, faster than [Tree.Set] would. Its rows come in key order
+// and replace none, so their index entries can wait, be sorted together, and be appended.
+type Loader struct {
+	tree Tree
+	rows []*Row
 	// entries is split by the top bits of the hash, into parts that sort within the
 	// processor's cache. It holds no pointers for the garbage collector to trace.
 	entries [1 << partBits][]entry
@@ -23,8 +24,12 @@ type entry struct {
 	row  int
 }
 
-func (l *loader) add(to *rows, next *row) {
-	to.byKey.Load(next)
+// NewLoader returns a loader with no rows.
+func NewLoader() *Loader { return &Loader{tree: New()} }
+
+// Add takes the next row of the scan.
+func (l *Loader) Add(next *Row) {
+	l.tree.byKey.Load(next)
 	next.eachIndexHash(func(hash uint64) {
 		part := &l.entries[hash>>(64-partBits)]
 		*part = append(*part, entry{hash, len(l.rows)})
@@ -32,7 +37,8 @@ func (l *loader) add(to *rows, next *row) {
 	l.rows = append(l.rows, next)
 }
 
-func (l *loader) finish(to *rows) {
+// Finish returns the tree. The loader must not be used again.
+func (l *Loader) Finish() Tree {
 	sorted := make(chan []entry, len(l.entries))
 	go func() {
 		defer close(sorted)
@@ -48,10 +54,11 @@ func (l *loader) finish(to *rows) {
 	for part := range sorted {
 		later := part[:0]
 		for _, e := range part {
-			if place = (place + 1) % (2*degree - 1); place%2 == 1 {
+			place = (place + 1) % (2*degree - 1)
+			if place%2 == 1 {
 				later = append(later, e)
 			} else {
-				to.byIndex.Load(indexed{e.hash, l.rows[e.row]})
+				l.tree.byIndex.Load(indexed{e.hash, l.rows[e.row]})
 			}
 		}
 		held = append(held, later)
@@ -59,8 +66,8 @@ func (l *loader) finish(to *rows) {
 	var hint btree.PathHint
 	for _, part := range held {
 		for _, e := range part {
-			to.byIndex.SetHint(indexed{e.hash, l.rows[e.row]}, &hint)
+			l.tree.byIndex.SetHint(indexed{e.hash, l.rows[e.row]}, &hint)
 		}
 	}
-	to.loading = nil
+	return l.tree
 }

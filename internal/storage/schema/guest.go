@@ -1,4 +1,4 @@
-package state
+package schema
 
 import (
 	"fmt"
@@ -23,44 +23,31 @@ type hosted struct {
 	Record string `msgpack:"project"`
 }
 
-// NewGuestTable is [NewTable] for a kind that older releases can do without.
-func NewGuestTable[T any](name, noun string, key func(*T) string) *Table[T] {
-	t := NewTable(name, noun, key)
-	t.lodge()
-	return t
+// MakeGuest has a kind that was just declared stored as a guest.
+func (k *Kind) MakeGuest() {
+	k.guest = true
+	k.prefix = hostTable + "/" + guestMark + k.Name
 }
 
-// NewGuestLog is [NewLog] for a kind that older releases can do without.
-func NewGuestLog[T any](name string) *Log[T] {
-	l := NewLog[T](name)
-	l.lodge()
-	return l
-}
-
-func (t *table) lodge() {
-	t.guest = true
-	t.prefix = hostTable + "/" + guestMark + t.name
-}
-
-// splitKey returns the kind that a key of the store belongs to, and the record's own key. A guest
+// SplitKey returns the kind that a key of the store belongs to, and the record's own key. A guest
 // that this release does not know belongs to the host.
-func splitKey(storeKey string) (kind, key string) {
+func SplitKey(storeKey string) (kind, key string) {
 	kind, key, _ = strings.Cut(storeKey, "/")
 	if kind != hostTable || !strings.HasPrefix(key, guestMark) {
 		return kind, key
 	}
 	guest, guestKey, _ := strings.Cut(key[len(guestMark):], "/")
-	if schema[guest] == nil {
+	if kinds[guest] == nil {
 		return kind, key
 	}
 	return guest, guestKey
 }
 
-func (t *table) wrap(value []byte) ([]byte, error) {
-	return msgpack.Marshal(hosted{guestMark + t.name, string(value)})
+func (k *Kind) wrap(value []byte) ([]byte, error) {
+	return msgpack.Marshal(hosted{guestMark + k.Name, string(value)})
 }
 
-func (t *table) unwrap(value []byte) ([]byte, error) {
+func unwrap(value []byte) ([]byte, error) {
 	var h hosted
 	if err := msgpack.Unmarshal(value, &h); err != nil {
 		return nil, fmt.Errorf("unwrapping it: %w", err)

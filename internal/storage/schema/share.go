@@ -1,4 +1,4 @@
-package state
+package schema
 
 import (
 	"reflect"
@@ -6,28 +6,28 @@ import (
 	"strings"
 )
 
-// textsOf returns the places of a struct's exported strings, and of those of the structs in it.
-func textsOf(t reflect.Type, at []int) (places [][]int) {
+// stringFields returns the paths to a struct's exported strings, and to those of the structs in it.
+func stringFields(t reflect.Type, at []int) (paths [][]int) {
 	switch t.Kind() {
 	case reflect.String:
 		return [][]int{at}
 	case reflect.Struct:
 		for field := range t.Fields() {
 			if field.IsExported() {
-				places = append(places, textsOf(field.Type, slices.Concat(at, field.Index))...)
+				paths = append(paths, stringFields(field.Type, slices.Concat(at, field.Index))...)
 			}
 		}
 	default:
 	}
-	return places
+	return paths
 }
 
 // shareWithKey makes the ids that a record's key spells out use the key's memory, which is
 // kept anyway. That saves a large cloud an eighth of its heap.
-func shareWithKey(record any, texts [][]int, key string) {
+func shareWithKey(record any, paths [][]int, key string) {
 	whole := reflect.ValueOf(record).Elem()
-	for _, place := range texts {
-		field := whole.FieldByIndex(place)
+	for _, path := range paths {
+		field := whole.FieldByIndex(path)
 		if text := field.String(); text != "" {
 			if at := strings.Index(key, text); at >= 0 {
 				field.SetString(key[at : at+len(text)])

@@ -74,14 +74,14 @@ func (db *DB) LastKnownTime() time.Time {
 
 // highestStamp counts the times that other nodes may have used.
 func (db *DB) highestStamp() int64 {
-	if db.checker == nil {
+	if db.shared == nil {
 		return db.LastStamp()
 	}
 	return max(db.LastStamp(), reservedUntil(db.Snapshot()))
 }
 
 func (db *DB) tolerance() int64 {
-	if db.checker == nil {
+	if db.shared == nil {
 		return toleranceAlone.Microseconds()
 	}
 	return toleranceShared.Microseconds()
@@ -100,8 +100,8 @@ func (db *DB) checkpointDue(last timeline.Checkpoint, now int64) bool {
 		return false
 	}
 	// A node whose clock stays behind the others' would otherwise write at every turn.
-	sinceOwnStep := time.Duration(now-db.stamps.steppedBackAt.Load()) * time.Microsecond
-	return db.checker == nil || sinceOwnStep.Abs() >= time.Minute
+	sinceOwnStep := time.Duration(now-db.steppedBackAt.Load()) * time.Microsecond
+	return db.shared == nil || sinceOwnStep.Abs() >= time.Minute
 }
 
 // Checkpoint stages what the next stamps need to mean the present time, which is nothing unless
@@ -129,7 +129,7 @@ func (db *DB) Checkpoint(ctx context.Context) error {
 	}
 	err := db.Update(ctx, (*Tx).Checkpoint)
 	if db.Timeline().LastStep() != before.LastStep() {
-		db.stamps.steppedBackAt.Store(now)
+		db.steppedBackAt.Store(now)
 	}
 	return err
 }

@@ -9,14 +9,14 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/quoin-identity/quoin/internal/storage/consistency"
+	"github.com/quoin-identity/quoin/internal/storage/counter"
+	"github.com/quoin-identity/quoin/internal/storage/rowtree"
+	"github.com/quoin-identity/quoin/internal/storage/schema"
 	"github.com/quoin-identity/quoin/internal/storage/store"
+	"github.com/quoin-identity/quoin/internal/storage/storeformat"
 	"github.com/quoin-identity/quoin/internal/storage/timeline"
-)
-
-// The store's format version stands under formatKey, from its first commit.
-const (
-	formatKey     = "format"
-	FormatVersion = "1"
+	"github.com/quoin-identity/quoin/internal/storage/writequeue"
 )
 
 // DB is the state of one node. It is safe for concurrent use once started.
@@ -26,25 +26,32 @@ type DB struct {
 
 	store      store.Store
 	hooks      wiring
-	watchers   map[*table][]Watcher
-	amendments map[*table]func(any) any
+	watchers   map[*schema.Kind][]Watcher
+	amendments map[*schema.Kind]func(any) any
 	onReload   []func()
-	// checker is nil unless the store is shared.
-	checker *checker
+	// shared is the store if other nodes write to it too. Otherwise it is nil, and checker is idle.
+	shared  store.Shared
+	checker *consistency.Checker
+
 	current atomic.Pointer[Snapshot]
 	// lastChange is the last revision that changed a table.
 	lastChange atomic.Uint64
 	changes    changes
-	stamps     stamps
-	ceiling    ceiling
-	timeline   atomic.Pointer[timeline.Timeline]
+
+	counter  counter.Counter
+	timeline atomic.Pointer[timeline.Timeline]
+	// revoking is the group of transactions, not yet applied, that has revoked
+	// tokens which may not have been issued yet.
+	revoking atomic.Pointer[group]
+	// steppedBackAt is when this node last found its clock to be behind.
+	steppedBackAt atomic.Int64
 
 	// mu guards copying the current rows, replacing the timeline, and applied, which is closed and
 	// replaced whenever a batch has been applied.
 	mu      sync.Mutex
 	applied chan struct{}
 
-	queue   chan *request
+	queue   writequeue.Queue[change]
 	running context.Context
 	stop    context.CancelCauseFunc
 	workers sync.WaitGroup
@@ -53,9 +60,10 @@ type DB struct {
 // New returns the state that is kept in s. It needs a binding for every [Hook]. Start it before use.
 func New(s store.Store, now func() time.Time, bindings ...Binding) *DB {
 	db := &DB{
-		Now: now, store: s, hooks: wire(bindings), watchers: map[*table][]Watcher{}, amendments: map[*table]func(any) any{},
-		applied: make(chan struct{}), queue: make(chan *request), checker: newChecker(s),
+		Now: now, store: s, hooks: wire(bindings), watchers: map[*schema.Kind][]Watcher{}, amendments: map[*schema.Kind]func(any) any{},
+		applied: make(chan struct{}), queue: writequeue.New[change](), checker: consistency.New(),
 	}
+	db.shared, _ = s.(store.Shared)
 	db.running, db.stop = context.WithCancelCause(context.Background())
 	db.followCheckpoints()
 	return db
@@ -64,32 +72,8 @@ func New(s store.Store, now func() time.Time, bindings ...Binding) *DB {
 // Watch adds watchers. Call it before [DB.Start].
 func (db *DB) Watch(watchers ...Watcher) {
 	for _, w := range watchers {
-		db.watchers[w.table] = append(db.watchers[w.table], w)
+		db.watchers[w.kind] = append(db.watchers[w.kind], w)
 	}
-}
-
-// IsEmpty reports whether nothing was ever committed to s. It is an error if s
-// holds something that this version does not read.
-func IsEmpty(ctx context.Context, s store.Store) (bool, error) {
-	var version string
-	asked, err := s.Scan(ctx, store.Range{From: formatKey, To: formatKey + "\x00"}, func(_ string, value []byte) error {
-		version = string(value)
-		return nil
-	})
-	switch {
-	case err != nil || version == FormatVersion:
-		return false, err
-	case version == unfinished:
-		return false, ErrUnfinished
-	case version != "":
-		return false, fmt.Errorf("the store has format version %q, and this release reads version %s: run a newer release", version, FormatVersion)
-	}
-	foreign := errors.New("the store holds data but no format version: it is not Quoin's")
-	revision, err := s.Scan(ctx, store.Range{}, func(string, []byte) error { return foreign })
-	if errors.Is(err, foreign) && revision != asked { // another node has just begun it
-		return IsEmpty(ctx, s)
-	}
-	return err == nil, err
 }
 
 // Start loads the store into memory, and begins to follow it and to take writes.
@@ -97,55 +81,57 @@ func (db *DB) Start(ctx context.Context) error {
 	if err := db.hooks.check(); err != nil {
 		return err
 	}
-	empty, err := IsEmpty(ctx, db.store)
+	empty, err := storeformat.IsEmpty(ctx, db.store)
 	if err != nil {
 		return err
 	}
-	loaded := &Snapshot{rows: newRows(db.Now, db.hooks)}
-	loaded.revision, err = db.store.Scan(ctx, store.Range{}, func(key string, value []byte) error {
-		return db.apply(&loaded.rows, store.Op{Key: key, Value: value}, nil)
+	loader := rowtree.NewLoader()
+	revision, err := db.store.Scan(ctx, store.Range{}, func(key string, value []byte) error {
+		return db.apply(store.Op{Key: key, Value: value}, loader.Add)
 	})
 	if err != nil {
 		return err
 	}
-	loaded.loading.finish(&loaded.rows)
+	loaded := &Snapshot{db.newRows(loader.Finish()), revision}
 	db.current.Store(loaded)
-	if db.checker == nil { // the store may have come from a cluster
+	if db.shared == nil { // the store may have come from a cluster
 		db.AdvanceCounter(reservedUntil(loaded))
 	}
 	db.workers.Go(func() { db.stop(db.follow()) })
 	db.workers.Go(func() { db.commitLoop(empty) })
-	if db.checker != nil {
-		db.workers.Go(db.checkLoop)
+	if db.shared != nil {
+		db.workers.Go(func() { db.checker.Run(db.running, db.catchUp) })
 	}
 	return nil
 }
 
-// apply is the only function that changes what readers will see.
-func (db *DB) apply(r *rows, op store.Op, touch func(hash uint64)) (err error) {
-	if op.Key == formatKey {
-		if string(op.Value) != FormatVersion {
-			return ErrUnfinished
+// apply is the only function that changes what readers will see. It decodes an op, tells the
+// watchers, and passes the row to set unless it is a log's.
+func (db *DB) apply(op store.Op, set func(*rowtree.Row)) (err error) {
+	if op.Key == storeformat.Key {
+		if string(op.Value) != storeformat.Version {
+			return storeformat.ErrUnfinished
 		}
 		return nil
 	}
-	name, key := splitKey(op.Key)
-	next := &row{table: schema[name], key: key}
-	if next.table == nil {
+	name, key := schema.SplitKey(op.Key)
+	next := &rowtree.Row{Kind: schema.Named(name), Key: key}
+	if next.Kind == nil {
 		return fmt.Errorf("the store holds records of the unknown kind %q: run a newer release", name)
 	}
 	if op.Value != nil {
-		if next.record, err = next.table.decode(key, op.Value); err != nil {
+		next.Record, err = next.Kind.Decode(key, op.Value)
+		if err != nil {
 			return err
 		}
 	}
-	for _, w := range db.watchers[next.table] {
+	for _, w := range db.watchers[next.Kind] {
 		if err := w.tell(next); err != nil {
 			return err
 		}
 	}
-	if !next.table.logged {
-		r.set(next, touch)
+	if !next.Kind.Logged {
+		set(next)
 	}
 	return nil
 }
@@ -158,8 +144,9 @@ func (db *DB) advance(batch store.Batch) error {
 		db.changes[slot(hash)].Store(uint64(batch.Revision))
 		changed = true
 	}
+	set := func(r *rowtree.Row) { next.tree.Set(r, touch) }
 	for _, op := range batch.Ops {
-		if err := db.apply(&next.rows, op, touch); err != nil {
+		if err := db.apply(op, set); err != nil {
 			return err
 		}
 	}
@@ -185,14 +172,15 @@ func (db *DB) fork() *Snapshot {
 
 // await returns once a revision has been applied. A shared store's may never arrive.
 func (db *DB) await(revision store.Revision) error {
-	for timeout := (<-chan time.Time)(nil); ; {
+	var timeout <-chan time.Time
+	for {
 		db.mu.Lock()
 		applied, reached := db.applied, db.Snapshot().revision >= revision
 		db.mu.Unlock()
 		if reached {
 			return nil
 		}
-		if timeout == nil && db.checker != nil {
+		if timeout == nil && db.shared != nil {
 			timeout = time.After(applyTimeout)
 		}
 		select {
@@ -219,8 +207,8 @@ func (db *DB) Stopped() <-chan struct{} { return db.running.Done() }
 
 // Writable returns the fault that any change would now meet, or nil.
 func (db *DB) Writable() error {
-	if err := cmp.Or(db.Err(), db.checker.failed(), db.store.Writable()); err != nil {
-		return unavailable(err)
+	if err := cmp.Or(db.Err(), db.checker.Err(), db.store.Writable()); err != nil {
+		return writequeue.Unavailable(err)
 	}
 	return nil
 }
@@ -229,5 +217,5 @@ func (db *DB) Writable() error {
 func (db *DB) Close() error {
 	db.stop(store.ErrClosed)
 	db.workers.Wait()
-	return errors.Join(db.closeCeiling(), db.store.Close())
+	return errors.Join(db.counter.Close(), db.store.Close())
 }

@@ -15,4 +15,8 @@
 //
 // A value computed from a snapshot can be cached: [DB.Track] records what the
 // computation read, and [DB.Fresh] says whether any of that has changed.
+//
+// A [DB] and its snapshots are safe for concurrent use; a [Tx] and a [Tracker] are not. The parts
+// that know no record's type are packages of their own: schema encodes records, rowtree holds them,
+// writequeue commits them, counter gives out stamps, and consistency keeps up with a shared store.
 package state

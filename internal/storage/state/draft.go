@@ -2,29 +2,21 @@ package state
 
 import (
 	"context"
-	"errors"
 	"iter"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/quoin-identity/quoin/internal/storage/rowtree"
+	"github.com/quoin-identity/quoin/internal/storage/schema"
 	"github.com/quoin-identity/quoin/internal/storage/store"
 )
 
-// ErrUnfinished is a store that an import or a restore has begun to fill.
-var ErrUnfinished = errors.New("an import or a restore into the store is under way or was cut short: let it finish, or run it again")
-
-// unfinished stands in place of the format version meanwhile, so that no release serves
-// the store.
-const unfinished = FormatVersion + " unfinished"
-
 // NewDraft returns a transaction on an empty state that no store is behind. Put records
-// in it, with all their checks, and give them to a store with [Rewrite.Finish].
+// in it, with all their checks, and give them to a store with a [storeformat.Rewrite].
 func NewDraft(now func() time.Time, bindings ...Binding) *Tx {
 	db := New(nil, now, bindings...)
-	tx := &Tx{rows: newRows(now, db.hooks), db: db}
-	tx.loading = nil
-	return tx
+	return &Tx{rows: db.newRows(rowtree.New()), db: db}
 }
 
 // Ops returns what a draft has staged, in key order.
@@ -37,7 +29,7 @@ func (tx *Tx) Ops() []store.Op {
 
 // KindOf returns the table or the log that a key of the store belongs to.
 func KindOf(key string) string {
-	kind, _ := splitKey(key)
+	kind, _ := schema.SplitKey(key)
 	return kind
 }
 
@@ -51,37 +43,5 @@ func (t *Table[T]) AnyIn(ctx context.Context, s store.Store) (bool, error) {
 
 // In yields the table's records in such a store. An error ends the sequence.
 func (t *Table[T]) In(ctx context.Context, s store.Store) iter.Seq2[*T, error] {
-	return (&Log[T]{t.table}).In(ctx, s, "")
-}
-
-// Rewrite changes a store that no node is following, in as many commits as it takes. From
-// the first to the last, the store is [ErrUnfinished].
-type Rewrite struct{ loader *store.Loader }
-
-// BeginRewrite marks the store.
-func BeginRewrite(ctx context.Context, s store.Store) (Rewrite, error) {
-	at, err := s.Scan(ctx, store.Range{From: formatKey, To: formatKey}, nil)
-	if err != nil {
-		return Rewrite{}, err
-	}
-	r := Rewrite{store.NewLoaderAt(s, at)}
-	return r, r.mark(ctx, unfinished)
-}
-
-// Add sets a key, or with nil deletes it. It leaves the format version alone.
-func (r Rewrite) Add(ctx context.Context, key string, value []byte) error {
-	if key == formatKey {
-		return nil
-	}
-	return r.loader.Add(ctx, key, value)
-}
-
-// Finish lets the store be served.
-func (r Rewrite) Finish(ctx context.Context) error { return r.mark(ctx, FormatVersion) }
-
-func (r Rewrite) mark(ctx context.Context, version string) error {
-	if err := r.loader.Add(ctx, formatKey, []byte(version)); err != nil {
-		return err
-	}
-	return r.loader.Flush(ctx)
+	return (&Log[T]{t.kind}).In(ctx, s, "")
 }

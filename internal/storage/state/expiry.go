@@ -52,13 +52,17 @@ func (t *Table[T]) Revise(ctx context.Context, db *DB, due func(*T) bool, change
 		}
 	}
 	for some := range slices.Chunk(keys, 500) {
-		err := db.Update(ctx, func(tx *Tx) (err error) {
-			for i := 0; err == nil && i < len(some); i++ {
-				if record := t.Find(tx, some[i]); record != nil && due(record) {
-					err = change(tx, record)
+		err := db.Update(ctx, func(tx *Tx) error {
+			for _, key := range some {
+				record := t.Find(tx, key)
+				if record == nil || !due(record) {
+					continue
+				}
+				if err := change(tx, record); err != nil {
+					return err
 				}
 			}
-			return err
+			return nil
 		})
 		if err != nil {
 			return err

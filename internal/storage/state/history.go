@@ -3,6 +3,7 @@ package state
 import (
 	"context"
 
+	"github.com/quoin-identity/quoin/internal/storage/schema"
 	"github.com/quoin-identity/quoin/internal/storage/store"
 )
 
@@ -19,14 +20,14 @@ type history[T any] struct {
 	deleted *Table[former[T]]
 	trim    func(*T) *T
 	// indexes has a twin for each index of the table.
-	indexes map[*index]*Index[former[T]]
+	indexes map[*schema.Index]*Index[former[T]]
 }
 
 // historyReader is what a table asks of its history.
 type historyReader[T any] interface {
-	addIndex(ix *index, values func(*T) []string)
+	addIndex(ix *schema.Index, values func(*T) []string)
 	find(v View, key string) *T
-	each(v View, ix *index, value string, yield func(*T) bool)
+	each(v View, ix *schema.Index, value string, yield func(*T) bool)
 }
 
 // anyHistory is a history of any type.
@@ -41,7 +42,7 @@ var histories []anyHistory
 // while wanted holds. Call it before the table's indexes and hooks are declared.
 func KeepHistory[T any](t *Table[T], wanted func(View) bool, trim func(*T) *T) *Table[T] {
 	key := func(f *former[T]) string { return t.key(f.Record) }
-	h := &history[T]{t, NewGuestTable("former_"+t.name, t.noun, key), trim, map[*index]*Index[former[T]]{}}
+	h := &history[T]{t, NewGuestTable("former_"+t.kind.Name, t.noun, key), trim, map[*schema.Index]*Index[former[T]]{}}
 	t.history = h
 	histories = append(histories, h)
 	return t.OnDelete(func(tx *Tx, record *T) error {
@@ -59,7 +60,7 @@ func (h *history[T]) keep(tx *Tx, record *T, deletedAt int64) error {
 	return h.deleted.Put(tx, &former[T]{h.trim(record), deletedAt})
 }
 
-func (h *history[T]) addIndex(ix *index, values func(*T) []string) {
+func (h *history[T]) addIndex(ix *schema.Index, values func(*T) []string) {
 	h.indexes[ix] = h.deleted.MultiIndex(func(f *former[T]) []string { return values(f.Record) })
 }
 
@@ -96,7 +97,7 @@ func (h *history[T]) find(v View, key string) *T {
 }
 
 // each yields the deleted records with an indexed value that the view looks back to.
-func (h *history[T]) each(v View, ix *index, value string, yield func(*T) bool) {
+func (h *history[T]) each(v View, ix *schema.Index, value string, yield func(*T) bool) {
 	back, ok := v.(since)
 	if !ok {
 		return

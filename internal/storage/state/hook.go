@@ -25,13 +25,17 @@ func (t *Table[T]) NewDeleteHook(name string) *Hook[func(*Tx, *T) error] {
 
 // NewChangeHook declares a hook that runs once in each transaction that changes any of some tables,
 // before the first such change. A table can have only one.
-func NewChangeHook(name string, tables ...interface{ untyped() *table }) *Hook[func(*Tx) error] {
+func NewChangeHook(name string, tables ...interface{ setChangeHook(*changeHook) }) *Hook[func(*Tx) error] {
 	h := NewHook[func(*Tx) error](name)
 	for _, t := range tables {
-		t.untyped().beforeChange = h
+		t.setChangeHook(h)
 	}
 	return h
 }
+
+type changeHook = Hook[func(*Tx) error]
+
+func (t *Table[T]) setChangeHook(h *changeHook) { t.beforeChange = h }
 
 // Binding is a hook and its function.
 type Binding struct {

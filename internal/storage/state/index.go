@@ -2,23 +2,20 @@ package state
 
 import (
 	"iter"
-	"math/rand/v2"
 	"slices"
 	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/text/cases"
-)
 
-type index struct {
-	seed   uint64
-	values func(record any) []string
-}
+	"github.com/quoin-identity/quoin/internal/storage/rowtree"
+	"github.com/quoin-identity/quoin/internal/storage/schema"
+)
 
 // Index finds a table's records by a value that each has. The empty value is
 // not indexed.
 type Index[T any] struct {
-	*index
+	index *schema.Index
 	table *Table[T]
 }
 
@@ -29,8 +26,7 @@ func (t *Table[T]) Index(value func(*T) string) *Index[T] {
 
 // MultiIndex declares an index on several values of each record.
 func (t *Table[T]) MultiIndex(values func(*T) []string) *Index[T] {
-	ix := &index{rand.Uint64(), func(record any) []string { return values(record.(*T)) }}
-	t.indexes = append(t.indexes, ix)
+	ix := t.kind.AddIndex(func(record any) []string { return values(record.(*T)) })
 	if t.history != nil {
 		t.history.addIndex(ix, values)
 	}
@@ -44,15 +40,12 @@ func (ix *Index[T]) All(v View, value string) iter.Seq[*T] { return ix.After(v, 
 // After yields the records with a value whose keys come after one, in order.
 func (ix *Index[T]) After(v View, value, key string) iter.Seq[*T] {
 	return func(yield func(*T) bool) {
-		hash, more := hashOf(ix.seed, value), true
-		v.reading(hash).byIndex.Ascend(indexed{hash, &row{table: ix.table.table, key: key}}, func(found indexed) bool {
-			if found.hash != hash || found.row.table != ix.table.table {
-				return false
+		hash := schema.Hash(ix.index.Seed, value)
+		more := true
+		v.reading(hash).IndexedAfter(ix.table.kind, hash, key, func(r *rowtree.Row) bool {
+			if slices.Contains(ix.index.Values(r.Record), value) {
+				more = yield(r.Record.(*T))
 			}
-			if found.row.key == key || !slices.Contains(ix.values(found.row.record), value) {
-				return true
-			}
-			more = yield(found.row.record.(*T))
 			return more
 		})
 		if more && ix.table.history != nil {
@@ -83,7 +76,7 @@ func (ix *Index[T]) DeleteAll(tx *Tx, value string) error {
 // value.
 func (ix *Index[T]) Unique(conflict func(*T) error) *Index[T] {
 	ix.table.checks = append(ix.table.checks, func(tx *Tx, record *T) error {
-		for _, value := range ix.values(record) {
+		for _, value := range ix.index.Values(record) {
 			if other := ix.Find(tx, value); other != nil && ix.table.key(other) != ix.table.key(record) {
 				return conflict(record)
 			}
@@ -103,7 +96,7 @@ func OwnedBy[T, O any](t *Table[T], owners *Table[O], ownerKey func(*T) string) 
 // Owning is [OwnedBy] for an index that is already declared.
 func Owning[T, O any](ix *Index[T], owners *Table[O]) *Index[T] {
 	ix.table.checks = append(ix.table.checks, func(tx *Tx, record *T) error {
-		for _, key := range ix.values(record) {
+		for _, key := range ix.index.Values(record) {
 			if key == "" {
 				continue
 			}

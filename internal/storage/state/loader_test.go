@@ -21,8 +21,10 @@ func TestAnIndexIsWholeAndInOrderAfterALoad(t *testing.T) {
 		want[b.ShelfID] = append(want[b.ShelfID], b.ID)
 	}
 	loaded := start(t, s).Snapshot()
-	if got := loaded.byIndex.Len(); got != shelfCount+bookCount {
-		t.Errorf("the indexes have %d entries", got)
+	for i := range shelfCount {
+		if shelvesByName.Find(loaded, fmt.Sprint("shelf ", i)) == nil {
+			t.Errorf("shelf %d is not found by its name", i)
+		}
 	}
 	for shelfID, ids := range want {
 		var got []string
@@ -38,8 +40,8 @@ func TestAnIndexIsWholeAndInOrderAfterALoad(t *testing.T) {
 func TestARecordsIDIsItsKeysMemory(t *testing.T) {
 	db := start(t, newStore())
 	must(t, put(db, shelves, shelf{"north wall", "south wall"}))
-	found, _ := db.Snapshot().byKey.Get(&row{table: shelves.table, key: "north wall"})
-	if s := found.record.(*shelf); *s != (shelf{"north wall", "south wall"}) || unsafe.StringData(s.ID) != unsafe.StringData(found.key) {
+	found := db.Snapshot().tree.Get(shelves.kind, "north wall")
+	if s := found.Record.(*shelf); *s != (shelf{"north wall", "south wall"}) || unsafe.StringData(s.ID) != unsafe.StringData(found.Key) {
 		t.Errorf("%+v is changed, or has a copy of its key", s)
 	}
 }

@@ -6,6 +6,9 @@ import (
 	"reflect"
 	"time"
 
+	"github.com/quoin-identity/quoin/internal/storage/consistency"
+	"github.com/quoin-identity/quoin/internal/storage/rowtree"
+	"github.com/quoin-identity/quoin/internal/storage/schema"
 	"github.com/quoin-identity/quoin/internal/storage/store"
 )
 
@@ -24,7 +27,7 @@ func (db *DB) follow() error {
 		batch, err := db.missed()
 		if err != nil { // the next attempt goes on from the same revision
 			db.warn("the store could not be read again", err)
-			time.Sleep(heartbeat)
+			time.Sleep(consistency.Heartbeat)
 			continue
 		}
 		if batch.Revision < db.Snapshot().revision {
@@ -41,21 +44,21 @@ func (db *DB) follow() error {
 
 // warn logs trouble with a shared store.
 func (db *DB) warn(message string, cause error) {
-	if db.checker != nil && db.running.Err() == nil {
-		db.checker.log.Warn(message, "cause", cause)
+	if db.shared != nil && db.running.Err() == nil {
+		db.checker.Log.Warn(message, "cause", cause)
 	}
 }
 
 // missed returns one batch that stands for all those which the store can no longer give:
 // where it differs from the state, and the whole of every log.
 func (db *DB) missed() (batch store.Batch, err error) {
-	now, kept := db.Snapshot(), map[*row]bool{}
+	now, kept := db.Snapshot(), map[*rowtree.Row]bool{}
 	batch.Revision, err = db.store.Scan(db.running, store.Range{}, func(key string, value []byte) error {
-		name, own := splitKey(key)
-		if t := schema[name]; t != nil {
-			if old, found := now.byKey.Get(&row{table: t, key: own}); found {
+		name, own := schema.SplitKey(key)
+		if kind := schema.Named(name); kind != nil {
+			if old := now.tree.Get(kind, own); old != nil {
 				kept[old] = true
-				if record, err := t.decode(own, value); err == nil && reflect.DeepEqual(record, old.record) {
+				if record, err := kind.Decode(own, value); err == nil && reflect.DeepEqual(record, old.Record) {
 					return nil
 				}
 			}
@@ -63,9 +66,9 @@ func (db *DB) missed() (batch store.Batch, err error) {
 		batch.Ops = append(batch.Ops, store.Op{Key: key, Value: bytes.Clone(value)})
 		return nil
 	})
-	now.byKey.Scan(func(r *row) bool {
+	now.tree.Each(func(r *rowtree.Row) bool {
 		if !kept[r] {
-			batch.Ops = append(batch.Ops, store.Op{Key: r.table.storeKey(r.key)})
+			batch.Ops = append(batch.Ops, store.Op{Key: r.Kind.StoreKey(r.Key)})
 		}
 		return true
 	})

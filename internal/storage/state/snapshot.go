@@ -3,8 +3,7 @@ package state
 import (
 	"time"
 
-	"github.com/tidwall/btree"
-
+	"github.com/quoin-identity/quoin/internal/storage/rowtree"
 	"github.com/quoin-identity/quoin/internal/storage/store"
 )
 
@@ -12,7 +11,7 @@ import (
 // [Tracker].
 type View interface {
 	// reading returns the rows, and notes that the reader depends on a hash.
-	reading(hash uint64) *rows
+	reading(hash uint64) rowtree.Tree
 	lasts(until int64) bool
 	// wiring returns the functions that the state's hooks are bound to.
 	wiring() wiring
@@ -31,99 +30,20 @@ type Snapshot struct {
 // Revision returns the last commit that the snapshot holds.
 func (s *Snapshot) Revision() store.Revision { return s.revision }
 
-// rows is every table in two copy-on-write trees, so a copy costs nothing and a
-// change costs one path in each.
+// rows is the records of every table, and what else a [View] needs of its state.
 type rows struct {
-	byKey   *btree.BTreeG[*row]
-	byIndex *btree.BTreeG[indexed]
-	// loading is set while a store is first read.
-	loading *loader
-	now     func() time.Time
-	hooks   wiring
+	tree  rowtree.Tree
+	now   func() time.Time
+	hooks wiring
 }
 
-type row struct {
-	table  *table
-	key    string
-	record any
-}
+func (db *DB) newRows(tree rowtree.Tree) rows { return rows{tree, db.Now, db.hooks} }
 
-// indexed files a row under the hash of an index and a value. Rows with the
-// same hash are in key order.
-type indexed struct {
-	hash uint64
-	row  *row
-}
-
-func (a *row) less(b *row) bool {
-	if a.table != b.table {
-		return a.table.name < b.table.name
-	}
-	return a.key < b.key
-}
-
-func (a indexed) less(b indexed) bool {
-	if a.hash != b.hash {
-		return a.hash < b.hash
-	}
-	return a.row.less(b.row)
-}
-
-// degree gives a node of the trees room for 31 items.
-const degree = 16
-
-func newRows(now func() time.Time, hooks wiring) rows {
-	options := btree.Options{NoLocks: true, Degree: degree}
-	return rows{btree.NewBTreeGOptions((*row).less, options), btree.NewBTreeGOptions(indexed.less, options), new(loader), now, hooks}
-}
-
-func (r *rows) wiring() wiring { return r.hooks }
-
-func (r *rows) reading(uint64) *rows { return r }
+func (r *rows) reading(uint64) rowtree.Tree { return r.tree }
 
 func (r *rows) lasts(until int64) bool { return r.now().UnixMicro() < until }
 
-// copy marks the trees of r as shared, so two copies of the same rows must not
-// be made at once. Readers are not disturbed.
-func (r *rows) copy() rows {
-	return rows{byKey: r.byKey.Copy(), byIndex: r.byIndex.Copy(), now: r.now, hooks: r.hooks}
-}
+func (r *rows) wiring() wiring { return r.hooks }
 
-// set files next, or deletes its key if it has no record. It reports the hash
-// of everything that a reader of the old or the new row may depend on.
-func (r *rows) set(next *row, touch func(hash uint64)) {
-	if r.loading != nil {
-		r.loading.add(r, next)
-		return
-	}
-	var old *row
-	if next.record == nil {
-		old, _ = r.byKey.Delete(next)
-	} else {
-		old, _ = r.byKey.Set(next)
-	}
-	touch(next.table.seed)
-	touch(hashOf(next.table.seed, next.key))
-	if old != nil {
-		old.eachIndexHash(func(hash uint64) {
-			r.byIndex.Delete(indexed{hash, old})
-			touch(hash)
-		})
-	}
-	if next.record != nil {
-		next.eachIndexHash(func(hash uint64) {
-			r.byIndex.Set(indexed{hash, next})
-			touch(hash)
-		})
-	}
-}
-
-func (a *row) eachIndexHash(visit func(uint64)) {
-	for _, ix := range a.table.indexes {
-		for _, value := range ix.values(a.record) {
-			if value != "" {
-				visit(hashOf(ix.seed, value))
-			}
-		}
-	}
-}
+// copy is [rowtree.Tree.Copy], so two copies of the same rows must not be made at once.
+func (r *rows) copy() rows { return rows{r.tree.Copy(), r.now, r.hooks} }

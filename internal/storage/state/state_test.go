@@ -15,6 +15,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/storage/memstore"
 	"github.com/quoin-identity/quoin/internal/storage/store"
+	"github.com/quoin-identity/quoin/internal/storage/storeformat"
 )
 
 type shelf struct{ ID, Name string }
@@ -105,7 +106,8 @@ func TestEveryStepOfALargeCascadeIsFreeOfOrphans(t *testing.T) {
 		}
 		left := steps
 		s.before = func() error {
-			if left--; left < 0 {
+			left--
+			if left < 0 {
 				return errors.New("power cut")
 			}
 			return nil
@@ -166,7 +168,8 @@ func TestTwoNodesOnOneStoreKeepNamesUnique(t *testing.T) {
 				}
 			})
 		}
-		if racers.Wait(); won.Load() != 1 {
+		racers.Wait()
+		if won.Load() != 1 {
 			t.Fatalf("%d nodes took the name", won.Load())
 		}
 	}
@@ -206,23 +209,24 @@ func TestAnIssueTimeAfterARevocationWaitsForIt(t *testing.T) {
 		s, gate := newStore(), make(chan struct{})
 		s.before = func() error { <-gate; return nil }
 		db := start(t, s)
-		var fence int64
+		var revokedAt int64
 		go func() {
-			_ = db.Update(t.Context(), func(tx *Tx) error { fence = tx.RevocationTime(); return shelves.Put(tx, &shelf{"1", "a"}) })
+			_ = db.Update(t.Context(), func(tx *Tx) error { revokedAt = tx.RevocationTime(); return shelves.Put(tx, &shelf{"1", "a"}) })
 		}()
 		synctest.Wait()
 		time.AfterFunc(time.Second, func() { close(gate) })
 		issued, err := db.IssueTime(t.Context())
-		if must(t, err); issued <= fence || shelves.Find(db.Snapshot(), "1") == nil {
+		must(t, err)
+		if issued <= revokedAt || shelves.Find(db.Snapshot(), "1") == nil {
 			t.Error("a token would be later than a revocation that it can't see")
 		}
 	})
 }
 
 func TestAStoreThatThisReleaseCannotReadIsRefusedByName(t *testing.T) {
-	version := store.Op{Key: formatKey, Value: []byte(FormatVersion)}
+	version := store.Op{Key: storeformat.Key, Value: []byte(storeformat.Version)}
 	for want, ops := range map[string][]store.Op{
-		`format version "2"`:   {{Key: formatKey, Value: []byte("2")}},
+		`format version "2"`:   {{Key: storeformat.Key, Value: []byte("2")}},
 		"no format version":    {{Key: "x", Value: []byte("1")}},
 		`unknown kind "x"`:     {version, {Key: "x/1", Value: []byte{0x80}}},
 		`"book/1" is damaged`:  {version, {Key: "book/1", Value: []byte{0xc1}}},

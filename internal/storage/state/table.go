@@ -1,108 +1,30 @@
 package state
 
 import (
-	"bytes"
 	"crypto/rand"
 	"encoding/hex"
-	"fmt"
 	"iter"
-	"maps"
-	mathrand "math/rand/v2"
-	"reflect"
 	"slices"
 	"strings"
 
-	"github.com/cespare/xxhash/v2"
-	"github.com/vmihailenco/msgpack/v5"
-
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/storage/rowtree"
+	"github.com/quoin-identity/quoin/internal/storage/schema"
 )
 
-// schema holds every table and log by name. A record's key in the store is that
-// name, a slash, and its own key.
-var schema = map[string]*table{}
-
-type table struct {
-	name string
-	// prefix and a slash begin its keys in the store. It is the name, unless the table is a guest.
-	prefix string
-	guest  bool
-	seed   uint64
-	// logged is set for a [Log], whose records stay out of memory.
-	logged  bool
-	fresh   func() any
-	indexes []*index
-	// texts is the places of a record's string fields.
-	texts [][]int
-	// beforeChange is set by [BeforeChange].
-	beforeChange *Hook[func(*Tx) error]
-}
-
-func declare[T any](name string, logged bool) *table {
-	if schema[name] != nil {
-		panic("state: two tables are named " + name)
-	}
-	t := &table{name: name, prefix: name, seed: mathrand.Uint64(), logged: logged, fresh: func() any { return new(T) }}
-	t.texts = textsOf(reflect.TypeFor[T](), nil)
-	schema[name] = t
-	return t
-}
-
 // Kinds returns the name of every table and log.
-func Kinds() []string { return slices.Sorted(maps.Keys(schema)) }
-
-func (t *table) storeKey(key string) string { return t.prefix + "/" + key }
-
-func (t *table) encode(record any) ([]byte, error) {
-	var value bytes.Buffer
-	encoder := msgpack.NewEncoder(&value)
-	encoder.UseCompactInts(true)
-	encoder.SetOmitEmpty(true)
-	if err := encoder.Encode(record); err != nil {
-		return nil, fmt.Errorf("encoding a %s: %w", t.name, err)
-	}
-	if t.guest {
-		return t.wrap(value.Bytes())
-	}
-	return value.Bytes(), nil
-}
-
-// decode refuses a field that it does not know. That is a later release's, and
-// rewriting the record would lose it.
-func (t *table) decode(key string, value []byte) (record any, err error) {
-	if t.guest {
-		value, err = t.unwrap(value)
-	}
-	decoder := msgpack.GetDecoder()
-	defer msgpack.PutDecoder(decoder)
-	decoder.Reset(bytes.NewReader(value))
-	decoder.DisallowUnknownFields(true)
-	record = t.fresh()
-	if err == nil {
-		err = decoder.Decode(record)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("the stored record %q is damaged or from a newer version: %w", t.storeKey(key), err)
-	}
-	shareWithKey(record, t.texts, key)
-	return record, nil
-}
-
-func hashOf(seed uint64, value string) uint64 {
-	var digest xxhash.Digest
-	digest.ResetWithSeed(seed)
-	_, _ = digest.WriteString(value) // it cannot fail
-	return digest.Sum64()
-}
+func Kinds() []string { return schema.Names() }
 
 // Table is one kind of record, kept in key order. Records are stored as msgpack
 // maps, so give each field a short tag and never reuse one.
 type Table[T any] struct {
-	*table
+	kind     *schema.Kind
 	noun     string
 	key      func(*T) string
 	checks   []func(*Tx, *T) error
 	onDelete []func(*Tx, *T) error
+	// beforeChange is nil unless [NewChangeHook] has set it.
+	beforeChange *changeHook
 	// history is nil unless [KeepHistory] has set it.
 	history historyReader[T]
 }
@@ -110,7 +32,15 @@ type Table[T any] struct {
 // NewTable declares a table. The name is part of the stored format; the noun is
 // what messages call a record.
 func NewTable[T any](name, noun string, key func(*T) string) *Table[T] {
-	return &Table[T]{table: declare[T](name, false), noun: noun, key: key}
+	return &Table[T]{kind: schema.Declare[T](name, false), noun: noun, key: key}
+}
+
+// NewGuestTable is [NewTable] for a kind that older releases can do without. It is stored in a
+// form that they load and ignore.
+func NewGuestTable[T any](name, noun string, key func(*T) string) *Table[T] {
+	t := NewTable(name, noun, key)
+	t.kind.MakeGuest()
+	return t
 }
 
 // Key returns a record's key.
@@ -118,10 +48,10 @@ func (t *Table[T]) Key(record *T) string { return t.key(record) }
 
 // Find returns the record with a key, or nil.
 func (t *Table[T]) Find(v View, key string) *T {
-	found, ok := v.reading(hashOf(t.seed, key)).byKey.Get(&row{table: t.table, key: key})
+	found := v.reading(schema.Hash(t.kind.Seed, key)).Get(t.kind, key)
 	switch {
-	case ok:
-		return found.record.(*T)
+	case found != nil:
+		return found.Record.(*T)
 	case t.history != nil:
 		return t.history.find(v, key)
 	}
@@ -145,9 +75,7 @@ func (t *Table[T]) All(v View) iter.Seq[*T] { return t.After(v, "") }
 // After yields the records whose keys come after one, in order.
 func (t *Table[T]) After(v View, key string) iter.Seq[*T] {
 	return func(yield func(*T) bool) {
-		v.reading(t.seed).byKey.Ascend(&row{table: t.table, key: key}, func(r *row) bool {
-			return r.table == t.table && (r.key == key || yield(r.record.(*T)))
-		})
+		v.reading(t.kind.Seed).After(t.kind, key, func(r *rowtree.Row) bool { return yield(r.Record.(*T)) })
 	}
 }
 
@@ -159,7 +87,7 @@ func (t *Table[T]) Put(tx *Tx, record *T) error {
 			return err
 		}
 	}
-	return tx.stage(&row{t.table, t.key(record), record})
+	return t.stage(tx, t.key(record), record)
 }
 
 // Delete stages the removal of a record, after what its hooks stage and all that
@@ -174,7 +102,18 @@ func (t *Table[T]) Delete(tx *Tx, record *T) error {
 			return err
 		}
 	}
-	return tx.stage(&row{table: t.table, key: key})
+	return t.stage(tx, key, nil)
+}
+
+// stage stages a record, or a deletion if that is nil, after the table's change hook.
+func (t *Table[T]) stage(tx *Tx, key string, record any) error {
+	if h := t.beforeChange; h != nil && !slices.Contains(tx.ran, h) {
+		tx.ran = append(tx.ran, h)
+		if err := h.Of(tx)(tx); err != nil {
+			return err
+		}
+	}
+	return tx.stage(&rowtree.Row{Kind: t.kind, Key: key, Record: record})
 }
 
 // OnDelete adds a hook that runs before a record is deleted, and can refuse.
@@ -184,8 +123,6 @@ func (t *Table[T]) OnDelete(hook func(*Tx, *T) error) *Table[T] {
 	return t
 }
 
-func (t *table) untyped() *table { return t }
-
 // Join makes one key or index value of several. No stored part holds a zero
 // byte, so different parts give different results.
 func Join(parts ...string) string { return strings.Join(parts, "\x00") }
@@ -194,6 +131,7 @@ func Join(parts ...string) string { return strings.Join(parts, "\x00") }
 func NewID() string {
 	var id [16]byte
 	rand.Read(id[:])
-	id[6], id[8] = id[6]&0x0f|0x40, id[8]&0x3f|0x80
+	id[6] = id[6]&0x0f | 0x40 // version 4
+	id[8] = id[8]&0x3f | 0x80 // the variant of RFC 9562
 	return hex.EncodeToString(id[:])
 }

@@ -3,6 +3,8 @@ package state
 import (
 	"slices"
 	"sync/atomic"
+
+	"github.com/quoin-identity/quoin/internal/storage/rowtree"
 )
 
 // A slot stands for all the keys, index values and whole tables whose hashes
@@ -22,9 +24,9 @@ type Tracker struct {
 // Track returns a tracker on the current state.
 func (db *DB) Track() *Tracker { return &Tracker{snapshot: db.Snapshot()} }
 
-func (t *Tracker) reading(hash uint64) *rows {
+func (t *Tracker) reading(hash uint64) rowtree.Tree {
 	t.slots = append(t.slots, slot(hash))
-	return &t.snapshot.rows
+	return t.snapshot.tree
 }
 
 func (t *Tracker) wiring() wiring { return t.snapshot.hooks }

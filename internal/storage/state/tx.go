@@ -2,13 +2,13 @@ package state
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"runtime/debug"
-	"slices"
 	"time"
 
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/storage/rowtree"
+	"github.com/quoin-identity/quoin/internal/storage/schema"
 	"github.com/quoin-identity/quoin/internal/storage/store"
 )
 
@@ -25,31 +25,26 @@ type Tx struct {
 	ops   []store.Op
 	// appended is the log records of this transaction and of those before it in
 	// its group.
-	appended []*row
-	// ran is the hooks of [BeforeChange] that have had their turn.
-	ran []*Hook[func(*Tx) error]
+	appended []*rowtree.Row
+	// ran is the hooks of [NewChangeHook] that have had their turn.
+	ran []*changeHook
 }
 
 // Now returns the wall clock's time.
 func (tx *Tx) Now() time.Time { return tx.db.Now() }
 
 // Shared reports whether other nodes write to the store too.
-func (tx *Tx) Shared() bool { return tx.db.checker != nil }
+func (tx *Tx) Shared() bool { return tx.db.shared != nil }
 
-func (tx *Tx) stage(r *row) error {
-	if h := r.table.beforeChange; h != nil && !slices.Contains(tx.ran, h) {
-		tx.ran = append(tx.ran, h)
-		if err := h.Of(tx)(tx); err != nil {
-			return err
-		}
-	}
-	op := store.Op{Key: r.table.storeKey(r.key)}
-	if r.record != nil {
-		if amend := tx.db.amendments[r.table]; amend != nil {
-			r.record = amend(r.record)
+func (tx *Tx) stage(r *rowtree.Row) error {
+	op := store.Op{Key: r.Kind.StoreKey(r.Key)}
+	if r.Record != nil {
+		if amend := tx.db.amendments[r.Kind]; amend != nil {
+			r.Record = amend(r.Record)
 		}
 		var err error
-		if op.Value, err = r.table.encode(r.record); err != nil {
+		op.Value, err = r.Kind.Encode(r.Record)
+		if err != nil {
 			return err
 		}
 	}
@@ -57,9 +52,9 @@ func (tx *Tx) stage(r *row) error {
 		return fault.TooLarge.Errorf("The record would be larger than %d bytes.", maxRecordSize)
 	}
 	tx.ops = append(tx.ops, op)
-	if !r.table.logged {
-		tx.set(r, func(uint64) {})
-	} else if r.record != nil {
+	if !r.Kind.Logged {
+		tx.tree.Set(r, func(uint64) {})
+	} else if r.Record != nil {
 		tx.appended = append(tx.appended, r)
 	}
 	return nil
@@ -68,17 +63,17 @@ func (tx *Tx) stage(r *row) error {
 // Amendment may replace a record of one table as it is staged, with one that has the
 // same key and the same indexed values.
 type Amendment struct {
-	table *table
+	kind  *schema.Kind
 	amend func(record any) any
 }
 
 // Amend makes an amendment.
 func (t *Table[T]) Amend(amend func(*T) *T) Amendment {
-	return Amendment{t.table, func(record any) any { return amend(record.(*T)) }}
+	return Amendment{t.kind, func(record any) any { return amend(record.(*T)) }}
 }
 
 // Amend puts an amendment in force. Call it before [DB.Start].
-func (db *DB) Amend(a Amendment) { db.amendments[a.table] = a.amend }
+func (db *DB) Amend(a Amendment) { db.amendments[a.kind] = a.amend }
 
 // Update runs change on the latest state, and returns once what it staged is
 // durable and visible to every reader. If change fails, nothing is written.
@@ -87,22 +82,7 @@ func (db *DB) Amend(a Amendment) { db.amendments[a.table] = a.amend }
 // before, not within. It is run again if another node wrote first. One that is
 // too large for a commit goes in steps, in the order in which it was staged.
 func (db *DB) Update(ctx context.Context, change func(*Tx) error) error {
-	req := &request{ctx: ctx, change: change, result: make(chan error, 1)}
-	select {
-	case db.queue <- req:
-		return <-req.result
-	case <-ctx.Done():
-		return unavailable(ctx.Err())
-	case <-db.running.Done():
-		return unavailable(context.Cause(db.running))
-	}
-}
-
-func unavailable(cause error) error {
-	if errors.Is(cause, store.ErrFull) {
-		return fault.Unavailable.Errorf("The store's disk is full, so it takes no changes until there is room.").Because(cause)
-	}
-	return fault.Unavailable.Errorf("The store is not taking writes; the change may not have been made.").Because(cause)
+	return db.queue.Submit(ctx, db.running, change)
 }
 
 // run keeps a panic in one change from taking the writer with it.

@@ -1,89 +1,86 @@
-package state
+// Package writequeue commits the changes of many goroutines together, so that they share an fsync.
+// It does not look into a change, whose type is C: its user turns each into ops of the store.
+//
+// Changes are committed in the order of their arrival. A caller is answered only once its change,
+// and all before it, are durable and applied. If another node has written first, the changes that
+// are left are prepared again.
+//
+// Any goroutine may submit to a [Queue]. Just one gathers from it, and owns the [Writer].
+package writequeue
 
 import (
 	"context"
 	"errors"
 	"slices"
 
+	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/storage/store"
 )
 
 // maxGroup bounds how long the first of a group waits for the rest to run.
 const maxGroup = 256
 
-type request struct {
-	ctx    context.Context
-	change func(*Tx) error
-	result chan error
+// Request is a change whose caller is waiting.
+type Request[C any] struct {
+	Change C
+	// Ops and Err are what the change came to when it was last prepared. A change that has
+	// failed has no ops.
+	Ops []store.Op
+	Err error
 
-	// What the last run of change came to.
-	ops []store.Op
-	err error
+	ctx    context.Context
+	result chan error
 }
 
 // giveUp answers a request whose caller will not wait for another attempt.
-func (r *request) giveUp() bool {
+func (r *Request[C]) giveUp() bool {
 	err := r.ctx.Err()
 	if err != nil {
-		r.result <- unavailable(err)
+		r.result <- Unavailable(err)
 	}
 	return err != nil
 }
 
-// group is the transactions that were waiting together. They share an fsync.
-type group struct {
-	// done is closed when each has been applied or has failed.
-	done chan struct{}
-}
-
-// writer is the one goroutine that runs transactions and commits them.
-type writer struct {
-	*DB
-	// at is the revision that the next commit builds on.
-	at store.Revision
-	// preamble goes before the next ops. It is the format version, until the
-	// store has one.
-	preamble []store.Op
-}
-
-func (db *DB) commitLoop(empty bool) {
-	w := &writer{DB: db}
-	if empty {
-		w.preamble = []store.Op{{Key: formatKey, Value: []byte(FormatVersion)}}
+// Unavailable is the fault of a change that the store did not take, or may not have.
+func Unavailable(cause error) error {
+	if errors.Is(cause, store.ErrFull) {
+		return fault.Unavailable.Errorf("The store's disk is full, so it takes no changes until there is room.").Because(cause)
 	}
-	for waiting := w.gather(); waiting != nil; waiting = w.gather() {
-		g := &group{done: make(chan struct{})}
-		for len(waiting) > 0 {
-			w.prepare(g, waiting)
-			settled, err := w.commit(waiting)
-			for _, req := range waiting[:settled] {
-				req.result <- req.err
-			}
-			waiting = waiting[settled:]
-			if errors.Is(err, store.ErrConflict) {
-				waiting, err = slices.DeleteFunc(waiting, (*request).giveUp), w.await(w.at+1)
-			}
-			for ; err != nil && len(waiting) > 0; waiting = waiting[1:] {
-				waiting[0].result <- unavailable(err)
-			}
-		}
-		db.stamps.revoking.Store(nil)
-		close(g.done)
-	}
+	return fault.Unavailable.Errorf("The store is not taking writes; the change may not have been made.").Because(cause)
 }
 
-// gather waits for a request and takes all that are waiting with it. It returns
-// nil when the state has stopped.
-func (w *writer) gather() (waiting []*request) {
+// Queue is where requests wait for the writer.
+type Queue[C any] struct{ requests chan *Request[C] }
+
+// New returns an empty queue.
+func New[C any]() Queue[C] { return Queue[C]{make(chan *Request[C])} }
+
+// Submit returns the result of a change. It gives up if ctx, which is the caller's, or running,
+// which is the writer's, ends before the writer has taken the change.
+func (q Queue[C]) Submit(ctx, running context.Context, change C) error {
+	req := &Request[C]{Change: change, ctx: ctx, result: make(chan error, 1)}
 	select {
-	case req := <-w.queue:
+	case q.requests <- req:
+		return <-req.result
+	case <-ctx.Done():
+		return Unavailable(ctx.Err())
+	case <-running.Done():
+		return Unavailable(context.Cause(running))
+	}
+}
+
+// Gather waits for a request and takes all that are waiting with it. It returns
+// nil when ctx has ended.
+func (q Queue[C]) Gather(ctx context.Context) (waiting []*Request[C]) {
+	select {
+	case req := <-q.requests:
 		waiting = append(waiting, req)
-	case <-w.running.Done():
+	case <-ctx.Done():
 		return nil
 	}
 	for len(waiting) < maxGroup {
 		select {
-		case req := <-w.queue:
+		case req := <-q.requests:
 			waiting = append(waiting, req)
 		default:
 			return waiting
@@ -92,16 +89,37 @@ func (w *writer) gather() (waiting []*request) {
 	return waiting
 }
 
-// prepare runs each change on the result of those before it.
-func (w *writer) prepare(g *group, waiting []*request) {
-	scratch := w.fork()
-	w.at = scratch.revision
-	var appended []*row
-	for _, req := range waiting {
-		tx := &Tx{rows: scratch.copy(), db: w.DB, group: g, appended: appended}
-		req.ops = nil
-		if req.err = tx.run(req.change); req.err == nil {
-			scratch.rows, req.ops, appended = tx.rows, tx.ops, tx.appended
+// Writer commits requests to a store.
+type Writer[C any] struct {
+	Store store.Store
+	// Await returns once a revision has been applied.
+	Await func(store.Revision) error
+	// Preamble goes before the ops of the first commit.
+	Preamble []store.Op
+
+	// at is the revision that the next commit builds on.
+	at store.Revision
+}
+
+// Settle commits some requests and answers each. Before every attempt it calls prepare, which sets
+// the Ops and Err of the requests that are left, and returns the revision that they build on.
+func (w *Writer[C]) Settle(ctx context.Context, waiting []*Request[C], prepare func([]*Request[C]) store.Revision) {
+	for len(waiting) > 0 {
+		w.at = prepare(waiting)
+		settled, err := w.commit(ctx, waiting)
+		for _, req := range waiting[:settled] {
+			req.result <- req.Err
+		}
+		waiting = waiting[settled:]
+		if errors.Is(err, store.ErrConflict) {
+			waiting = slices.DeleteFunc(waiting, (*Request[C]).giveUp)
+			err = w.Await(w.at + 1)
+		}
+		if err != nil {
+			for _, req := range waiting {
+				req.result <- Unavailable(err)
+			}
+			return
 		}
 	}
 }
@@ -109,29 +127,29 @@ func (w *writer) prepare(g *group, waiting []*request) {
 // commit writes the prepared requests in as few batches as the store allows,
 // splitting only one that fits no batch. It returns how many are settled. A
 // refusal counts only once all before it are durable, as it may rest on them.
-func (w *writer) commit(waiting []*request) (settled int, err error) {
-	batch := draft{limits: w.store.Limits()}
-	batch.add(w.preamble...)
-	preamble := len(batch.ops)
+func (w *Writer[C]) commit(ctx context.Context, waiting []*Request[C]) (settled int, err error) {
+	next := batch{limits: w.Store.Limits()}
+	next.add(w.Preamble...)
+	preamble := len(next.ops)
 	for i, req := range waiting {
-		if len(batch.ops) > preamble && !batch.fits(req.ops...) {
-			if err := w.flush(&batch); err != nil {
+		if len(next.ops) > preamble && !next.fits(req.Ops...) {
+			if err := w.flush(ctx, &next); err != nil {
 				return settled, err
 			}
 			settled, preamble = i, 0
 		}
-		for _, op := range req.ops {
-			if !batch.fits(op) {
-				if err := w.flush(&batch); err != nil {
+		for _, op := range req.Ops {
+			if !next.fits(op) {
+				if err := w.flush(ctx, &next); err != nil {
 					return settled, err
 				}
 				preamble = 0
 			}
-			batch.add(op)
+			next.add(op)
 		}
 	}
-	if len(batch.ops) > preamble {
-		if err := w.flush(&batch); err != nil {
+	if len(next.ops) > preamble {
+		if err := w.flush(ctx, &next); err != nil {
 			return settled, err
 		}
 	}
@@ -139,29 +157,30 @@ func (w *writer) commit(waiting []*request) (settled int, err error) {
 }
 
 // flush commits a batch, empties it, and waits until it has been applied.
-func (w *writer) flush(batch *draft) error {
-	revision, err := w.store.Commit(w.running, w.at, batch.ops)
+func (w *Writer[C]) flush(ctx context.Context, b *batch) error {
+	revision, err := w.Store.Commit(ctx, w.at, b.ops)
 	if err != nil {
 		return err
 	}
-	w.at, w.preamble = revision, nil
-	*batch = draft{limits: batch.limits}
-	return w.await(revision)
+	w.at, w.Preamble = revision, nil
+	*b = batch{limits: b.limits}
+	return w.Await(revision)
 }
 
-// draft is a batch being filled.
-type draft struct {
+// batch is the ops of one commit, while it is being filled.
+type batch struct {
 	limits store.Limits
 	ops    []store.Op
 	size   int
 }
 
-func (d *draft) fits(ops ...store.Op) bool {
-	return store.Limits{Ops: d.limits.Ops - len(d.ops), Bytes: d.limits.Bytes - d.size}.Allow(ops)
+func (b *batch) fits(ops ...store.Op) bool {
+	return store.Limits{Ops: b.limits.Ops - len(b.ops), Bytes: b.limits.Bytes - b.size}.Allow(ops)
 }
 
-func (d *draft) add(ops ...store.Op) {
+func (b *batch) add(ops ...store.Op) {
 	for _, op := range ops {
-		d.ops, d.size = append(d.ops, op), d.size+op.Size()
+		b.ops = append(b.ops, op)
+		b.size += op.Size()
 	}
 }

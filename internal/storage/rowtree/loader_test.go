@@ -1,0 +1,25 @@
+package rowtree
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/quoin-identity/quoin/internal/storage/schema"
+)
+
+func TestALoadGivesTheIndexEntriesThatSettingEachRowDoes(t *testing.T) {
+	kind := schema.Declare[int]("number", false)
+	kind.AddIndex(func(record any) []string { return []string{fmt.Sprint(*record.(*int) % 40)} })
+	const count = 2000
+	loader, set := NewLoader(), New()
+	for i := range count {
+		r := &Row{kind, fmt.Sprintf("%04d", i), new(i * i)}
+		loader.Add(r)
+		set.Set(r, func(uint64) {})
+	}
+	loaded := loader.Finish().byIndex.Items()
+	if len(loaded) != count || !slices.Equal(loaded, set.byIndex.Items()) {
+		t.Errorf("the loaded index differs, with %d entries for %d rows", len(loaded), count)
+	}
+}

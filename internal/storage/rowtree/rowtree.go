@@ -1,0 +1,120 @@
+// Package rowtree holds the records of every table in two copy-on-write B-trees, one ordered by key
+// and one by indexed value. A copy costs nothing, and a change costs one path in each tree.
+//
+// The index tree always has exactly the entries that the rows' records call for. Any number of
+// goroutines may read a [Tree] that is no longer changed, and one of them at a time may copy it.
+package rowtree
+
+import (
+	"github.com/tidwall/btree"
+
+	"github.com/quoin-identity/quoin/internal/storage/schema"
+)
+
+// Row is a record and where it belongs. It must not be modified once it is in a tree.
+type Row struct {
+	Kind *schema.Kind
+	Key  string
+	// Record is nil in a row that stands for a deletion.
+	Record any
+}
+
+// indexed files a row under the hash of an index and a value. Rows with the
+// same hash are in key order.
+type indexed struct {
+	hash uint64
+	row  *Row
+}
+
+func (r *Row) less(other *Row) bool {
+	if r.Kind != other.Kind {
+		return r.Kind.Name < other.Kind.Name
+	}
+	return r.Key < other.Key
+}
+
+func (a indexed) less(b indexed) bool {
+	if a.hash != b.hash {
+		return a.hash < b.hash
+	}
+	return a.row.less(b.row)
+}
+
+func (r *Row) eachIndexHash(visit func(uint64)) {
+	for _, ix := range r.Kind.Indexes {
+		for _, value := range ix.Values(r.Record) {
+			if value != "" {
+				visit(schema.Hash(ix.Seed, value))
+			}
+		}
+	}
+}
+
+// Tree is a set of rows.
+type Tree struct {
+	byKey   *btree.BTreeG[*Row]
+	byIndex *btree.BTreeG[indexed]
+}
+
+// degree gives a node of the trees room for 31 items.
+const degree = 16
+
+// New returns an empty tree.
+func New() Tree {
+	options := btree.Options{NoLocks: true, Degree: degree}
+	return Tree{btree.NewBTreeGOptions((*Row).less, options), btree.NewBTreeGOptions(indexed.less, options)}
+}
+
+// Copy marks the nodes of t as shared, so two copies of the same tree must not
+// be made at once. Readers are not disturbed.
+func (t Tree) Copy() Tree { return Tree{t.byKey.Copy(), t.byIndex.Copy()} }
+
+// Get returns the row with a key, or nil.
+func (t Tree) Get(kind *schema.Kind, key string) *Row {
+	found, _ := t.byKey.Get(&Row{Kind: kind, Key: key})
+	return found
+}
+
+// Each visits every row of every kind, until visit returns false.
+func (t Tree) Each(visit func(*Row) bool) { t.byKey.Scan(visit) }
+
+// After visits the rows of a kind whose keys come after one, in order, until visit returns false.
+func (t Tree) After(kind *schema.Kind, key string, visit func(*Row) bool) {
+	t.byKey.Ascend(&Row{Kind: kind, Key: key}, func(r *Row) bool {
+		return r.Kind == kind && (r.Key == key || visit(r))
+	})
+}
+
+// IndexedAfter is [Tree.After] for the rows that have an indexed value with a hash. Two values
+// can have the same hash, so the caller must check each record.
+func (t Tree) IndexedAfter(kind *schema.Kind, hash uint64, key string, visit func(*Row) bool) {
+	t.byIndex.Ascend(indexed{hash, &Row{Kind: kind, Key: key}}, func(found indexed) bool {
+		return found.hash == hash && found.row.Kind == kind && (found.row.Key == key || visit(found.row))
+	})
+}
+
+// Set files next, or deletes its key if it has no record. It calls touch with the hash of
+// everything that a reader of the old or the new row may depend on: the whole kind, whose hash is
+// its seed, the key, and each indexed value.
+func (t Tree) Set(next *Row, touch func(hash uint64)) {
+	var old *Row
+	if next.Record == nil {
+		old, _ = t.byKey.Delete(next)
+	} else {
+		old, _ = t.byKey.Set(next)
+	}
+	touch(next.Kind.Seed)
+	touch(schema.Hash(next.Kind.Seed, next.Key))
+	if old != nil {
+		old.eachIndexHash(func(hash uint64) {
+			t.byIndex.Delete(indexed{hash, old})
+			touch(hash)
+		})
+	}
+	if next.Record != nil {
+		next.eachIndexHash(func(hash uint64) {
+			t.byIndex.Set(indexed{hash, next})
+			touch(hash)
+		})
+	}
+}

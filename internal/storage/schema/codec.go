@@ -1,0 +1,57 @@
+package schema
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/vmihailenco/msgpack/v5"
+
+	"github.com/quoin-identity/quoin/internal/storage/store"
+)
+
+// StoreKey returns the key in the store of the record with a key.
+func (k *Kind) StoreKey(key string) string { return k.prefix + "/" + key }
+
+// Range returns the keys in the store of the records from a key on.
+func (k *Kind) Range(from string) store.Range {
+	return store.Range{From: k.StoreKey(from), To: k.prefix + "0"} // '0' follows '/'
+}
+
+// OwnKey is the reverse of [Kind.StoreKey].
+func (k *Kind) OwnKey(storeKey string) string { return storeKey[len(k.prefix)+1:] }
+
+// Encode returns a record's value in the store.
+func (k *Kind) Encode(record any) ([]byte, error) {
+	var value bytes.Buffer
+	encoder := msgpack.NewEncoder(&value)
+	encoder.UseCompactInts(true)
+	encoder.SetOmitEmpty(true)
+	if err := encoder.Encode(record); err != nil {
+		return nil, fmt.Errorf("encoding a %s: %w", k.Name, err)
+	}
+	if k.guest {
+		return k.wrap(value.Bytes())
+	}
+	return value.Bytes(), nil
+}
+
+// Decode returns the record with a key and a stored value. It refuses a field that it does not
+// know. That is a later release's, and rewriting the record would lose it.
+func (k *Kind) Decode(key string, value []byte) (record any, err error) {
+	if k.guest {
+		value, err = unwrap(value)
+	}
+	decoder := msgpack.GetDecoder()
+	defer msgpack.PutDecoder(decoder)
+	decoder.Reset(bytes.NewReader(value))
+	decoder.DisallowUnknownFields(true)
+	record = k.newRecord()
+	if err == nil {
+		err = decoder.Decode(record)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("the stored record %q is damaged or from a newer version: %w", k.StoreKey(key), err)
+	}
+	shareWithKey(record, k.stringFields, key)
+	return record, nil
+}
