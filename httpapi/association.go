@@ -67,7 +67,7 @@ func (as association[T]) create(c *call) (*reply, error) {
 	}
 	return done(c.update(func(tx *state.Tx) error {
 		if _, missing := as.find(c, tx); as.once && missing == nil {
-			return fault.Conflict.Errorf("Conflict occurred attempting to store the association - Duplicate entry.")
+			return fault.Duplicate("the association", "Duplicate entry")
 		}
 		return put(tx, as.of(c))
 	}))

@@ -4,7 +4,6 @@ import (
 	"regexp"
 
 	"github.com/quoin-identity/quoin/internal/model/resource"
-	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
@@ -74,6 +73,4 @@ func readOptions(in *jsonbody.Object, options *resource.Options) {
 	object.Closed()
 }
 
-func freshProject(*call) *resource.Project {
-	return &resource.Project{ID: state.NewID(), Enabled: true, Description: new("")}
-}
+func freshProject(*call) *resource.Project { return resource.NewProject("", "") }

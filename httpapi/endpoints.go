@@ -45,19 +45,24 @@ var endpoints = declare(collection[catalog.Endpoint]{
 		textFilter("region_id", func(e *catalog.Endpoint) string { return e.RegionID }, catalog.EndpointsByRegion),
 		textFilter("interface", func(e *catalog.Endpoint) string { return e.Interface }, nil),
 	},
-	fresh: func(*call) *catalog.Endpoint { return &catalog.Endpoint{ID: state.NewID(), Enabled: true} },
+	fresh: func(*call) *catalog.Endpoint { return catalog.NewEndpoint() },
 	read:  readEndpoint,
-	save: func(c *call, tx *state.Tx, _, e *catalog.Endpoint) error {
-		c.forgetChanges()
-		if usesOldRegionKey(c.member("endpoint")) && catalog.Regions.Find(tx, e.RegionID) == nil {
-			if err := catalog.SaveRegion(tx, nil, &catalog.Region{ID: e.RegionID}); err != nil {
-				return err
-			}
+	save:  saveEndpoint,
+})
+
+func saveEndpoint(c *call, tx *state.Tx, _, e *catalog.Endpoint) error {
+	c.forgetChanges()
+	if usesOldRegionKey(c.member("endpoint")) {
+		isNew, err := catalog.EnsureRegion(tx, e.RegionID)
+		if err != nil {
+			return err
+		}
+		if isNew {
 			c.noteChange("created.region", e.RegionID, nil)
 		}
-		return catalog.SaveEndpoint(tx, e)
-	},
-})
+	}
+	return catalog.SaveEndpoint(tx, e)
+}
 
 // usesOldRegionKey reports whether a body names its region as "region", which
 // makes the region if there is none.

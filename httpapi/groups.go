@@ -40,26 +40,19 @@ var groups = declare(collection[identity.Group]{
 		}
 		return inOwnDomain(c, groupDomain, identity.GroupsByDomain)
 	},
-	fresh: func(c *call) *identity.Group {
-		return &identity.Group{ID: state.NewID(), DomainID: c.homeDomain(), Description: new("")}
-	},
+	fresh: func(c *call) *identity.Group { return identity.NewGroup("", c.homeDomain()) },
 	read: func(_ *call, in *jsonbody.Object, old, g *identity.Group) {
 		if old == nil {
 			in.Require("name")
 		}
-		in.Name("name", &g.Name, 64)
+		in.Name("name", &g.Name, identity.MaxGroupNameLength)
 		readDomainID(in, &g.DomainID)
 		in.Note("description", &g.Description)
 		in.Ignore(membershipExpiry)
 		in.Extra(&g.Extra)
 	},
-	save: saveWith(identity.SaveGroup),
-	remove: func(tx *state.Tx, g *identity.Group) error {
-		if err := g.CheckDeletable(); err != nil {
-			return err
-		}
-		return identity.Groups.Delete(tx, g)
-	},
+	save:   saveWith(identity.SaveGroup),
+	remove: identity.DeleteGroup,
 })
 
 var memberships = association[identity.Membership]{
@@ -88,12 +81,7 @@ func groupRoutes() []route {
 	)
 }
 
-func checkMembersWritable(c *call) error {
-	if groups.at(c).LocalID != "" {
-		return identity.ErrReadOnly
-	}
-	return nil
-}
+func checkMembersWritable(c *call) error { return groups.at(c).CheckMembersWritable() }
 
 // listMembers leaves out those whose membership only a provider has asserted, as Keystone does.
 func listMembers(c *call) (*reply, error) {

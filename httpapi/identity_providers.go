@@ -21,7 +21,7 @@ func chosenIDRoutes[T any](col *collection[T]) []route {
 	r, creating := col.crud(), *col
 	creating.save = func(c *call, tx *state.Tx, old, record *T) error {
 		if col.table.Find(tx, col.table.Key(record)) != nil {
-			return federation.Duplicate(col.member, "entry")
+			return fault.Duplicate(col.member, "Duplicate entry")
 		}
 		return col.save(c, tx, old, record)
 	}
@@ -31,7 +31,7 @@ func chosenIDRoutes[T any](col *collection[T]) []route {
 		return nil
 	}
 	r.create.handle = func(c *call) (*reply, error) {
-		if err := checkChosenID(c.params[col.param()]); err != nil {
+		if err := federation.CheckID(c.params[col.param()]); err != nil {
 			return nil, err
 		}
 		d, err := col.readNew(c)
@@ -41,13 +41,6 @@ func chosenIDRoutes[T any](col *collection[T]) []route {
 		return creating.create(c, d)
 	}
 	return r.all()
-}
-
-func checkChosenID(id string) error {
-	if len([]rune(id)) > federation.MaxIDLength {
-		return fault.Invalid.Errorf("The id is longer than %d characters.", federation.MaxIDLength)
-	}
-	return nil
 }
 
 type providerView struct {

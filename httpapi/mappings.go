@@ -1,11 +1,9 @@
 package httpapi
 
 import (
-	"cmp"
 	"encoding/json"
 
 	"github.com/quoin-identity/quoin/internal/model/federation"
-	"github.com/quoin-identity/quoin/internal/model/mapping"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
@@ -26,8 +24,7 @@ var mappings = declare(collection[federation.Mapping]{
 		var version string
 		in.Require("rules")
 		in.ID("schema_version", &version)
-		m.Rules, m.Version = string(in.Raw("rules")), cmp.Or(version, m.Version, mapping.Version1)
-		if _, err := mapping.Parse([]byte(m.Rules), m.Version); err != nil {
+		if err := m.SetRules(string(in.Raw("rules")), version); err != nil {
 			in.Fail("rules", "can't be used: %v", err)
 		}
 	},

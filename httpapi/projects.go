@@ -70,10 +70,7 @@ func readProject(c *call, in *jsonbody.Object, old, p *resource.Project) {
 	case old == nil && !isDomain && p.DomainID == "":
 		p.DomainID = c.homeDomain()
 		if parent := resource.Projects.Find(c.view, p.ParentID); parent != nil {
-			p.DomainID = parent.DomainID
-			if parent.IsDomain() {
-				p.DomainID = parent.ID
-			}
+			p.DomainID = parent.DomainOfChildren()
 		}
 	}
 	readProjectOrDomain(in, old, p)
@@ -83,7 +80,7 @@ func readProjectOrDomain(in *jsonbody.Object, old, p *resource.Project) {
 	if old == nil {
 		in.Require("name")
 	}
-	in.Name("name", &p.Name, 64)
+	in.Name("name", &p.Name, resource.MaxNameLength)
 	in.Note("description", &p.Description)
 	in.Bool("enabled", &p.Enabled)
 	readTags(in, &p.Tags)

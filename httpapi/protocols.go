@@ -66,13 +66,13 @@ func showProtocol(c *call) (*reply, error) {
 
 func writeProtocol(c *call) (*reply, error) {
 	p, isNew := federation.Protocol{ProviderID: c.params["idp_id"], ID: c.params["protocol_id"]}, c.request.Method == http.MethodPut
-	if err := checkChosenID(p.ID); err != nil {
+	if err := federation.CheckID(p.ID); err != nil {
 		return nil, err
 	}
 	err := c.update(func(tx *state.Tx) error {
 		switch old, missing := pathProtocol(c, tx); {
 		case isNew && old != nil:
-			return federation.Duplicate("federation_protocol", "entry")
+			return fault.Duplicate("federation_protocol", "Duplicate entry")
 		case old != nil:
 			p = *old
 		case !isNew:
@@ -82,12 +82,11 @@ func writeProtocol(c *call) (*reply, error) {
 		in.Require("mapping_id")
 		in.Text("mapping_id", &p.MappingID, 1, federation.MaxIDLength)
 		in.ID("remote_id_attribute", &p.RemoteIDAttribute)
-		if in.Closed(); in.Err() != nil {
-			return in.Err()
-		} else if federation.Mappings.Find(tx, p.MappingID) == nil {
-			return fault.Invalid.Errorf("Invalid mapping id: %s", p.MappingID)
+		in.Closed()
+		if err := in.Err(); err != nil {
+			return err
 		}
-		return federation.Protocols.Put(tx, new(p))
+		return federation.SaveProtocol(tx, new(p))
 	})
 	r := &reply{status: http.StatusOK, body: object{"protocol": viewProtocol(c, &p)}}
 	if isNew {

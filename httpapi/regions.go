@@ -28,7 +28,7 @@ var regions = declare(collection[catalog.Region]{
 	fresh: func(*call) *catalog.Region { return &catalog.Region{} },
 	read: func(c *call, in *jsonbody.Object, old, r *catalog.Region) {
 		if old == nil && !in.IsNull("id") {
-			in.Text("id", &r.ID, 0, 255)
+			in.Text("id", &r.ID, 0, catalog.MaxRegionIDLength)
 		}
 		r.ID = cmp.Or(r.ID, c.params["region_id"], state.NewID())
 		in.ID("parent_region_id", &r.ParentID)

@@ -35,7 +35,7 @@ var roles = declare(collection[assignment.Role]{
 		if old == nil {
 			in.Require("name")
 		}
-		in.Name("name", &r.Name, 255)
+		in.Name("name", &r.Name, assignment.MaxRoleNameLength)
 		in.ID("domain_id", &r.DomainID)
 		in.Note("description", &r.Description)
 		readOptions(in, &r.Options)

@@ -91,7 +91,7 @@ func (api *federationAPI) buildStatement(c *call) (s saml.Statement, to *federat
 		return s, nil, errDelegated
 	case t.Project == nil:
 		return s, nil, fault.Refused("Use a project scoped token when attempting to create a SAML assertion")
-	case !ownsName(c.view, t.User):
+	case !identity.OwnsName(c.view, t.User): // the other cloud will take the name to mean this user alone
 		return s, nil, fault.Refused("create a SAML assertion under a name that another user has")
 	case api.saml == nil:
 		return s, nil, errNoSAML
@@ -105,19 +105,6 @@ func (api *federationAPI) buildStatement(c *call) (s saml.Statement, to *federat
 		s.Roles = append(s.Roles, role.Name)
 	}
 	return s, to, nil
-}
-
-// ownsName reports whether a user's name means that user alone, as another cloud will take it to.
-func ownsName(v state.View, u *identity.User) bool {
-	if named := identity.UserNamed(v, u.DomainID, u.Name); named != nil {
-		return named.ID == u.ID
-	}
-	for other := range identity.UsersByName.All(v, state.Fold(u.Name)) {
-		if other.DomainID == u.DomainID && other.ID != u.ID && !other.Absent {
-			return false
-		}
-	}
-	return true
 }
 
 func groupValues(v state.View, userID string) (values []string) {

@@ -2,7 +2,6 @@ package httpapi
 
 import (
 	"github.com/quoin-identity/quoin/internal/model/catalog"
-	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
@@ -23,13 +22,13 @@ var services = declare(collection[catalog.Service]{
 		nameFilter(func(s *catalog.Service) string { return s.Name }, catalog.ServicesByName),
 		textFilter("type", func(s *catalog.Service) string { return s.Type }, nil),
 	},
-	fresh: func(*call) *catalog.Service { return &catalog.Service{ID: state.NewID(), Enabled: true} },
+	fresh: func(*call) *catalog.Service { return catalog.NewService("", "") },
 	read: func(_ *call, in *jsonbody.Object, old, s *catalog.Service) {
 		if old == nil {
 			in.Require("type")
 		}
-		in.Text("type", &s.Type, 1, 255)
-		in.Text("name", &s.Name, 1, 255)
+		in.Text("type", &s.Type, 1, catalog.MaxServiceNameLength)
+		in.Text("name", &s.Name, 1, catalog.MaxServiceNameLength)
 		in.Bool("enabled", &s.Enabled)
 		in.Extra(&s.Extra)
 	},

@@ -11,7 +11,6 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/assignment"
 	"github.com/quoin-identity/quoin/internal/model/identity"
 	"github.com/quoin-identity/quoin/internal/model/password"
-	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
@@ -34,8 +33,7 @@ var users = declare(collection[identity.User]{
 	member: "user", plural: "users", table: identity.Users,
 	current: func(c *call, u *identity.User) bool { return mayShow(c, u.Entry) },
 	show: func(c *call, u *identity.User) jsonbody.With {
-		// An import by an earlier version, or a directory, may have stored any key.
-		return jsonbody.With{Extra: u.Extra.Without(identity.NeverExtra), Fields: userView{
+		return jsonbody.With{Extra: u.ShownExtra(), Fields: userView{
 			u.ID, u.Name, u.DomainID, isEnabled(c, u), u.DefaultProjectID,
 			jsonbody.ZonelessTime(u.Password.ExpiresAt), u.Options, c.link("/v3/users/{}", u.ID),
 		}}
@@ -50,16 +48,9 @@ var users = declare(collection[identity.User]{
 		c.confineToOwnDomain()
 		return append(inOwnDomain(c, userDomain, identity.UsersByDomain), linkedAsAsked(c)...)
 	},
-	fresh: func(c *call) *identity.User {
-		return &identity.User{ID: state.NewID(), DomainID: c.homeDomain(), Enabled: true}
-	},
-	read: readUser, precompute: hashPassword, save: saveUser, detail: showLinks,
-	remove: func(tx *state.Tx, u *identity.User) error {
-		if err := u.CheckDeletable(); err != nil {
-			return err
-		}
-		return identity.Users.Delete(tx, u)
-	},
+	fresh: func(c *call) *identity.User { return identity.NewUser("", c.homeDomain()) },
+	read:  readUser, precompute: hashPassword, save: saveUser, detail: showLinks,
+	remove:    identity.DeleteUser,
 	echoExtra: true,
 })
 
@@ -96,11 +87,11 @@ func readUser(c *call, in *jsonbody.Object, old, u *identity.User) {
 	if old == nil {
 		in.Require("name")
 	}
-	in.Name("name", &u.Name, 255)
+	in.Name("name", &u.Name, identity.MaxUserNameLength)
 	readDomainID(in, &u.DomainID)
-	if in.Bool("enabled", &u.Enabled); u.Enabled && (old == nil || in.Has("enabled")) { // enabling unlocks
-		u.Failures, u.FailedAt = 0, 0
-		c.node.Logins.Compliance.Refresh(u, c.node.DB.Now())
+	in.Bool("enabled", &u.Enabled)
+	if u.Enabled && (old == nil || in.Has("enabled")) {
+		c.node.Logins.Compliance.Enable(u, c.node.DB.Now())
 	}
 	if in.Ignore("default_project_id"); string(in.Raw("default_project_id")) == `""` {
 		u.DefaultProjectID = ""
@@ -109,8 +100,9 @@ func readUser(c *call, in *jsonbody.Object, old, u *identity.User) {
 	}
 	readUserOptions(in.Object("options"), &u.Options)
 	readLinks(in, u.ID)
-	in.Extra(&u.Extra)
-	u.Extra = u.Extra.Without(identity.NeverExtra)
+	extra := u.Extra
+	in.Extra(&extra)
+	u.SetExtra(extra)
 	in.Note("description", new(*string)) // which is kept as an extra attribute
 }
 
@@ -181,7 +173,7 @@ func (api *identityAPI) listUserProjects(c *call) (*reply, error) {
 
 // isEnabled reports whether a user is shown as enabled, which an idle user is not.
 func isEnabled(c *call, u *identity.User) bool {
-	return u.Enabled && !c.node.Logins.Compliance.Idle(u, c.node.DB.Now())
+	return c.node.Logins.Compliance.ShowsEnabled(u, c.node.DB.Now())
 }
 
 // readDomainID reads the domain of a user or a group. Null means the default.

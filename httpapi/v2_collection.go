@@ -182,11 +182,3 @@ func shownAs[T any](col *collection[T], show func(*call, *T) jsonbody.With) coll
 	other.show, other.detail, other.echoExtra = show, nil, false
 	return other
 }
-
-// extraWithout drops the attributes that v2.0 has fields of its own for.
-func extraWithout(extra jsonbody.Extra, keys ...string) jsonbody.Extra {
-	none, _ := jsonbody.Parse(nil) // an empty body is an empty object
-	none.Ignore(keys...)
-	none.Extra(&extra)
-	return extra
-}

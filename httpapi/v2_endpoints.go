@@ -85,14 +85,16 @@ func readV2Endpoint(c *call) (legacyendpoint.Endpoint, error) {
 func createV2Endpoint(c *call, e legacyendpoint.Endpoint) (*reply, error) {
 	err := c.update(func(tx *state.Tx) error {
 		c.forgetChanges()
-		if region := (&catalog.Region{ID: e.Parts[0].RegionID}); region.ID != "" && catalog.Regions.Find(tx, region.ID) == nil {
-			if err := enforceAsSent(c, "identity:create_region", "region", object{"id": region.ID}); err != nil {
+		regionID := e.Parts[0].RegionID
+		isNew, err := catalog.EnsureRegion(tx, regionID)
+		if err != nil {
+			return err
+		}
+		if isNew { // a refusal here drops the region with the rest of the transaction
+			if err := enforceAsSent(c, "identity:create_region", "region", object{"id": regionID}); err != nil {
 				return err
 			}
-			if err := catalog.SaveRegion(tx, nil, region); err != nil {
-				return err
-			}
-			c.noteChange("created.region", region.ID, nil)
+			c.noteChange("created.region", regionID, nil)
 		}
 		for _, part := range e.Parts {
 			c.noteChange("created.endpoint", part.ID, map[string]string{"legacy_id": e.ID})

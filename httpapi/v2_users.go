@@ -22,8 +22,11 @@ type v2UserView struct {
 
 func showV2User(c *call, u *identity.User) jsonbody.With {
 	view := v2UserView{u.ID, u.Name, u.Name, isEnabled(c, u), u.DefaultProjectID}
-	return jsonbody.With{Fields: view, Extra: extraWithout(users.show(c, u).Extra, "username", "tenantId")}
+	return jsonbody.With{Fields: view, Extra: u.ShownExtra().Without(isV2UserKey)}
 }
+
+// isV2UserKey reports whether v2.0 has a field of its own with an extra attribute's key.
+func isV2UserKey(key string) bool { return key == "username" || key == "tenantId" }
 
 func v2UserRoutes() []route {
 	col := &v2Collection[identity.User]{

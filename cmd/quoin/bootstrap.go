@@ -13,8 +13,11 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/quoin-identity/quoin/internal/model/assignment"
 	"github.com/quoin-identity/quoin/internal/model/catalog"
+	"github.com/quoin-identity/quoin/internal/model/identity"
 	"github.com/quoin-identity/quoin/internal/model/password"
+	"github.com/quoin-identity/quoin/internal/model/resource"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/ops/admin"
 )
@@ -79,7 +82,13 @@ func completeBootstrap(b *node.Bootstrap, flags *pflag.FlagSet) error {
 		flag  string
 		value *string
 		most  int
-	}{{"username", &b.User, 255}, {"project-name", &b.Project, 64}, {"role-name", &b.Role, 255}, {"service-name", &b.Service, 255}, {"region-id", new(cmp.Or(b.Region, "none")), 255}} {
+	}{
+		{"username", &b.User, identity.MaxUserNameLength},
+		{"project-name", &b.Project, resource.MaxNameLength},
+		{"role-name", &b.Role, assignment.MaxRoleNameLength},
+		{"service-name", &b.Service, catalog.MaxServiceNameLength},
+		{"region-id", new(cmp.Or(b.Region, "none")), catalog.MaxRegionIDLength},
+	} {
 		*field.value = strings.TrimSpace(*field.value)
 		if n := utf8.RuneCountInString(*field.value); n == 0 || n > field.most || !utf8.ValidString(*field.value) {
 			mistakes = append(mistakes, fmt.Errorf("--%s%s must have 1 to %d characters", bootstrapPrefix, field.flag, field.most))

@@ -85,13 +85,15 @@ func (n *Node) hashFor(ctx context.Context, b Bootstrap) (password.Hash, error) 
 }
 
 func (n *Node) ensureAdmin(tx *state.Tx, b Bootstrap, hash password.Hash) error {
-	domain := &resource.Project{ID: resource.DefaultDomainID, Name: DomainName, Enabled: true, Description: new("The default domain")}
+	domain := resource.NewProject(DomainName, "")
+	domain.ID = resource.DefaultDomainID
+	domain.Description = new("The default domain")
 	if _, err := ensureEnabled(tx, resource.Projects.Find(tx, domain.ID), domain); err != nil {
 		return err
 	}
-	projectID, err := ensureEnabled(tx, resource.Named(tx, domain.ID, b.Project), &resource.Project{
-		ID: state.NewID(), Name: b.Project, DomainID: domain.ID, Enabled: true, Description: new("Bootstrap project for initializing the cloud."),
-	})
+	project := resource.NewProject(b.Project, domain.ID)
+	project.Description = new("Bootstrap project for initializing the cloud.")
+	projectID, err := ensureEnabled(tx, resource.Named(tx, domain.ID, b.Project), project)
 	if err != nil {
 		return err
 	}
@@ -121,7 +123,7 @@ func ensureEnabled(tx *state.Tx, old, fresh *resource.Project) (id string, err e
 }
 
 func (n *Node) ensureUser(tx *state.Tx, b Bootstrap, hash password.Hash) (id string, err error) {
-	old, u := identity.UserNamed(tx, resource.DefaultDomainID, b.User), &identity.User{ID: state.NewID(), Name: b.User, DomainID: resource.DefaultDomainID}
+	old, u := identity.UserNamed(tx, resource.DefaultDomainID, b.User), identity.NewUser(b.User, resource.DefaultDomainID)
 	if old != nil && old.LocalID == "" {
 		*u = *old
 	} else {
@@ -131,7 +133,9 @@ func (n *Node) ensureUser(tx *state.Tx, b Bootstrap, hash password.Hash) (id str
 		// The cloud's rules may not be known here, and must not make this one expire.
 		u.Password = identity.Password{Hash: hash, SetAt: tx.Now().UnixMicro(), Earlier: u.Password.Earlier}
 	}
-	if u.Enabled, u.Failures, u.FailedAt = true, 0, 0; u.ActiveAt != 0 {
+	u.Enabled = true
+	u.Unlock()
+	if u.ActiveAt != 0 { // the idle limit may not be known here either
 		u.ActiveAt = tx.Now().UnixMicro()
 	}
 	if b.ResetMFA {
@@ -164,14 +168,12 @@ func (b Bootstrap) ensureRoles(tx *state.Tx) (adminID string, err error) {
 	return chain[0], err
 }
 
-func (b Bootstrap) ensureCatalog(tx *state.Tx) (err error) {
-	if b.Region != "" && catalog.Regions.Find(tx, b.Region) == nil {
-		err = catalog.SaveRegion(tx, nil, &catalog.Region{ID: b.Region})
-	}
+func (b Bootstrap) ensureCatalog(tx *state.Tx) error {
+	_, err := catalog.EnsureRegion(tx, b.Region)
 	if err != nil || len(b.URLs) == 0 {
 		return err
 	}
-	service := &catalog.Service{ID: state.NewID(), Type: "identity", Name: b.Service, Enabled: true}
+	service := catalog.NewService("identity", b.Service)
 	for s := range catalog.Services.All(tx) {
 		if s.Type == service.Type {
 			service = s
@@ -182,14 +184,15 @@ func (b Bootstrap) ensureCatalog(tx *state.Tx) (err error) {
 		return err
 	}
 	for name, url := range b.URLs {
-		endpoint := catalog.Endpoint{ID: state.NewID(), ServiceID: service.ID, RegionID: b.Region, Interface: name, Enabled: true}
+		endpoint := catalog.NewEndpoint()
+		endpoint.ServiceID, endpoint.RegionID, endpoint.Interface = service.ID, b.Region, name
 		for e := range catalog.EndpointsByService.All(tx, service.ID) {
 			if e.Interface == name && (b.Region == "" || e.RegionID == b.Region) {
-				endpoint = *e
+				*endpoint = *e
 			}
 		}
 		endpoint.URL = url
-		if err := catalog.SaveEndpoint(tx, &endpoint); err != nil {
+		if err := catalog.SaveEndpoint(tx, endpoint); err != nil {
 			return fmt.Errorf("the %s URL: %w", name, err)
 		}
 	}

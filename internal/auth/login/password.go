@@ -125,7 +125,7 @@ func (s *Service) count(ctx context.Context, id string, right bool) error {
 		}
 		u := *old
 		if right {
-			u.Failures, u.FailedAt = 0, 0
+			u.Unlock()
 		} else {
 			s.Compliance.Fail(&u, tx.Now())
 		}

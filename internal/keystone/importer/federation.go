@@ -1,14 +1,12 @@
 package importer
 
 import (
-	"cmp"
 	"encoding/json"
 	"fmt"
 
 	"github.com/quoin-identity/quoin/internal/keystone/keystonedb"
 	"github.com/quoin-identity/quoin/internal/model/federation"
 	"github.com/quoin-identity/quoin/internal/model/identity"
-	"github.com/quoin-identity/quoin/internal/model/mapping"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
@@ -28,9 +26,9 @@ func (b *builder) providers() {
 		b.notice("The web server's OpenID Connect and SAML settings are not imported. Set oidc-file, or the proxy's secret and attributes.")
 	}
 	each(b, "mapping", b.Mappings, func(r *keystonedb.Mapping) string { return r.ID }, func(r *keystonedb.Mapping) error {
-		m := &federation.Mapping{ID: r.ID, Rules: r.Rules, Version: cmp.Or(r.Version, mapping.Version1)}
-		_ = json.Unmarshal([]byte(r.Rules), &m.Rules) // Keystone encodes them twice
-		if _, err := mapping.Parse([]byte(m.Rules), m.Version); err != nil {
+		m, rules := &federation.Mapping{ID: r.ID}, r.Rules
+		_ = json.Unmarshal([]byte(r.Rules), &rules) // Keystone encodes them twice
+		if err := m.SetRules(rules, r.Version); err != nil {
 			return err
 		}
 		return federation.Mappings.Put(b.tx, m)

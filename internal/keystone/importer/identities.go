@@ -48,8 +48,8 @@ func (b *builder) users() {
 		if b.source.TracksActivity {
 			u.ActiveAt = int64(cmp.Or(r.LastActiveAt, r.CreatedAt))
 		}
-		u.Extra, err = extraOf(r.Extra)
-		u.Extra = u.Extra.Without(identity.NeverExtra)
+		extra, err := extraOf(r.Extra)
+		u.SetExtra(extra)
 		_, noDomain := resource.Domain(b.tx, u.DomainID)
 		if err = cmp.Or(err, noDomain, readUserOptions(options[r.ID], &u.Options), b.readPasswords(passwords[local.ID], &u.Password)); err != nil {
 			return err

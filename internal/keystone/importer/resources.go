@@ -68,7 +68,7 @@ func (b *builder) projects() {
 		if err = cmp.Or(err, readOptions(options[r.ID], map[string]any{"IMMU": &p.Options.Immutable})); err != nil {
 			return err
 		}
-		if parent := resource.Projects.Find(b.tx, p.ParentID); r.IsDomain != p.IsDomain() || (parent != nil && cmp.Or(parent.DomainID, parent.ID) != p.DomainID) {
+		if parent := resource.Projects.Find(b.tx, p.ParentID); r.IsDomain != p.IsDomain() || (parent != nil && parent.DomainOfChildren() != p.DomainID) {
 			return errors.New("the domain_id does not fit is_domain or the parent")
 		}
 		return putNamed(b, resource.Projects, p, func(p *resource.Project) string { return p.Name },

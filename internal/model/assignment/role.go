@@ -25,6 +25,9 @@ type Role struct {
 	Extra       jsonbody.Extra   `msgpack:"extra"`
 }
 
+// MaxRoleNameLength is the most characters in a role's name.
+const MaxRoleNameLength = 255
+
 // Implication gives whoever has one role another.
 type Implication struct {
 	PriorID   string `msgpack:"prior"`

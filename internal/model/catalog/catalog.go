@@ -70,8 +70,8 @@ var (
 
 // SaveRegion stages a new region if old is nil, and otherwise a change.
 func SaveRegion(tx *state.Tx, old, r *Region) error {
-	if utf8.RuneCountInString(r.ID) > 255 {
-		return fault.Invalid.Errorf("Invalid input for field 'region/id': it is longer than 255 characters.")
+	if utf8.RuneCountInString(r.ID) > MaxRegionIDLength {
+		return fault.Invalid.Errorf("Invalid input for field 'region/id': it is longer than %d characters.", MaxRegionIDLength)
 	}
 	if old == nil && Regions.Find(tx, r.ID) != nil {
 		return fault.Duplicate("region", "Duplicate ID, %s", r.ID)

@@ -67,7 +67,7 @@ var (
 	Providers = state.NewTable("identity_provider", "Identity Provider", func(p *Provider) string { return p.ID })
 	_         = state.OwnedBy(Providers, resource.Projects, func(p *Provider) string { return p.DomainID })
 	_         = Providers.MultiIndex(func(p *Provider) []string { return p.RemoteIDs }).
-			Unique(func(*Provider) error { return Duplicate("identity_provider", "remote ID") })
+			Unique(func(*Provider) error { return fault.Duplicate("identity_provider", "Duplicate remote ID") })
 	membershipsByProvider = state.OwnedBy(identity.Memberships, Providers, func(m *identity.Membership) string { return m.ProviderID })
 
 	Mappings = state.NewTable("mapping", "mapping", func(m *Mapping) string { return m.ID })
@@ -80,11 +80,6 @@ var (
 
 	ServiceProviders = state.NewTable("service_provider", "Service Provider", func(p *ServiceProvider) string { return p.ID })
 )
-
-// Duplicate is the fault for an id that is in use.
-func Duplicate(kind, what string) error {
-	return fault.Duplicate(kind, "Duplicate %s", what)
-}
 
 // InUse reports whether there is any provider.
 func InUse(v state.View) bool {
@@ -136,8 +131,10 @@ func (p *Provider) Remembers(usual time.Duration) time.Duration {
 // domain gets its own. Disabling ends its tokens for good.
 func SaveProvider(tx *state.Tx, old, p *Provider, usualTTL time.Duration) error {
 	if p.DomainID == "" {
-		p.DomainID = state.NewID()
-		domain := &resource.Project{ID: p.DomainID, Name: p.DomainID, Enabled: true, Description: new("Auto generated federated domain for Identity Provider: " + p.ID)}
+		domain := resource.NewProject("", "")
+		domain.Name = domain.ID
+		domain.Description = new("Auto generated federated domain for Identity Provider: " + p.ID)
+		p.DomainID = domain.ID
 		if err := resource.Create(tx, domain, 1); err != nil {
 			return err
 		}

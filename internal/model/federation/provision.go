@@ -60,10 +60,10 @@ func (who *Login) ensureProject(tx *state.Tx, provider *Provider, mapped mapping
 		return nil, unmappable("the project %q differs only in case from one that exists", mapped.Name)
 	case p != nil:
 		return p, nil
-	case !usableName(mapped.Name, 64):
-		return nil, unmappable("the name of the project %q must have 1 to 64 characters", mapped.Name)
+	case !usableName(mapped.Name, resource.MaxNameLength):
+		return nil, unmappable("the name of the project %q must have 1 to %d characters", mapped.Name, resource.MaxNameLength)
 	}
-	p = &resource.Project{ID: state.NewID(), Name: mapped.Name, DomainID: domain.ID, Enabled: true, Description: new("")}
+	p = resource.NewProject(mapped.Name, domain.ID)
 	who.Changes = append(who.Changes, Change{"created.project", p.ID, p.ID})
 	return p, resource.Create(tx, p, 1)
 }

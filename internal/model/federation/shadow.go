@@ -44,7 +44,7 @@ func SetFederatedUsers(tx *state.Tx, userID string, all []FederatedUser) error {
 			return fault.Invalid.Errorf("%s", fault.As(err).Message)
 		}
 		if FederatedUsers.Find(tx, FederatedUsers.Key(&f)) != nil {
-			return Duplicate("federated_user", "entry")
+			return fault.Duplicate("federated_user", "Duplicate entry")
 		}
 		if err := FederatedUsers.Put(tx, &f); err != nil {
 			return err
@@ -172,8 +172,8 @@ func usableName(name string, most int) bool {
 // shadow returns the user that stands for a person, and makes one at the first login.
 func (who *Login) shadow(tx *state.Tx, provider *Provider, p *Protocol, mapped mapping.User) (*identity.User, error) {
 	federated := &FederatedUser{ProviderID: provider.ID, ProtocolID: p.ID, UniqueID: pythonQuoting.Replace(url.QueryEscape(cmp.Or(mapped.ID, mapped.Name)))}
-	if !usableName(mapped.Name, 255) || !usableName(federated.UniqueID, 1024) {
-		return nil, unmappable("it needs a name or an id, or else a REMOTE_USER, of up to 255 characters")
+	if !usableName(mapped.Name, identity.MaxUserNameLength) || !usableName(federated.UniqueID, 1024) {
+		return nil, unmappable("it needs a name or an id, or else a REMOTE_USER, of up to %d characters", identity.MaxUserNameLength)
 	}
 	if known := FederatedUsers.Find(tx, FederatedUsers.Key(federated)); known != nil {
 		return describe(tx, identity.Users.Find(tx, known.UserID), mapped)

@@ -92,8 +92,8 @@ func checkWritable(v state.View, isNew bool, e Entry, domainID string) error {
 	return nil
 }
 
-// CheckDeletable lets an entry go by itself only once the directory has dropped it.
-func (e Entry) CheckDeletable() error {
+// checkDeletable lets an entry go by itself only once the directory has dropped it.
+func (e Entry) checkDeletable() error {
 	if e.LocalID != "" && !e.Absent {
 		return ErrReadOnly
 	}

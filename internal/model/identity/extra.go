@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 var (
@@ -17,6 +19,13 @@ var (
 	// Keystone changes the punctuation of some keys, so one key has several spellings.
 	passwordKeys = []string{"password", "originalpassword", "osksadmpassword", "passwordcredentials"}
 )
+
+// SetExtra gives a copy of a user its extra attributes, without the keys that are never kept.
+func (u *User) SetExtra(extra jsonbody.Extra) { u.Extra = extra.Without(NeverExtra) }
+
+// ShownExtra returns the extra attributes that a reply may have. An import by an earlier
+// version, or a directory, may have stored any key.
+func (u *User) ShownExtra() jsonbody.Extra { return u.Extra.Without(NeverExtra) }
 
 // NeverExtra reports whether a key is one that a user's extra attributes never hold.
 func NeverExtra(key string) bool {
