@@ -112,20 +112,24 @@ func buildOwnerTarget(c *call) error {
 }
 
 func readAccessRules(in *jsonbody.Object) (rules []delegation.AccessRule) {
-	if in.Ignore("access_rules"); in.IsNull("access_rules") {
+	in.Ignore("access_rules")
+	if in.IsNull("access_rules") {
 		return nil
 	}
 	for _, one := range in.Objects("access_rules") {
 		var rule delegation.AccessRule
-		if one.ID("id", &rule.ID); rule.ID == "" || one.Has("service") {
+		one.ID("id", &rule.ID)
+		if rule.ID == "" || one.Has("service") {
 			one.Require("service", "method", "path")
 		}
 		one.Text("service", &rule.Service, 1, 64)
-		if one.Text("path", &rule.Path, 1, 225) && rule.Path[0] != '/' {
+		hasPath := one.Text("path", &rule.Path, 1, 225)
+		if hasPath && rule.Path[0] != '/' {
 			one.Fail("path", "must begin with a slash")
 		}
 		methods := []string{http.MethodGet, http.MethodHead, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete}
-		if one.Text("method", &rule.Method, 0, 64) && !slices.Contains(methods, rule.Method) {
+		hasMethod := one.Text("method", &rule.Method, 0, 64)
+		if hasMethod && !slices.Contains(methods, rule.Method) {
 			one.Fail("method", "must be one of %s", strings.Join(methods, ", "))
 		}
 		rules = append(rules, rule)
@@ -153,7 +157,8 @@ func readApplication(c *call, in *jsonbody.Object) (a delegation.ApplicationCred
 		secret = base64.RawURLEncoding.EncodeToString(random)
 	}
 	in.Ignore("secret", "id", "project_id", "user_id", "user", "system", "roles")
-	if in.Closed(); !in.IsNull("roles") {
+	in.Closed()
+	if !in.IsNull("roles") {
 		a.RoleIDs, err = readRoles(c, in)
 		return a, secret, err
 	}
@@ -174,11 +179,13 @@ func (api *delegateAPI) createApplication(c *call) (*reply, error) {
 		return nil, fault.Invalid.Errorf("Invalid application credential: it must be created with a project-scoped token.")
 	}
 	if maker := c.caller.Delegation; maker != nil && maker.ExpiresAt != 0 {
-		if asked.ExpiresAt = cmp.Or(asked.ExpiresAt, maker.ExpiresAt); asked.ExpiresAt > maker.ExpiresAt {
+		asked.ExpiresAt = cmp.Or(asked.ExpiresAt, maker.ExpiresAt)
+		if asked.ExpiresAt > maker.ExpiresAt {
 			return nil, fault.Refused("create an application credential that expires after the one that makes it")
 		}
 	}
-	if asked.Hash, err = c.node.Logins.Hasher.Hash(c.ctx(), secret); err != nil {
+	asked.Hash, err = c.node.Logins.Hasher.Hash(c.ctx(), secret)
+	if err != nil {
 		return nil, err
 	}
 	var shown jsonbody.With

@@ -79,7 +79,8 @@ const maxAssignments = 500_000
 func listAssignments(c *call) (*reply, error) {
 	q, err := readAssignmentQuery(c)
 	limit, limitErr := pageLimit(c)
-	if err = cmp.Or(err, limitErr); err != nil {
+	err = cmp.Or(err, limitErr)
+	if err != nil {
 		return nil, err
 	}
 	limit = min(cmp.Or(limit, maxAssignments), maxAssignments)
@@ -147,7 +148,8 @@ func showAssignment(c *call, e assignment.Entry, names bool) (view assignmentVie
 		p := &party{ID: id}
 		if names {
 			var domainID string
-			if p.Name, domainID = lookUp(); domainID != "" {
+			p.Name, domainID = lookUp()
+			if domainID != "" {
 				p.Domain = &party{ID: domainID, Name: resource.Projects.Find(c.view, domainID).Name}
 			}
 		}

@@ -57,7 +57,8 @@ func (c *call) initiator(t *token.Token) audit.Initiator {
 	}
 	if t.Authorization != nil {
 		who.UserID, who.Username, who.ProjectID, who.DomainID = t.User.ID, t.User.Name, t.ProjectID(), t.DomainID()
-		if who.AuditID, who.DelegationID = t.AuditID.String(), t.Origin.ID; t.UserID != t.User.ID {
+		who.AuditID, who.DelegationID = t.AuditID.String(), t.Origin.ID
+		if t.UserID != t.User.ID {
 			who.ActorID = t.UserID
 		}
 	}
@@ -95,8 +96,10 @@ func (c *call) auditLogin(req login.Request, result *login.Result, err error) {
 
 // auditProvisioning records what a mapping has changed for a user.
 func (c *call) auditProvisioning(providerID string, who federation.Login) {
-	for i := 0; c.shared.audit != nil && i < len(who.Changes); i++ {
-		change := who.Changes[i]
+	if c.shared.audit == nil {
+		return
+	}
+	for _, change := range who.Changes {
 		e := audit.Event{Action: change.Action, Outcome: audit.Success, Initiator: c.initiator(&token.Token{}), TargetID: change.ID}
 		e.Initiator.UserID, e.Details = who.UserID, map[string]string{"idp_id": providerID, "user_id": who.UserID}
 		if change.ProjectID != "" {

@@ -301,6 +301,7 @@ func (w *auditWalk) walkTokens() {
 		w.send(w.Admin.With("X-Subject-Token", w.ids["token"]), "204 DELETE "+path)
 		w.expect(path, "token.deleted "+auditID+" user_id=<u>")
 	}
-	w.admin(`201 POST /v3/OS-REVOKE/events {"event":{"user_id":"<u>","project_id":"<p>"}}`)
-	w.expect("a revocation event", "revoke_event.created "+gjson.Get(w.log.String(), "payload.target.id").Str+" project_id=<p> user_id=<u>")
+	created := w.admin(`201 POST /v3/OS-REVOKE/events {"event":{"user_id":"<u>","project_id":"<p>"}}`)
+	eventID := strings.TrimPrefix(created.Header.Get("Location"), apitest.URL+"/v3/OS-REVOKE/events/")
+	w.expect("a revocation event", "revoke_event.created "+eventID+" project_id=<p> user_id=<u>")
 }

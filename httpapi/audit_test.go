@@ -41,7 +41,8 @@ func TestTheAuditLogSaysWhoDidWhatToWhichAndHoldsNoSecret(t *testing.T) {
 				}
 			}
 		}
-		if log.Reset(); strings.Join(got, " | ") != strings.Join(want, " ") {
+		log.Reset()
+		if strings.Join(got, " | ") != strings.Join(want, " ") {
 			t.Errorf("got  %s\nwant %s", strings.Join(got, " | "), strings.Join(want, " "))
 		}
 	}

@@ -104,11 +104,13 @@ func (c *call) findRoute() (*reply, error) {
 		segments[i], clean = text, append(append(clean, '/'), url.PathEscape(text)...)
 	}
 	c.path = string(clean)
-	var found *routeSet
-	if found, c.params = c.shared.router.find(cmp.Or(c.path, "/"), segments); found == nil {
+	found, params := c.shared.router.find(cmp.Or(c.path, "/"), segments)
+	c.params = params
+	if found == nil {
 		return nil, fault.NotFound.Errorf("The resource could not be found.")
 	}
-	if c.route = found.methods[c.request.Method]; c.route != nil {
+	c.route = found.methods[c.request.Method]
+	if c.route != nil {
 		return nil, nil
 	}
 	r := &reply{status: http.StatusOK}

@@ -174,7 +174,8 @@ func (col *collection[T]) create(c *call, d draft[T]) (*reply, error) {
 func (col *collection[T]) patch(c *call) (*T, error) {
 	in, id := c.member(col.member), c.params[col.param()]
 	sent := id
-	if in.ID("id", &sent); sent != id && sent != "" {
+	in.ID("id", &sent)
+	if sent != id && sent != "" {
 		return nil, fault.Invalid.Errorf("Cannot change ID")
 	}
 	if len(in.Keys()) == 0 {
@@ -182,7 +183,8 @@ func (col *collection[T]) patch(c *call) (*T, error) {
 	}
 	in.Ignore("links", "extra")
 	return col.write(c, in, func(tx *state.Tx) (old, record *T, err error) {
-		if old, err = col.get(tx, id); err != nil {
+		old, err = col.get(tx, id)
+		if err != nil {
 			return nil, nil, err
 		}
 		record = new(*old)
@@ -207,7 +209,8 @@ func (col *collection[T]) update(c *call) (*reply, error) {
 func (col *collection[T]) write(c *call, in *jsonbody.Object, edit func(*state.Tx) (old, record *T, err error)) (saved *T, err error) {
 	var finish func(*T) error
 	if col.precompute != nil {
-		if finish, err = col.precompute(c, in); err != nil {
+		finish, err = col.precompute(c, in)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -91,7 +91,8 @@ func TestAWrongGuessEndsTheQuickCheckOfAPassword(t *testing.T) {
 	a.logIn("first1").Expect(201)
 	a.logIn("wrong").Expect(401)
 	before := a.Node.Logins.Hasher.SlowHashes()
-	if a.logIn("first1").Expect(201); a.Node.Logins.Hasher.SlowHashes() == before {
+	a.logIn("first1").Expect(201)
+	if a.Node.Logins.Hasher.SlowHashes() == before {
 		t.Error("a guesser can test passwords without waiting for a hash")
 	}
 }
@@ -163,7 +164,8 @@ func TestAnIdleUserIsDisabledUntilAnAdministratorEnablesIt(t *testing.T) {
 		a.wait(89 * complianceDay)
 		a.logIn("first1").Expect(201)
 		before := a.Node.DB.Snapshot().Revision()
-		if a.logIn("first1").Expect(201); a.Node.DB.Snapshot().Revision() != before {
+		a.logIn("first1").Expect(201)
+		if a.Node.DB.Snapshot().Revision() != before {
 			t.Error("a second login wrote again")
 		}
 	}

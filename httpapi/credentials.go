@@ -104,7 +104,8 @@ func readableCredentials(c *call) []condition[credential.Credential] {
 		return !c.caller.Delegated() && c.enforce(rule, about("credential", func() any { return credentialFacts(c, cred) })) == nil
 	}}
 	probe := new(ownerProbe)
-	if c.enforce(rule, probe) != nil && !probe.askedMore && c.policy().ComparesOnly(rule, ownerKey, "user_id") {
+	refusal := c.enforce(rule, probe)
+	if refusal != nil && !probe.askedMore && c.policy().ComparesOnly(rule, ownerKey, "user_id") {
 		readable.index, readable.value = credential.ByUser, c.caller.User.ID
 	}
 	return []condition[credential.Credential]{readable}
@@ -130,7 +131,8 @@ func readCredential(c *call, in *jsonbody.Object, old, cred *credential.Credenti
 	in.ID("project_id", &cred.ProjectID)
 	in.Text("type", &cred.Type, 1, 255)
 	var blob string
-	if in.Text("blob", &blob, 0, math.MaxInt) {
+	hasBlob := in.Text("blob", &blob, 0, math.MaxInt)
+	if hasBlob {
 		if key, err := credential.ParseEC2(blob); err == nil && old == nil && cred.IsEC2() {
 			cred.ID = credential.EC2ID(key.Access)
 		}

@@ -33,7 +33,8 @@ var ended = func() context.Context {
 
 // end cancels the context.
 func (d *lazyDeadline) end() {
-	if d.once.Do(func() { d.timed = ended }); d.cancel != nil {
+	d.once.Do(func() { d.timed = ended })
+	if d.cancel != nil {
 		d.cancel()
 	}
 }

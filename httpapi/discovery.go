@@ -55,7 +55,8 @@ func wantsJSONHome(c *call) bool {
 	quality := map[string]float64{}
 	for choice := range strings.SplitSeq(c.request.Header.Get("Accept"), ",") {
 		if media, params, err := mime.ParseMediaType(choice); err == nil {
-			if quality[media], err = strconv.ParseFloat(params["q"], 64); err != nil {
+			quality[media], err = strconv.ParseFloat(params["q"], 64)
+			if err != nil {
 				quality[media] = 1
 			}
 		}

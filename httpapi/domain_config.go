@@ -80,7 +80,7 @@ func readConfig(c *call) (domainconfig.Config, error) {
 	config := domainconfig.Config{}
 	for group, raw := range fields {
 		var options map[string]json.RawMessage
-		if json.Unmarshal(raw, &options) != nil {
+		if err := json.Unmarshal(raw, &options); err != nil {
 			options = nil
 		}
 		config[group] = options

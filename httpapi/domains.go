@@ -59,8 +59,11 @@ var onlyDomains = condition[resource.Project]{(*resource.Project).IsDomain, reso
 var plainUUID = regexp.MustCompile(`^[0-9a-f]{32}$`)
 
 func readDomain(_ *call, in *jsonbody.Object, old, p *resource.Project) {
-	if old == nil && !in.IsNull("explicit_domain_id") && in.Text("explicit_domain_id", &p.ID, 0, 64) && !plainUUID.MatchString(p.ID) {
-		in.Fail("explicit_domain_id", "must be a UUID in lower case, without dashes")
+	if old == nil && !in.IsNull("explicit_domain_id") {
+		hasID := in.Text("explicit_domain_id", &p.ID, 0, 64)
+		if hasID && !plainUUID.MatchString(p.ID) {
+			in.Fail("explicit_domain_id", "must be a UUID in lower case, without dashes")
+		}
 	}
 	in.Ignore("explicit_domain_id", "domain_id", "parent_id", "is_domain")
 	readProjectOrDomain(in, old, p)

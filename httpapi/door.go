@@ -34,17 +34,21 @@ func (s *fastServer) handle(ctx *fasthttp.RequestCtx) {
 		return
 	}
 	began := s.pipeline.began()
-	if options, plain := s.plainValidation(ctx); plain && s.pipeline.node.DB.SyncWithinStaleness() == nil && s.validateDirectly(ctx, options) {
+	answered := s.validateDirectly(ctx)
+	if answered {
 		method := http.MethodGet
 		if ctx.IsHead() {
 			method = http.MethodHead
 		}
 		s.pipeline.observe(method, tokensPath, ctx.Response.StatusCode(), began)
-	} else if route := s.ticketDirectly(ctx); route != "" {
-		s.pipeline.observe(http.MethodPost, route, http.StatusOK, began)
-	} else {
-		s.adapt(ctx)
+		return
 	}
+	route := s.ticketDirectly(ctx)
+	if route != "" {
+		s.pipeline.observe(http.MethodPost, route, http.StatusOK, began)
+		return
+	}
+	s.adapt(ctx)
 }
 
 type validationOptions struct{ noCatalog, allowExpired bool }
@@ -57,8 +61,9 @@ func (s *fastServer) plainValidation(ctx *fasthttp.RequestCtx) (options validati
 		path = path[len(prefix):]
 	}
 	for len(query) > 0 {
-		var pair []byte
-		switch pair, query, _ = bytes.Cut(query, []byte("&")); string(pair) {
+		pair, rest, _ := bytes.Cut(query, []byte("&"))
+		query = rest
+		switch string(pair) {
 		case "nocatalog", "nocatalog=", "nocatalog=1", "nocatalog=true", "nocatalog=True":
 			options.noCatalog = true
 		case "allow_expired=1", "allow_expired=true", "allow_expired=True":
@@ -70,9 +75,17 @@ func (s *fastServer) plainValidation(ctx *fasthttp.RequestCtx) (options validati
 	return options, string(path) == tokensPath && (ctx.IsGet() || ctx.IsHead()) && len(ctx.Request.Body()) == 0
 }
 
-// validateDirectly allocates nothing for a valid token. It reports false for a
-// failure that needs a link or a log line, which is the handler's to answer.
-func (s *fastServer) validateDirectly(ctx *fasthttp.RequestCtx, options validationOptions) bool {
+// validateDirectly answers a plain validation, and allocates nothing for a valid token. It
+// reports false for any other request, and for a failure that needs a link or a log line, which
+// is the handler's to answer.
+func (s *fastServer) validateDirectly(ctx *fasthttp.RequestCtx) bool {
+	options, plain := s.plainValidation(ctx)
+	if !plain {
+		return false
+	}
+	if err := s.pipeline.node.DB.SyncWithinStaleness(); err != nil {
+		return false
+	}
 	q := validationRequests.Get().(*validationRequest)
 	defer validationRequests.Put(q)
 	q.rule, q.allowExpired = validateRule, options.allowExpired

@@ -98,7 +98,7 @@ func (w *wire) expectSameAsHandler(client apitest.Client, method, target, body s
 	return status
 }
 
-func TestBothDoorsGiveTheSameReplyToAValidation(t *testing.T) {
+func TestTheListenerGivesTheHandlersReplyToAValidation(t *testing.T) {
 	c := parallelCloud(t, func(s *apitest.Setup) { s.API.PublicURL = "https://cloud.example/identity" })
 	expired := c.Issue(c.AdminID(), apitest.OnSystem).Token
 	c.Advance(2 * time.Hour)
@@ -128,7 +128,7 @@ func TestBothDoorsGiveTheSameReplyToAValidation(t *testing.T) {
 	}
 }
 
-func TestBothDoorsGiveTheSameReplyToOtherRequests(t *testing.T) {
+func TestTheListenerGivesTheHandlersReplyToOtherRequests(t *testing.T) {
 	c := parallelCloud(t)
 	c.add("project", "large", `"description":"`+strings.Repeat("x", 40_000)+`"`)
 	w := listenOnLoopback(c.Cloud)()

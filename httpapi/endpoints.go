@@ -76,7 +76,8 @@ func readEndpoint(_ *call, in *jsonbody.Object, old, e *catalog.Endpoint) {
 	}
 	in.Text("service_id", &e.ServiceID, 1, 255)
 	in.ID("region_id", &e.RegionID)
-	if in.Ignore("region"); usesOldRegionKey(in) {
+	in.Ignore("region")
+	if usesOldRegionKey(in) {
 		in.ID("region", &e.RegionID)
 	}
 	readInterface(in, &e.Interface)
@@ -86,7 +87,8 @@ func readEndpoint(_ *call, in *jsonbody.Object, old, e *catalog.Endpoint) {
 }
 
 func readInterface(in *jsonbody.Object, name *string) {
-	if in.Text("interface", name, 0, 255) && !slices.Contains(catalog.Interfaces, *name) {
+	hasInterface := in.Text("interface", name, 0, 255)
+	if hasInterface && !slices.Contains(catalog.Interfaces, *name) {
 		in.Fail("interface", "must be public, internal or admin")
 	}
 }

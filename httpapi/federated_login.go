@@ -47,7 +47,8 @@ func (api *federationAPI) readFederatedProof(c *call, in *jsonbody.Object) login
 	var providerID, protocolID string
 	in.Require("identity_provider", "protocol")
 	in.Text("identity_provider", &providerID, 1, federation.MaxIDLength)
-	if in.Text("protocol", &protocolID, 1, federation.MaxIDLength); in.Err() != nil {
+	in.Text("protocol", &protocolID, 1, federation.MaxIDLength)
+	if in.Err() != nil {
 		return nil
 	}
 	return api.federatedProof(c, providerID, protocolID)
@@ -78,7 +79,8 @@ func (api *federationAPI) readAssertion(c *call, providerID, protocolID string) 
 	if err != nil {
 		return proof, err
 	}
-	if proof.Assertion, err = api.proxyAttributes(c); err != nil || proof.Assertion != nil {
+	proof.Assertion, err = api.proxyAttributes(c)
+	if err != nil || proof.Assertion != nil {
 		proof.Issuer = api.issuerIn(c, proof.Assertion, protocol)
 		return proof, err
 	}

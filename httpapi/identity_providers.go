@@ -83,16 +83,25 @@ func readProvider(_ *call, in *jsonbody.Object, old, p *federation.Provider) {
 	}
 	in.Bool("enabled", &p.Enabled)
 	in.Note("description", &p.Description)
-	if in.Ignore("remote_ids"); in.IsNull("remote_ids") {
+	in.Ignore("remote_ids")
+	if in.IsNull("remote_ids") {
 		p.RemoteIDs = nil
-	} else if in.Texts("remote_ids", &p.RemoteIDs, 255) && len(slices.Compact(slices.Sorted(slices.Values(p.RemoteIDs)))) < len(p.RemoteIDs) {
-		in.Fail("remote_ids", "must not have an id twice")
+	} else {
+		hasIDs := in.Texts("remote_ids", &p.RemoteIDs, 255)
+		distinct := slices.Compact(slices.Sorted(slices.Values(p.RemoteIDs)))
+		if hasIDs && len(distinct) < len(p.RemoteIDs) {
+			in.Fail("remote_ids", "must not have an id twice")
+		}
 	}
-	var minutes int64
-	if in.Ignore("authorization_ttl"); in.IsNull("authorization_ttl") {
+	in.Ignore("authorization_ttl")
+	if in.IsNull("authorization_ttl") {
 		p.TTL = nil
-	} else if in.Int("authorization_ttl", &minutes, 0, maxTTL) {
-		p.TTL = &minutes
+	} else {
+		var minutes int64
+		hasTTL := in.Int("authorization_ttl", &minutes, 0, maxTTL)
+		if hasTTL {
+			p.TTL = &minutes
+		}
 	}
 	in.Closed()
 }

@@ -40,12 +40,13 @@ func jsonHome(c *call, root string) *reply {
 		for name := range r.parameterNames() {
 			entry.Vars[name] = relation("param", c.parameterRelation(name))
 		}
-		if path := strings.TrimPrefix(r.path, root); len(entry.Vars) == 0 {
+		path := strings.TrimPrefix(r.path, root)
+		if len(entry.Vars) == 0 {
 			entry.Href = path
 		} else {
 			entry.Template = path
 		}
-		if strings.Contains(r.rel, "limit") {
+		if r.experimental {
 			entry.Hints = &homeHints{"experimental"}
 		}
 		resources[relation("rel", r.rel)] = entry

@@ -22,7 +22,11 @@ func (s *fastServer) ticketDirectly(ctx *fasthttp.RequestCtx) (route string) {
 	}
 	path = bytes.TrimPrefix(path, []byte(s.pipeline.public.Prefix))
 	r, plain := plainSigned(ctx.Request.Body())
-	if route = ticketRoutes[string(path)]; !plain || route == "" || s.pipeline.node.DB.Sync() != nil {
+	route = ticketRoutes[string(path)]
+	if !plain || route == "" {
+		return ""
+	}
+	if err := s.pipeline.node.DB.Sync(); err != nil {
 		return ""
 	}
 	r.Qualify = s.kds.qualifies(string(path))

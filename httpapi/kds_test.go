@@ -219,7 +219,7 @@ func (c *kdsCloud) direct(method, path, contentType, body string) (*fasthttp.Res
 	return &ctx.Response, httpapi.TicketDirectly(c.API, &ctx) != ""
 }
 
-func TestTheDirectEntryForTicketsAgreesWithTheHandler(t *testing.T) {
+func TestTheFastPathForTicketsAgreesWithTheHandler(t *testing.T) {
 	behindPrefix := func(s *apitest.Setup) { s.API.PublicURL = apitest.URL + "/identity" }
 	c, twin := newKDS(t, behindPrefix), newKDS(t, behindPrefix)
 	for _, path := range []string{"/v1/tickets", "/identity/v3/OS-KDS/tickets", "/v3/tickets"} {

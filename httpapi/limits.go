@@ -107,10 +107,14 @@ func (api *resourceAPI) limitRoutes() []route {
 	})
 	owned := createsMany(api.limits, func(c *call, tx *state.Tx, all []*limit.Limit) error { return api.model.Save(tx, all...) })
 	owned.update.missingFirst, owned.remove.missingFirst = true, true
-	return append(registered.all(owned.all()...), route{
+	all := append(registered.all(owned.all()...), route{
 		method: http.MethodGet, path: "/v3/limits/model", rule: "identity:get_limit_model", rel: "limit_model",
 		handle: func(c *call) (*reply, error) { return ok(object{"model": api.model}) },
 	})
+	for i := range all {
+		all[i].experimental = true
+	}
+	return all
 }
 
 // createsMany returns a collection's routes, with a POST that takes a list and

@@ -81,8 +81,11 @@ func (col *collection[T]) conditions(c *call) (all []condition[T], err error) {
 	for _, f := range col.filters {
 		for key, values := range c.query {
 			name, comparator, _ := strings.Cut(key, "__")
-			for i := 0; name == f.key && i < len(values); i++ {
-				next, err := f.parse(comparator, values[i])
+			if name != f.key {
+				continue
+			}
+			for _, value := range values {
+				next, err := f.parse(comparator, value)
 				if err != nil {
 					return nil, err
 				}
@@ -177,7 +180,8 @@ func via[L, T any](c *call, col *collection[T], links iter.Seq[*L], id func(*L) 
 
 func pageLimit(c *call) (limit int, err error) {
 	if text := c.query.Get("limit"); text != "" {
-		if limit, err = strconv.Atoi(text); err != nil || limit < 0 {
+		limit, err = strconv.Atoi(text)
+		if err != nil || limit < 0 {
 			return 0, fault.Invalid.Errorf("Invalid input for query parameter 'limit': it must be a whole number, 0 or more.")
 		}
 	}

@@ -120,7 +120,8 @@ func TestFollowingNextYieldsEveryRoleAssignmentOnce(t *testing.T) {
 		r := c.admin("200 GET " + next)
 		got, next = append(got, r.Sorted("role_assignments")...), r.Text("links.next")
 	}
-	if slices.Sort(got); !slices.Equal(got, want) || pages < 3 || pages != (len(want)+2)/3 {
+	slices.Sort(got)
+	if !slices.Equal(got, want) || pages < 3 || pages != (len(want)+2)/3 {
 		t.Errorf("%d pages hold %v, want %v", pages, got, want)
 	}
 	c.admin("400 GET /v3/role_assignments?limit=few\n404 GET /v3/role_assignments?marker=none")

@@ -71,7 +71,8 @@ func (c *namedCloud) send(client apitest.Client, lines string) (last *apitest.Re
 	c.T.Helper()
 	for line := range strings.Lines(strings.TrimSpace(lines)) {
 		words := append(strings.SplitN(c.fill(strings.TrimSpace(line)), " ", 4), "")
-		if last = client.Do(words[1], words[2], words[3]); strconv.Itoa(last.Status) != words[0] {
+		last = client.Do(words[1], words[2], words[3])
+		if strconv.Itoa(last.Status) != words[0] {
 			c.T.Errorf("%s: got %d: %s", strings.TrimSpace(line), last.Status, last.Body)
 		}
 	}

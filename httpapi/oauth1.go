@@ -111,7 +111,11 @@ func oauth1Request(c *call) (*requestsig.OAuth1, error) {
 // issueOAuth1 commits a new request token or access token, and answers with a form.
 func issueOAuth1(c *call, issue func(*state.Tx) (delegation.Issued, error)) (*reply, error) {
 	var t delegation.Issued
-	if err := c.update(func(tx *state.Tx) (err error) { t, err = issue(tx); return err }); err != nil {
+	err := c.update(func(tx *state.Tx) (err error) {
+		t, err = issue(tx)
+		return err
+	})
+	if err != nil {
 		return nil, err
 	}
 	c.made = t.ID

@@ -52,7 +52,8 @@ func TestGophercloudCompletesTheOAuth1Flow(t *testing.T) {
 	l.Admin.Validate(text).Expect(200).Lists("token.roles.#.name", "reader").Lists("token.user.id", l.ownerID)
 
 	stored, err := oauth1.GetAccessToken(ctx, owner, l.ownerID, access.OAuthToken).Extract()
-	if gopherOK(t, err); !stored.ExpiresAt.Equal(*access.OAuthExpiresAt) {
+	gopherOK(t, err)
+	if !stored.ExpiresAt.Equal(*access.OAuthExpiresAt) {
 		t.Errorf("it expires at %v, and the consumer was told %v", stored.ExpiresAt, access.OAuthExpiresAt)
 	}
 	gopherOK(t, oauth1.RevokeAccessToken(ctx, owner, l.ownerID, access.OAuthToken).ExtractErr())
@@ -73,7 +74,8 @@ func TestGophercloudCompletesTheTrustFlow(t *testing.T) {
 	l.Admin.Validate(text).Expect(200).Lists("token.user.id", l.ownerID).Lists("token.OS-TRUST:trust.id", trust.ID)
 
 	trust, err = trusts.Get(ctx, as(l.owner.Token), trust.ID).Extract()
-	if gopherOK(t, err); trust.RemainingUses != 1 || !trust.ExpiresAt.Equal(expiry) {
+	gopherOK(t, err)
+	if trust.RemainingUses != 1 || !trust.ExpiresAt.Equal(expiry) {
 		t.Errorf("got %+v", trust)
 	}
 	gopherOK(t, trusts.Delete(ctx, as(l.owner.Token), trust.ID).ExtractErr())

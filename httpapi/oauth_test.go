@@ -104,7 +104,8 @@ func TestARequestTokenIsSpentOnceAndOnlyWithItsVerifier(t *testing.T) {
 			}
 		})
 	}
-	if racers.Wait(); redeemed.Load() != 1 {
+	racers.Wait()
+	if redeemed.Load() != 1 {
 		t.Errorf("%d access tokens", redeemed.Load())
 	}
 }

@@ -28,7 +28,8 @@ func (c *call) finish(status int, began time.Time) {
 	if c.route != nil {
 		method, route = c.request.Method, c.route.path
 	}
-	if c.shared.observe(method, route, status, began); !c.shared.accessLog {
+	c.shared.observe(method, route, status, began)
+	if !c.shared.accessLog {
 		return
 	}
 	attributes := append(c.logAttributes(status), slog.Float64("ms", float64(time.Since(began).Microseconds())/1000))

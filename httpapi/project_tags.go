@@ -44,7 +44,8 @@ func tagFilter(key string, all, keep bool) filter[resource.Project] {
 }
 
 func readTags(in *jsonbody.Object, tags *[]string) {
-	if in.Texts("tags", tags, resource.MaxTagLength) {
+	hasTags := in.Texts("tags", tags, resource.MaxTagLength)
+	if hasTags {
 		for i, tag := range *tags {
 			(*tags)[i] = strings.TrimSpace(tag)
 		}
@@ -67,7 +68,8 @@ func changeTags(c *call, change func([]string) ([]string, error)) error {
 			return err
 		}
 		p := *old
-		if p.Tags, err = change(slices.Clone(old.Tags)); err != nil {
+		p.Tags, err = change(slices.Clone(old.Tags))
+		if err != nil {
 			return err
 		}
 		return resource.Update(tx, old, &p)

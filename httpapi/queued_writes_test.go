@@ -45,7 +45,8 @@ func TestAWriteIsRefusedIfItsCallerLosesTheRightWhileItWaits(t *testing.T) {
 			body := strings.NewReader(`{"user":{"enabled":true,"password":"mine"}}`)
 			request, reply := httptest.NewRequestWithContext(ctx, http.MethodPatch, "/v3/users/"+l.ownerID, body), httptest.NewRecorder()
 			request.Header.Set("X-Auth-Token", l.owner.Token)
-			if l.API.ServeHTTP(reply, request); reply.Code != row.want {
+			l.API.ServeHTTP(reply, request)
+			if reply.Code != row.want {
 				t.Fatalf("got %d, want %d: %s", reply.Code, row.want, reply.Body)
 			}
 			if changed := l.Login(l.ownerID, "mine", apitest.Unscoped).Status == 201; changed != (row.want == 200) {

@@ -1,6 +1,8 @@
 package httpapi
 
 import (
+	"encoding/binary"
+	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"log/slog"
@@ -87,7 +89,8 @@ func (c *call) write(w http.ResponseWriter, r *reply) int {
 		body = *buffer
 	default:
 		var err error
-		if body, err = jsonbody.Marshal(content); err != nil {
+		body, err = jsonbody.Marshal(content)
+		if err != nil {
 			return c.write(w, c.failure(err))
 		}
 	}
@@ -167,7 +170,8 @@ func (c *call) failure(err error) *reply {
 			level = slog.LevelInfo
 		}
 	case http.StatusServiceUnavailable:
-		if r.with("Retry-After", "1"); !errors.Is(err, state.ErrCutOff) {
+		r.with("Retry-After", "1")
+		if !errors.Is(err, state.ErrCutOff) {
 			level = slog.LevelWarn
 		}
 	case http.StatusInternalServerError:
@@ -181,13 +185,15 @@ func (c *call) failure(err error) *reply {
 
 // appendRequestID appends "req-" and a random UUID.
 func appendRequestID(dst []byte) []byte {
-	const digits = "0123456789abcdef"
-	dst = append(dst, "req-00000000-0000-4000-8000-000000000000"...)
-	id := (*[36]byte)(dst[len(dst)-36:])
-	high, low := rand.Uint64(), rand.Uint64()
-	for i, at := range [...]uint8{0, 1, 2, 3, 4, 5, 6, 7, 9, 10, 11, 12, 15, 16, 17} {
-		id[at], id[35-i-i/12] = digits[high&15], digits[low&15]
-		high, low = high>>4, low>>4
+	var id [16]byte
+	binary.LittleEndian.PutUint64(id[:8], rand.Uint64())
+	binary.LittleEndian.PutUint64(id[8:], rand.Uint64())
+	id[6] = 0x40 | id[6]&0x0f // version 4
+	id[8] = 0x80 | id[8]&0x0f // the variant of RFC 9562
+	dst = append(dst, "req"...)
+	for _, group := range [...][]byte{id[:4], id[4:6], id[6:8], id[8:10], id[10:]} {
+		dst = append(dst, '-')
+		dst = hex.AppendEncode(dst, group)
 	}
 	return dst
 }

@@ -131,7 +131,8 @@ func TestABodyOver112KiBIs413AndIsNotReadToItsEnd(t *testing.T) {
 func spoil(r *rand.Rand, value any) any {
 	if object, ok := value.(map[string]any); ok && len(object) > 0 && r.IntN(12) > 0 {
 		key := slices.Sorted(maps.Keys(object))[r.IntN(len(object))]
-		if object[key] = spoil(r, object[key]); r.IntN(12) == 0 {
+		object[key] = spoil(r, object[key])
+		if r.IntN(12) == 0 {
 			delete(object, key)
 		}
 		return object

@@ -87,7 +87,8 @@ func (h *history) logInFederated() *apitest.Response {
 
 // toggle deletes what a path stands for, or makes it if it is not there.
 func (h *history) toggle(path string) {
-	if h.Admin.Delete(path).Status != 204 {
+	deleted := h.Admin.Delete(path)
+	if deleted.Status != 204 {
 		h.Admin.Put(path)
 	}
 }

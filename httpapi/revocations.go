@@ -109,7 +109,8 @@ func (f eventForm) since(c *call) (int64, error) {
 	t, ok := jsonbody.ParseTime(text)
 	if !ok {
 		var err error
-		if t, err = http.ParseTime(text); err != nil {
+		t, err = http.ParseTime(text)
+		if err != nil {
 			return 0, fault.Invalid.Errorf("Invalid input for query parameter '%s': it must be an ISO 8601 time or an HTTP date.", f.sinceKey)
 		}
 	}
@@ -130,7 +131,11 @@ func (f eventForm) list(c *call) (*reply, error) {
 		if err := c.node.DB.Checkpoint(c.ctx()); err != nil {
 			return nil, err
 		}
-		if err := c.update(func(tx *state.Tx) (err error) { date, err = c.node.Revocations.Floor(tx); return err }); err != nil {
+		err := c.update(func(tx *state.Tx) (err error) {
+			date, err = c.node.Revocations.Floor(tx)
+			return err
+		})
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -169,14 +174,18 @@ func readCriteria(in *jsonbody.Object, now time.Time) (e revocation.Criteria) {
 		"OS-OAUTH1:consumer_id": &e.ConsumerID, "oauth_consumer_id": &e.ConsumerID,
 		"OS-OAUTH1:access_token_id": &e.AccessTokenID, "access_token_id": &e.AccessTokenID,
 	} {
-		if other := *id; in.Text(key, id, 1, 255) && other != "" && other != *id {
+		other := *id
+		sent := in.Text(key, id, 1, 255)
+		if sent && other != "" && other != *id {
 			in.Fail(key, "contradicts its other spelling")
 		}
 	}
 	for key, id := range map[string]*[16]byte{"audit_id": &e.AuditID, "audit_chain_id": &e.AuditChainID} {
 		var text string
-		if in.Text(key, &text, 1, 255) {
-			if *id, _ = format.ParseAuditID(text); *id == [16]byte{} {
+		sent := in.Text(key, &text, 1, 255)
+		if sent {
+			*id, _ = format.ParseAuditID(text)
+			if *id == [16]byte{} {
 				in.Fail(key, "must be an audit id, which is 22 characters of base64url")
 			}
 		}

@@ -157,7 +157,8 @@ func TestAClientThatPollsWithTheDateMissesNoEvent(t *testing.T) {
 	for finished.Load() < writers {
 		poll()
 	}
-	if poll(); len(seen) != writers*each {
+	poll()
+	if len(seen) != writers*each {
 		t.Errorf("the client saw %d of %d events", len(seen), writers*each)
 	}
 }

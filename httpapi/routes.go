@@ -18,6 +18,8 @@ type route struct {
 	// rel is the path's relation in JSON Home: a name, or an extension, a slash
 	// and a name. One route of each path has it.
 	rel string
+	// experimental has JSON Home say so of the path.
+	experimental bool
 	// buildTarget, if set, adds to the target before the rule is checked.
 	buildTarget func(*call) error
 	// check, if set, authenticates and checks the rule in place of [call.guard].

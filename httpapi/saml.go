@@ -68,9 +68,11 @@ func readAssertionRequest(c *call) (*federation.ServiceProvider, error) {
 	proof.Require("id")
 	proof.Decode("id", &text, "a string")
 	scope.Require("id")
-	if scope.Text("id", &c.made, 1, federation.MaxIDLength); auth.Err() != nil {
+	scope.Text("id", &c.made, 1, federation.MaxIDLength)
+	if auth.Err() != nil {
 		return nil, auth.Err()
-	} else if err := c.node.Tokens.Validate(&c.caller, []byte(text), false); err != nil {
+	}
+	if err := c.node.Tokens.Validate(&c.caller, []byte(text), false); err != nil {
 		return nil, err
 	}
 	c.view = c.node.DB.Snapshot()
@@ -82,7 +84,8 @@ func readAssertionRequest(c *call) (*federation.ServiceProvider, error) {
 }
 
 func (api *federationAPI) buildStatement(c *call) (s saml.Statement, to *federation.ServiceProvider, err error) {
-	if to, err = readAssertionRequest(c); err != nil {
+	to, err = readAssertionRequest(c)
+	if err != nil {
 		return s, nil, err
 	}
 	t, now := &c.caller, c.node.DB.Now()

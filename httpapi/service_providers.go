@@ -50,7 +50,8 @@ var serviceProviders = declare(collection[federation.ServiceProvider]{
 })
 
 func readWebURL(in *jsonbody.Object, key string, dst *string) {
-	if in.Text(key, dst, 1, 256) && !isWebURL(*dst) {
+	sent := in.Text(key, dst, 1, 256)
+	if sent && !isWebURL(*dst) {
 		in.Fail(key, "must be an http or https URL")
 	}
 }

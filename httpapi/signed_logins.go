@@ -49,7 +49,8 @@ func signedLogin(c *call, read func(in *jsonbody.Object, signed string, proof *l
 	in := c.member(key)
 	in.Decode("access", &proof.Access, "a string")
 	in.Decode("signature", &signed, "a string")
-	if read(in, signed, &proof); in.Err() != nil {
+	read(in, signed, &proof)
+	if in.Err() != nil {
 		return nil, in.Err()
 	}
 	if proof.Access == "" {

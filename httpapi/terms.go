@@ -12,7 +12,8 @@ import (
 // This file reads and shows what every kind of delegation has: roles and an expiry.
 
 func readExpiry(c *call, in *jsonbody.Object, expiresAt *int64) {
-	if in.Time("expires_at", expiresAt); *expiresAt != 0 && *expiresAt <= c.node.DB.Now().UnixMicro() {
+	in.Time("expires_at", expiresAt)
+	if *expiresAt != 0 && *expiresAt <= c.node.DB.Now().UnixMicro() {
 		in.Fail("expires_at", "must not be before now")
 	}
 }
@@ -24,7 +25,8 @@ func readRoleRefs(in *jsonbody.Object) (refs []roleRef) {
 	for _, role := range in.Objects("roles") {
 		var ref roleRef
 		role.ID("id", &ref.id)
-		if role.ID("name", &ref.name); ref == (roleRef{}) {
+		role.ID("name", &ref.name)
+		if ref == (roleRef{}) {
 			role.Fail("", "must have an id or a name")
 		}
 		refs = append(refs, ref)

@@ -34,7 +34,8 @@ func TestABadCallerIs401ABadSubject404AndANosyCaller403(t *testing.T) {
 		if r := client.Do("HEAD", "/v3/auth/tokens").Expect(test.head); r.Body != "" {
 			t.Errorf("HEAD has a body: %s", r.Body)
 		}
-		if client.Delete("/v3/auth/tokens").Expect(test.delete); test.delete == 204 {
+		client.Delete("/v3/auth/tokens").Expect(test.delete)
+		if test.delete == 204 {
 			c.ExpectDead(test.subject)
 		}
 	}

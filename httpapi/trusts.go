@@ -122,8 +122,13 @@ func readTrust(c *call, in *jsonbody.Object, _, t *delegation.Trust) {
 
 // readCount reads a number that may be null or absent.
 func readCount(in *jsonbody.Object, key string, least int64) *int64 {
+	in.Ignore(key)
+	if in.IsNull(key) {
+		return nil
+	}
 	var n int64
-	if in.Ignore(key); in.IsNull(key) || !in.Int(key, &n, least, math.MaxInt32) {
+	sent := in.Int(key, &n, least, math.MaxInt32)
+	if !sent {
 		return nil
 	}
 	return &n
@@ -140,7 +145,8 @@ func (api *delegateAPI) createTrust(c *call, d draft[delegation.Trust]) (*reply,
 		return nil, fault.Refused("create a trust on behalf of another user")
 	}
 	var err error
-	if d.record.RoleIDs, err = readRoles(c, d.in); err != nil {
+	d.record.RoleIDs, err = readRoles(c, d.in)
+	if err != nil {
 		return nil, err
 	}
 	if c.caller.Delegation != nil {

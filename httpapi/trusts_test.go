@@ -97,7 +97,8 @@ func TestATrustExpiresWithItsTokensAndIsSwept(t *testing.T) {
 	l.useTrust(l.trusteeID, id).Expect(401)
 	l.owner.Get("/v3/OS-TRUST/trusts/" + id).Expect(404)
 	l.owner.Get("/v3/OS-TRUST/trusts").Has("trusts", "[]")
-	if l.Maintain(); delegation.Trusts.Find(l.Node.DB.Snapshot(), id) != nil {
+	l.Maintain()
+	if delegation.Trusts.Find(l.Node.DB.Snapshot(), id) != nil {
 		t.Error("the trust is still stored")
 	}
 }
@@ -116,7 +117,8 @@ func TestRemainingUsesAreExactUnderConcurrentLogins(t *testing.T) {
 			}
 		})
 	}
-	if logins.Wait(); issued.Load() != 5 {
+	logins.Wait()
+	if issued.Load() != 5 {
 		t.Errorf("%d tokens", issued.Load())
 	}
 	l.owner.Get("/v3/OS-TRUST/trusts/" + id).Expect(404)

@@ -93,7 +93,8 @@ func readUser(c *call, in *jsonbody.Object, old, u *identity.User) {
 	if u.Enabled && (old == nil || in.Has("enabled")) {
 		c.node.Logins.Compliance.Enable(u, c.node.DB.Now())
 	}
-	if in.Ignore("default_project_id"); string(in.Raw("default_project_id")) == `""` {
+	in.Ignore("default_project_id")
+	if string(in.Raw("default_project_id")) == `""` {
 		u.DefaultProjectID = ""
 	} else {
 		in.ID("default_project_id", &u.DefaultProjectID)
@@ -116,7 +117,8 @@ func readUserOptions(in *jsonbody.Object, o *identity.UserOptions) {
 	in.Option("lock_password", &o.LockPassword)
 	in.Option("multi_factor_auth_enabled", &o.MFAEnabled)
 	const rules = "multi_factor_auth_rules"
-	if in.Ignore(rules); in.Has(rules) {
+	in.Ignore(rules)
+	if in.Has(rules) {
 		o.MFARules = nil
 		if len(in.Raw(rules)) > maxMFARulesSize {
 			in.Fail(rules, "must not be longer than %d bytes", maxMFARulesSize)
@@ -136,8 +138,11 @@ func readUserOptions(in *jsonbody.Object, o *identity.UserOptions) {
 // string leaves the user without one.
 func hashPassword(c *call, in *jsonbody.Object) (func(*identity.User) error, error) {
 	var secret string
-	if !in.IsNull("password") && !in.Text("password", &secret, 0, password.MaxLength) {
-		return nil, in.Err()
+	if !in.IsNull("password") {
+		sent := in.Text("password", &secret, 0, password.MaxLength)
+		if !sent {
+			return nil, in.Err()
+		}
 	}
 	var hash password.Hash
 	if secret != "" {
@@ -145,7 +150,8 @@ func hashPassword(c *call, in *jsonbody.Object) (func(*identity.User) error, err
 		if err != nil {
 			return nil, err
 		}
-		if hash, err = c.node.Logins.Hasher.Hash(c.ctx(), secret); err != nil {
+		hash, err = c.node.Logins.Hasher.Hash(c.ctx(), secret)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -161,7 +167,8 @@ func changePassword(c *call) (*reply, error) {
 	in.Require("original_password", "password")
 	in.Text("original_password", &original, 0, password.MaxLength)
 	in.Text("password", &next, 1, password.MaxLength)
-	if in.Closed(); in.Err() != nil {
+	in.Closed()
+	if in.Err() != nil {
 		return nil, in.Err()
 	}
 	return done(c.changePassword(c.params["user_id"], original, next))
@@ -178,7 +185,8 @@ func isEnabled(c *call, u *identity.User) bool {
 
 // readDomainID reads the domain of a user or a group. Null means the default.
 func readDomainID(in *jsonbody.Object, id *string) {
-	if in.Ignore("domain_id"); !in.IsNull("domain_id") {
+	in.Ignore("domain_id")
+	if !in.IsNull("domain_id") {
 		in.ID("domain_id", id)
 	}
 }

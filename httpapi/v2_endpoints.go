@@ -33,7 +33,8 @@ type v2EndpointView struct {
 func viewV2Endpoint(e legacyendpoint.Endpoint) v2EndpointView {
 	first, urls := e.Parts[0], map[string]jsonbody.OrNull{}
 	for _, part := range e.Parts {
-		if urls[part.Interface] = jsonbody.OrNull(part.URL); part.Interface == "public" {
+		urls[part.Interface] = jsonbody.OrNull(part.URL)
+		if part.Interface == "public" {
 			first = part
 		}
 	}
@@ -52,7 +53,8 @@ func listV2Endpoints(c *call) (*reply, error) {
 // for each. It passes on no field that v2.0 does not define.
 func readV2Endpoint(c *call) (legacyendpoint.Endpoint, error) {
 	in, e := c.member("endpoint"), legacyendpoint.Endpoint{ID: state.NewID()}
-	if in.Require("service_id"); optionalText(in, "publicurl") == "" {
+	in.Require("service_id")
+	if optionalText(in, "publicurl") == "" {
 		in.Fail("publicurl", "is required")
 	}
 	for _, name := range catalog.Interfaces {

@@ -83,7 +83,8 @@ func v2Login(c *call, proof login.Proof, scope login.Scope) (*reply, error) {
 func issueV2Token(c *call) (*reply, error) {
 	auth := c.member("auth")
 	proof, scope := readV2Proof(c, auth), tenantScope(readV2Ref(auth, "tenantId", "tenantName"))
-	if scope.TrustID = optionalText(auth, "trust_id"); auth.Err() != nil {
+	scope.TrustID = optionalText(auth, "trust_id")
+	if auth.Err() != nil {
 		return nil, auth.Err()
 	}
 	if contradictsTrust(c, scope) {
@@ -127,7 +128,8 @@ func changeV2Password(c *call) (*reply, error) {
 	in := c.member("user")
 	in.Require("original_password", "password")
 	in.Text("original_password", &old.Secret, 0, password.MaxLength)
-	if in.Text("password", &next, 1, password.MaxLength); in.Err() != nil {
+	in.Text("password", &next, 1, password.MaxLength)
+	if in.Err() != nil {
 		return nil, in.Err()
 	}
 	var tenant login.Ref

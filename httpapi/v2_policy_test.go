@@ -151,7 +151,8 @@ func TestEveryV2RouteChecksItsV3RulesWithTheirTargets(t *testing.T) {
 		}
 		setPolicy(exact)
 		got := send()
-		if values[step.keep[0]] = got.Text(step.keep[1]); got.Status != 200 && got.Status != 204 {
+		values[step.keep[0]] = got.Text(step.keep[1])
+		if got.Status != 200 && got.Status != 204 {
 			t.Fatalf("%s: %d %s", step.route, got.Status, got.Body)
 		}
 	}

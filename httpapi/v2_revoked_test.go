@@ -31,7 +31,8 @@ func v2Verified(t *testing.T, l *lending, path string) string {
 	if len(signed.Certificates) > 0 || len(signed.Signers[0].AuthenticatedAttributes) > 0 {
 		t.Error("the list carries certificates or signed attributes")
 	}
-	if signed.Certificates, err = x509.ParseCertificates(v2DER(t, "CERTIFICATE", l.As("").Get("/v2.0/certificates/signing").Body)); err == nil {
+	signed.Certificates, err = x509.ParseCertificates(v2DER(t, "CERTIFICATE", l.As("").Get("/v2.0/certificates/signing").Body))
+	if err == nil {
 		err = signed.Verify()
 	}
 	if err != nil {

@@ -59,7 +59,8 @@ func makeV2Member(c *call, tx *state.Tx) (*assignment.Role, error) {
 func joinTenant(c *call, tx *state.Tx, userID, tenantID string) (err error) {
 	role := findV2Member(tx)
 	if role == nil {
-		if role, err = makeV2Member(c, tx); err != nil {
+		role, err = makeV2Member(c, tx)
+		if err != nil {
 			return err
 		}
 	}

@@ -36,7 +36,8 @@ func (api *v2API) v2TenantRoutes() []route {
 		name: "tenant", path: v2Root + "/tenants",
 		listed: new(equals(projectDomain, resource.ProjectsByDomain, resource.DefaultDomainID)),
 		translate: func(in *jsonbody.Object, fields bodyFields, creating bool) {
-			if fields.refuse(in, "parent_id", "is_domain"); creating {
+			fields.refuse(in, "parent_id", "is_domain")
+			if creating {
 				fields.inDefaultDomain(in)
 			}
 		},
@@ -77,7 +78,8 @@ func wantsOwnTenants(c *call) bool {
 			if err != nil || !e.Enabled {
 				continue
 			}
-			if here := strings.EqualFold(at.Host, c.request.Host); e.Interface == "admin" {
+			here := strings.EqualFold(at.Host, c.request.Host)
+			if e.Interface == "admin" {
 				atAdmin, hasAdmin = atAdmin || here, true
 			} else {
 				atPublic = atPublic || here

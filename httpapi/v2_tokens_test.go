@@ -181,7 +181,8 @@ func TestATokenInAV2URLReachesNoLogAndNoError(t *testing.T) {
 		for _, caller := range []apitest.Client{l.As(""), stranger, l.Admin.With("Content-Type", "text/plain"), l.Admin} {
 			for _, rest := range []string{live + "?belongsTo=x", live + "/endpoints", live + "/absent", live + "%00", damaged, live} {
 				if got := caller.Do(method, "/v2.0/tokens/"+rest, "{}"); got.Status >= 400 {
-					if failures++; strings.Contains(got.Body+fmt.Sprint(got.Header), live[20:40]) {
+					failures++
+					if strings.Contains(got.Body+fmt.Sprint(got.Header), live[20:40]) {
 						t.Errorf("%s gives away the token: %s", method, got.Body)
 					}
 				}

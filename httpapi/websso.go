@@ -138,16 +138,25 @@ func beginVisit(c *call, issuer *oidc.Issuer, p *federation.Protocol, dashboard 
 	return r.with("Location", location).with("Set-Cookie", cookieOf(c, &v, sealed, visitLifetime)).with("Cache-Control", "no-store"), err
 }
 
+var errNoVisit = fault.Unauthenticated.Errorf("This browser has not begun that login, or has taken too long. Log in again from the dashboard.")
+
 // readVisit returns the one that this browser began with the state that it has come back with.
 func readVisit(c *call) (*visit, error) {
-	v := &visit{}
-	if cookie, err := c.request.Cookie(visitCookie + c.query.Get("state")); err == nil {
-		sealed, _ := base64.RawURLEncoding.DecodeString(cookie.Value) // what is left of it will not open
-		if text, err := c.node.Master.Open(cookie.Name, sealed); err == nil && json.Unmarshal(text, v) == nil && v.ExpiresAt > c.node.DB.Now().UnixMicro() {
-			return v, nil
-		}
+	cookie, err := c.request.Cookie(visitCookie + c.query.Get("state"))
+	if err != nil {
+		return nil, errNoVisit
 	}
-	return nil, fault.Unauthenticated.Errorf("This browser has not begun that login, or has taken too long. Log in again from the dashboard.")
+	sealed, _ := base64.RawURLEncoding.DecodeString(cookie.Value) // what is left of it will not open
+	text, err := c.node.Master.Open(cookie.Name, sealed)
+	if err != nil {
+		return nil, errNoVisit
+	}
+	v := &visit{}
+	err = json.Unmarshal(text, v)
+	if err != nil || v.ExpiresAt <= c.node.DB.Now().UnixMicro() {
+		return nil, errNoVisit
+	}
+	return v, nil
 }
 
 func (api *federationAPI) finishVisit(c *call) (*reply, error) {
