@@ -1,7 +1,6 @@
 package httpapi_test
 
 import (
-	"slices"
 	"strings"
 	"testing"
 
@@ -46,21 +45,6 @@ func TestAUserWithAGroupsIDGetsNoneOfItsRoles(t *testing.T) {
 	}
 	c.Exchange(c.Issue(id, apitest.Unscoped).Token, c.project("home")).Expect(401)
 	c.admin("404 HEAD /v3/projects/<home>/users/<g>/roles/<admin>\n200 GET /v3/role_assignments?effective&user.id=<g>").Has("role_assignments", "[]")
-}
-
-// assigned returns the distinct entries of a list, each as actor:role:scope, by name.
-func (c *namedCloud) assigned(client apitest.Client, query string) []string {
-	c.T.Helper()
-	names := map[string]string{"": "system"}
-	for name, id := range c.ids {
-		names[id] = name
-	}
-	var entries []string
-	for _, e := range c.send(client, "200 GET /v3/role_assignments?"+query).JSON("role_assignments").Array() {
-		entries = append(entries, names[e.Get("user.id").Str+e.Get("group.id").Str]+":"+names[e.Get("role.id").Str]+":"+names[e.Get("scope.*.id").Str])
-	}
-	slices.Sort(entries)
-	return slices.Compact(entries)
 }
 
 func TestRoleAssignmentsTakeEveryFilter(t *testing.T) {

@@ -91,3 +91,24 @@ func TestAnEndpointHasTheMostSpecificPolicy(t *testing.T) {
 		c.lists(c.Admin, "/v3/policies/<policy>/OS-ENDPOINT-POLICY/endpoints", "e")
 	}
 }
+
+func TestRegionsNestWithoutCyclesAndGoWithTheirParent(t *testing.T) {
+	c := parallelCloud(t)
+	c.add("service", "s", `"type":"compute"`)
+	c.admin(`
+		201 PUT /v3/regions/top {"region":{}}
+		409 PUT /v3/regions/top {"region":{}}
+		400 PUT /v3/regions/x {"region":{"id":"y"}}
+		404 POST /v3/regions {"region":{"parent_region_id":"none"}}
+		201 POST /v3/regions {"region":{"id":"low","parent_region_id":"top"}}
+		400 PATCH /v3/regions/top {"region":{"parent_region_id":"low"}}
+		400 PATCH /v3/regions/top {"region":{"parent_region_id":"top"}}
+		200 GET /v3/regions?parent_region_id=top`).Lists("regions.#.id", "low")
+	c.addEndpoint("e", "s", "public", "http://e.test", `"region_id":"low"`)
+	c.admin(`
+		403 DELETE /v3/regions/top
+		400 PATCH /v3/endpoints/<e> {"endpoint":{"region_id":"none"}}
+		200 PATCH /v3/endpoints/<e> {"endpoint":{"region":"made"}}
+		204 DELETE /v3/regions/top
+		200 GET /v3/regions`).Lists("regions.#.id", "RegionOne", "made")
+}

@@ -203,3 +203,17 @@ func (l *lending) delegatedCallers() map[string]apitest.Client {
 		"ec2":           l.useEC2Key(l.storeEC2Key(l.ownerID, l.project, "")).Expect(200).Client(),
 	}
 }
+
+const lendMember = `"roles":[{"name":"member"}]`
+
+func s3Body(access, secret string) string {
+	const text = "GET\n\n\nFri, 01 Mar 2030 12:00:00 GMT\n/bucket/???>>>"
+	mac := hmac.New(sha1.New, []byte(secret))
+	mac.Write([]byte(text))
+	return fmt.Sprintf(`{"credentials":{"access":%q,"token":%q,"signature":%q}}`,
+		access, base64.StdEncoding.EncodeToString([]byte(text)), base64.StdEncoding.EncodeToString(mac.Sum(nil)))
+}
+
+func v2ChangePassword(by apitest.Client, userID, original, next string) *apitest.Response {
+	return by.Patch("/v2.0/OS-KSCRUD/users/"+userID, `{"user":{"original_password":%q,"password":%q}}`, original, next)
+}

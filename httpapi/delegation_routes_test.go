@@ -55,17 +55,6 @@ func accessOf(t *testing.T, r httpapi.RouteInfo) string {
 	return noDelegation
 }
 
-var routeParameter = regexp.MustCompile(`{\w+}`)
-
-func fillRoute(path string, ids map[string]string) string {
-	return routeParameter.ReplaceAllStringFunc(path, func(name string) string {
-		if id := ids[strings.Trim(name, "{}")]; id != "" {
-			return id
-		}
-		return "absent"
-	})
-}
-
 func TestEveryKindOfTokenMeetsEveryRoute(t *testing.T) {
 	l := newLending(t)
 	delegated := l.delegatedCallers()
@@ -193,5 +182,23 @@ func TestEveryDelegatedTokenDiesWithItsOwnersRoleUserOrProject(t *testing.T) {
 				l.ExpectDead(client.Token)
 			}
 		})
+	}
+}
+
+func TestEveryRouteOfTheTableIsReachedByItsOwnPath(t *testing.T) {
+	t.Parallel()
+	var reached httpapi.Served
+	c := apitest.New(t, func(s *apitest.Setup) { s.API.Observe = func(served httpapi.Served) { reached = served } })
+	for _, r := range c.API.RouteInfos() {
+		methods := []string{r.Method}
+		if r.Method == http.MethodGet {
+			methods = append(methods, http.MethodHead)
+		}
+		for _, method := range methods {
+			c.As("").Do(method, strings.NewReplacer("{", "", "}", "").Replace(r.Path))
+			if reached.Method != method || reached.Route != r.Path {
+				t.Errorf("%s %s has reached %q %q", method, r.Path, reached.Method, reached.Route)
+			}
+		}
 	}
 }

@@ -1,9 +1,6 @@
 package httpapi_test
 
 import (
-	"crypto/hmac"
-	"crypto/sha1"
-	"encoding/base64"
 	"fmt"
 	"testing"
 	"time"
@@ -11,14 +8,6 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/credential"
 	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
-
-func s3Body(access, secret string) string {
-	const text = "GET\n\n\nFri, 01 Mar 2030 12:00:00 GMT\n/bucket/???>>>"
-	mac := hmac.New(sha1.New, []byte(secret))
-	mac.Write([]byte(text))
-	return fmt.Sprintf(`{"credentials":{"access":%q,"token":%q,"signature":%q}}`,
-		access, base64.StdEncoding.EncodeToString([]byte(text)), base64.StdEncoding.EncodeToString(mac.Sum(nil)))
-}
 
 func TestASignedRequestTellsAWrongSignatureFromAnUnknownKey(t *testing.T) {
 	l := newLending(t)

@@ -12,15 +12,6 @@ import (
 	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
-// login sends a password login. The scope is JSON, or empty for none.
-func (c *namedCloud) login(status int, user, scope string) *apitest.Response {
-	c.T.Helper()
-	if scope != "" {
-		scope = `,"scope":` + scope
-	}
-	return c.send(c.As(""), fmt.Sprintf(`%d POST /v3/auth/tokens {"auth":{"identity":{"methods":["password"],"password":{"user":{%s}}}%s}}`, status, user, scope))
-}
-
 const rootLogin = `"id":"<root>","password":"` + apitest.Password + `"`
 
 func TestAUserLogsInByIDOrByNameInAnyCase(t *testing.T) {

@@ -3,6 +3,7 @@ package httpapi_test
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -132,4 +133,44 @@ func (c *namedCloud) dead(clients ...apitest.Client) {
 	for _, client := range clients {
 		c.ExpectDead(client.Token)
 	}
+}
+
+// login sends a password login. The scope is JSON, or empty for none.
+func (c *namedCloud) login(status int, user, scope string) *apitest.Response {
+	c.T.Helper()
+	if scope != "" {
+		scope = `,"scope":` + scope
+	}
+	return c.send(c.As(""), fmt.Sprintf(`%d POST /v3/auth/tokens {"auth":{"identity":{"methods":["password"],"password":{"user":{%s}}}%s}}`, status, user, scope))
+}
+
+func (c *namedCloud) revoke(client apitest.Client) {
+	c.T.Helper()
+	c.Admin.With("X-Subject-Token", client.Token).Delete("/v3/auth/tokens").Expect(204)
+}
+
+// assigned returns the distinct entries of a list, each as actor:role:scope, by name.
+func (c *namedCloud) assigned(client apitest.Client, query string) []string {
+	c.T.Helper()
+	names := map[string]string{"": "system"}
+	for name, id := range c.ids {
+		names[id] = name
+	}
+	var entries []string
+	for _, e := range c.send(client, "200 GET /v3/role_assignments?"+query).JSON("role_assignments").Array() {
+		entries = append(entries, names[e.Get("user.id").Str+e.Get("group.id").Str]+":"+names[e.Get("role.id").Str]+":"+names[e.Get("scope.*.id").Str])
+	}
+	slices.Sort(entries)
+	return slices.Compact(entries)
+}
+
+var routeParameter = regexp.MustCompile(`{\w+}`)
+
+func fillRoute(path string, ids map[string]string) string {
+	return routeParameter.ReplaceAllStringFunc(path, func(name string) string {
+		if id := ids[strings.Trim(name, "{}")]; id != "" {
+			return id
+		}
+		return "absent"
+	})
 }

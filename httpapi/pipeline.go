@@ -80,6 +80,9 @@ func newPipeline(env environment, subjects ...apiSubject) (*pipeline, error) {
 	return p, nil
 }
 
+// Routes returns every route that is mounted. The caller must not change them.
+func (p *pipeline) Routes() []route { return p.routes }
+
 // ServeHTTP implements [http.Handler].
 func (p *pipeline) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	c := &call{shared: p, node: p.node, request: r, id: string(appendRequestID(make([]byte, 0, 40)))}

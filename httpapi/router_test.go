@@ -48,24 +48,16 @@ func TestAFixedSegmentWinsOverAParameterBesideIt(t *testing.T) {
 	}
 }
 
-func TestEveryRouteOfTheTableIsReachedByItsOwnPath(t *testing.T) {
-	a, err := configure(Options{})
-	if err != nil {
-		t.Fatal(err)
+func TestAParameterMustBeDeclaredOnce(t *testing.T) {
+	routes := []route{{method: http.MethodGet, path: "/v3/things/{thing_id}", rule: public}}
+	thing := pathParameter{name: "thing_id"}
+	if _, err := indexParameters([]pathParameter{thing}, routes); err != nil {
+		t.Error(err)
 	}
-	var routes []route
-	for _, subject := range a.subjects {
-		routes = append(routes, subject.Routes()...)
-	}
-	rt, err := newRouter(routes)
-	if err != nil {
-		t.Fatal(err)
-	}
-	for i, r := range routes {
-		path := strings.NewReplacer("{", "", "}", "").Replace(r.path)
-		found, _ := rt.find(path, strings.FieldsFunc(path, isSlash))
-		if found == nil || found.methods[r.method] != &routes[i] || (r.method == http.MethodGet && found.methods[http.MethodHead] == nil) {
-			t.Errorf("%s %s is not reached, or has no HEAD", r.method, r.path)
+	for _, declared := range [][]pathParameter{nil, {thing, thing}} {
+		_, err := indexParameters(declared, routes)
+		if err == nil || !strings.Contains(err.Error(), "thing_id") {
+			t.Errorf("declared %d times: got %v", len(declared), err)
 		}
 	}
 }

@@ -64,12 +64,16 @@ func TestEveryKeyThatARuleIsSaidToSeeIsSupplied(t *testing.T) {
 	l := newLending(t)
 	_, onDomain := l.Persona("keeper", "admin", apitest.OnDomain("default"))
 	_, onSystem := l.Persona("operator", "admin", apitest.OnSystem)
+	prober, err := l.API.Prober()
+	if err != nil {
+		t.Fatal(err)
+	}
 	supplied := map[string][]string{}
 	send := func(method, target, token, body string) string {
 		request := httptest.NewRequestWithContext(t.Context(), method, target, strings.NewReader(body))
 		request.Header.Set("X-Auth-Token", token)
 		request.Header.Set("X-Subject-Token", l.owner.Token)
-		rule, keys, err := l.API.Supplied(request)
+		rule, keys, err := prober.Supplied(request)
 		if err != nil {
 			t.Fatalf("%s %s: %v", method, target, err)
 		}

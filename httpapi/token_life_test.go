@@ -41,11 +41,6 @@ func TestABadCallerIs401ABadSubject404AndANosyCaller403(t *testing.T) {
 	}
 }
 
-func (c *namedCloud) revoke(client apitest.Client) {
-	c.T.Helper()
-	c.Admin.With("X-Subject-Token", client.Token).Delete("/v3/auth/tokens").Expect(204)
-}
-
 func TestRevokingATokenSparesTheRestOfItsChain(t *testing.T) {
 	c := parallelCloud(t)
 	first := c.Issue(c.AdminID(), apitest.Unscoped)

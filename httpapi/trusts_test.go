@@ -11,8 +11,6 @@ import (
 	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
-const lendMember = `"roles":[{"name":"member"}]`
-
 func TestATrustLendsItsRolesAndShowsTheTrustorOnlyUnderImpersonation(t *testing.T) {
 	l := newLending(t)
 	for fields, shown := range map[string]string{lendMember: l.trusteeID, lendMember + `,"impersonation":true`: l.ownerID} {

@@ -26,10 +26,6 @@ func v2Joe(l *lending) string {
 	return l.Admin.Post("/v2.0/users", `{"user":{"name":"joe","password":"pw1","tenantId":%q}}`, l.project).Expect(200).Text("user.id")
 }
 
-func v2ChangePassword(by apitest.Client, userID, original, next string) *apitest.Response {
-	return by.Patch("/v2.0/OS-KSCRUD/users/"+userID, `{"user":{"original_password":%q,"password":%q}}`, original, next)
-}
-
 func v2Complying(rules engine.Compliance) func(*apitest.Setup) {
 	return func(s *apitest.Setup) { s.Engine.Compliance = rules }
 }
@@ -152,7 +148,7 @@ func TestATokenWithAccessRulesIsNeverValidThroughV2(t *testing.T) {
 
 	v2ChangePassword(ruled, l.ownerID, "", "").Expect(401)
 	for _, r := range l.API.RouteInfos() {
-		if strings.HasPrefix(r.Path, "/v2.0") && !r.Public && !strings.Contains(r.Path, "OS-EC2") { // which admits no delegate
+		if strings.HasPrefix(r.Path, "/v2.0") && !r.Public && !strings.Contains(r.Path, "OS-EC2") { // which allows no delegate
 			ruled.Do(r.Method, fillRoute(r.Path, map[string]string{"token": l.Admin.Token})).Expect(401)
 		}
 	}

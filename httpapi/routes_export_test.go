@@ -8,7 +8,7 @@ type RouteInfo struct {
 }
 
 func (a *API) RouteInfos() (all []RouteInfo) {
-	for _, r := range a.pipeline.routes {
+	for _, r := range a.pipeline.Routes() {
 		all = append(all, RouteInfo{r.method, r.path, r.rule == public, r.auditAction()})
 	}
 	return all
