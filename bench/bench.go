@@ -18,6 +18,7 @@ import (
 	"github.com/quoin-identity/quoin/bench/internal/drive"
 	"github.com/quoin-identity/quoin/bench/internal/stage"
 	"github.com/quoin-identity/quoin/internal/ops/cloudlogin"
+	"github.com/quoin-identity/quoin/internal/text/bounds"
 )
 
 // Options is a load test. Begin with [Defaults].
@@ -74,11 +75,6 @@ type Progress struct {
 // check reports all mistakes together.
 func (o Options) check() error {
 	var mistakes []error
-	within := func(name string, value, least, most float64) {
-		if !(value >= least && value <= most) {
-			mistakes = append(mistakes, fmt.Errorf("%s is %.10g, and must be from %.10g to %.10g", name, value, least, most))
-		}
-	}
 	oneOf := func(name, value string, known ...string) {
 		if !slices.Contains(known, value) {
 			mistakes = append(mistakes, fmt.Errorf("the %s %q is not one of %s", name, value, strings.Join(known, ", ")))
@@ -87,14 +83,16 @@ func (o Options) check() error {
 	const week, slowest, fastest = 7 * 24 * 3600, 0.001, 1e8
 	oneOf("scenario", o.Scenario, slices.Sorted(maps.Keys(scenarios))...)
 	oneOf("method", o.Method, stage.ByPassword, stage.ByToken, stage.ByApplication)
-	within("the duration in seconds", o.Duration.Seconds(), 0.01, week)
-	within("the warm-up in seconds", o.WarmUp.Seconds(), 0, week)
-	within("the number of connections", float64(o.Connections), 1, 50_000)
-	within("the number of revokers", float64(o.Revokers), 1, 50_000)
-	within("the number of users", float64(o.Users), 1, 100_000)
-	within("the number of tokens", float64(o.Tokens), 1, 10_000_000)
-	within("the rate", cmp.Or(o.Rate, 1), slowest, fastest)
-	within("the rate of revocations", cmp.Or(o.RevokeRate, 1), slowest, fastest)
+	mistakes = append(mistakes,
+		bounds.Check("the duration in seconds", o.Duration.Seconds(), 0.01, week),
+		bounds.Check("the warm-up in seconds", o.WarmUp.Seconds(), 0, week),
+		bounds.Check("the number of connections", o.Connections, 1, 50_000),
+		bounds.Check("the number of revokers", o.Revokers, 1, 50_000),
+		bounds.Check("the number of users", o.Users, 1, 100_000),
+		bounds.Check("the number of tokens", o.Tokens, 1, 10_000_000),
+		bounds.Check("the rate", cmp.Or(o.Rate, 1), slowest, fastest),
+		bounds.Check("the rate of revocations", cmp.Or(o.RevokeRate, 1), slowest, fastest),
+	)
 	return errors.Join(mistakes...)
 }
 

@@ -163,14 +163,16 @@ func TestAnInterruptAtAnyPointLeavesNothingBehind(t *testing.T) {
 		ctx, interrupt := context.WithCancel(t.Context())
 		var replies atomic.Int64
 		tamper(t, s, func(*http.Response) {
-			if replies.Add(1) == after {
+			count := replies.Add(1)
+			if count == after {
 				interrupt()
 			}
 		})
 		o := brief("kds")
 		o.Duration = time.Minute
 		result, err := bench.Run(ctx, o)
-		if loaded = result != nil; (loaded && (err != nil || !result.Interrupted)) || (!loaded && !errors.Is(err, context.Canceled)) {
+		loaded = result != nil
+		if (loaded && (err != nil || !result.Interrupted)) || (!loaded && !errors.Is(err, context.Canceled)) {
 			t.Fatalf("after %d replies: %v: %+v", after, err, result)
 		}
 		expectNothingLeft(t, s)
@@ -201,7 +203,8 @@ func TestTokensAreRenewedBeforeTheyExpire(t *testing.T) {
 	})
 	o := brief("validate")
 	o.Duration, o.Rate = time.Minute, 200
-	if result, err := bench.Run(ctx, o); err != nil || result.Err() != nil || !result.Interrupted {
+	result, err := bench.Run(ctx, o)
+	if err != nil || result.Err() != nil || !result.Interrupted {
 		t.Errorf("%d callers and %d subjects were used: %v", len(callers), len(subjects), err)
 	}
 }

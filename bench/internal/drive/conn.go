@@ -44,7 +44,8 @@ func NewTarget(base string, settings *tls.Config) (*Target, error) {
 		t.address = net.JoinHostPort(u.Hostname(), u.Scheme)
 	}
 	if u.Scheme == "https" {
-		if t.tls = settings.Clone(); t.tls == nil {
+		t.tls = settings.Clone()
+		if t.tls == nil {
 			t.tls = &tls.Config{}
 		}
 		t.tls.NextProtos = nil
@@ -107,7 +108,8 @@ var (
 func (c *Conn) Do(r Request) (*Reply, error) {
 	kept := c.kept
 	err := c.exchange(r)
-	if c.reply.Resent = kept && errors.Is(err, errClosed); c.reply.Resent {
+	c.reply.Resent = kept && errors.Is(err, errClosed)
+	if c.reply.Resent {
 		c.Close()
 		err = c.exchange(r)
 	}

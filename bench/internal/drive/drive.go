@@ -56,7 +56,8 @@ type Worker struct {
 // if there is one and check finds nothing amiss, and otherwise nil.
 func (w *Worker) Send(operation string, r Request, check func(*Reply) error) *Reply {
 	began := w.due
-	if w.due = 0; began == 0 {
+	w.due = 0
+	if began == 0 {
 		began = time.Since(w.epoch)
 	}
 	reply, err := w.conn.Do(r)

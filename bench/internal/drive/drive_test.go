@@ -49,7 +49,8 @@ func TestAFixedRateSendsNothingEarly(t *testing.T) {
 	p := newPacer(epoch, 2000)
 	go p.run(t.Context())
 	for step := range 50 {
-		if due := <-p.dues; time.Since(epoch) < due || (due-time.Duration(step)*time.Second/2000).Abs() > time.Microsecond {
+		due := <-p.dues
+		if time.Since(epoch) < due || (due-time.Duration(step)*time.Second/2000).Abs() > time.Microsecond {
 			t.Fatalf("step %d is due at %v, and came at %v", step, due, time.Since(epoch))
 		}
 	}
@@ -83,7 +84,8 @@ func answering(t *testing.T, replies ...string) *Target {
 	t.Cleanup(func() { _ = listener.Close() })
 	go func() {
 		for _, reply := range replies {
-			if conn, err := listener.Accept(); err == nil {
+			conn, err := listener.Accept()
+			if err == nil {
 				_, _ = bufio.NewReader(conn).ReadString('\n')
 				fmt.Fprint(conn, reply)
 				_ = conn.Close()
@@ -123,7 +125,8 @@ func TestATargetWithTLSAndAPrefixIsReachedOnlyIfTrusted(t *testing.T) {
 	conn := target.Conn()
 	defer conn.Close()
 	for range 4 {
-		if reply, err := conn.Do(target.Request(http.MethodGet, "/v3", nil)); err != nil || string(reply.Body()) != "/identity/v3" {
+		reply, err := conn.Do(target.Request(http.MethodGet, "/v3", nil))
+		if err != nil || string(reply.Body()) != "/identity/v3" {
 			t.Fatalf("%v: %v", err, reply)
 		}
 	}

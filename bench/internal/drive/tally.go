@@ -134,7 +134,8 @@ func (o *Outcome) take(t *tally) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for name, h := range t.good {
-		if op := o.operation(name); h.TotalCount() > 0 {
+		op := o.operation(name)
+		if h.TotalCount() > 0 {
 			op.recent.Merge(h)
 			h.Reset()
 		}

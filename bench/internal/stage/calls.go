@@ -58,7 +58,8 @@ func (s *Stage) call(ctx context.Context, method, path string, header http.Heade
 	if err != nil {
 		return "", err
 	}
-	if request.Header = header; body != nil {
+	request.Header = header
+	if body != nil {
 		header.Set("Content-Type", "application/json")
 	}
 	response, err := s.client.Do(request)

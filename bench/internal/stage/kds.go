@@ -44,7 +44,8 @@ func (s *Stage) addParties(ctx context.Context) error {
 
 func (s *Stage) removeParties(ctx context.Context) error {
 	return each(ctx, len(s.parties), func(i int) error {
-		if err := s.asAdmin(ctx, http.MethodDelete, kdsPath+"/keys/"+s.parties[i].name, nil, nil); err != nil && !isMissing(err) {
+		err := s.asAdmin(ctx, http.MethodDelete, kdsPath+"/keys/"+s.parties[i].name, nil, nil)
+		if err != nil && !isMissing(err) {
 			return fmt.Errorf("KDS keys whose names end in %s are left behind: %w", s.Domain, err)
 		}
 		return nil
@@ -78,7 +79,8 @@ func Tickets(ctx context.Context, s *Stage) (drive.Step, error) {
 			`{"source":"%s","destination":"%s","timestamp":"%s","nonce":%d}`, from.name, to.name, time.Now().UTC().Format(kdswire.TimeLayout), nonce))
 		body := fmt.Appendf(nil, `{"metadata":"%s","signature":"%s"}`, metadata, base64.StdEncoding.EncodeToString(from.key.Sign(metadata)))
 		request := s.Target.Request(http.MethodPost, kdsPath+"/tickets", body)
-		if w.Send("ticket", request, from.signed) != nil && probes(w) {
+		reply := w.Send("ticket", request, from.signed)
+		if reply != nil && probes(w) {
 			w.Send("ticket replayed", request, isReplay)
 		}
 	}, s.addParties(ctx)

@@ -25,7 +25,8 @@ type identity struct {
 }
 
 func (u *user) login(proof identity) (l login) {
-	if l.Auth.Identity = proof; proof.Application == nil {
+	l.Auth.Identity = proof
+	if proof.Application == nil {
 		l.Auth.Scope = map[string]record{"project": {ID: u.projectID}}
 	}
 	return l
@@ -79,7 +80,8 @@ func (s *Stage) tokensPath() string {
 func (s *Stage) logins(ctx context.Context, method string) (func() *prepared, error) {
 	lasting := make([]login, len(s.users))
 	err := each(ctx, len(s.users), func(i int) (err error) {
-		if lasting[i] = s.users[i].byPassword(); method == ByApplication {
+		lasting[i] = s.users[i].byPassword()
+		if method == ByApplication {
 			lasting[i], err = s.byApplication(ctx, s.users[i])
 		}
 		return err
@@ -107,7 +109,8 @@ func Logins(ctx context.Context, s *Stage, method string) (drive.Step, error) {
 	operation := loginNames[method]
 	return func(w *drive.Worker) {
 		p := next()
-		if reply := w.Send(operation, p.request, p.check); reply != nil && probes(w) {
+		reply := w.Send(operation, p.request, p.check)
+		if reply != nil && probes(w) {
 			w.Send(validateNew, s.about(http.MethodGet, string(reply.Header.Peek(subjectHeader))), p.validates())
 		}
 	}, err

@@ -46,7 +46,9 @@ func S3(ctx context.Context, s *Stage) (drive.Step, error) {
 	})
 	forged := refuses("a forged signature", http.StatusUnauthorized)
 	return func(w *drive.Worker) {
-		if p := anyOf(*latest.Load()); w.Send("s3", p.request, p.check) != nil && probes(w) {
+		p := anyOf(*latest.Load())
+		reply := w.Send("s3", p.request, p.check)
+		if reply != nil && probes(w) {
 			w.Send("s3 forged", s.s3Request(ec2Key{anyOf(keys).Access, "forged"}), forged)
 		}
 	}, err

@@ -71,7 +71,8 @@ func Open(ctx context.Context, login cloudlogin.Settings, size Size) (*Stage, er
 	s.URL, s.client, s.caller = strings.TrimSuffix(provider.IdentityBase, "/"), &provider.HTTPClient, &atomic.Pointer[string]{}
 	s.caller.Store(new(provider.Token()))
 	s.renewals = append(s.renewals, s.logInAgain)
-	if s.Target, err = drive.NewTarget(s.URL, login.TLS); err != nil {
+	s.Target, err = drive.NewTarget(s.URL, login.TLS)
+	if err != nil {
 		return nil, err
 	}
 	roleID, err := s.findRole(ctx)
@@ -125,7 +126,8 @@ func (s *Stage) addUser(ctx context.Context, i int, roleID string) (err error) {
 	if err == nil {
 		err = s.asAdmin(ctx, http.MethodPut, "/v3/projects/"+u.projectID+"/users/"+u.id+"/roles/"+roleID, nil, nil)
 	}
-	if s.users[i] = u; err != nil {
+	s.users[i] = u
+	if err != nil {
 		return fmt.Errorf("making a user: %w", err)
 	}
 	return nil
@@ -165,7 +167,8 @@ func (s *Stage) KeepFresh(ctx context.Context) error {
 		}
 		s.madeAt = time.Now()
 		for _, renew := range s.renewals {
-			if err := renew(ctx); err != nil && ctx.Err() == nil {
+			err := renew(ctx)
+			if err != nil && ctx.Err() == nil {
 				return fmt.Errorf("renewing the test's tokens: %w", err)
 			}
 		}

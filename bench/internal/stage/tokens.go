@@ -59,7 +59,9 @@ func Validations(ctx context.Context, s *Stage) (drive.Step, error) {
 	latest, err := renewing(ctx, s, s.fillPool)
 	return func(w *drive.Worker) {
 		p := latest.Load()
-		if live := anyOf(p.live); w.Send("validate", live.request, live.check) != nil && probes(w) {
+		live := anyOf(p.live)
+		reply := w.Send("validate", live.request, live.check)
+		if reply != nil && probes(w) {
 			w.Send(validateRevoked, p.revoked, isRevoked)
 		}
 	}, err
@@ -78,7 +80,12 @@ func Revocations(ctx context.Context, s *Stage) (drive.Step, error) {
 		}
 		text := string(reply.Header.Peek(subjectHeader))
 		validation := s.about(http.MethodGet, text)
-		if w.Send(validateNew, validation, p.validates()) != nil && w.Send("revoke", s.about(http.MethodDelete, text), revokes) != nil {
+		validated := w.Send(validateNew, validation, p.validates())
+		if validated == nil {
+			return
+		}
+		revoked := w.Send("revoke", s.about(http.MethodDelete, text), revokes)
+		if revoked != nil {
 			w.Send(validateRevoked, validation, isRevoked)
 		}
 	}, err

@@ -19,27 +19,30 @@ func (s *site) streamBackup(ctx context.Context, to io.Writer) {
 	s.resealing.Lock()
 	defer s.resealing.Unlock()
 	err := backup.Write(ctx, to, s.node.DB.Store().Scan)
-	if s.record("created.backup", backupJob, err); err != nil {
+	s.record("created.backup", backupJob, err)
+	if err != nil {
 		s.node.Log.Error("a backup failed", "error", err)
 	}
 }
 
 // Backup writes a backup, reading it back as it goes, and returns how many records it
 // has. It needs no master key. It calls progress for each record.
-func (p Target) Backup(ctx context.Context, to io.Writer, progress func()) (records int, err error) {
+func (t Target) Backup(ctx context.Context, to io.Writer, progress func()) (records int, err error) {
 	check := func(from io.Reader) (err error) {
 		records, err = backup.Read(io.TeeReader(from, to), func(string, []byte) error { progress(); return nil })
 		return err
 	}
-	err = p.either(ctx, backupJob, nil, check, func() (err error) {
-		s, err := p.Dir.OpenStore(ctx, p.Log)
+	err = t.either(ctx, backupJob, nil, check, func() (err error) {
+		s, err := t.Dir.OpenStore(ctx, t.Log)
 		if err != nil {
 			return err
 		}
 		defer func() { err = errors.Join(err, s.Close()) }()
-		if empty, err := storeformat.IsEmpty(ctx, s); err != nil {
+		empty, err := storeformat.IsEmpty(ctx, s)
+		if err != nil {
 			return err
-		} else if empty {
+		}
+		if empty {
 			return node.ErrEmpty
 		}
 		from, pipe := io.Pipe()

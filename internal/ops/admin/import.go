@@ -22,8 +22,8 @@ import (
 )
 
 // Import makes the store hold a Keystone's cloud. No server may be running on it. A dry run
-// does not touch the place.
-func (p Target) Import(ctx context.Context, source *keystoneconf.Source, dryRun bool, terminal io.Writer) (report *importer.Report, err error) {
+// does not touch the target.
+func (t Target) Import(ctx context.Context, source *keystoneconf.Source, dryRun bool, terminal io.Writer) (report *importer.Report, err error) {
 	database, err := keystonedb.Open(ctx, source.DatabaseURL)
 	if err != nil {
 		return nil, err
@@ -35,48 +35,52 @@ func (p Target) Import(ctx context.Context, source *keystoneconf.Source, dryRun 
 		return database.Read(ctx, func() { bar.Add(1) })
 	}}
 	if !dryRun {
-		return p.ImportJob(ctx, job)
+		return t.ImportJob(ctx, job)
 	}
-	if job.Master, err = seal.NewMasterKey(); err != nil {
+	job.Master, err = seal.NewMasterKey()
+	if err != nil {
 		return nil, err
 	}
 	return job.Run(ctx)
 }
 
-// ImportJob gives a job the place's store, and runs it.
-func (p Target) ImportJob(ctx context.Context, job importer.Job) (report *importer.Report, err error) {
-	if job.Store, err = p.openAlone(ctx); err != nil {
+// ImportJob gives a job the target's store, and runs it.
+func (t Target) ImportJob(ctx context.Context, job importer.Job) (report *importer.Report, err error) {
+	job.Store, err = t.openAlone(ctx)
+	if err != nil {
 		return nil, err
 	}
 	defer func() {
 		err = errors.Join(err, job.Store.Close())
-		audit.New(p.Audit, job.Now, p.Log).Write(commandEvent("updated.import", "import-keystone", err))
+		audit.New(t.Audit, job.Now, t.Log).Write(commandEvent("updated.import", "import-keystone", err))
 	}()
-	if job.Master, err = p.Dir.OpenMasterKey(ctx, job.Store); err != nil {
+	job.Master, err = t.Dir.OpenMasterKey(ctx, job.Store)
+	if err != nil {
 		return nil, err
 	}
-	job.Ready = func() error { return job.Source.Settings.Write(p.Dir.Path) }
+	job.Ready = func() error { return job.Source.Settings.Write(t.Dir.Path) }
 	job.Backup = func(ctx context.Context) (string, error) {
-		path := filepath.Join(p.Dir.Path, "before-import-"+job.Now().UTC().Format("20060102T150405.000Z")+".backup")
+		path := filepath.Join(t.Dir.Path, "before-import-"+job.Now().UTC().Format("20060102T150405.000Z")+".backup")
 		return path, userfile.StreamPrivate(path, func(w io.Writer) error { return backup.Write(ctx, w, job.Store.Scan) })
 	}
-	if report, err = job.Run(ctx); errors.Is(err, seal.ErrWrongKey) {
-		err = fmt.Errorf("%s: %w", p.Dir.KeyFile(), err)
+	report, err = job.Run(ctx)
+	if errors.Is(err, seal.ErrWrongKey) {
+		err = fmt.Errorf("%s: %w", t.Dir.KeyFile(), err)
 	}
 	return report, err
 }
 
 // openAlone opens a store that no server is running on.
-func (p Target) openAlone(ctx context.Context) (store.Store, error) {
-	if p.Dir.HasStore() && p.Dir.Etcd == nil {
-		if err := p.Dir.CheckOwner(); err != nil {
+func (t Target) openAlone(ctx context.Context) (store.Store, error) {
+	if t.Dir.HasStore() && t.Dir.Etcd == nil {
+		if err := t.Dir.CheckOwner(); err != nil {
 			return nil, err
 		}
 	}
-	if err := os.MkdirAll(p.Dir.Path, 0o700); err != nil {
+	if err := os.MkdirAll(t.Dir.Path, 0o700); err != nil {
 		return nil, fmt.Errorf("making the data directory: %w", err)
 	}
-	s, err := p.Dir.OpenStore(ctx, p.Log)
+	s, err := t.Dir.OpenStore(ctx, t.Log)
 	if errors.Is(err, store.ErrInUse) {
 		return nil, fmt.Errorf("stop the server first: %w", err)
 	} else if err != nil {

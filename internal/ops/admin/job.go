@@ -31,7 +31,7 @@ type Target struct {
 	Audit io.Writer
 }
 
-// site is a place with a node on it.
+// site is a target with a node on it.
 type site struct {
 	node    *node.Node
 	keyFile string
@@ -40,8 +40,8 @@ type site struct {
 	resealing sync.Mutex
 }
 
-func (p Target) site(n *node.Node) *site {
-	return &site{node: n, keyFile: p.Dir.KeyFile(), audit: audit.New(p.Audit, n.DB.Now, p.Log)}
+func (t Target) site(n *node.Node) *site {
+	return &site{node: n, keyFile: t.Dir.KeyFile(), audit: audit.New(t.Audit, n.DB.Now, t.Log)}
 }
 
 // Job is something that can be asked of a store. Its input and output pass as JSON.
@@ -95,17 +95,17 @@ func (s *site) record(action, command string, err error) {
 }
 
 // Run does the job on a directory that has a store.
-func (j Job[In, Out]) Run(ctx context.Context, p Target, in In) (out Out, err error) {
+func (j Job[In, Out]) Run(ctx context.Context, t Target, in In) (out Out, err error) {
 	request, err := json.Marshal(in)
 	if err != nil {
 		return out, err
 	}
-	err = p.either(ctx, j.name, request, func(reply io.Reader) error { return json.NewDecoder(reply).Decode(&out) }, func() error {
-		n, err := p.Dir.Start(ctx, node.Passive(p.Log))
+	err = t.either(ctx, j.name, request, func(reply io.Reader) error { return json.NewDecoder(reply).Decode(&out) }, func() error {
+		n, err := t.Dir.Start(ctx, node.Passive(t.Log))
 		if err != nil {
 			return err
 		}
-		out, err = j.at(ctx, p.site(n), in)
+		out, err = j.at(ctx, t.site(n), in)
 		return errors.Join(err, n.Close())
 	})
 	return out, err
@@ -116,32 +116,34 @@ func (j Job[In, Out]) Run(ctx context.Context, p Target, in In) (out Out, err er
 const patience = 10 * time.Second
 
 // either asks the server and reads its reply, or if there is none does the job alone.
-func (p Target) either(ctx context.Context, name string, request []byte, read func(io.Reader) error, alone func() error) error {
-	if p.Dir.Etcd != nil { // which takes any number of processes
+func (t Target) either(ctx context.Context, name string, request []byte, read func(io.Reader) error, alone func() error) error {
+	if t.Dir.Etcd != nil { // which takes any number of processes
 		return alone()
 	}
 	for began := time.Now(); ; time.Sleep(100 * time.Millisecond) {
-		if err := p.ask(ctx, name, request, read); !errors.Is(err, errNoServer) {
+		err := t.ask(ctx, name, request, read)
+		if !errors.Is(err, errNoServer) {
 			return err
 		}
-		if !p.Dir.HasStore() {
-			return fmt.Errorf("there is no store in %s: name the server's data directory with --data, or its etcd with --etcd", p.Dir.Path)
+		if !t.Dir.HasStore() {
+			return fmt.Errorf("there is no store in %s: name the server's data directory with --data, or its etcd with --etcd", t.Dir.Path)
 		}
-		if err := p.Dir.CheckOwner(); err != nil {
+		if err := t.Dir.CheckOwner(); err != nil {
 			return err
 		}
-		if err := alone(); !errors.Is(err, store.ErrInUse) || time.Since(began) > patience || ctx.Err() != nil {
+		err = alone()
+		if !errors.Is(err, store.ErrInUse) || time.Since(began) > patience || ctx.Err() != nil {
 			return err
 		}
 	}
 }
 
-func (p Target) ask(ctx context.Context, name string, body []byte, read func(io.Reader) error) error {
+func (t Target) ask(ctx context.Context, name string, body []byte, read func(io.Reader) error) error {
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://quoin/"+name, bytes.NewReader(body))
 	if err != nil {
 		return err
 	}
-	reply, err := (&http.Transport{DialContext: p.dial, DisableKeepAlives: true, DisableCompression: true}).RoundTrip(request)
+	reply, err := (&http.Transport{DialContext: t.dial, DisableKeepAlives: true, DisableCompression: true}).RoundTrip(request)
 	if err != nil {
 		return fmt.Errorf("asking the server: %w", err)
 	}

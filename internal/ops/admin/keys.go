@@ -81,8 +81,11 @@ func listKeys(_ context.Context, s *site, _ None) (listed []Key, err error) {
 func rotateKeys(emergency bool) func(context.Context, *site, None) ([]Key, error) {
 	return func(ctx context.Context, s *site, _ None) ([]Key, error) {
 		err := s.node.DB.Update(ctx, func(tx *state.Tx) error {
-			if err := s.node.Keys.Rotate(tx, emergency); err != nil || !emergency {
+			if err := s.node.Keys.Rotate(tx, emergency); err != nil {
 				return err
+			}
+			if !emergency {
+				return nil
 			}
 			if err := keyring.DropImportedKeys(tx); err != nil {
 				return err

@@ -20,11 +20,11 @@ import (
 
 var errNoServer = errors.New("no server is running")
 
-func (p Target) socketPath() string { return filepath.Join(p.Dir.Path, "run", "control.sock") }
+func (t Target) socketPath() string { return filepath.Join(t.Dir.Path, "run", "control.sock") }
 
 // withSocket gives the socket a name that is short enough to be its address.
-func (p Target) withSocket(use func(address string) error) error {
-	path := p.socketPath()
+func (t Target) withSocket(use func(address string) error) error {
+	path := t.socketPath()
 	if len(path) < 100 {
 		return use(path)
 	}
@@ -35,8 +35,8 @@ func (p Target) withSocket(use func(address string) error) error {
 	return errors.Join(use(fmt.Sprintf("/proc/self/fd/%d/%s", dir.Fd(), filepath.Base(path))), dir.Close())
 }
 
-func (p Target) dial(ctx context.Context, _, _ string) (conn net.Conn, err error) {
-	err = p.withSocket(func(address string) error {
+func (t Target) dial(ctx context.Context, _, _ string) (conn net.Conn, err error) {
+	err = t.withSocket(func(address string) error {
 		conn, err = new(net.Dialer).DialContext(ctx, "unix", address)
 		return err
 	})
@@ -47,21 +47,22 @@ func (p Target) dial(ctx context.Context, _, _ string) (conn net.Conn, err error
 }
 
 // HasServer reports whether one takes jobs in the directory, whose store may be elsewhere.
-func (p Target) HasServer(ctx context.Context) bool {
-	conn, err := p.dial(ctx, "", "")
+func (t Target) HasServer(ctx context.Context) bool {
+	conn, err := t.dial(ctx, "", "")
 	return err == nil && conn.Close() == nil
 }
 
-func (p Target) listen(ctx context.Context) (listener net.Listener, err error) {
-	dir := filepath.Dir(p.socketPath())
-	if p.HasServer(ctx) { // servers on etcd can share a directory
+func (t Target) listen(ctx context.Context) (listener net.Listener, err error) {
+	dir := filepath.Dir(t.socketPath())
+	if t.HasServer(ctx) { // servers on etcd can share a directory
 		return nil, errors.New("another server takes them in this directory")
 	}
 	if err := errors.Join(os.RemoveAll(dir), os.MkdirAll(dir, 0o700)); err != nil {
 		return nil, err
 	}
-	err = p.withSocket(func(address string) error {
-		if listener, err = new(net.ListenConfig).Listen(ctx, "unix", address); err == nil {
+	err = t.withSocket(func(address string) error {
+		listener, err = new(net.ListenConfig).Listen(ctx, "unix", address)
+		if err == nil {
 			listener.(*net.UnixListener).SetUnlinkOnClose(false)
 		}
 		return err
@@ -69,19 +70,20 @@ func (p Target) listen(ctx context.Context) (listener net.Listener, err error) {
 	return listener, err
 }
 
-// Serve takes jobs for the node that has the place's store. Stopping cuts short those
+// Serve takes jobs for the node that has the target's store. Stopping cuts short those
 // under way, and waits for them.
-func (p Target) Serve(ctx context.Context, n *node.Node) (stop func(), err error) {
-	listener, err := p.listen(ctx)
+func (t Target) Serve(ctx context.Context, n *node.Node) (stop func(), err error) {
+	listener, err := t.listen(ctx)
 	if err != nil {
 		return nil, err
 	}
 	var running sync.RWMutex
-	s := p.site(n)
+	s := t.site(n)
 	server := &http.Server{
-		ReadHeaderTimeout: time.Minute, ErrorLog: slog.NewLogLogger(p.Log.Handler(), slog.LevelError),
+		ReadHeaderTimeout: time.Minute, ErrorLog: slog.NewLogLogger(t.Log.Handler(), slog.LevelError),
 		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			if running.TryRLock() {
+			serving := running.TryRLock()
+			if serving {
 				defer running.RUnlock()
 				s.answer(w, r)
 			}
@@ -89,7 +91,7 @@ func (p Target) Serve(ctx context.Context, n *node.Node) (stop func(), err error
 	}
 	go func() { _ = server.Serve(listener) }() // until it is closed
 	return func() {
-		_ = errors.Join(server.Close(), os.RemoveAll(filepath.Dir(p.socketPath()))) // the next server clears what is left
+		_ = errors.Join(server.Close(), os.RemoveAll(filepath.Dir(t.socketPath()))) // the next server clears what is left
 		running.Lock()
 	}, nil
 }

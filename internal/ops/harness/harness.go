@@ -64,9 +64,10 @@ func (e Export) each(w io.Writer, before, after, between string) error {
 		if err == nil {
 			_, err = io.WriteString(w, separator+before+subject+after)
 		}
-		if separator = between; err != nil {
+		if err != nil {
 			return err
 		}
+		separator = between
 	}
 	return nil
 }
