@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/model/identity"
 )
 
@@ -43,15 +44,17 @@ func (c Compliance) compile() (rules identity.Compliance, err error) {
 	}
 	if c.PasswordPattern != "" {
 		rules.PasswordPattern, err = identity.CompilePattern(c.PasswordPattern)
+		err = fault.InSetting(err, "password-pattern")
 	}
 	if c.LockoutAttempts < 0 || min(c.LockoutDuration, c.PasswordLifetime, c.PasswordMinAge, c.IdleLimit) < Off {
-		err = errors.Join(err, errors.New("a compliance setting is negative"))
+		err = errors.Join(err, fault.InSetting(errors.New("a compliance setting is negative"), "lockout-attempts"))
 	}
 	if c.PasswordHistory < 0 || c.PasswordHistory > maxPasswordHistory {
-		err = errors.Join(err, errors.New("the password history must be from 0 to 50"))
+		err = errors.Join(err, fault.InSetting(errors.New("the password history must be from 0 to 50"), "password-history"))
 	}
 	if rules.PasswordLifetime > 0 && rules.PasswordMinAge >= rules.PasswordLifetime {
-		err = errors.Join(err, errors.New("the minimum password age must be shorter than the password lifetime"))
+		tooLong := errors.New("the minimum password age must be shorter than the password lifetime")
+		err = errors.Join(err, fault.InSetting(tooLong, "password-min-age", "password-lifetime"))
 	}
 	return rules, err
 }

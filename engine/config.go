@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/internal/auth/token"
+	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/model/ldap"
 	"github.com/quoin-identity/quoin/internal/model/password"
 	"github.com/quoin-identity/quoin/internal/node"
@@ -93,54 +94,56 @@ func (c Config) Check() error {
 // settings fills in the defaults, and reports all mistakes together.
 func (c Config) settings() (node.Settings, error) {
 	var mistakes []error
-	duration := func(name string, value, fallback, least time.Duration) time.Duration {
+	duration := func(setting, name string, value, fallback, least time.Duration) time.Duration {
 		const most = 10 * 365 * 24 * time.Hour
 		if value == Off && least == 0 {
 			return 0
 		}
 		if value = cmp.Or(value, fallback); value < least || value > most {
-			mistakes = append(mistakes, fmt.Errorf("the %s is %v, and must be from %v to ten years", name, value, least))
+			err := fmt.Errorf("the %s is %v, and must be from %v to ten years", name, value, least)
+			mistakes = append(mistakes, fault.InSetting(err, setting))
 		}
 		return value
 	}
 	public, err := weburl.ParseBase(cmp.Or(c.PublicURL, DefaultPublicURL))
 	if shared := c.Etcd.store() != nil; shared && (c.InMemory || c.DataDir+c.MasterKeyFile == "") {
-		mistakes = append(mistakes, errors.New("etcd needs a master key or a data directory for one, and does not go with memory"))
+		mistakes = append(mistakes, fault.InSetting(errors.New("etcd needs a master key or a data directory for one, and does not go with memory"), "data"))
 	} else if !shared && (c.DataDir != "") == c.InMemory {
-		mistakes = append(mistakes, errors.New("exactly one of a data directory and memory must be chosen"))
+		mistakes = append(mistakes, fault.InSetting(errors.New("exactly one of a data directory and memory must be chosen"), "data"))
 	}
 	s := node.Settings{
 		Token: token.Settings{
-			Lifetime:      duration("token lifetime", c.TokenLifetime, DefaultTokenLifetime, time.Second),
-			ExpiredWindow: duration("expired window", c.ExpiredWindow, DefaultExpiredWindow, 0),
+			Lifetime:      duration("token-lifetime", "token lifetime", c.TokenLifetime, DefaultTokenLifetime, time.Second),
+			ExpiredWindow: duration("allow-expired-window", "expired window", c.ExpiredWindow, DefaultExpiredWindow, 0),
 			AdminProject:  c.AdminProject,
 			AdminDomain:   cmp.Or(c.AdminProjectDomain, node.DomainName),
 			IssueFernet:   c.Fernet.Issue,
 		},
-		KeyRotation:   duration("key rotation", c.KeyRotation, DefaultKeyRotation, time.Minute),
-		LoginCache:    duration("login cache", c.LoginCache, DefaultLoginCache, 0),
+		KeyRotation:   duration("key-rotation", "key rotation", c.KeyRotation, DefaultKeyRotation, time.Minute),
+		LoginCache:    duration("login-cache", "login cache", c.LoginCache, DefaultLoginCache, 0),
 		ForbidRescope: c.ForbidRescope,
 		FernetKeys:    c.Fernet.KeyDir,
 		FernetMethods: c.Fernet.methods(),
 		Staleness:     max(c.Etcd.Staleness, 0),
 		Directories: ldap.Settings{
-			Refresh:   duration("LDAP refresh", c.LDAPRefresh, DefaultLDAPRefresh, time.Second),
-			Staleness: duration("LDAP staleness", c.LDAPStaleness, DefaultLDAPStaleness, time.Second),
+			Refresh:   duration("ldap-refresh", "LDAP refresh", c.LDAPRefresh, DefaultLDAPRefresh, time.Second),
+			Staleness: duration("ldap-staleness", "LDAP staleness", c.LDAPStaleness, DefaultLDAPStaleness, time.Second),
 		},
-		AuthorizationTTL: duration("authorization TTL", c.AuthorizationTTL, 0, 0),
+		AuthorizationTTL: duration("authorization-ttl", "authorization TTL", c.AuthorizationTTL, 0, 0),
 		Now:              c.Now,
 		Log:              cmp.Or(c.Log, slog.Default()),
 		Bootstrap:        func() (node.Bootstrap, error) { return c.bootstrap(public) },
 	}
 	if d := s.Directories; d.Staleness < 2*d.Refresh {
-		mistakes = append(mistakes, fmt.Errorf("the LDAP staleness is %v, and must be at least twice the LDAP refresh of %v", d.Staleness, d.Refresh))
+		err := fmt.Errorf("the LDAP staleness is %v, and must be at least twice the LDAP refresh of %v", d.Staleness, d.Refresh)
+		mistakes = append(mistakes, fault.InSetting(err, "ldap-refresh", "ldap-staleness"))
 	}
 	compliance, complianceErr := c.Compliance.compile()
 	s.Compliance = compliance
 	if s.Now == nil {
 		s.Now = time.Now
 	}
-	return s, errors.Join(append(mistakes, err, complianceErr, c.Fernet.check(), c.Etcd.check())...)
+	return s, errors.Join(append(mistakes, fault.InSetting(err, "public-url"), complianceErr, c.Fernet.check(), c.Etcd.check())...)
 }
 
 func (c Config) bootstrap(public weburl.Base) (b node.Bootstrap, err error) {

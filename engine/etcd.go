@@ -1,18 +1,19 @@
 package engine
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"time"
 
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/node/datadir"
 	"github.com/quoin-identity/quoin/internal/storage/etcdstore"
 )
 
 // The values that an [Etcd] has where it is zero.
 const (
 	DefaultEtcdPrefix     = etcdstore.DefaultPrefix
-	DefaultEtcdCompaction = 5 * time.Minute
+	DefaultEtcdCompaction = datadir.DefaultEtcdCompaction
 )
 
 // Etcd puts the store in etcd, where several engines can share it. They must all have the
@@ -37,27 +38,22 @@ type Etcd struct {
 const minStaleness, maxStaleness = 100 * time.Millisecond, 24 * time.Hour
 
 // store returns nil if the store is not in etcd.
-func (e Etcd) store() *etcdstore.Config {
-	if len(e.Endpoints) == 0 {
-		return nil
-	}
-	return &etcdstore.Config{
-		Endpoints: e.Endpoints, Prefix: e.Prefix, CAFile: e.CAFile, CertFile: e.CertFile, KeyFile: e.KeyFile,
-		User: e.User, Password: e.Password, Compaction: max(0, cmp.Or(e.Compaction, DefaultEtcdCompaction)),
-	}
-}
+func (e Etcd) store() *etcdstore.Config { return datadir.EtcdSettings(e).Store() }
 
 func (e Etcd) check() (err error) {
 	if config := e.store(); config != nil {
 		err = config.Check()
 	} else if e.CAFile+e.CertFile+e.KeyFile+e.User+e.Password != "" || e.Staleness > 0 || (e.Prefix != "" && e.Prefix != DefaultEtcdPrefix) {
-		err = errors.New("there are settings for etcd, and no URL of it")
+		err = fault.InSetting(errors.New("there are settings for etcd, and no URL of it"),
+			"etcd-prefix", "etcd-ca", "etcd-cert", "etcd-key", "etcd-user", "etcd-password", "staleness")
 	}
 	if e.Staleness != 0 && e.Staleness != Off && (e.Staleness < minStaleness || e.Staleness > maxStaleness) {
-		err = errors.Join(err, fmt.Errorf("the staleness is %v, and must be from %v to a day", e.Staleness, minStaleness))
+		outOfRange := fmt.Errorf("the staleness is %v, and must be from %v to a day", e.Staleness, minStaleness)
+		err = errors.Join(err, fault.InSetting(outOfRange, "staleness"))
 	}
 	if e.Compaction != 0 && e.Compaction != Off && e.Compaction < time.Minute {
-		err = errors.Join(err, fmt.Errorf("the etcd compaction is %v, and must be at least a minute, as a start reads one revision", e.Compaction))
+		tooShort := fmt.Errorf("the etcd compaction is %v, and must be at least a minute, as a start reads one revision", e.Compaction)
+		err = errors.Join(err, fault.InSetting(tooShort, "etcd-compaction"))
 	}
 	return err
 }

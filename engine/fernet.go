@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/quoin-identity/quoin/format/fernet"
+	"github.com/quoin-identity/quoin/internal/fault"
 )
 
 // Fernet is for running beside a Keystone. With the zero value, an engine accepts
@@ -27,9 +28,11 @@ func (f Fernet) methods() []string {
 func (f Fernet) check() (err error) {
 	if f.Methods != "" {
 		_, err = fernet.NewRing(make([]fernet.Key, 1), f.methods())
+		err = fault.InSetting(err, "fernet-methods")
 	}
 	if f.Issue && f.KeyDir == "" {
-		err = errors.Join(err, errors.New("issuing Fernet tokens needs Keystone's key directory, so that the keys go on being rotated"))
+		noKeys := errors.New("issuing Fernet tokens needs Keystone's key directory, so that the keys go on being rotated")
+		err = errors.Join(err, fault.InSetting(noKeys, "issue-fernet"))
 	}
 	return err
 }

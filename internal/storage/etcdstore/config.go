@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/text/userfile"
 )
 
@@ -38,25 +39,25 @@ func (c Config) prefix() string {
 // Check finds what is wrong with c and the files that it names.
 func (c Config) Check() error {
 	var mistakes []error
-	add := func(wrong bool, text string, args ...any) {
+	add := func(settings string, wrong bool, text string, args ...any) {
 		if wrong {
-			mistakes = append(mistakes, fmt.Errorf(text, args...))
+			mistakes = append(mistakes, fault.InSetting(fmt.Errorf(text, args...), strings.Fields(settings)...))
 		}
 	}
-	add(len(c.Endpoints) == 0, "the etcd settings need the URL of at least one member")
+	add("etcd", len(c.Endpoints) == 0, "the etcd settings need the URL of at least one member")
 	for i, text := range c.Endpoints {
 		u, err := url.Parse(text)
 		if err != nil || (u.Scheme != "http" && u.Scheme != "https") || u.Port() == "" || u.User != nil || strings.Trim(u.RequestURI(), "/") != "" {
-			add(true, "etcd URL number %d should look like https://etcd.example:2379, with no user or password", i+1)
+			add("etcd", true, "etcd URL number %d should look like https://etcd.example:2379, with no user or password", i+1)
 			continue
 		}
-		add(u.Scheme == "http" && c.CAFile+c.CertFile != "", "there is a certificate for etcd, and %s is not https", text)
+		add("etcd etcd-ca etcd-cert", u.Scheme == "http" && c.CAFile+c.CertFile != "", "there is a certificate for etcd, and %s is not https", text)
 	}
-	add(len(c.prefix()) > maxPrefix, "the etcd prefix is longer than %d bytes", maxPrefix)
-	add(strings.Contains(c.prefix(), "/"+dataPart) || strings.Contains(c.prefix(), "/"+nodesPart), "the etcd prefix must not have %s or %s in it", dataPart, nodesPart)
-	add((c.User == "") != (c.Password == ""), "the etcd user and password go together")
+	add("etcd-prefix", len(c.prefix()) > maxPrefix, "the etcd prefix is longer than %d bytes", maxPrefix)
+	add("etcd-prefix", strings.Contains(c.prefix(), "/"+dataPart) || strings.Contains(c.prefix(), "/"+nodesPart), "the etcd prefix must not have %s or %s in it", dataPart, nodesPart)
+	add("etcd-user etcd-password", (c.User == "") != (c.Password == ""), "the etcd user and password go together")
 	_, err := c.tls()
-	return errors.Join(append(mistakes, err)...)
+	return errors.Join(append(mistakes, fault.InSetting(err, "etcd-ca", "etcd-cert", "etcd-key"))...)
 }
 
 func (c Config) tls() (*tls.Config, error) {
