@@ -16,6 +16,7 @@ import (
 	"github.com/quoin-identity/quoin/engine"
 	"github.com/quoin-identity/quoin/internal/auth/policy"
 	"github.com/quoin-identity/quoin/internal/auth/throttle"
+	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/model/limit"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/node/audit"
@@ -46,7 +47,7 @@ func configure(o Options) (*API, error) {
 		a.public, urlErr = weburl.ParseBase(o.PublicURL)
 	}
 	a.limits, modelErr = limit.ModelNamed(a.options.LimitModel)
-	return a, errors.Join(urlErr, modelErr, a.options.checkRanges(), a.mount(), a.loadPolicy())
+	return a, errors.Join(fault.InSetting(urlErr, "public-url"), fault.InSetting(modelErr, "limit-model"), a.options.checkRanges(), a.mount(), a.loadPolicy())
 }
 
 // New returns the API of an engine. Close the engine after the API's last request.

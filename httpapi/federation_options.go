@@ -10,6 +10,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/quoin-identity/quoin/internal/auth/saml"
+	"github.com/quoin-identity/quoin/internal/fault"
 )
 
 // federationSettings has the fields of httpapi.FederationOptions, which describes them.
@@ -36,14 +37,14 @@ func (api *federationAPI) checkProxy(hasTrustedProxy bool) error {
 	o := &api.options
 	for _, name := range o.ProxyAttributes {
 		if !httpguts.ValidHeaderFieldName(name) || strings.EqualFold(proxyHeaderPrefix+name, proxySecretHeader) {
-			return fmt.Errorf("the proxy attribute %q can't be the name of a header", name)
+			return fault.InSetting(fmt.Errorf("the proxy attribute %q can't be the name of a header", name), "proxy-attribute")
 		}
 	}
 	switch {
 	case o.ProxySecret == "" && len(o.ProxyAttributes) == 0:
 		return nil
 	case len(o.ProxySecret) < minProxySecret || len(o.ProxyAttributes) == 0 || !hasTrustedProxy:
-		return fmt.Errorf("a proxy that logs people in needs a trusted proxy's address, a proxy secret of at least %d characters, and proxy attributes", minProxySecret)
+		return fault.InSetting(fmt.Errorf("a proxy that logs people in needs a trusted proxy's address, a proxy secret of at least %d characters, and proxy attributes", minProxySecret), "proxy-secret", "proxy-attribute")
 	}
 	return nil
 }
@@ -52,14 +53,14 @@ func (api *federationAPI) configureSAML() (err error) {
 	o := &api.options
 	switch {
 	case o.SAMLLifetime < time.Second:
-		return fmt.Errorf("the SAML lifetime is %v, and must be at least 1s", o.SAMLLifetime)
+		return fault.InSetting(fmt.Errorf("the SAML lifetime is %v, and must be at least 1s", o.SAMLLifetime), "saml-lifetime")
 	case o.SAMLSignOnURL != "" && !isWebURL(o.SAMLSignOnURL):
-		return fmt.Errorf("the SAML sign-on URL %q is no http or https URL", o.SAMLSignOnURL)
+		return fault.InSetting(fmt.Errorf("the SAML sign-on URL %q is no http or https URL", o.SAMLSignOnURL), "saml-sso-url")
 	case o.SAMLCertFile+o.SAMLKeyFile+o.SAMLEntityID == "":
 		return nil
 	case o.SAMLCertFile == "" || o.SAMLKeyFile == "" || o.SAMLEntityID == "":
-		return errors.New("the SAML certificate, key and entity id must be set together")
+		return fault.InSetting(errors.New("the SAML certificate, key and entity id must be set together"), "saml-cert", "saml-key", "saml-entity-id")
 	}
 	api.saml, err = saml.Load(o.SAMLCertFile, o.SAMLKeyFile)
-	return err
+	return fault.InSetting(err, "saml-cert", "saml-key")
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/auth/oidc"
 	"github.com/quoin-identity/quoin/internal/auth/saml"
+	"github.com/quoin-identity/quoin/internal/fault"
 )
 
 // federationAPI is the routes of OS-FEDERATION: providers and mappings, logins through them, and
@@ -24,11 +25,11 @@ type federationAPI struct {
 // newFederationAPI returns the subject, and all that is wrong with the options.
 func newFederationAPI(options federationSettings, hasTrustedProxy bool) (*federationAPI, error) {
 	api := &federationAPI{options: options, dashboards: map[string]string{}}
-	mistakes := []error{api.reloadIssuers(), api.checkProxy(hasTrustedProxy), api.configureSAML()}
+	mistakes := []error{fault.InSetting(api.reloadIssuers(), "oidc-file"), api.checkProxy(hasTrustedProxy), api.configureSAML()}
 	for _, text := range options.TrustedDashboards {
 		api.dashboards[originKey(text)] = text
 		if !isWebURL(text) {
-			mistakes = append(mistakes, fmt.Errorf("the trusted dashboard %q is no http or https URL", text))
+			mistakes = append(mistakes, fault.InSetting(fmt.Errorf("the trusted dashboard %q is no http or https URL", text), "trusted-dashboard"))
 		}
 	}
 	return api, errors.Join(mistakes...)

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/keydist"
 	"github.com/quoin-identity/quoin/internal/keydist/kdswire"
 	"github.com/quoin-identity/quoin/internal/node"
@@ -40,7 +41,11 @@ const (
 func newKDSAPI(options kdsSettings) (*kdsAPI, error) {
 	api := &kdsAPI{options: options}
 	api.server.TicketLifetime, api.server.GroupKeyLifetime = options.TicketLifetime, options.GroupKeyLifetime
-	return api, errors.Join(checkLifetime("ticket", options.TicketLifetime), checkLifetime("group key", options.GroupKeyLifetime), api.reloadRules())
+	return api, errors.Join(
+		fault.InSetting(checkLifetime("ticket", options.TicketLifetime), "kds-ticket-lifetime"),
+		fault.InSetting(checkLifetime("group key", options.GroupKeyLifetime), "kds-group-key-lifetime"),
+		fault.InSetting(api.reloadRules(), "kds-rules"),
+	)
 }
 
 func checkLifetime(of string, d time.Duration) error {

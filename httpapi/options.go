@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/model/quota"
 )
 
@@ -109,19 +110,19 @@ func (o Options) withDefaults() Options {
 func (o Options) checkRanges() error {
 	var mistakes []error
 	if o.MaxBodySize < 1024 {
-		mistakes = append(mistakes, fmt.Errorf("the largest body size is %d, and must be at least 1024 bytes", o.MaxBodySize))
+		mistakes = append(mistakes, fault.InSetting(fmt.Errorf("the largest body size is %d, and must be at least 1024 bytes", o.MaxBodySize), "max-body-size"))
 	}
 	if o.MaxProjectDepth < 1 || o.MaxProjectDepth > 100 {
-		mistakes = append(mistakes, fmt.Errorf("the largest project depth is %d, and must be from 1 to 100", o.MaxProjectDepth))
+		mistakes = append(mistakes, fault.InSetting(fmt.Errorf("the largest project depth is %d, and must be from 1 to 100", o.MaxProjectDepth), "max-project-depth"))
 	}
 	if o.UserQuota < quota.Least {
-		mistakes = append(mistakes, fmt.Errorf("the user quota is %d, and must be at least %d bytes", o.UserQuota, quota.Least))
+		mistakes = append(mistakes, fault.InSetting(fmt.Errorf("the user quota is %d, and must be at least %d bytes", o.UserQuota, quota.Least), "user-quota"))
 	}
 	if o.MaxConnections < 1 {
-		mistakes = append(mistakes, fmt.Errorf("the most connections is %d, and must be at least 1", o.MaxConnections))
+		mistakes = append(mistakes, fault.InSetting(fmt.Errorf("the most connections is %d, and must be at least 1", o.MaxConnections), "max-connections"))
 	}
 	if o.FailedLogins < -1 || o.FailedLogins > 1_000_000 {
-		mistakes = append(mistakes, fmt.Errorf("the most failed logins is %d, and must be from 1 to 1000000", o.FailedLogins))
+		mistakes = append(mistakes, fault.InSetting(fmt.Errorf("the most failed logins is %d, and must be from 1 to 1000000", o.FailedLogins), "failed-logins"))
 	}
 	return errors.Join(mistakes...)
 }

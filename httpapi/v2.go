@@ -44,7 +44,7 @@ func newV2API(o v2Settings, resources *resourceAPI, delegations *delegateAPI) (a
 	default:
 		api.signer, err = cms.Read(o.SigningCertFile, o.SigningKeyFile, o.SigningCAFile)
 	}
-	return api, err
+	return api, fault.InSetting(err, "signing-cert", "signing-key", "signing-ca")
 }
 
 // Parameters implements [apiSubject].
