@@ -99,7 +99,8 @@ func (c Config) settings() (node.Settings, error) {
 		if value == Off && least == 0 {
 			return 0
 		}
-		if value = cmp.Or(value, fallback); value < least || value > most {
+		value = cmp.Or(value, fallback)
+		if value < least || value > most {
 			err := fmt.Errorf("the %s is %v, and must be from %v to ten years", name, value, least)
 			mistakes = append(mistakes, fault.InSetting(err, setting))
 		}

@@ -75,7 +75,8 @@ func TestAPasswordChangeAtAnyStepOfALoginStopsItOrKillsItsToken(t *testing.T) {
 			}
 		}))
 		text, err := r.try(rigPassword)
-		if r.onClock.Store(nil); reads.Load() < step {
+		r.onClock.Store(nil)
+		if reads.Load() < step {
 			if err != nil || step < 3 {
 				t.Errorf("an undisturbed login of %d steps gives %v", reads.Load(), err)
 			}

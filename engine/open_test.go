@@ -74,7 +74,8 @@ func TestNoSecretIsInTheClearInTheDataDirectory(t *testing.T) {
 	s, err := badgerstore.Open(filepath.Join(r.config.DataDir, "store"), n.Log)
 	r.must(err)
 	_, err = s.Scan(t.Context(), store.Range{}, func(key string, value []byte) error {
-		if all = append(all, value...); strings.HasPrefix(key, "keys/") && bytes.Contains(value, []byte("secret")) {
+		all = append(all, value...)
+		if strings.HasPrefix(key, "keys/") && bytes.Contains(value, []byte("secret")) {
 			t.Error("the token keys are not sealed")
 		}
 		return nil

@@ -75,24 +75,24 @@ type Entity struct {
 
 // User returns whom the token speaks for.
 func (t Token) User() Entity {
-	if g := t.t.Authorization; g != nil {
-		return Entity{g.User.ID, g.User.Name, g.UserDomain.ID, g.UserDomain.Name}
+	if auth := t.t.Authorization; auth != nil {
+		return Entity{auth.User.ID, auth.User.Name, auth.UserDomain.ID, auth.UserDomain.Name}
 	}
 	return Entity{}
 }
 
 // Project returns the scope of a project-scoped token.
 func (t Token) Project() Entity {
-	if g := t.t.Authorization; g != nil && g.Project != nil {
-		return Entity{g.Project.ID, g.Project.Name, g.Domain.ID, g.Domain.Name}
+	if auth := t.t.Authorization; auth != nil && auth.Project != nil {
+		return Entity{auth.Project.ID, auth.Project.Name, auth.Domain.ID, auth.Domain.Name}
 	}
 	return Entity{}
 }
 
 // Domain returns the scope of a domain-scoped token.
 func (t Token) Domain() Entity {
-	if g := t.t.Authorization; g != nil && g.Scope.Kind == format.Domain {
-		return Entity{ID: g.Domain.ID, Name: g.Domain.Name}
+	if auth := t.t.Authorization; auth != nil && auth.Scope.Kind == format.Domain {
+		return Entity{ID: auth.Domain.ID, Name: auth.Domain.Name}
 	}
 	return Entity{}
 }

@@ -27,7 +27,8 @@ func TestATokenTellsItsUserScopeRolesAndTimes(t *testing.T) {
 	for role := range token.Roles() {
 		roles = append(roles, role.Name)
 	}
-	if slices.Sort(roles); !slices.Equal(roles, []string{"admin", "manager", "member", "reader"}) || !token.HasRole("READER") || token.HasRole("service") {
+	slices.Sort(roles)
+	if !slices.Equal(roles, []string{"admin", "manager", "member", "reader"}) || !token.HasRole("READER") || token.HasRole("service") {
 		t.Errorf("the roles are %v", roles)
 	}
 	if now := r.config.Now(); token.IssuedAt().Sub(now).Abs() > time.Millisecond || !token.ExpiresAt().Equal(now.Add(time.Minute)) {
@@ -43,7 +44,8 @@ func TestTheTokenThatComesWithAnErrorGrantsNothing(t *testing.T) {
 	r := newRig(t, engine.Config{})
 	for _, text := range []string{"", "junk", r.revoked(), newRig(t, engine.Config{}).login()} {
 		token, err := r.Validate(text)
-		if !errors.Is(err, engine.ErrInvalidToken) || !errors.Is(r.Revoke(t.Context(), text), engine.ErrInvalidToken) {
+		revokeErr := r.Revoke(t.Context(), text)
+		if !errors.Is(err, engine.ErrInvalidToken) || !errors.Is(revokeErr, engine.ErrInvalidToken) {
 			t.Errorf("%q: got %v", text, err)
 		}
 		if token.User() != (engine.Entity{}) || token.Project() != (engine.Entity{}) || token.Domain() != (engine.Entity{}) ||
@@ -65,7 +67,8 @@ func TestIssuingAndValidatingWriteNothing(t *testing.T) {
 	if db.Snapshot().Revision() != before {
 		t.Error("the store changed")
 	}
-	if r.revoked(); db.Snapshot().Revision() == before {
+	r.revoked()
+	if db.Snapshot().Revision() == before {
 		t.Error("the revision does not count writes")
 	}
 }
@@ -87,7 +90,8 @@ func TestValidatingATokenNeverSeenBeforeAllocatesNothing(t *testing.T) {
 	body := make([]byte, 0, 4096)
 	allocations := testing.AllocsPerRun(100, func() {
 		token, err := r.Validate(texts[0], engine.AllowExpired)
-		if texts = texts[1:]; err != nil || !token.HasRole("reader") || len(token.AppendJSON(body, true)) == 0 {
+		texts = texts[1:]
+		if err != nil || !token.HasRole("reader") || len(token.AppendJSON(body, true)) == 0 {
 			t.Fatal(err)
 		}
 	})
@@ -103,7 +107,8 @@ func TestTenThousandRevocationsHitTheirTokensAndNoOthers(t *testing.T) {
 	for i := range texts {
 		text, _, err := r.Authenticate(t.Context(), engine.Login{Token: parent, Scope: engine.SystemScope()})
 		r.must(err)
-		if texts[i] = text; i%2 == 0 {
+		texts[i] = text
+		if i%2 == 0 {
 			r.must(r.Revoke(t.Context(), text))
 		}
 	}
@@ -158,7 +163,8 @@ func TestAnEventIsPrunedOnlyAfterItsTokensAndRevivesNoneWhenTheClockComesBack(t 
 	r.pass(49*time.Hour - time.Second)
 	r.expect(text, engine.ErrRevoked, engine.AllowExpired)
 	kept := r.countEvents()
-	if r.pass(time.Hour); kept != 1 || r.countEvents() != 0 {
+	r.pass(time.Hour)
+	if kept != 1 || r.countEvents() != 0 {
 		t.Errorf("there were %d events, and then %d", kept, r.countEvents())
 	}
 	r.pass(-50 * time.Hour)

@@ -85,7 +85,8 @@ func NewRing(keys []Key) (*Ring, error) {
 // caller keeps it once it has proved useful, so that forgeries evict nothing.
 func (k *ringKey) subkey(header []byte) (sub *subkey, derived bool, err error) {
 	period := binary.BigEndian.Uint32(header[periodAt:]) >> 8
-	if sub = k.subkeys[uint8(period)].Load(); sub != nil && sub.period == period {
+	sub = k.subkeys[uint8(period)].Load()
+	if sub != nil && sub.period == period {
 		return sub, false, nil
 	}
 	material, err := hkdf.Expand(sha256.New, k.secret[:], subkeyLabel+string(header[:nonceAt]), 32)

@@ -62,7 +62,8 @@ func TestRotationWaitsWhenEveryKeyIDIsNeeded(t *testing.T) {
 		keys, changed = schedule.Advance(keys, now)
 		now = now.Add(time.Second)
 	}
-	if mustRing(t, keys); changed || len(keys) != 256 {
+	mustRing(t, keys)
+	if changed || len(keys) != 256 {
 		t.Errorf("changed = %v with %d keys", changed, len(keys))
 	}
 }

@@ -64,7 +64,8 @@ func readVectors(t *testing.T) (file vectorFile, ring *Ring) {
 		t.Fatalf("there are no vectors: %v", err)
 	}
 	secret, _ := hex.DecodeString(file.Secret)
-	if ring, err = NewRing([]Key{{ID: file.KeyID, Role: Primary, Secret: Secret(secret)}}); err != nil {
+	ring, err = NewRing([]Key{{ID: file.KeyID, Role: Primary, Secret: Secret(secret)}})
+	if err != nil {
 		t.Fatal(err)
 	}
 	return file, ring

@@ -32,7 +32,8 @@ func (c *cache[T]) get(name string, now time.Time) (value T, found, renew bool) 
 	if !now.Before(e.expires) {
 		return value, false, true
 	}
-	if renew = !now.Before(e.renewAt); renew {
+	renew = !now.Before(e.renewAt)
+	if renew {
 		e.renewAt = now.Add(retryAfter)
 		c.entries[name] = e
 	}

@@ -83,7 +83,8 @@ func (c *Client) ask(ctx context.Context, path, destination string) (a answer, e
 	}
 	var padded bool
 	a.payload, padded = key.Decrypt(sealed)
-	if a.expires, err = time.Parse(kdswire.TimeLayout, a.Expiration); err != nil || !padded {
+	a.expires, err = time.Parse(kdswire.TimeLayout, a.Expiration)
+	if err != nil || !padded {
 		return a, errBadReply
 	}
 	return a, nil
@@ -104,7 +105,8 @@ func (c *Client) post(ctx context.Context, path string, body signedBody) (reply 
 		return reply, err
 	}
 	text, err = io.ReadAll(io.LimitReader(response.Body, maxReply))
-	if err = errors.Join(err, response.Body.Close()); err != nil {
+	err = errors.Join(err, response.Body.Close())
+	if err != nil {
 		return reply, err
 	}
 	if response.StatusCode != http.StatusOK {

@@ -103,7 +103,8 @@ func mergeWindow(windows []byte, add window, horizon int64) []window {
 		if old.to > add.to {
 			emit(window{add.to + 1, old.to, old.before})
 		}
-		if pending = add.to > old.to; pending {
+		pending = add.to > old.to
+		if pending {
 			add.from = old.to + 1
 		}
 	}

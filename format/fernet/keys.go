@@ -79,7 +79,8 @@ func NewKeys(keys ...Key) (*Keys, error) {
 	blocks := make([]cipher.Block, len(keys))
 	for i := range keys {
 		var err error
-		if blocks[i], err = aes.NewCipher(keys[i][16:]); err != nil {
+		blocks[i], err = aes.NewCipher(keys[i][16:])
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -63,7 +63,8 @@ func (o *Opened) GroupIDs() []string {
 func (o *Opened) readPayload(r *reader) (methods uint64, boundTo string) {
 	o.subject, o.ids, o.groups = format.Subject{}, o.ids[:0], o.groups[:0]
 	count, version := r.array(), r.uint()
-	if r.require(version < uint64(len(layouts))); r.bad {
+	r.require(version < uint64(len(layouts)))
+	if r.bad {
 		return 0, ""
 	}
 	l, s := &layouts[version], &o.subject

@@ -20,7 +20,8 @@ func (r *reader) require(ok bool) {
 }
 
 func (r *reader) take(n uint64) (taken []byte) {
-	if r.require(n <= uint64(len(r.rest))); !r.bad {
+	r.require(n <= uint64(len(r.rest)))
+	if !r.bad {
 		taken, r.rest = r.rest[:n], r.rest[n:]
 	}
 	return taken

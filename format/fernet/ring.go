@@ -77,7 +77,8 @@ func (r *Ring) Open(o *Opened, text []byte) error {
 		return format.ErrMalformed
 	}
 	o.IssuedAt, o.Details = seconds*second+microsecondOf(&o.AuditID), r.detailsOf(bits)
-	switch o.Methods = o.Details.known; {
+	o.Methods = o.Details.known
+	switch {
 	case boundTo != "":
 		o.Details = &Details{Methods: o.Details.Methods, Thumbprint: boundTo}
 	case bits == 0: // an EC2 signature, from before it had a bit

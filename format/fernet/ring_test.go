@@ -90,7 +90,8 @@ func TestSealingGivesKeystonesOwnPayload(t *testing.T) {
 		if !bytes.Equal(bytes.Replace(ours, c.AuditID[:], theirAudit[:], 1), theirs) {
 			t.Errorf("%s:\ngot  %x\nwant %x", v.Name, ours, theirs)
 		}
-		if must(0, vectorRing.Open(&o, []byte(text))); o.Claims() != c {
+		must(0, vectorRing.Open(&o, []byte(text)))
+		if o.Claims() != c {
 			t.Errorf("%s: got %+v, want %+v", v.Name, o.Claims(), c)
 		}
 	}

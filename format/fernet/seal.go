@@ -49,7 +49,8 @@ func (r *Ring) Seal(c *format.Claims, groupIDs ...string) (string, error) {
 	}
 	text := strings.TrimRight(r.keys.Encrypt(payload.Bytes(), time.UnixMicro(c.IssuedAt)), "=")
 	check := reader{rest: payload.Bytes()}
-	if new(Opened).readPayload(&check); check.bad || c.IssuedAt < 0 || len(text) > MaxTokenLength {
+	new(Opened).readPayload(&check)
+	if check.bad || c.IssuedAt < 0 || len(text) > MaxTokenLength {
 		return "", ErrNoPayload
 	}
 	return text, nil

@@ -55,11 +55,13 @@ func (s *Server) currentGroupKey(v state.View, group string, now time.Time) *gro
 
 // mintIfDue returns a group's current key.
 func (s *Server) mintIfDue(ctx context.Context, group string, now time.Time) (k *groupKey, err error) {
-	if k = s.currentGroupKey(s.DB.Snapshot(), group, now); k != nil {
+	k = s.currentGroupKey(s.DB.Snapshot(), group, now)
+	if k != nil {
 		return k, nil
 	}
 	err = s.DB.Update(ctx, func(tx *state.Tx) error {
-		if k = s.currentGroupKey(tx, group, now); k != nil {
+		k = s.currentGroupKey(tx, group, now)
+		if k != nil {
 			return nil // another request was first
 		}
 		key, err := sealNext(tx, s.Master, group, kdswire.NewKey())

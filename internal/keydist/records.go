@@ -1,6 +1,9 @@
 // Package keydist is the key distribution server: the long-term keys of parties,
 // groups and their rotating keys, and the tickets made from them. Every key is
 // sealed under the master key, in memory as in the store.
+//
+// No generation of a name is ever given to a second key, and no request is answered twice. A
+// [Server] is safe for concurrent use.
 package keydist
 
 import (
@@ -129,8 +132,11 @@ func SetKey(tx *state.Tx, master *seal.MasterKey, name string, key kdswire.Key) 
 
 // CreateGroup stages a group, unless it is there already.
 func CreateGroup(tx *state.Tx, name string) error {
-	if err := checkName(name); err != nil || Groups.Find(tx, name) != nil {
+	if err := checkName(name); err != nil {
 		return err
+	}
+	if Groups.Find(tx, name) != nil {
+		return nil
 	}
 	if Parties.Find(tx, name) != nil {
 		return fault.Conflict.Errorf("%s is the name of a party.", name)

@@ -83,7 +83,8 @@ func parseMetadata(encoded []byte) (m metadata, err error) {
 
 // verify uses nothing but the source's name until the signature has been checked.
 func (s *Server) verify(view state.View, r Request) (v verified, err error) {
-	if v.metadata, err = parseMetadata(r.Metadata); err != nil {
+	v.metadata, err = parseMetadata(r.Metadata)
+	if err != nil {
 		return v, err
 	}
 	signature, err := base64.StdEncoding.AppendDecode(nil, r.Signature)
@@ -97,14 +98,16 @@ func (s *Server) verify(view state.View, r Request) (v verified, err error) {
 		}
 		from.Generation, from.Exact = r.Generation, true
 	}
-	if v.party, err = Parties.Get(view, from.Name); err != nil {
+	v.party, err = Parties.Get(view, from.Name)
+	if err != nil {
 		return v, err
 	}
 	sealed, err := v.party.key(from)
 	if err != nil {
 		return v, err
 	}
-	if v.key, err = sealed.open(s.Master, from.Name); err != nil {
+	v.key, err = sealed.open(s.Master, from.Name)
+	if err != nil {
 		return v, err
 	}
 	if !v.key.Verify(signature, r.Metadata) {

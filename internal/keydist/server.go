@@ -41,7 +41,8 @@ func (s *Server) AppendTicket(ctx context.Context, dst []byte, r Request) ([]byt
 			return nil, err
 		}
 		// The reply is made before the wait, so that all who share a commit answer at once.
-		if dst, err = s.appendTicket(dst, &v, sealed, s.TicketLifetime); err == nil {
+		dst, err = s.appendTicket(dst, &v, sealed, s.TicketLifetime)
+		if err == nil {
 			err = s.spend(ctx, &v)
 		}
 		if err != nil {
@@ -80,12 +81,16 @@ func (s *Server) appendTicket(dst []byte, v *verified, sealed sealedKey, ttl tim
 // time left.
 func (s *Server) groupKey(ctx context.Context, view state.View, v *verified, left time.Duration) (k *groupKey, err error) {
 	if v.to.Exact {
-		if k, err = exactGroupKey(view, v.to, v.now.Add(left)); err != nil {
+		k, err = exactGroupKey(view, v.to, v.now.Add(left))
+		if err != nil {
 			return nil, err
 		}
 	}
-	if err := s.spend(ctx, v); err != nil || k != nil {
-		return k, err
+	if err := s.spend(ctx, v); err != nil {
+		return nil, err
+	}
+	if k != nil {
+		return k, nil
 	}
 	return s.mintIfDue(ctx, v.to.Name, v.now)
 }

@@ -1,5 +1,8 @@
 // Package node wires one running Quoin together: its state, keys, revocations,
 // tokens and logins, and the upkeep that they need.
+//
+// A node that has started has a bootstrapped store, and a master key that opens every secret in it.
+// [Hooks] lists what one package of the model runs for another. A [Node] is safe for concurrent use.
 package node
 
 import (
@@ -127,7 +130,8 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 	}
 	if err == nil && n.Keys.Ring() == nil {
 		var b Bootstrap
-		if b, err = settings.Bootstrap(); err == nil {
+		b, err = settings.Bootstrap()
+		if err == nil {
 			err = n.bootstrap(ctx, b, true)
 		}
 	}
@@ -136,7 +140,8 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 	}
 	n.clock.start(n.Log, db.LastKnownTime(), n.Bootstrapped)
 	var running context.Context
-	if running, n.stop = context.WithCancel(context.WithoutCancel(ctx)); !settings.passive {
+	running, n.stop = context.WithCancel(context.WithoutCancel(ctx))
+	if !settings.passive {
 		n.leave = n.register(running)
 		n.maintainOrLog(running) // a full disk must not keep validation from starting
 		n.upkeep.Go(func() { n.maintainUntil(running) })
@@ -167,7 +172,7 @@ func (n *Node) Close() error {
 	if n.leave != nil {
 		n.leave()
 	}
-	if n.DB.Shared() != nil { // whose reservation does for the clock
+	if n.DB.Shared() != nil { // its reservation already bounds every issue time
 		return n.DB.Close()
 	}
 	err := n.Revocations.SaveClock(context.Background())

@@ -25,7 +25,8 @@ func (l *Limit) Open() int { return int(l.open.Load()) }
 const maxRefusing, refusalTime = 128, time.Second
 
 func (l *Limit) refuse(plain net.Conn) {
-	if l.refusing.Add(1) > maxRefusing {
+	refusing := l.refusing.Add(1)
+	if refusing > maxRefusing {
 		l.refusing.Add(-1)
 		_ = plain.Close() // nothing was sent
 		return
@@ -66,10 +67,13 @@ func (l listener) Accept() (net.Conn, error) {
 			return nil, err
 		case l.limit == nil:
 			return Wrap(accepted, l.timeouts), nil
-		case l.limit.open.Add(1) > int64(l.limit.Most):
-			l.limit.open.Add(-1)
-			l.limit.refuse(accepted)
 		default:
+			open := l.limit.open.Add(1)
+			if open > int64(l.limit.Most) {
+				l.limit.open.Add(-1)
+				l.limit.refuse(accepted)
+				continue
+			}
 			c := wrap(accepted, l.timeouts)
 			c.counted.Store(l.limit)
 			return c, nil

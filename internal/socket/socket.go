@@ -4,6 +4,9 @@
 // A plain connection spends two things on each request that this one does not:
 // three deadline updates, and a read that finds nothing because the reply has only
 // just gone out. Together they are about a tenth of the cost of a validation.
+//
+// A connection is for one goroutine, which reads and writes in turn. Only Close may be called from
+// another.
 package socket
 
 import (

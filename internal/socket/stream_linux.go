@@ -57,7 +57,8 @@ func newStream(c *conn) io.ReadWriteCloser {
 const warmUp = 2
 
 func (s *edgeStream) Read(p []byte) (int, error) {
-	if s.reads++; s.reads <= warmUp || len(p) == 0 {
+	s.reads++
+	if s.reads <= warmUp || len(p) == 0 {
 		return s.plainStream.Read(p)
 	}
 	s.mu.Lock()

@@ -1,5 +1,8 @@
 // Package cms signs the revocation list as CMS, with a certificate that the
 // operator supplies or that is made on first use.
+//
+// The key of a certificate that Quoin makes is stored only sealed, and all nodes get the same one.
+// A [Signer] never changes, and is safe for concurrent use.
 package cms
 
 import (
@@ -47,7 +50,8 @@ func Read(certificateFile, keyFile, caFile string) (*Signer, error) {
 		return nil, fmt.Errorf("%s and %s are not a certificate and its key: %w", certificateFile, keyFile, err)
 	}
 	s := &Signer{Certificate: certificatePEM(pair.Leaf.Raw), leaf: pair.Leaf}
-	if s.key, _ = pair.PrivateKey.(*rsa.PrivateKey); s.key == nil || s.key.N.BitLen() < keyBits {
+	s.key, _ = pair.PrivateKey.(*rsa.PrivateKey)
+	if s.key == nil || s.key.N.BitLen() < keyBits {
 		return nil, fmt.Errorf("%s must hold an RSA key of at least %d bits", keyFile, keyBits)
 	}
 	// The file is served to anyone, and may hold a key too.

@@ -39,7 +39,8 @@ func Stored(ctx context.Context, db *state.DB, master *seal.MasterKey) (*Signer,
 			return nil, fmt.Errorf("making the signing certificate: %w", err)
 		}
 		err = db.Update(ctx, func(tx *state.Tx) error {
-			if record = table.Find(tx, recordKey); record != nil {
+			record = table.Find(tx, recordKey)
+			if record != nil {
 				return nil
 			}
 			record = made

@@ -27,7 +27,8 @@ func ReadDirectory(dir string) (keys []fernet.Key, err error) {
 	// neither the old set nor the new.
 	var last []fernet.Key
 	for range 5 {
-		if keys, err = readOnce(dir); err == nil && slices.Equal(keys, last) {
+		keys, err = readOnce(dir)
+		if err == nil && slices.Equal(keys, last) {
 			return keys, nil
 		}
 		last = keys
@@ -46,8 +47,11 @@ func readOnce(dir string) (keys []fernet.Key, err error) {
 	byNumber := map[int]fernet.Key{}
 	for _, entry := range entries {
 		path := filepath.Join(dir, entry.Name())
-		number, notKey := strconv.Atoi(entry.Name())
-		if info, err := os.Stat(path); notKey != nil || (err == nil && !info.Mode().IsRegular()) {
+		number, err := strconv.Atoi(entry.Name())
+		if err != nil {
+			continue
+		}
+		if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 			continue
 		}
 		text, err := userfile.Read(path)
@@ -56,7 +60,8 @@ func readOnce(dir string) (keys []fernet.Key, err error) {
 		} else if len(bytes.TrimSpace(text)) == 0 {
 			continue
 		}
-		if byNumber[number], err = fernet.ParseKey(string(text)); err != nil {
+		byNumber[number], err = fernet.ParseKey(string(text))
+		if err != nil {
 			return nil, fmt.Errorf("the file %s: %w", entry.Name(), err)
 		}
 	}
@@ -76,7 +81,8 @@ const pollInterval = 500 * time.Millisecond
 // be read, the last keys stay.
 func (k *Keystone) FollowDirectory(ctx context.Context, dir string, last []fernet.Key, log *slog.Logger) {
 	var trouble string
-	for tick := time.Tick(pollInterval); ; {
+	tick := time.Tick(pollInterval)
+	for {
 		select {
 		case <-ctx.Done():
 			return

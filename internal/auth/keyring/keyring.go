@@ -1,4 +1,8 @@
-// Package keyring keeps the token keys in the store, sealed, and rotates them.
+// Package keyring keeps the token keys in the store, sealed, and rotates them. It also holds the
+// Fernet keys that come from Keystone, by an import or from a key directory.
+//
+// A node takes new keys into use only once they are committed. A [Keyring] and a [Keystone] are
+// safe for concurrent use, and reading their rings takes no lock.
 package keyring
 
 import (

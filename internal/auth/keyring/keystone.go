@@ -20,7 +20,9 @@ type Imported struct {
 	Methods []string `msgpack:"methods"`
 	// Lifetime is that of Keystone's tokens.
 	Lifetime time.Duration `msgpack:"lifetime"`
-	At       int64         `msgpack:"at"`
+	// At is when the import ran, in Unix microseconds. Nothing reads it. It stays because the
+	// records of earlier imports have it, and a record with an unknown field is refused.
+	At int64 `msgpack:"at"`
 }
 
 const (
@@ -41,7 +43,8 @@ func (i *Imported) SealKeys(master *seal.MasterKey, keys []fernet.Key) {
 	for _, key := range keys {
 		plain = append(plain, key[:]...)
 	}
-	if i.Box = nil; plain != nil {
+	i.Box = nil
+	if plain != nil {
 		i.Box = master.Seal(importedLabel, plain)
 	}
 }

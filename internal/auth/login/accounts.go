@@ -13,14 +13,15 @@ import (
 	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
-// Wrong secrets are counted twice.
+// A client's wrong secrets are counted twice, because one account can be named in several ways, and
+// an answer must not show which names mean the same account.
 //
-// The open count is by [Ref.Account], and a client is told when it has run out. So two spellings
-// share it only where that shows no more than the client knows: one who sends a random id knows
-// that its record exists.
+// The open count is kept under the key from [Ref.Account], and the client is told when it has run
+// out. Two ways of naming an account share that key only if the client learns nothing by it. For
+// example, a client that sends a random id already knows that its record exists.
 //
-// The hidden count is by the account that a spelling turns out to mean. Past it a secret is not
-// judged, and gets the answer of a wrong one.
+// The hidden count is kept under the id of the account that the name turns out to mean. Once it has
+// run out, a secret is no longer checked, and gets the same answer as a wrong one.
 
 var randomID = regexp.MustCompile(`^[0-9a-f]{32}$`)
 

@@ -14,8 +14,9 @@ import (
 	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
-// inDirectory returns the domain whose directory has the say on a login, if any. The user is
-// whom the reference finds, and one of the domain's own comes before the directory's.
+// inDirectory returns the domain whose directory must check a login, or "" if none must. The user
+// is the one that r finds in the state, or nil. A domain's own user comes before an entry of its
+// directory with the same name.
 func (r Ref) inDirectory(v state.View, u *identity.User) (domainID string) {
 	if u != nil {
 		if u.LocalID != "" && domainconfig.UsesLDAP(v, u.DomainID) {
@@ -30,23 +31,29 @@ func (r Ref) inDirectory(v state.View, u *identity.User) (domainID string) {
 }
 
 // consultFor reads the entries that a mapping names from their directories.
-func (s *Service) consultFor(ctx context.Context, v state.View, mapped *mapping.Result) (err error) {
+func (s *Service) consultFor(ctx context.Context, v state.View, mapped *mapping.Result) error {
 	if u := mapped.User; u.Type == mapping.Local {
 		ref, domain := Ref{ID: u.ID, Name: u.Name}, cmp.Or(u.Domain, &mapping.Domain{})
 		ref.DomainID, ref.DomainName = domain.ID, domain.Name
-		if known := ref.user(v); ref.inDirectory(v, known) == "" {
+		known := ref.user(v)
+		if ref.inDirectory(v, known) == "" {
 			return nil
-		} else if u.Name == "" {
+		}
+		if u.Name == "" {
 			return s.Directories.ReadUser(ctx, known)
 		}
 		return s.Directories.ReadUserNamed(ctx, ref.inDirectory(v, nil), u.Name)
 	}
 	for _, g := range mapped.GroupNames {
-		if domainID := (Ref{Name: g.Name, DomainID: g.Domain.ID, DomainName: g.Domain.Name}).inDirectory(v, nil); domainID != "" && err == nil {
-			err = s.Directories.Ready(ctx, domainID)
+		domainID := Ref{Name: g.Name, DomainID: g.Domain.ID, DomainName: g.Domain.Name}.inDirectory(v, nil)
+		if domainID == "" {
+			continue
+		}
+		if err := s.Directories.Ready(ctx, domainID); err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
 }
 
 // bind leaves lockout to the directory, and remembers no password.

@@ -36,8 +36,8 @@ func (e Exchange) prove(_ context.Context, s *Service) (confirmation, error) {
 	}, nil
 }
 
-// exchanged is what binds a login of the token that it gave in exchange, at once or
-// through a receipt.
+// exchanged is what a login inherits from the token that it presented, either in this attempt or
+// in an earlier one whose receipt it has.
 type exchanged struct {
 	ExpiresAt int64          `msgpack:"expires"`
 	AuditID   format.AuditID `msgpack:"audit"`

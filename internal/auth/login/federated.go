@@ -68,14 +68,15 @@ type Failed struct{ Err error }
 
 func (f Failed) prove(context.Context, *Service) (confirmation, error) { return nil, f.Err }
 
-// federate makes the token a provider's, unless it is a delegation's, and stores its federated context for
-// as long as it can be validated.
+// federate makes the token of a federated login name its federated context, and stores that for as
+// long as the token can be validated. A token that is issued through a delegation names that instead.
 func (s *Service) federate(ctx context.Context, a *attempt) error {
 	if a.federatedContext == nil || a.Origin.Kind != format.Direct {
 		return nil
 	}
 	a.federatedContext.NeededUntil = a.now.Add(s.Tokens.Lifetime + s.Tokens.ExpiredWindow + time.Hour).UnixMicro()
-	if a.Origin = (format.Origin{Kind: format.Admitted, ID: a.federatedContext.Stored(s.DB.Snapshot())}); a.Origin.ID != "" {
+	a.Origin = format.Origin{Kind: format.Admitted, ID: a.federatedContext.Stored(s.DB.Snapshot())}
+	if a.Origin.ID != "" {
 		return nil
 	}
 	return s.DB.Update(ctx, func(tx *state.Tx) (err error) {

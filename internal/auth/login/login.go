@@ -4,6 +4,8 @@
 // whatever state there is. The second takes the issue time and then confirms
 // each proof against the state after it, so that a password change or a
 // revocation that races with a login either stops it or covers its token.
+//
+// A [Service] is safe for concurrent use.
 package login
 
 import (
@@ -121,7 +123,8 @@ func (s *Service) Login(ctx context.Context, req Request) (*Result, error) {
 	confirmations := make([]confirmation, len(req.Proofs))
 	for i, proof := range req.Proofs {
 		var err error
-		if confirmations[i], err = proof.prove(ctx, s); err != nil {
+		confirmations[i], err = proof.prove(ctx, s)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -163,8 +166,10 @@ func (s *Service) issue(ctx context.Context, v state.View, a *attempt) (*Result,
 		return nil, err
 	}
 	result := &Result{}
-	for _, a.Scope = range scopes {
-		if result.Text, result.Token, err = s.Tokens.Issue(a.Claims); !errors.Is(err, token.ErrInvalid) {
+	for _, scope := range scopes {
+		a.Scope = scope
+		result.Text, result.Token, err = s.Tokens.Issue(a.Claims)
+		if !errors.Is(err, token.ErrInvalid) {
 			return result, err
 		}
 	}

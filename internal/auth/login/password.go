@@ -52,7 +52,8 @@ func (s *Service) mayTryPassword(v state.View, id string) (*identity.User, error
 	if err != nil || !s.Compliance.CountsFailures(u) {
 		return u, err
 	}
-	if more := s.uncounted.add(id, 0); s.Compliance.Locked(u, s.DB.Now()) || (more > 0 && u.Failures+more >= s.Compliance.LockoutAttempts) {
+	more := s.uncounted.of(id)
+	if s.Compliance.Locked(u, s.DB.Now()) || (more > 0 && u.Failures+more >= s.Compliance.LockoutAttempts) {
 		return nil, fmt.Errorf("user %s is locked out", id)
 	}
 	return u, nil
@@ -99,8 +100,9 @@ func (s *Service) judgePassword(ctx context.Context, u *identity.User, secret st
 		return err
 	}
 	// If the store takes no writes, the answer is still the usual one.
-	if err := s.count(ctx, u.ID, ok); err != nil && !ok {
-		s.uncounted.add(u.ID, 1)
+	err = s.count(ctx, u.ID, ok)
+	if err != nil && !ok {
+		s.uncounted.add(u.ID)
 	}
 	if !ok {
 		return refuseSecret(fmt.Errorf("the password of user %s is wrong", u.ID))

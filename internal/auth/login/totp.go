@@ -38,7 +38,11 @@ func (p TOTP) prove(_ context.Context, s *Service) (confirmation, error) {
 		if err != nil {
 			return err
 		}
-		if !seeded || !s.guesses.allow(who, right, a.now) {
+		allowed := false
+		if seeded {
+			allowed = s.guesses.allow(who, right, a.now)
+		}
+		if !allowed {
 			return fault.Unauthorized(fmt.Errorf("the passcode of user %s is wrong, or too many have been", u.ID))
 		}
 		return a.proved(format.MethodTOTP, u.ID)

@@ -9,16 +9,18 @@ type uncounted struct {
 	byUser map[string]int
 }
 
-// add returns a user's count, after adding to it.
-func (u *uncounted) add(id string, more int) int {
+func (u *uncounted) add(id string) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	if more > 0 {
-		if u.byUser == nil {
-			u.byUser = map[string]int{}
-		}
-		u.byUser[id] += more
+	if u.byUser == nil {
+		u.byUser = map[string]int{}
 	}
+	u.byUser[id]++
+}
+
+func (u *uncounted) of(id string) int {
+	u.mu.Lock()
+	defer u.mu.Unlock()
 	return u.byUser[id]
 }
 

@@ -3,7 +3,8 @@
 // then nobody without a key can fill the memory.
 //
 // Nonces are filed under the minute in which they run out, so that a whole minute
-// is forgotten at once. Those spent together share one record and one commit.
+// is forgotten at once. Those spent together share one record and one commit. A [Ledger] is safe
+// for concurrent use.
 package nonce
 
 import (
@@ -147,7 +148,7 @@ func (l *Ledger) commitAll() {
 			return
 		}
 		b.err = l.db.Update(context.Background(), func(tx *state.Tx) error {
-			for minute, entries := range l.admit(b.claims, minuteOf(tx.Now())) {
+			for minute, entries := range l.check(b.claims, minuteOf(tx.Now())) {
 				p := &page{state.NewID(), minute, entries}
 				if err := pages.Append(tx, p.key(), p); err != nil {
 					return err
@@ -193,30 +194,33 @@ func (l *Ledger) gather() {
 func (l *Ledger) next() (b *batch) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.committing = len(l.waiting) > 0; l.committing {
+	l.committing = len(l.waiting) > 0
+	if l.committing {
 		b, l.waiting = l.waiting[0], l.waiting[1:]
 	}
 	return b
 }
 
-// admit sets each claim's refusal, and returns the entries of those that have
+// check sets each claim's refusal, and returns the entries of those that have
 // none, by minute.
-func (l *Ledger) admit(claims []claim, now int64) map[int64][]byte {
+func (l *Ledger) check(claims []claim, now int64) map[int64][]byte {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	entries, admitted, total := map[int64][]byte{}, newSet(len(claims)), l.live.size()
+	entries, accepted, total := map[int64][]byte{}, newSet(len(claims)), l.live.size()
 	for i := range claims {
 		c := &claims[i]
 		seen, owned := l.live.find(c.entry)
-		again, more := admitted.find(c.entry)
-		switch owned += more; {
+		again, more := accepted.find(c.entry)
+		owned += more
+		switch {
 		case seen || again || c.minute <= now:
 			c.refusal = ErrReplayed
 		case owned >= l.limits.perOwner || (total >= l.limits.total && owned >= l.limits.reserve):
 			c.refusal = errTooMany
 		default:
-			c.refusal, entries[c.minute] = nil, append(entries[c.minute], c.entry[:]...)
-			admitted.add(c.entry)
+			c.refusal = nil
+			entries[c.minute] = append(entries[c.minute], c.entry[:]...)
+			accepted.add(c.entry)
 			total++
 		}
 	}
@@ -227,8 +231,9 @@ func (l *Ledger) admit(claims []claim, now int64) map[int64][]byte {
 // minutes from now, and is good for ten more.
 const LongestLife = 22 * time.Minute
 
-// Sweep forgets the nonces that have run out. If the clock has leapt further than that life from a time, which
-// is otherwise zero, it keeps those that were live then, as the clock may come back.
+// Sweep forgets the nonces that have run out. If the clock has leapt forward by more than
+// [LongestLife], leaptFrom is where it stood before, and otherwise it is zero. The nonces that were
+// live at that time are kept, because the clock may come back.
 func (l *Ledger) Sweep(ctx context.Context, leaptFrom time.Time) error {
 	now, then, last := minuteOf(l.db.Now()), minuteOf(leaptFrom), minuteOf(leaptFrom.Add(LongestLife))
 	spent := func(minute int64) bool { return minute <= now && (minute <= then || minute > last) }

@@ -31,7 +31,8 @@ func (s set) add(e entry) {
 
 // find reports whether e is there, and how many its owner has.
 func (s set) find(e entry) (seen bool, owned int) {
-	if owned = s.owned[e.owner()]; owned > 0 {
+	owned = s.owned[e.owner()]
+	if owned > 0 {
 		_, seen = s.digests[e.digest()]
 	}
 	return seen, owned

@@ -57,7 +57,8 @@ func (all Issuers) Finish(ctx context.Context, v Visit, code string, now time.Ti
 		return nil, fault.Unauthorized(errors.New("the ID token is of another login or another client"))
 	}
 	if provider.UserInfoEndpoint() != "" { // a claim that it would add may be one that a rule refuses
-		if c, err = i.withUserInfo(ctx, provider, tokens.AccessToken, c); err != nil {
+		c, err = i.withUserInfo(ctx, provider, tokens.AccessToken, c)
+		if err != nil {
 			return nil, err
 		}
 	}

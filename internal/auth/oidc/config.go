@@ -50,7 +50,8 @@ func Load(path string) (Issuers, error) {
 		if mistake == nil && all[entry.Key] != nil {
 			mistake = fmt.Errorf("line %d: the issuer is there twice", entry.Line)
 		}
-		if all[entry.Key] = issuer; mistake != nil {
+		all[entry.Key] = issuer
+		if mistake != nil {
 			err = errors.Join(err, fmt.Errorf("%s: %w", path, mistake))
 		}
 	}
@@ -61,9 +62,11 @@ func newIssuer(entry userfile.Entry, dir string) (*Issuer, error) {
 	i := &Issuer{URL: entry.Key}
 	if u, err := url.Parse(i.URL); err != nil || !isProtected(u) || u.User != nil || u.RawQuery != "" {
 		return nil, fmt.Errorf("line %d: each key must be an issuer's URL, with https unless it is on loopback", entry.Line)
-	} else if err := i.read(entry.Value); err != nil {
+	}
+	if err := i.read(entry.Value); err != nil {
 		return nil, err
-	} else if i.clientID == "" {
+	}
+	if i.clientID == "" {
 		return nil, fmt.Errorf("line %d: the issuer has no client-id", entry.Line)
 	}
 	if i.scopes == nil {
@@ -117,7 +120,8 @@ func (s *settings) read(node *yaml.Node) error {
 		case text != nil || value.Decode(list) != nil:
 			problem = "it must be a plain value, or for scopes and audiences a list of them"
 		}
-		if seen[name] = true; !slices.Contains([]string{"", bySignature, byIntrospection, byUserInfo}, s.accessTokens) {
+		seen[name] = true
+		if !slices.Contains([]string{"", bySignature, byIntrospection, byUserInfo}, s.accessTokens) {
 			problem = "it must be jwt, introspection or userinfo"
 		}
 		if problem != "" {

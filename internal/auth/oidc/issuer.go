@@ -76,7 +76,8 @@ func (i *Issuer) discover(ctx context.Context) (*gooidc.Provider, error) {
 	defer i.mu.Unlock()
 	if time.Since(i.readAt) > refresh && time.Since(i.triedAt) > retry {
 		provider, err := gooidc.NewProvider(gooidc.ClientContext(context.WithoutCancel(ctx), i.client), i.URL)
-		if i.triedAt, i.trouble = time.Now(), err; err == nil {
+		i.triedAt, i.trouble = time.Now(), err
+		if err == nil {
 			i.provider, i.readAt = provider, i.triedAt
 		} else if time.Since(i.readAt) < maxAge { // the old keys serve, so few logins should wait
 			i.triedAt = i.triedAt.Add(time.Minute)

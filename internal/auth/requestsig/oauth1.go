@@ -1,5 +1,6 @@
 // Package requestsig verifies signed requests: OAuth1's, and those of Amazon's EC2
-// and S3. It does no I/O, and compares in constant time.
+// and S3. It does no I/O, and compares in constant time. It keeps nothing between calls, so it is
+// safe for concurrent use, and refusing a replay is left to its caller.
 package requestsig
 
 import (
@@ -114,7 +115,13 @@ func headerParameters(authorization string) (url.Values, error) {
 		return params, nil
 	}
 	quoted := false
-	for _, pair := range strings.FieldsFunc(list, func(r rune) bool { quoted = quoted != (r == '"'); return r == ',' && !quoted }) {
+	isSeparator := func(r rune) bool {
+		if r == '"' {
+			quoted = !quoted
+		}
+		return r == ',' && !quoted
+	}
+	for _, pair := range strings.FieldsFunc(list, isSeparator) {
 		name, value, found := strings.Cut(strings.TrimSpace(pair), "=")
 		if name == "realm" || name == "" {
 			continue

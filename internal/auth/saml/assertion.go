@@ -87,7 +87,8 @@ func (s Statement) describe(a *etree.Element) {
 	say("roles", s.Roles...)
 	say("project", s.Project)
 	say("project_domain", s.ProjectDomain)
-	if say("user_domain", s.UserDomain); len(s.Groups) > 0 {
+	say("user_domain", s.UserDomain)
+	if len(s.Groups) > 0 {
 		say("groups", s.Groups...)
 	}
 }

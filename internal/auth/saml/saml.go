@@ -1,5 +1,5 @@
 // Package saml issues signed SAML 2.0 assertions about this cloud's users, for other clouds.
-// It reads none.
+// It reads none. An [Issuer] never changes, and is safe for concurrent use.
 package saml
 
 import (

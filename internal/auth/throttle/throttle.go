@@ -1,4 +1,7 @@
 // Package throttle limits how often each of many keys may fail, in bounded memory.
+//
+// An attempt that is under way counts as if it would fail, so concurrent attempts can't pass the
+// limit together. A [Limiter] is safe for concurrent use.
 package throttle
 
 import (
@@ -105,8 +108,10 @@ func (l *Limiter) End(key string, now time.Time, failed bool) {
 	if a.ended != nil {
 		close(a.ended)
 	}
-	if l.underWay[hash] = (attempts{count: a.count - 1}); a.count == 1 {
+	if a.count == 1 {
 		delete(l.underWay, hash)
+	} else {
+		l.underWay[hash] = attempts{count: a.count - 1}
 	}
 	if !failed {
 		return

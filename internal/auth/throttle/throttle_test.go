@@ -64,7 +64,8 @@ func TestAttemptsAtOnceGetNoMoreFailuresAndNoFewerSuccesses(t *testing.T) {
 				}
 			})
 		}
-		if all.Wait(); made.Load() != want || len(l.underWay) != 0 {
+		all.Wait()
+		if made.Load() != want || len(l.underWay) != 0 {
 			t.Errorf("%d were made, and %d should be", made.Load(), want)
 		}
 	}

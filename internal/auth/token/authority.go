@@ -3,6 +3,8 @@
 // Validation opens the token, looks up the [Authorization] of its subject, and probes the
 // revocation index. Once the authorization is cached that takes no lock, reads no store
 // and allocates nothing. Roles come from the authorization, never from the token.
+//
+// An [Authority] is safe for concurrent use. A [Reader] is for one goroutine.
 package token
 
 import (
@@ -104,7 +106,8 @@ func (a *Authority) Validate(t *Token, text []byte, allowExpired bool) error {
 		err = dead(err)
 	} else {
 		i, _, _ := o.parts()
-		if a.revoked.Prefetch((*[16]byte)(&i.AuditID)); i.ChainID != (format.AuditID{}) {
+		a.revoked.Prefetch((*[16]byte)(&i.AuditID))
+		if i.ChainID != (format.AuditID{}) {
 			a.revoked.Prefetch((*[16]byte)(&i.ChainID))
 		}
 		err = a.judge(t, o, allowExpired)
@@ -200,15 +203,16 @@ func (a *Authority) Confirm(tx *state.Tx, t *Token) (*Token, error) {
 		return nil, refusal(why)
 	}
 	facts := now.facts(tx)
-	if now.revocations.Init(a.revoked, facts); revocation.Pending(tx, facts, t.forIndex()) {
+	now.revocations.Init(a.revoked, facts)
+	if revocation.Pending(tx, facts, t.forIndex()) {
 		return nil, revoked
 	}
 	return now, now.check()
 }
 
 func (a *Authority) cached(key []byte, now int64) *Authorization {
-	if g := a.authorizations.get(key); g != nil && a.db.FreshAt(&g.sources, now) {
-		return g
+	if auth := a.authorizations.get(key); auth != nil && a.db.FreshAt(&auth.sources, now) {
+		return auth
 	}
 	return nil
 }
@@ -218,15 +222,15 @@ func (a *Authority) cached(key []byte, now int64) *Authorization {
 func (a *Authority) Issue(c format.Claims) (string, Token, error) {
 	var room [96]byte
 	now := a.db.Now().UnixMicro()
-	g := a.cached(c.AppendKey(room[:0]), now)
-	if g == nil {
-		g = a.derive(c.Subject, nil)
+	auth := a.cached(c.AppendKey(room[:0]), now)
+	if auth == nil {
+		auth = a.derive(c.Subject, nil)
 	}
-	if g.refusal != nil {
-		return "", Token{}, g.refusal
+	if auth.refusal != nil {
+		return "", Token{}, auth.refusal
 	}
 	limit := now + a.Lifetime.Microseconds()
-	if d := g.Delegation; d != nil && d.Expired(limit) {
+	if d := auth.Delegation; d != nil && d.Expired(limit) {
 		limit = d.ExpiresAt
 	}
 	if c.ExpiresAt == 0 || c.ExpiresAt > limit {
@@ -236,7 +240,7 @@ func (a *Authority) Issue(c format.Claims) (string, Token, error) {
 	if c.ExpiresAt <= now {
 		return "", Token{}, expired
 	}
-	t := Token{Issuance: c.Issuance, IssueTime: a.db.Timeline().Time(c.IssuedAt), Authorization: g}
+	t := Token{Issuance: c.Issuance, IssueTime: a.db.Timeline().Time(c.IssuedAt), Authorization: auth}
 	text, err := a.seal(&t)
 	if err != nil {
 		return "", Token{}, err

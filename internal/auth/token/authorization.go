@@ -28,8 +28,8 @@ type Authorization struct {
 	rendered rendered
 	catalog  *catalog.Template
 	sources  state.Sources
-	// A delegation or a provider covers the tokens issued after one time, until another if that is
-	// not zero.
+	// A token of a delegation or a provider must have been issued after issuedAfter. It is valid
+	// until endsAt, where zero is no limit.
 	issuedAfter, endsAt int64
 	// HasAccessRules says that only a service which enforces them may accept a token.
 	HasAccessRules bool
@@ -57,21 +57,22 @@ type Authorization struct {
 // derive works out and caches a subject's authorization, which may be a refusal. The groups are
 // those that a token of Keystone's lists.
 func (a *Authority) derive(subject format.Subject, groupIDs []string) *Authorization {
-	g := &Authorization{Subject: subject, GroupIDs: groupIDs}
-	key := subject.AppendKey(g.keyRoom[:0])
-	g.key = unsafe.String(&key[0], len(key))
+	auth := &Authorization{Subject: subject, GroupIDs: groupIDs}
+	key := subject.AppendKey(auth.keyRoom[:0])
+	auth.key = unsafe.String(&key[0], len(key))
 	v := a.db.Track()
-	if why := a.resolve(v, g); why != nil {
-		g.refusal = refusal(why)
+	if why := a.resolve(v, auth); why != nil {
+		auth.refusal = refusal(why)
 	} else {
-		g.refusal = a.complete(v, g)
+		auth.refusal = a.complete(v, auth)
 	}
-	v.Finish(&g.sources)
-	a.authorizations.put(g)
-	return g
+	v.Finish(&auth.sources)
+	a.authorizations.put(auth)
+	return auth
 }
 
-// refusal does not call a token dead whose directory can't be asked.
+// refusal says that a token is invalid, unless the only trouble is that its user's directory can't
+// be asked.
 func refusal(why error) error {
 	if errors.Is(why, fault.Unavailable) {
 		return why
@@ -80,92 +81,96 @@ func refusal(why error) error {
 }
 
 // resolve finds the authorization's records, or says why its tokens are dead.
-func (a *Authority) resolve(v state.View, g *Authorization) (err error) {
-	shown := g.UserID
-	switch g.Origin.Kind {
+func (a *Authority) resolve(v state.View, auth *Authorization) (err error) {
+	shown := auth.UserID
+	switch auth.Origin.Kind {
 	case format.Direct:
 	case format.Federated, format.Admitted:
-		err = g.resolveProvider(v)
+		err = auth.resolveProvider(v)
 	default:
-		g.Delegation, err = delegation.Resolve(v, a.master, g.Subject)
+		auth.Delegation, err = delegation.Resolve(v, a.master, auth.Subject)
 	}
 	if err != nil {
 		return err
-	} else if d := g.Delegation; d != nil {
-		shown, g.Roles, g.issuedAfter = d.ActingAs, d.Roles, d.Since
-	} else if g.Scope.Kind != format.Unscoped {
-		g.Roles = assignment.Global(assignment.Effective(v, g.UserID, g.Scope, g.GroupIDs...))
+	} else if d := auth.Delegation; d != nil {
+		shown, auth.Roles, auth.issuedAfter = d.ActingAs, d.Roles, d.Since
+	} else if auth.Scope.Kind != format.Unscoped {
+		auth.Roles = assignment.Global(assignment.Effective(v, auth.UserID, auth.Scope, auth.GroupIDs...))
 	}
-	if g.User, g.UserDomain, err = identity.Active(v, shown); err != nil || g.Scope.Kind == format.Unscoped {
+	auth.User, auth.UserDomain, err = identity.Active(v, shown)
+	if err != nil || auth.Scope.Kind == format.Unscoped {
 		return err
 	}
-	if err := a.resolveScope(v, g); err != nil {
+	if err := a.resolveScope(v, auth); err != nil {
 		return err
 	}
-	if len(g.Roles) == 0 {
-		return fmt.Errorf("user %s has no role on the scope", g.UserID)
+	if len(auth.Roles) == 0 {
+		return fmt.Errorf("user %s has no role on the scope", auth.UserID)
 	}
 	return nil
 }
 
-func (a *Authority) resolveScope(v state.View, g *Authorization) error {
-	domainID := g.Scope.ID
-	if g.Scope.Kind == format.System {
+func (a *Authority) resolveScope(v state.View, auth *Authorization) error {
+	domainID := auth.Scope.ID
+	if auth.Scope.Kind == format.System {
 		return nil
 	}
-	if g.Scope.Kind == format.Project {
-		if g.Project = resource.Projects.Find(v, g.Scope.ID); g.Project == nil || !g.Project.Enabled {
-			return fmt.Errorf("project %s is disabled or deleted", g.Scope.ID)
+	if auth.Scope.Kind == format.Project {
+		auth.Project = resource.Projects.Find(v, auth.Scope.ID)
+		if auth.Project == nil || !auth.Project.Enabled {
+			return fmt.Errorf("project %s is disabled or deleted", auth.Scope.ID)
 		}
-		domainID = g.Project.DomainID
+		domainID = auth.Project.DomainID
 	}
-	if g.Domain, _ = resource.Domain(v, domainID); g.Domain == nil || !g.Domain.Enabled {
+	auth.Domain, _ = resource.Domain(v, domainID)
+	if auth.Domain == nil || !auth.Domain.Enabled {
 		return fmt.Errorf("domain %q is disabled or deleted", domainID)
 	}
-	if g.Project != nil && a.AdminProject != "" {
-		g.IsAdminProject = new(state.Fold(g.Project.Name) == state.Fold(a.AdminProject) && state.Fold(g.Domain.Name) == state.Fold(a.AdminDomain))
+	if auth.Project != nil && a.AdminProject != "" {
+		auth.IsAdminProject = new(state.Fold(auth.Project.Name) == state.Fold(a.AdminProject) && state.Fold(auth.Domain.Name) == state.Fold(a.AdminDomain))
 	}
 	return nil
 }
 
 // complete adds what validation needs to an authorization that is not refused.
-func (a *Authority) complete(v *state.Tracker, g *Authorization) (err error) {
-	if d := g.Delegation; d != nil {
-		g.HasAccessRules, g.endsAt = len(d.Rules) > 0, d.ExpiresAt
+func (a *Authority) complete(v *state.Tracker, auth *Authorization) (err error) {
+	if d := auth.Delegation; d != nil {
+		auth.HasAccessRules, auth.endsAt = len(d.Rules) > 0, d.ExpiresAt
 	}
-	if g.Scope.Kind != format.Unscoped {
-		if g.catalog, err = a.templates.For(a.db, v, g.ProjectID()); err != nil {
+	if auth.Scope.Kind != format.Unscoped {
+		auth.catalog, err = a.templates.For(a.db, v, auth.ProjectID())
+		if err != nil {
 			return err
 		}
 	}
-	g.shareIDs()
-	g.revocations.Init(a.revoked, a.factsWithPast(v, g))
-	return g.render(v)
+	auth.shareIDs()
+	auth.revocations.Init(a.revoked, a.factsWithPast(v, auth))
+	return auth.render(v)
 }
 
 // shareIDs lets go of the token's own copies of the ids that the authorization's records have.
-func (g *Authorization) shareIDs() {
-	if g.UserID == g.User.ID {
-		g.UserID = g.User.ID
+func (auth *Authorization) shareIDs() {
+	if auth.UserID == auth.User.ID {
+		auth.UserID = auth.User.ID
 	}
-	if g.Project != nil {
-		g.Scope.ID = g.Project.ID
+	if auth.Project != nil {
+		auth.Scope.ID = auth.Project.ID
 	}
 }
 
 // facts returns what events can name about the authorization's tokens.
-func (g *Authorization) facts(v state.View) revindex.Facts {
-	facts := revindex.Facts{UserIDs: []string{g.UserID}, DomainIDs: []string{g.UserDomain.ID}}
-	if g.Project != nil {
-		facts.ProjectIDs = []string{g.Project.ID}
+func (auth *Authorization) facts(v state.View) revindex.Facts {
+	facts := revindex.Facts{UserIDs: []string{auth.UserID}, DomainIDs: []string{auth.UserDomain.ID}}
+	if auth.Project != nil {
+		facts.ProjectIDs = []string{auth.Project.ID}
 	}
-	if g.Domain != nil && g.Domain != g.UserDomain {
-		facts.DomainIDs = append(facts.DomainIDs, g.Domain.ID)
+	if auth.Domain != nil && auth.Domain != auth.UserDomain {
+		facts.DomainIDs = append(facts.DomainIDs, auth.Domain.ID)
 	}
-	for _, role := range g.Roles {
+	for _, role := range auth.Roles {
 		facts.RoleIDs = append(facts.RoleIDs, role.ID)
 	}
-	if d := g.Delegation; d != nil {
+	if d := auth.Delegation; d != nil {
 		facts.UserIDs, facts.TrustIDs = append(facts.UserIDs, d.Parties...), d.TrustIDs
 		for _, id := range d.Parties {
 			facts.DomainIDs = append(facts.DomainIDs, identity.Users.Find(v, id).DomainID)
@@ -175,16 +180,16 @@ func (g *Authorization) facts(v state.View) revindex.Facts {
 		}
 		facts.UserIDs, facts.DomainIDs = distinct(facts.UserIDs), distinct(facts.DomainIDs)
 	}
-	if g.catalog != nil {
-		facts.EndpointIDs = g.catalog.EndpointIDs
+	if auth.catalog != nil {
+		facts.EndpointIDs = auth.catalog.EndpointIDs
 	}
 	return facts
 }
 
 // factsWithPast adds what the authorization's tokens have had since each retained event.
-func (a *Authority) factsWithPast(v state.View, g *Authorization) revindex.Facts {
-	facts := g.facts(v)
-	facts.RoleIDs = append(facts.RoleIDs, a.pastIDs(v, g, facts.UserIDs)...)
+func (a *Authority) factsWithPast(v state.View, auth *Authorization) revindex.Facts {
+	facts := auth.facts(v)
+	facts.RoleIDs = append(facts.RoleIDs, a.pastIDs(v, auth, facts.UserIDs)...)
 	return facts
 }
 
@@ -194,14 +199,14 @@ func distinct(ids []string) []string {
 }
 
 // ProjectID returns the id of the scope if it is a project.
-func (g *Authorization) ProjectID() string { return g.scopeID(format.Project) }
+func (auth *Authorization) ProjectID() string { return auth.scopeID(format.Project) }
 
 // DomainID returns the id of the scope if it is a domain.
-func (g *Authorization) DomainID() string { return g.scopeID(format.Domain) }
+func (auth *Authorization) DomainID() string { return auth.scopeID(format.Domain) }
 
-func (g *Authorization) scopeID(kind format.ScopeKind) string {
-	if g.Scope.Kind != kind {
+func (auth *Authorization) scopeID(kind format.ScopeKind) string {
+	if auth.Scope.Kind != kind {
 		return ""
 	}
-	return g.Scope.ID
+	return auth.Scope.ID
 }

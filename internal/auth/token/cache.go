@@ -46,8 +46,8 @@ func (b *bucket) find(key []byte, tag uint8) (int, *Authorization) {
 	tags := b.tags.Load()
 	for way := range ways {
 		if uint8(tags>>(8*way)) == tag {
-			if g := b.authorizations[way].Load(); g != nil && g.key == string(key) {
-				return way, g
+			if auth := b.authorizations[way].Load(); auth != nil && auth.key == string(key) {
+				return way, auth
 			}
 		}
 	}
@@ -56,15 +56,15 @@ func (b *bucket) find(key []byte, tag uint8) (int, *Authorization) {
 
 func (c *authorizationCache) get(key []byte) *Authorization {
 	first, second, tag := c.locate(*c.table.Load(), key)
-	_, g := first.find(key, tag)
-	if g == nil {
-		_, g = second.find(key, tag)
+	_, auth := first.find(key, tag)
+	if auth == nil {
+		_, auth = second.find(key, tag)
 	}
-	return g
+	return auth
 }
 
-func (c *authorizationCache) put(g *Authorization) {
-	for table := c.table.Load(); !c.place(*table, g, len(*table) == maxBuckets); table = c.table.Load() {
+func (c *authorizationCache) put(auth *Authorization) {
+	for table := c.table.Load(); !c.place(*table, auth, len(*table) == maxBuckets); table = c.table.Load() {
 		larger := make([]bucket, 2*len(*table))
 		for i := range *table {
 			for way := range ways {
@@ -77,32 +77,32 @@ func (c *authorizationCache) put(g *Authorization) {
 	}
 }
 
-// place reports false if g's buckets are full and nothing may be evicted.
-func (c *authorizationCache) place(table []bucket, g *Authorization, evict bool) bool {
-	key := []byte(g.key)
+// place reports false if auth's buckets are full and nothing may be evicted.
+func (c *authorizationCache) place(table []bucket, auth *Authorization, evict bool) bool {
+	key := []byte(auth.key)
 	first, second, tag := c.locate(table, key)
 	for _, b := range [...]*bucket{first, second} {
 		if way, old := b.find(key, tag); old != nil {
-			b.set(way, g, tag)
+			b.set(way, auth, tag)
 			return true
 		}
 	}
 	for _, b := range [...]*bucket{first, second} {
 		for way := range ways {
 			if b.authorizations[way].Load() == nil {
-				b.set(way, g, tag)
+				b.set(way, auth, tag)
 				return true
 			}
 		}
 	}
 	if evict {
-		first.set(rand.IntN(ways), g, tag)
+		first.set(rand.IntN(ways), auth, tag)
 	}
 	return evict
 }
 
-func (b *bucket) set(way int, g *Authorization, tag uint8) {
-	b.authorizations[way].Store(g)
+func (b *bucket) set(way int, auth *Authorization, tag uint8) {
+	b.authorizations[way].Store(auth)
 	b.tags.And(^(uint64(0xff) << (8 * way)))
 	b.tags.Or(uint64(tag) << (8 * way))
 }

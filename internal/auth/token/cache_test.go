@@ -19,9 +19,9 @@ func TestTheCacheGrowsWithoutLosingAGrantAndKeepsOnlyTheNewest(t *testing.T) {
 			authorizations[i] = &Authorization{key: strconv.Itoa(i)}
 			c.put(authorizations[i])
 		}
-		for _, g := range authorizations {
-			if c.get([]byte(g.key)) != g || c.get([]byte("x"+g.key)) != nil {
-				t.Fatalf("the authorization %s is lost or stale, or answers for another key", g.key)
+		for _, auth := range authorizations {
+			if c.get([]byte(auth.key)) != auth || c.get([]byte("x"+auth.key)) != nil {
+				t.Fatalf("the authorization %s is lost or stale, or answers for another key", auth.key)
 			}
 		}
 	}
@@ -34,8 +34,9 @@ func TestAFullCacheEvictsRatherThanGrows(t *testing.T) {
 	for i, placed := 0, 0; placed < 2*ways+3; i++ {
 		key := strconv.AppendInt(nil, int64(i), 10)
 		if b, _, _ := c.locate(*c.table.Load(), key); b == crowded {
-			g := &Authorization{key: string(key)}
-			if c.put(g); c.get(key) != g || len(*c.table.Load()) != maxBuckets {
+			auth := &Authorization{key: string(key)}
+			c.put(auth)
+			if c.get(key) != auth || len(*c.table.Load()) != maxBuckets {
 				t.Fatalf("authorization %d of one bucket is not held, or the cache grew", placed)
 			}
 			placed++
@@ -51,8 +52,8 @@ func TestRacingWritersNeverMakeTheCacheAnswerForAnotherKey(t *testing.T) {
 			for i := range 5000 {
 				c.put(&Authorization{key: strconv.Itoa(i)})
 				key := strconv.Itoa(i * w / 3)
-				if g := c.get([]byte(key)); g != nil && g.key != key {
-					t.Errorf("%s finds %s", key, g.key)
+				if auth := c.get([]byte(key)); auth != nil && auth.key != key {
+					t.Errorf("%s finds %s", key, auth.key)
 				}
 			}
 		})
@@ -68,7 +69,8 @@ func TestSameSecretNoticesADifferenceAtAnyPlace(t *testing.T) {
 		}
 		for i := range n {
 			b := make([]byte, n)
-			if b[i] = 1; sameSecret(a, b) {
+			b[i] = 1
+			if sameSecret(a, b) {
 				t.Errorf("byte %d of %d is not compared", i, n)
 			}
 		}

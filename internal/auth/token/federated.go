@@ -9,22 +9,22 @@ import (
 	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
-// resolveProvider spells a federated context out, so that the authorization is as for a token of Keystone's,
-// which names its provider and lists its groups.
-func (g *Authorization) resolveProvider(v state.View) error {
-	if g.Origin.Kind == format.Admitted {
-		a := federation.Contexts.Find(v, g.Origin.ID)
+// resolveProvider checks a federated token's provider. A native token names only a federated context,
+// so that is first replaced by its provider, protocol and groups, which a token of Keystone's carries.
+func (auth *Authorization) resolveProvider(v state.View) error {
+	if auth.Origin.Kind == format.Admitted {
+		a := federation.Contexts.Find(v, auth.Origin.ID)
 		if a == nil {
 			return errors.New("the token's federated context is not known")
 		}
-		g.federatedContext, g.GroupIDs = a, a.GroupIDs
-		g.Origin = format.Origin{Kind: format.Federated, ID: a.ProviderID, ProtocolID: a.ProtocolID}
+		auth.federatedContext, auth.GroupIDs = a, a.GroupIDs
+		auth.Origin = format.Origin{Kind: format.Federated, ID: a.ProviderID, ProtocolID: a.ProtocolID}
 	}
-	provider := federation.Providers.Find(v, g.Origin.ID)
+	provider := federation.Providers.Find(v, auth.Origin.ID)
 	if provider == nil || !provider.Enabled {
-		return fmt.Errorf("identity provider %s is disabled or deleted", g.Origin.ID)
+		return fmt.Errorf("identity provider %s is disabled or deleted", auth.Origin.ID)
 	}
-	g.issuedAfter = provider.Since
+	auth.issuedAfter = provider.Since
 	return nil
 }
 
@@ -37,10 +37,10 @@ type federatedUserBody struct {
 	} `json:"OS-FEDERATION"`
 }
 
-func (g *Authorization) federatedUser(user Named) *federatedUserBody {
+func (auth *Authorization) federatedUser(user Named) *federatedUserBody {
 	body := &federatedUserBody{Named: user}
-	body.Federation.Groups, body.Federation.Provider.ID, body.Federation.Protocol.ID = []idBody{}, g.Origin.ID, g.Origin.ProtocolID
-	for _, id := range g.GroupIDs {
+	body.Federation.Groups, body.Federation.Provider.ID, body.Federation.Protocol.ID = []idBody{}, auth.Origin.ID, auth.Origin.ProtocolID
+	for _, id := range auth.GroupIDs {
 		body.Federation.Groups = append(body.Federation.Groups, idBody{id})
 	}
 	return body

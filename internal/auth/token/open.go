@@ -26,7 +26,8 @@ type rings struct {
 func (a *Authority) rings() rings { return rings{a.keys.Ring(), a.keystone.Ring()} }
 
 func (r rings) open(o *opened, text []byte) error {
-	switch o.isFernet = fernet.Is(text); {
+	o.isFernet = fernet.Is(text)
+	switch {
 	case !o.isFernet:
 		return r.native.Open(&o.native, text)
 	case r.fernet == nil:
@@ -85,8 +86,10 @@ func (a *Authority) seal(t *Token) (text string, err error) {
 
 func (t *Token) sealFernet(ring *fernet.Ring, c format.Claims) (string, error) {
 	// Keystone's payloads can't name an EC2 key, only the delegation that it was made under.
-	if d := t.Delegation; c.Origin.Kind == format.EC2 {
-		switch c.Origin.ID = d.ID; {
+	if c.Origin.Kind == format.EC2 {
+		d := t.Delegation
+		c.Origin.ID = d.ID
+		switch {
 		case d.Trust != nil:
 			c.Origin.Kind, c.UserID = format.Trust, d.Trust.TrusteeID
 		case d.AccessToken != nil:

@@ -16,22 +16,22 @@ import (
 //
 // Nothing here knows how a role is held or lost. The authorization is resolved again, by the same
 // code, in a view from which nothing has been taken away.
-func (a *Authority) pastIDs(v state.View, g *Authorization, userIDs []string) (ids []string) {
+func (a *Authority) pastIDs(v state.View, auth *Authorization, userIDs []string) (ids []string) {
 	if !revocation.AnyRetained(v) {
 		return nil
 	}
 	var exposed []*revocation.Event
 	var endpointIDs []string
-	if g.catalog != nil {
-		exposed, endpointIDs = catalog.Exposed(v, g.ProjectID()), g.catalog.EndpointIDs
+	if auth.catalog != nil {
+		exposed, endpointIDs = catalog.Exposed(v, auth.ProjectID()), auth.catalog.EndpointIDs
 	}
 	for _, e := range exposed {
-		if e.RoleID == "" || assignment.Includes(g.Roles, e.RoleID) {
+		if e.RoleID == "" || assignment.Includes(auth.Roles, e.RoleID) {
 			ids = append(ids, e.PastID())
 		}
 	}
-	for _, role := range a.rolesSince(v, g, 0) {
-		if assignment.Includes(g.Roles, role.ID) {
+	for _, role := range a.rolesSince(v, auth, 0) {
+		if assignment.Includes(auth.Roles, role.ID) {
 			continue
 		}
 		events := slices.DeleteFunc(slices.Collect(revocation.RetainedByRole.All(v, role.ID)), func(e *revocation.Event) bool {
@@ -41,7 +41,7 @@ func (a *Authority) pastIDs(v state.View, g *Authorization, userIDs []string) (i
 		})
 		// They are oldest first, and a role that was held since one was held since all before it.
 		held := sort.Search(len(events), func(i int) bool {
-			return !assignment.Includes(a.rolesSince(v, g, events[i].RevokedAt), role.ID)
+			return !assignment.Includes(a.rolesSince(v, auth, events[i].RevokedAt), role.ID)
 		})
 		for _, e := range events[:held] {
 			ids = append(ids, e.PastID())
@@ -51,8 +51,8 @@ func (a *Authority) pastIDs(v state.View, g *Authorization, userIDs []string) (i
 }
 
 // rolesSince returns the roles that an authorization's tokens have had at any time after a stamp.
-func (a *Authority) rolesSince(v state.View, g *Authorization, stamp int64) []*assignment.Role {
-	past := &Authorization{Subject: g.Subject, GroupIDs: g.GroupIDs}
+func (a *Authority) rolesSince(v state.View, auth *Authorization, stamp int64) []*assignment.Role {
+	past := &Authorization{Subject: auth.Subject, GroupIDs: auth.GroupIDs}
 	if err := a.resolve(state.Since(v, stamp), past); err != nil {
 		// That view has all that v has, so this can't be. If it were, any role might have been held.
 		return slices.Collect(assignment.Roles.All(v))

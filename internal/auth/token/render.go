@@ -90,35 +90,35 @@ func (b *authorizationBody) showDelegation(d *delegation.Resolved) {
 	}
 }
 
-func (g *Authorization) render(v state.View) error {
-	user := Named{g.User.ID, g.User.Name, NameDomain(g.UserDomain)}
-	body := authorizationBody{User: userBody{user, jsonbody.ZonelessTime(g.User.Password.ExpiresAt)}, IsAdminProject: g.IsAdminProject, ServiceProviders: serviceProviders(v)}
-	if g.Origin.Kind == format.Federated {
-		body.User = g.federatedUser(user)
+func (auth *Authorization) render(v state.View) error {
+	user := Named{auth.User.ID, auth.User.Name, NameDomain(auth.UserDomain)}
+	body := authorizationBody{User: userBody{user, jsonbody.ZonelessTime(auth.User.Password.ExpiresAt)}, IsAdminProject: auth.IsAdminProject, ServiceProviders: serviceProviders(v)}
+	if auth.Origin.Kind == format.Federated {
+		body.User = auth.federatedUser(user)
 	}
-	switch g.Scope.Kind {
+	switch auth.Scope.Kind {
 	case format.Project:
-		body.Project, body.IsDomain = &Named{g.Project.ID, g.Project.Name, NameDomain(g.Domain)}, new(false)
+		body.Project, body.IsDomain = &Named{auth.Project.ID, auth.Project.Name, NameDomain(auth.Domain)}, new(false)
 	case format.Domain:
-		body.Domain = NameDomain(g.Domain)
+		body.Domain = NameDomain(auth.Domain)
 	case format.System:
 		body.System = &systemBody{true}
 	case format.Unscoped:
 	}
-	for _, role := range g.Roles {
+	for _, role := range auth.Roles {
 		body.Roles = append(body.Roles, Named{ID: role.ID, Name: role.Name})
 	}
-	body.showDelegation(g.Delegation)
+	body.showDelegation(auth.Delegation)
 	text, err := jsonbody.Marshal(body)
 	if err != nil {
 		return fmt.Errorf("rendering a token: %w", err)
 	}
-	catalogUser := g.User.ID
+	catalogUser := auth.User.ID
 	if body.Trust != nil { // whether or not the token shows the trustor, as in Keystone
 		catalogUser = body.Trust.Trustor.ID
 	}
-	g.rendered = rendered{`{"token":` + string(text[:len(text)-1]), jsonbody.Escape(g.ProjectID()), jsonbody.Escape(catalogUser)}
-	adjoin(&g.rendered.projectID, &g.rendered.head, &g.rendered.userID)
+	auth.rendered = rendered{`{"token":` + string(text[:len(text)-1]), jsonbody.Escape(auth.ProjectID()), jsonbody.Escape(catalogUser)}
+	adjoin(&auth.rendered.projectID, &auth.rendered.head, &auth.rendered.userID)
 	return nil
 }
 
@@ -166,13 +166,14 @@ func (t *Token) appendFernet(dst []byte) []byte {
 		}
 		dst = append(append(append(dst, '"'), name...), '"')
 	}
-	if dst = append(dst, ']'); t.bound() {
+	dst = append(dst, ']')
+	if t.bound() {
 		dst = append(append(append(dst, `,"oauth2_credential":{"x5t#S256":"`...), jsonbody.Escape(t.fernet.Thumbprint)...), `"}`...)
 	}
 	return dst
 }
 
 // AppendCatalog appends the catalog of an authorization that has a scope.
-func (g *Authorization) AppendCatalog(dst []byte) []byte {
-	return g.catalog.Append(dst, g.rendered.projectID, g.rendered.userID)
+func (auth *Authorization) AppendCatalog(dst []byte) []byte {
+	return auth.catalog.Append(dst, auth.rendered.projectID, auth.rendered.userID)
 }

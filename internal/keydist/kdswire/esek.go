@@ -84,7 +84,8 @@ func OpenEsek(sealed []byte, key Key, source, destination string, authentic func
 	e := Esek{Timestamp: string(padded[timestampAt:][:len(TimeLayout)])}
 	secret, _ := base64.StdEncoding.AppendDecode(nil, padded[secretAt:secretEnd]) // damage shows in the comparison below
 	copy(e.Secret[:], secret)
-	if s = e.Derive(source, destination); !authentic(s) {
+	s = e.Derive(source, destination)
+	if !authentic(s) {
 		return Session{}, from, until, false
 	}
 	digits, _, _ := bytes.Cut(padded[ttlAt:], []byte("}"))

@@ -1,5 +1,6 @@
 // Package kdswire is what the key distribution server and its client must agree
-// on: signing, encryption, key derivation, times and names. It does no I/O.
+// on: signing, encryption, key derivation, times and names. It does no I/O and keeps nothing between
+// calls, so it is safe for concurrent use.
 package kdswire
 
 import (

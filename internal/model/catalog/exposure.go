@@ -78,11 +78,11 @@ func NoteExposure(tx *state.Tx, event *revocation.Event) error {
 
 func spareFiltered(tx *state.Tx, eventID string, e *Endpoint) error {
 	var filtered []string
-	for link := range ProjectEndpoints.All(tx) {
-		filtered = append(filtered, link.ProjectID)
+	for association := range ProjectEndpoints.All(tx) {
+		filtered = append(filtered, association.ProjectID)
 	}
-	for link := range ProjectGroups.All(tx) {
-		filtered = append(filtered, link.ProjectID)
+	for association := range ProjectGroups.All(tx) {
+		filtered = append(filtered, association.ProjectID)
 	}
 	slices.Sort(filtered)
 	for _, id := range slices.Compact(filtered) {

@@ -72,11 +72,11 @@ func (g *EndpointGroup) Members(v state.View) (members []*Endpoint) {
 // Associated returns the endpoints that a project is tied to, directly or through
 // groups, in the order of their ids. With none, its catalog has them all.
 func Associated(v state.View, projectID string) (endpoints []*Endpoint) {
-	for link := range projectEndpointsByProject.All(v, projectID) {
-		endpoints = append(endpoints, Endpoints.Find(v, link.EndpointID))
+	for association := range projectEndpointsByProject.All(v, projectID) {
+		endpoints = append(endpoints, Endpoints.Find(v, association.EndpointID))
 	}
-	for link := range ProjectGroupsByProject.All(v, projectID) {
-		endpoints = append(endpoints, EndpointGroups.Find(v, link.GroupID).Members(v)...)
+	for association := range ProjectGroupsByProject.All(v, projectID) {
+		endpoints = append(endpoints, EndpointGroups.Find(v, association.GroupID).Members(v)...)
 	}
 	slices.SortFunc(endpoints, func(a, b *Endpoint) int { return strings.Compare(a.ID, b.ID) })
 	return slices.Compact(endpoints)

@@ -63,7 +63,8 @@ func (c *Templates) For(db *state.DB, v *state.Tracker, projectID string) (*Temp
 	}
 	own.Finish(&t.sources)
 	v.Adopt(&t.sources)
-	if c.made.Add(1)%maxTemplates == 0 {
+	made := c.made.Add(1)
+	if made%maxTemplates == 0 {
 		c.byFilter.Clear()
 	}
 	c.byFilter.Store(key, t)

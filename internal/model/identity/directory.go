@@ -85,7 +85,12 @@ func PublicID(domainID, kind, localID string) string {
 // ErrReadOnly refuses a change that only the directory's own tools can make.
 var ErrReadOnly = fault.Refused("LDAP does not support write operations")
 
+// checkWritable refuses to save a user or a group whose domain does not exist, or that belongs in
+// a directory.
 func checkWritable(v state.View, isNew bool, e Entry, domainID string) error {
+	if _, err := resource.Domain(v, domainID); err != nil {
+		return err
+	}
 	if e.LocalID != "" || (isNew && domainconfig.UsesLDAP(v, domainID)) {
 		return ErrReadOnly
 	}

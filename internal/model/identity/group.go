@@ -95,9 +95,6 @@ func SaveGroup(tx *state.Tx, old, g *Group) error {
 	if old != nil && g.DomainID != old.DomainID {
 		return fault.Invalid.Errorf("Cannot change Domain ID")
 	}
-	if _, err := resource.Domain(tx, g.DomainID); err != nil {
-		return err
-	}
 	if err := checkWritable(tx, old == nil, g.Entry, g.DomainID); err != nil {
 		return err
 	}

@@ -131,9 +131,6 @@ func SaveUser(tx *state.Tx, old, u *User) error {
 	if old != nil && u.DomainID != old.DomainID {
 		return fault.Invalid.Errorf("Cannot change Domain ID")
 	}
-	if _, err := resource.Domain(tx, u.DomainID); err != nil {
-		return err
-	}
 	if err := checkWritable(tx, old == nil, u.Entry, u.DomainID); err != nil {
 		return err
 	}

@@ -1,4 +1,4 @@
-// Package limit holds the quotas that other services enforce: a registered default
+// Package limit holds the limits that other services enforce: a registered default
 // for each resource, and the limits of projects and domains that differ from it.
 //
 // Every limit has a registered limit, which can't be changed or deleted while it is in use. The

@@ -48,8 +48,9 @@ func (h *Hasher) SlowHashes() int64 { return h.slow.Load() }
 
 func (h *Hasher) inPool(ctx context.Context, work func()) error {
 	busy := fault.Unavailable.Errorf("Too many passwords are waiting to be checked. Try again shortly.")
+	waiting := h.waiting.Add(1)
 	defer h.waiting.Add(-1)
-	if h.waiting.Add(1) > int64(cap(h.workers)*waitersPerWorker) {
+	if waiting > int64(cap(h.workers)*waitersPerWorker) {
 		return busy
 	}
 	select {

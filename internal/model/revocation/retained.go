@@ -9,10 +9,11 @@ import (
 	"github.com/quoin-identity/quoin/revindex"
 )
 
-// Retained holds the live events that an operator has aimed at a role or an endpoint.
-// A token can lose either, and would then stop matching. So the index has each such event a
-// second time, with its [Event.PastID] in place of both, and that id is among the facts of every
-// token that has had both since the event.
+// Retained holds the live events, posted by an operator, that name a role or an endpoint.
+//
+// A token can lose a role or an endpoint, and would then stop matching such an event. So the index
+// has the event a second time, with its [Event.PastID] in place of the role and the endpoint. That
+// id is added to the role ids of every token that has had them at any time since the event.
 var (
 	Retained       = state.NewTable("standing_event", "revocation event", (*Event).ID)
 	RetainedByRole = Retained.Index(func(e *Event) string { return e.RoleID })
@@ -26,8 +27,8 @@ func AnyRetained(v state.View) bool {
 	return false
 }
 
-// PastID returns what stands among a token's role ids for its having had the event's role and
-// endpoint. No role's id has a zero byte.
+// PastID returns the id that marks a token as having had the event's role and endpoint. It is
+// matched as a role id, and can't be a real one because it has a zero byte.
 func (e *Event) PastID() string { return state.Join("", e.ID()) }
 
 // InThePast returns the criteria that match by [Event.PastID].
@@ -39,8 +40,11 @@ func (e *Event) InThePast() Criteria {
 
 // RecordAndRetain is [Record] for an event that must outlast its role or its endpoint.
 func RecordAndRetain(tx *state.Tx, e *Event) error {
-	if err := Record(tx, e); err != nil || (e.RoleID == "" && e.EndpointID == "") {
+	if err := Record(tx, e); err != nil {
 		return err
+	}
+	if e.RoleID == "" && e.EndpointID == "" {
+		return nil
 	}
 	return Retained.Put(tx, e)
 }
@@ -48,8 +52,11 @@ func RecordAndRetain(tx *state.Tx, e *Event) error {
 // Adopt stages an event from elsewhere with its own times. Its RevokedAt must be later than
 // any in the store.
 func Adopt(tx *state.Tx, e *Event) error {
-	if err := events.Append(tx, e.ID(), e); err != nil || e.RoleID == "" {
+	if err := events.Append(tx, e.ID(), e); err != nil {
 		return err
+	}
+	if e.RoleID == "" {
+		return nil
 	}
 	return Retained.Put(tx, e)
 }

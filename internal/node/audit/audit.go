@@ -1,5 +1,8 @@
 // Package audit writes logins and changes as lines of JSON. Each is a notification as
 // Keystone sends them, with a DMTF CADF event as its payload.
+//
+// An event holds no secret, and is written with one call so that lines never mix. A [Log] is safe
+// for concurrent use.
 package audit
 
 import (
@@ -150,7 +153,8 @@ func (l *Log) Write(e Event) {
 		_, err = l.to.Write(append(line, '\n'))
 		l.mu.Unlock()
 	}
-	if was := l.failing.Swap(err != nil); err != nil && !was {
+	was := l.failing.Swap(err != nil)
+	if err != nil && !was {
 		l.errors.Error("audit events are being lost", "error", err)
 	} else if err == nil && was {
 		l.errors.Warn("audit events are being written again")

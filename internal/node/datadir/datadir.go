@@ -1,4 +1,8 @@
 // Package datadir knows what a data directory holds, and opens it.
+//
+// A master key is made only for a store that is empty, and a store that a restore has not finished
+// is never served. A [Dir] is only a description, so it is safe for concurrent use; the store's own
+// lock keeps a second process out.
 package datadir
 
 import (
@@ -97,7 +101,8 @@ func (d Dir) OpenMasterKey(ctx context.Context, s store.Store) (*seal.MasterKey,
 	if !empty {
 		return nil, fmt.Errorf("the master key %s is missing, and the store's secrets are sealed under it", d.KeyFile())
 	}
-	if master, err = seal.NewMasterKey(); err != nil {
+	master, err = seal.NewMasterKey()
+	if err != nil {
 		return nil, err
 	}
 	if d.MasterKey == "" {

@@ -54,7 +54,8 @@ func (d Dir) Restore(ctx context.Context, from io.Reader, log *slog.Logger, prog
 	memory := memstore.New(badgerstore.Limits)
 	loader := store.NewLoader(memory)
 	records, err = backup.Read(from, func(key string, value []byte) error { return loader.Add(ctx, key, value) })
-	if err = errors.Join(err, loader.Flush(ctx)); err != nil {
+	err = errors.Join(err, loader.Flush(ctx))
+	if err != nil {
 		return 0, err
 	}
 	master, err := seal.ReadMasterKey(d.KeyFile())
@@ -91,7 +92,8 @@ func (d Dir) fill(ctx context.Context, from store.Store, log *slog.Logger, progr
 	if err == nil {
 		err = loader.Flush(ctx)
 	}
-	if err = errors.Join(err, to.Close()); err == nil {
+	err = errors.Join(err, to.Close())
+	if err == nil {
 		err = d.linkKey()
 	}
 	if err == nil {
@@ -137,8 +139,11 @@ func (d Dir) fillEtcd(ctx context.Context, from store.Store, log *slog.Logger, p
 func (d Dir) linkKey() error {
 	usual := Dir{Path: d.Path}.KeyFile()
 	target, err := filepath.Abs(d.KeyFile())
-	if _, absent := os.Lstat(usual); err != nil || absent == nil {
+	if err != nil {
 		return err
+	}
+	if _, err := os.Lstat(usual); err == nil {
+		return nil // the key is there already
 	}
 	return os.Symlink(target, usual)
 }

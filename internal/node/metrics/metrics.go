@@ -1,4 +1,7 @@
 // Package metrics counts a server's requests, and shows those and its node's state to Prometheus.
+//
+// Each [Metrics] has a registry of its own, and is safe for concurrent use. Counting a request of a
+// kind that has been seen before takes no lock and allocates nothing.
 package metrics
 
 import (

@@ -7,7 +7,8 @@
 //	a length of zero
 //	the SHA-256 of all that
 //
-// A length is an unsigned varint. Secrets are as the store has them, sealed.
+// A length is an unsigned varint. Secrets are as the store has them, sealed. A backup is of one
+// revision, so the store may take writes while it is made.
 package backup
 
 import (
@@ -60,7 +61,8 @@ func Write(ctx context.Context, to io.Writer, scan Scan) error {
 		return err // with no ending, what was written can't be taken for a backup
 	}
 	_, err = out.Write(append(record, 0))
-	if err = errors.Join(err, out.Flush()); err == nil {
+	err = errors.Join(err, out.Flush())
+	if err == nil {
 		_, err = compressor.Write(sum.Sum(nil))
 	}
 	return errors.Join(err, compressor.Close())

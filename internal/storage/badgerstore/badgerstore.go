@@ -1,4 +1,7 @@
 // Package badgerstore is the embedded store: Badger, with every commit synced.
+//
+// It refuses a damaged directory without changing it, and refuses a commit for which the disk may
+// have no room. One process at a time can open a store, which is then safe for concurrent use.
 package badgerstore
 
 import (
@@ -69,7 +72,8 @@ func open(d disk, log *slog.Logger) (*Store, error) {
 	}
 	s, txn := &Store{db: db, disk: d}, db.NewTransaction(false)
 	revision, err := readRevision(txn)
-	if txn.Discard(); err == nil {
+	txn.Discard()
+	if err == nil {
 		s.mark, err = openMark(d.dir)
 	}
 	if err != nil {
@@ -123,7 +127,8 @@ func (s *Store) Scan(ctx context.Context, r store.Range, visit func(string, []by
 		return 0, err
 	}
 	err = s.db.View(func(txn *badger.Txn) error {
-		if revision, err = readRevision(txn); err != nil {
+		revision, err = readRevision(txn)
+		if err != nil {
 			return err
 		}
 		it := txn.NewIterator(badger.IteratorOptions{})

@@ -93,7 +93,8 @@ func TestADamagedStoreOpensWholeOrIsRefusedAndLeftAsItIs(t *testing.T) {
 		}
 		for i, content := range damages {
 			damaged := maps.Clone(whole)
-			if damaged[name] = content; content == nil {
+			damaged[name] = content
+			if content == nil {
 				delete(damaged, name)
 			}
 			dir := damaged.dir(t)
@@ -108,7 +109,8 @@ func TestADamagedStoreOpensWholeOrIsRefusedAndLeftAsItIs(t *testing.T) {
 			after := filesIn(t, dir)
 			delete(after, "LOCK")
 			delete(damaged, "LOCK")
-			if refused[filepath.Ext(name)] = true; !strings.Contains(err.Error(), "damaged") || !maps.EqualFunc(after, damaged, bytes.Equal) {
+			refused[filepath.Ext(name)] = true
+			if !strings.Contains(err.Error(), "damaged") || !maps.EqualFunc(after, damaged, bytes.Equal) {
 				t.Errorf("%s, damage %d: the cause is not named, or files have changed: %v", name, i, err)
 			}
 		}

@@ -23,7 +23,8 @@ import (
 // manifest has lost, and open without the revocations that they held.
 func verify(dir string, settings badger.Options) error {
 	reached, err := verifyTables(dir, settings)
-	if err = errors.Join(err, verifyHeaders(dir)); err != nil {
+	err = errors.Join(err, verifyHeaders(dir))
+	if err != nil {
 		return err
 	}
 	for _, path := range filesOf(dir, ".mem") {
@@ -61,10 +62,12 @@ func verifyHeaders(dir string) error {
 		}
 		var start [64]byte
 		_, _ = file.Read(start[:]) // a crash can leave it empty
-		if clear(start[keyIDSize:logHeaderSize]); filepath.Ext(path) == ".mem" {
+		clear(start[keyIDSize:logHeaderSize])
+		if filepath.Ext(path) == ".mem" {
 			clear(start[logHeaderSize:])
 		}
-		if err := file.Close(); err != nil || start != [64]byte{} {
+		err = file.Close()
+		if err != nil || start != [64]byte{} {
 			return errors.Join(fmt.Errorf("%s has a bad start", filepath.Base(path)), err)
 		}
 	}
@@ -120,7 +123,8 @@ func revisionInTable(content []byte, id uint64) (revision store.Revision, ok boo
 	}
 	entries := t.NewIterator(0)
 	defer func() { _ = entries.Close() }() // the table is only in memory
-	if entries.Seek(y.KeyWithTs([]byte(revisionKey), ^uint64(0))); entries.Valid() && string(y.ParseKey(entries.Key())) == revisionKey {
+	entries.Seek(y.KeyWithTs([]byte(revisionKey), ^uint64(0)))
+	if entries.Valid() && string(y.ParseKey(entries.Key())) == revisionKey {
 		revision = store.Revision(binary.BigEndian.Uint64(entries.Value().Value))
 	}
 	return revision, true

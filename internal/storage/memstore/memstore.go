@@ -1,4 +1,5 @@
-// Package memstore is a store that keeps nothing beyond the life of the process.
+// Package memstore is a store that keeps nothing beyond the life of the process. In all else it
+// meets the contract of package store, and so it is safe for concurrent use.
 package memstore
 
 import (

@@ -25,17 +25,20 @@ func readSecrets(path string) (secrets []secret, err error) {
 	if err != nil {
 		return nil, fmt.Errorf("reading the master key: %w", err)
 	}
+	notAKey := fmt.Errorf("%s is not a master key: it should hold 32 bytes in base64", path)
 	for line := range strings.FieldsSeq(string(text)) {
-		var s secret
-		if s.bytes, err = base64.StdEncoding.DecodeString(line); err == nil {
-			s, err = secretOf(s.bytes)
+		raw, err := base64.StdEncoding.DecodeString(line)
+		if err != nil {
+			return nil, notAKey
 		}
-		if secrets = append(secrets, s); err != nil {
-			break
+		s, err := secretOf(raw)
+		if err != nil {
+			return nil, notAKey
 		}
+		secrets = append(secrets, s)
 	}
-	if err != nil || len(secrets) == 0 {
-		return nil, fmt.Errorf("%s is not a master key: it should hold 32 bytes in base64", path)
+	if len(secrets) == 0 {
+		return nil, notAKey
 	}
 	return secrets, nil
 }

@@ -96,9 +96,9 @@ func census(v state.View, secrets []secret) (older int, err error) {
 // Rotate puts a new secret in the key's file, and seals everything in a guarded db under
 // it. It returns the file in which it has kept the old secret, for old backups.
 //
-// The key's file holds both until the end, so it opens the store whenever this stops. A
-// file that has a later line still in use is such a rotation, or one that an operator has
-// begun, and is carried on. Only one call may be under way.
+// The key's file holds both secrets until the end, so it opens the store wherever this stops. If
+// some box still needs a secret from a later line of the file, a rotation was cut short or an
+// operator has begun one, and that rotation is finished. Only one call may be under way.
 func (k *MasterKey) Rotate(ctx context.Context, db *state.DB, path string) (retired string, err error) {
 	if target, err := os.Readlink(path); err == nil {
 		return "", fmt.Errorf("%s is a link to %s, which another store or a backup may need as it is: put a copy of that file in the link's place, or serve with a copy as the master-key", path, target)
@@ -121,14 +121,16 @@ func (k *MasterKey) Rotate(ctx context.Context, db *state.DB, path string) (reti
 		}
 	} else if older == 0 {
 		fresh, err := newSecret()
-		if filed = slices.Insert(filed, 0, fresh); err == nil {
-			err = writeSecrets(path, filed)
-		}
 		if err != nil {
 			return "", err
 		}
+		filed = slices.Insert(filed, 0, fresh)
+		if err := writeSecrets(path, filed); err != nil {
+			return "", err
+		}
 	}
-	k.secrets.Store(new(append(filed[:1:1], slices.DeleteFunc(slices.Concat(filed, known), filed[0].equal)...)))
+	others := slices.DeleteFunc(slices.Concat(filed, known), filed[0].equal)
+	k.secrets.Store(new(slices.Concat(filed[:1], others)))
 
 	// After this, whatever was staged without the new secret is in the snapshot.
 	err = db.Update(ctx, func(*state.Tx) error { return nil })

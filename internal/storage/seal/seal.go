@@ -1,5 +1,8 @@
 // Package seal encrypts the secrets that are kept in the store, under a master
 // key that is kept outside it.
+//
+// A sealed secret is bound to its record by a label. Every table that holds one says so with [In],
+// so that a rotation of the master key finds it. A [MasterKey] is safe for concurrent use.
 package seal
 
 import (

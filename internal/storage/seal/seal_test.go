@@ -44,7 +44,9 @@ func TestABoxOpensOnlyWholeWithItsKeyAndLabel(t *testing.T) {
 
 func TestAKeyFileIsNeverReplacedAndSurvivesAnEditor(t *testing.T) {
 	key, path := newKey(t), filepath.Join(t.TempDir(), "master.key")
-	if err := key.WriteFile(path); err != nil || newKey(t).WriteFile(path) == nil {
+	err := key.WriteFile(path)
+	againErr := newKey(t).WriteFile(path)
+	if err != nil || againErr == nil {
 		t.Fatalf("want the first write only to succeed: %v", err)
 	}
 	text, err := os.ReadFile(path)

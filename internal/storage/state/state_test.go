@@ -135,7 +135,7 @@ func TestWaitingWritersShareACommitAndNoneIsAcknowledgedEarly(t *testing.T) {
 		var acknowledged atomic.Int32
 		for i := range 10 {
 			go func() {
-				if put(db, shelves, shelf{fmt.Sprint(i), fmt.Sprint(i)}) == nil {
+				if err := put(db, shelves, shelf{fmt.Sprint(i), fmt.Sprint(i)}); err == nil {
 					acknowledged.Add(1)
 				}
 			}()

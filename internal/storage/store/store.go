@@ -2,6 +2,9 @@
 // makes it durable. It asks only what both Badger and etcd can give: scan,
 // commit a batch if nothing has changed, and follow later batches.
 // Package storetest checks a back end against it.
+//
+// A batch is durable whole or not at all, and every follower sees batches in the same order. A
+// [Store] is safe for concurrent use.
 package store
 
 import (

@@ -44,7 +44,7 @@ func RunDurable(t *testing.T, open func() store.Store) {
 		if got := s.expect(store.Range{}, "b=2", "c=3"); got != last {
 			t.Fatalf("at revision %d, want %d", got, last)
 		}
-		if s.commit("d=4") <= last {
+		if next := s.commit("d=4"); next <= last {
 			t.Fatal("the revision went back")
 		}
 	})
@@ -99,7 +99,8 @@ func (s suite) commit(specs ...string) store.Revision {
 func (s suite) expect(r store.Range, want ...string) store.Revision {
 	s.Helper()
 	got, at, err := s.scan(r)
-	if s.must(err); !slices.Equal(got, want) {
+	s.must(err)
+	if !slices.Equal(got, want) {
 		s.Fatalf("scanning %q gives %q, want %q", r, got, want)
 	}
 	return at
@@ -126,7 +127,8 @@ func (s suite) scanIsConsistent() {
 		}
 		return nil
 	})
-	if s.must(err); got != want {
+	s.must(err)
+	if got != want {
 		s.Fatalf("scanned at %d, want %d", got, want)
 	}
 }
@@ -193,7 +195,8 @@ func (s suite) follow() {
 	var got []string
 	enough := errors.New("enough")
 	err := s.store.Follow(s.Context(), start, func(batch store.Batch) error {
-		if got = append(got, fmt.Sprint(batch.Revision, batch.Ops)); len(got) > 1 {
+		got = append(got, fmt.Sprint(batch.Revision, batch.Ops))
+		if len(got) > 1 {
 			return enough
 		}
 		want = append(want, fmt.Sprint(s.commit("a", "b=2"), ops("a", "b=2")))

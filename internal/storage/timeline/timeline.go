@@ -6,6 +6,8 @@
 //
 // Nothing tells whether it was the clock before a step that was wrong, or the clock after it. So a
 // time is believed unless it is still well in the future.
+//
+// A [Timeline] never changes, and is safe for concurrent use.
 package timeline
 
 import (

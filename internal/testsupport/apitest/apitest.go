@@ -135,7 +135,8 @@ func (c Client) Do(method, path string, body ...any) *Response {
 	c.cloud.T.Helper()
 	var text string
 	if len(body) > 0 {
-		if text = body[0].(string); len(body) > 1 {
+		text = body[0].(string)
+		if len(body) > 1 {
 			text = fmt.Sprintf(text, body[1:]...)
 		}
 	}

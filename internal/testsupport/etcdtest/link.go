@@ -77,7 +77,8 @@ func (l *Link) carry(from, to net.Conn, replies bool) {
 		if err != nil || fault == Refusing {
 			return
 		}
-		if lost = lost || fault == Silent || (fault == Deaf && replies); !lost {
+		lost = lost || fault == Silent || (fault == Deaf && replies)
+		if !lost {
 			_, _ = to.Write(buffer[:n]) // the other direction finds a connection that has ended
 		}
 	}
@@ -87,7 +88,8 @@ func (l *Link) carry(from, to net.Conn, replies bool) {
 func (l *Link) Set(fault Fault) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.fault.Store(int32(fault)); fault == Refusing {
+	l.fault.Store(int32(fault))
+	if fault == Refusing {
 		for _, conn := range l.conns {
 			_ = conn.Close()
 		}

@@ -61,7 +61,8 @@ type Server struct {
 }
 
 func (s *Server) check(err error) {
-	if s.t.Helper(); err != nil {
+	s.t.Helper()
+	if err != nil {
 		s.t.Fatal(err)
 	}
 }
@@ -89,7 +90,8 @@ func (s *Server) Start() {
 	s.check(cmd.Start())
 	var err error
 	for began := time.Now(); time.Since(began) < 20*time.Second; time.Sleep(5 * time.Millisecond) {
-		if s.conn, err = ldap.DialURL("ldap://" + s.Address); err == nil {
+		s.conn, err = ldap.DialURL("ldap://" + s.Address)
+		if err == nil {
 			s.Process, err = cmd.Process, s.conn.Bind(root, "root")
 			break
 		}
@@ -99,7 +101,8 @@ func (s *Server) Start() {
 
 // Stop kills the server.
 func (s *Server) Stop() {
-	if s.stop(); s.Process != nil {
+	s.stop()
+	if s.Process != nil {
 		s.Process, _ = nil, s.conn.Close()
 	}
 }

@@ -22,7 +22,8 @@ func FuzzBody(f *testing.F) {
 		}
 		var extra Extra
 		o.NormalizeKeys()
-		if o.Extra(&extra); o.Err() == nil && extra != "" && !json.Valid([]byte(extra)) {
+		o.Extra(&extra)
+		if o.Err() == nil && extra != "" && !json.Valid([]byte(extra)) {
 			t.Errorf("the extra attributes are %s", extra)
 		}
 		for _, key := range o.Keys() {

@@ -3,7 +3,7 @@
 //
 // A getter leaves its destination alone if the key is absent, so one function
 // serves both to create a record and to patch it. The first mistake is kept,
-// with the field's path, for [Object.Err].
+// with the field's path, for [Object.Err]. An [Object] is for one goroutine.
 package jsonbody
 
 import (
@@ -58,11 +58,14 @@ func Parse(body []byte) (*Object, error) {
 	o := &Object{err: new(error)}
 	text, err := userfile.Decode(body)
 	if raw := string(bytes.TrimSpace(text)); err == nil && raw != "" && raw != "null" {
-		var isObject bool
-		if !json.Valid(text) {
+		if json.Valid(text) {
+			var isObject bool
+			o.fields, isObject = readFields(raw)
+			if !isObject {
+				err = errors.New("it is not an object")
+			}
+		} else {
 			err = json.Unmarshal(text, new(json.RawMessage))
-		} else if o.fields, isObject = readFields(raw); !isObject {
-			err = errors.New("it is not an object")
 		}
 	}
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
@@ -184,7 +187,8 @@ func (o *Object) Objects(key string) []*Object {
 	children := make([]*Object, len(list))
 	for i, raw := range list {
 		var isObject bool
-		if children[i], isObject = o.child(key+"/"+strconv.Itoa(i), string(raw)); !isObject && string(raw) != "null" {
+		children[i], isObject = o.child(key+"/"+strconv.Itoa(i), string(raw))
+		if !isObject && string(raw) != "null" {
 			o.Fail(key, "must be %s", kind)
 			return nil
 		}
@@ -220,7 +224,8 @@ func (o *Object) checkText(key, text string, least, most int) bool {
 // the space around it.
 func (o *Object) Name(key string, dst *string, most int) {
 	if o.Text(key, dst, 1, most) {
-		if *dst = strings.TrimSpace(*dst); *dst == "" {
+		*dst = strings.TrimSpace(*dst)
+		if *dst == "" {
 			o.Fail(key, "must not be blank")
 		}
 	}
@@ -228,7 +233,8 @@ func (o *Object) Name(key string, dst *string, most int) {
 
 // ID reads the id of another record, or null as the empty string.
 func (o *Object) ID(key string, dst *string) {
-	if o.Ignore(key); o.IsNull(key) {
+	o.Ignore(key)
+	if o.IsNull(key) {
 		*dst = ""
 	} else {
 		o.Text(key, dst, 1, 255)
@@ -238,7 +244,8 @@ func (o *Object) ID(key string, dst *string) {
 // Note reads free text that may be null, such as a description.
 func (o *Object) Note(key string, dst **string) {
 	var text string
-	if o.Ignore(key); o.IsNull(key) {
+	o.Ignore(key)
+	if o.IsNull(key) {
 		*dst = nil
 	} else if o.Text(key, &text, 0, 65535) {
 		*dst = &text
@@ -266,7 +273,8 @@ func (o *Object) Bool(key string, dst *bool) bool { return o.Decode(key, dst, "t
 // Option reads true or false, or null to unset it.
 func (o *Object) Option(key string, dst **bool) {
 	var value bool
-	if o.Ignore(key); o.IsNull(key) {
+	o.Ignore(key)
+	if o.IsNull(key) {
 		*dst = nil
 	} else if o.Bool(key, &value) {
 		*dst = &value
@@ -290,7 +298,8 @@ func (o *Object) Int(key string, dst *int64, least, most int64) bool {
 // Time reads an ISO 8601 time as Unix microseconds, or null as zero.
 func (o *Object) Time(key string, dst *int64) {
 	var text string
-	if o.Ignore(key); o.IsNull(key) {
+	o.Ignore(key)
+	if o.IsNull(key) {
 		*dst = 0
 	} else if o.Text(key, &text, 0, 64) {
 		t, ok := ParseTime(text)

@@ -67,7 +67,8 @@ func readPlain(raw string, dst any) bool {
 	case *[]string:
 		list, plain := []string{}, raw[0] == '['
 		gjson.Parse(raw).ForEach(func(_, value gjson.Result) bool {
-			if plain = plain && value.Type == gjson.String; plain {
+			plain = plain && value.Type == gjson.String
+			if plain {
 				list = append(list, strings.Clone(readString(value.Raw)))
 			}
 			return plain

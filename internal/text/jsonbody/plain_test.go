@@ -38,7 +38,8 @@ func TestThePlainReaderAgreesWithTheLibrary(t *testing.T) {
 			if !readPlain(raw, pair[0]) {
 				continue
 			}
-			if read++; json.Unmarshal([]byte(raw), pair[1]) != nil || !reflect.DeepEqual(pair[0], pair[1]) {
+			read++
+			if json.Unmarshal([]byte(raw), pair[1]) != nil || !reflect.DeepEqual(pair[0], pair[1]) {
 				t.Fatalf("%s: got %s, want %s", raw, pair[0], pair[1])
 			}
 		}

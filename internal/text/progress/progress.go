@@ -1,4 +1,5 @@
-// Package progress shows how far a long job has come.
+// Package progress shows how far a long job has come. It redraws a line only on a terminal, so a
+// log file gets plain lines. A [Bar] is for one goroutine.
 package progress
 
 import (
@@ -48,11 +49,13 @@ func Spin(to io.Writer, text string) (stop func()) {
 	go func() {
 		defer close(gone)
 		defer b.Close()
-		for seconds := time.Tick(time.Second); ; b.Add(1) {
+		seconds := time.Tick(time.Second)
+		for {
 			select {
 			case <-over:
 				return
 			case <-seconds:
+				b.Add(1)
 			}
 		}
 	}()
@@ -61,7 +64,8 @@ func Spin(to io.Writer, text string) (stop func()) {
 
 // Describe replaces the job's text.
 func (b *Bar) Describe(text string) {
-	if b.text = text; b.live != nil {
+	b.text = text
+	if b.live != nil {
 		b.live.Describe(text)
 	}
 }
@@ -71,7 +75,8 @@ func (b *Bar) Add(steps int) { b.Set(b.done + int64(steps)) }
 
 // Set says how many steps are done.
 func (b *Bar) Set(done int64) {
-	switch b.done = done; {
+	b.done = done
+	switch {
 	case b.live != nil:
 		_ = b.live.Set64(done) // a terminal that has gone can't be told
 	case time.Since(b.printed) < 10*time.Second:

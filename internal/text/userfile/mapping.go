@@ -52,7 +52,8 @@ func jsonMapping(text []byte) (entries []Entry, err error) {
 		key, keyErr := decoder.Token()
 		entry := Entry{fmt.Sprint(key), lineOf(text, int(decoder.InputOffset())), new(yaml.Node)}
 		var value any
-		if err = cmp.Or(keyErr, decoder.Decode(&value)); err == nil {
+		err = cmp.Or(keyErr, decoder.Decode(&value))
+		if err == nil {
 			entries, err = append(entries, entry), entry.Value.Encode(value)
 		}
 	}

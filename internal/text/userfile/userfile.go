@@ -1,5 +1,8 @@
 // Package userfile reads the text that users hand us, however their editor
 // saved it, and writes the files that only they may read.
+//
+// A file is written whole or not at all, and is durable when the call returns. The package keeps
+// nothing between calls, so it is safe for concurrent use.
 package userfile
 
 import (
@@ -38,7 +41,8 @@ func Decode(raw []byte) ([]byte, error) {
 	text := raw
 	if wide := detect(raw); wide != nil {
 		var err error
-		if text, err = wide.NewDecoder().Bytes(raw); err != nil || bytes.ContainsRune(text, utf8.RuneError) {
+		text, err = wide.NewDecoder().Bytes(raw)
+		if err != nil || bytes.ContainsRune(text, utf8.RuneError) {
 			return nil, errors.New("the text is damaged UTF-16 or UTF-32")
 		}
 	}
@@ -97,8 +101,10 @@ func CreatePrivate(path string, content []byte) error {
 		return err
 	}
 	err := os.Link(whole, path)
-	if _, absent := os.Lstat(path); err != nil && absent != nil { // a file system without links
-		err = os.Rename(whole, path)
+	if err != nil {
+		if _, statErr := os.Lstat(path); statErr != nil { // the file system has no links
+			err = os.Rename(whole, path)
+		}
 	}
 	return errors.Join(err, os.RemoveAll(whole), SyncDir(filepath.Dir(path)))
 }
@@ -111,10 +117,12 @@ func StreamPrivate(path string, write func(io.Writer) error) error {
 		return err
 	}
 	buffered := bufio.NewWriterSize(file, 256<<10)
-	if err = write(buffered); err == nil {
+	err = write(buffered)
+	if err == nil {
 		err = buffered.Flush()
 	}
-	if err = errors.Join(err, file.Sync(), file.Close()); err == nil {
+	err = errors.Join(err, file.Sync(), file.Close())
+	if err == nil {
 		err = os.Rename(file.Name(), path)
 	}
 	if err != nil {

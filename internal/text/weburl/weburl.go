@@ -1,4 +1,5 @@
-// Package weburl knows where clients see the Identity API.
+// Package weburl knows where clients see the Identity API. A [Base] is a plain value, and one that
+// is valid can be put in a header or in JSON without escaping.
 package weburl
 
 import (
