@@ -13,13 +13,18 @@ import (
 	"github.com/gophercloud/gophercloud/v2"
 )
 
-// authKeys is all that an auth section may hold. The last is gophercloud's, and changes no login.
+// authKeys is the keys that make up a login.
 var authKeys = []string{
 	"auth_url", "username", "user_name", "user_id", "user_domain_id", "user_domain_name", "password", "token", "auth_token",
 	"application_credential_id", "application_credential_name", "application_credential_secret",
 	"project_id", "project_name", "tenant_id", "tenant_name", "project_domain_id", "project_domain_name", "domain_id", "domain_name",
-	"default_domain", "default_domain_id", "default_domain_name", "system_scope", "trust_id", "allow_reauth",
+	"default_domain", "default_domain_id", "default_domain_name", "system_scope", "trust_id",
 }
+
+// otherAuthKeys is the rest that an auth section may hold. They do not change who logs in.
+var otherAuthKeys = []string{"allow_reauth", "reauthenticate", "include_catalog", "auth_methods", "passcode", overrideKey}
+
+const overrideKey = "identity_endpoint_override"
 
 // missing is the key of a setting that a login needs and does not have.
 type missing string
@@ -34,23 +39,31 @@ func (e entry) authOptions() (auth gophercloud.AuthOptions, err error) {
 	if err := e.checkKeys(); err != nil {
 		return auth, err
 	}
-	if auth.IdentityEndpoint, err = e.authURL(); err != nil {
+	if e.get("auth_url") == "" {
+		return auth, missing("auth_url")
+	}
+	auth.IdentityEndpoint, err = e.url("auth_url")
+	if err != nil {
 		return auth, err
 	}
 	if err := prove(&auth); err != nil {
 		return auth, err
 	}
-	if scheme, _, _ := strings.Cut(auth.IdentityEndpoint, "://"); scheme != "http" && scheme != "https" {
+	if !isWebURL(auth.IdentityEndpoint) {
 		return auth, errors.New("the login's auth URL must begin with http:// or https://")
 	}
 	return auth, nil
+}
+
+func isWebURL(url string) bool {
+	return strings.HasPrefix(url, "http://") || strings.HasPrefix(url, "https://")
 }
 
 var plainKey = regexp.MustCompile(`^\w*`)
 
 func (e entry) checkKeys() error {
 	for _, key := range slices.Sorted(maps.Keys(e.Auth)) {
-		if !slices.Contains(authKeys, key) {
+		if !slices.Contains(authKeys, key) && !slices.Contains(otherAuthKeys, key) {
 			// Without a space after its colon, a key runs on into a value that may be a secret.
 			return fmt.Errorf("the key %s is not supported under auth", plainKey.FindString(key))
 		}
@@ -65,46 +78,71 @@ func (e entry) checkKeys() error {
 
 var placeholder = regexp.MustCompile(`\{\w+\}`)
 
-// authURL fills in the keys that the URL has in braces, as in {region_name}.
-func (e entry) authURL() (url string, err error) {
-	if e.get("auth_url") == "" {
-		return "", missing("auth_url")
-	}
-	url = placeholder.ReplaceAllStringFunc(e.get("auth_url"), func(braced string) string {
+// url fills in the keys that a setting has in braces, as in {region_name}.
+func (e entry) url(setting string) (url string, err error) {
+	url = placeholder.ReplaceAllStringFunc(e.get(setting), func(braced string) string {
 		key := strings.Trim(braced, "{}")
 		if e.Beside[key].text == "" {
 			err = missing(key)
 		}
 		return e.Beside[key].text
 	})
-	root := func(url string) string { return strings.TrimSuffix(strings.TrimSuffix(url, "/"), "/v3") }
-	if other := e.get("identity_endpoint_override"); other != "" && root(other) != root(url) {
-		return "", errors.New("identity_endpoint_override is not supported, as every request goes to auth_url")
-	}
 	return url, err
 }
 
+// override returns the root of the API that takes the requests after the login, with a slash at
+// its end. It is empty if they go to the auth URL.
+func (e entry) override() (string, error) {
+	url, err := e.url(overrideKey)
+	if url == "" || err != nil {
+		return "", err
+	}
+	if !isWebURL(url) {
+		return "", errors.New(overrideKey + " must begin with http:// or https://")
+	}
+	return strings.TrimSuffix(strings.TrimSuffix(url, "/"), "/v3") + "/", nil
+}
+
 // method returns the function that fills in the proof and the scope. If no type is named, it goes
-// by the secret that is given.
+// by the secrets that are given.
 func (e entry) method() (func(*gophercloud.AuthOptions) error, error) {
 	kind := e.get("auth_type", "auth_plugin")
-	if kind == "" && e.get("password") == "" {
-		switch {
-		case e.get("application_credential_secret") != "":
-			kind = "v3applicationcredential"
-		case e.get("token", "auth_token") != "":
-			kind = "token"
-		}
-	}
 	switch kind {
-	case "", "password", "v3password":
+	case "":
+		return e.methodOfSecrets(), nil
+	case "password", "v3password":
 		return e.byPassword, nil
+	case "v3multifactor":
+		return e.byFactors, nil
 	case "token", "v3token":
 		return e.byToken, nil
 	case "v3applicationcredential":
 		return e.byApplication, nil
 	}
-	return nil, fmt.Errorf("the auth_type %q is not supported: use password, token or v3applicationcredential", kind)
+	return nil, fmt.Errorf("the auth_type %q is not supported: use password, token, v3applicationcredential or v3multifactor", kind)
+}
+
+// methodOfSecrets takes the password wherever openstacksdk does. That refuses a password with no
+// user, and one with an application credential under auth, and there the credential is taken.
+func (e entry) methodOfSecrets() func(*gophercloud.AuthOptions) error {
+	const secret = "application_credential_secret"
+	hasPassword, hasUser := e.get("password") != "", e.get("user_id", "username", "user_name") != ""
+	switch {
+	case e.get(secret) != "" && (!hasPassword || !hasUser || e.Auth[secret].text != ""):
+		return e.byApplication
+	case e.get("token", "auth_token") != "" && !hasPassword:
+		return e.byToken
+	}
+	return e.byPassword
+}
+
+// byFactors sends a TOTP passcode beside the password, if one is given.
+func (e entry) byFactors(auth *gophercloud.AuthOptions) error {
+	auth.Passcode = e.get("passcode")
+	if auth.Passcode != "" {
+		return e.byPassword(auth)
+	}
+	return e.methodOfSecrets()(auth)
 }
 
 func (e entry) byPassword(auth *gophercloud.AuthOptions) (err error) {

@@ -25,7 +25,10 @@ type Settings struct {
 	Auth gophercloud.AuthOptions
 	TLS  *tls.Config
 
-	timeout time.Duration
+	timeout  time.Duration
+	override string
+	// unheeded is a setting that seems meant to turn off the check of certificates, and does not.
+	unheeded string
 }
 
 // Find reads the settings of a cloud in clouds.yaml. If no name is given it reads those of the
@@ -80,16 +83,25 @@ func (e entry) settings() (s Settings, err error) {
 	if s.TLS, err = e.tlsConfig(); err != nil {
 		return s, err
 	}
+	s.override, err = e.override()
+	if err != nil {
+		return s, err
+	}
+	s.unheeded = e.unheeded()
 	s.timeout, err = e.timeout()
 	return s, err
 }
 
-// Login returns a client with a token.
+// Login returns a client with a token. Its IdentityBase is where further requests go.
 func (s Settings) Login(ctx context.Context) (*gophercloud.ProviderClient, error) {
 	provider, err := config.NewProviderClient(ctx, s.Auth, config.WithHTTPClient(http.Client{Timeout: cmp.Or(s.timeout, defaultTimeout)}), config.WithTLSConfig(s.TLS))
+	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted && s.unheeded != "" {
+		return nil, fmt.Errorf("logging in: %w (as in openstacksdk, %s does not turn this check off: set insecure or OS_INSECURE to true)", err, s.unheeded)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("logging in: %w", Explain(err))
 	}
+	provider.IdentityBase = cmp.Or(s.override, provider.IdentityBase)
 	return provider, nil
 }
 

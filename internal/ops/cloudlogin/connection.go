@@ -19,14 +19,10 @@ var booleans = map[string]bool{"true": true, "yes": true, "on": true, "false": f
 func (e entry) tlsConfig() (config *tls.Config, err error) {
 	caFile := cmp.Or(os.Getenv("OS_CACERT"), e.get("cacert"))
 	verify, isBoolean := booleans[strings.ToLower(e.get("verify"))]
-	if !isBoolean { // but absent, or the path of the certificates to trust
-		verify, caFile = true, cmp.Or(caFile, e.get("verify"))
+	if !isBoolean && !isDigit(e.get("verify")) { // but absent, or the path of the certificates to trust
+		caFile = cmp.Or(caFile, e.get("verify"))
 	}
-	insecure, isBoolean := booleans[strings.ToLower(cmp.Or(e.get("insecure"), "false"))]
-	if !isBoolean {
-		return nil, errors.New("insecure must be true or false")
-	}
-	config = &tls.Config{InsecureSkipVerify: insecure || !verify}
+	config = &tls.Config{InsecureSkipVerify: booleans[strings.ToLower(e.get("insecure"))] || (isBoolean && !verify)}
 	if caFile != "" {
 		if config.RootCAs, err = userfile.ReadCAs(expandHome(caFile)); err != nil {
 			return nil, fmt.Errorf("reading the certificates to trust: %w", err)
@@ -44,6 +40,21 @@ func (e entry) tlsConfig() (config *tls.Config, err error) {
 		config.Certificates = []tls.Certificate{pair}
 	}
 	return config, nil
+}
+
+func isDigit(text string) bool { return text == "0" || text == "1" }
+
+// unheeded names a setting that is not a word for true or false, and so leaves certificates checked.
+func (e entry) unheeded() string {
+	insecure := e.get("insecure")
+	_, isBoolean := booleans[strings.ToLower(insecure)]
+	switch {
+	case !isBoolean && insecure != "" && insecure != "0":
+		return fmt.Sprintf("the value %.20q for insecure", insecure)
+	case e.get("verify") == "0":
+		return "the value 0 for verify"
+	}
+	return ""
 }
 
 func expandHome(path string) string {

@@ -82,24 +82,26 @@ func mergeKeys(layers ...map[string]value) map[string]value {
 }
 
 // inRegion returns the entry as it is in the region that is asked for, or else in its first.
+// A region that is not listed is an error only if the region decides which server is called.
 func (e entry) inRegion(asked string) (entry, error) {
 	if len(e.Regions) == 0 {
 		first, _, _ := strings.Cut(e.Beside["region_name"].text, ",")
 		e.Beside["region_name"] = value{text: cmp.Or(first, asked)}
 		return e, nil
 	}
-	chosen := e.Regions[0]
-	if i := slices.IndexFunc(e.Regions, func(r region) bool { return r.Name == asked }); i >= 0 {
-		chosen = e.Regions[i]
-	} else if asked != "" {
-		return e, fmt.Errorf("OS_REGION_NAME is %q, which is not among the cloud's regions", asked)
-	}
+	at := slices.IndexFunc(e.Regions, func(r region) bool { return r.Name == asked })
+	chosen, anywhere := e.Regions[max(at, 0)], e.servers()
 	if chosen.Values != nil {
 		e = overlay(e, *chosen.Values)
+	}
+	if at < 0 && asked != "" && (e.servers() != anywhere || strings.Contains(anywhere, "{region_name}")) {
+		return e, fmt.Errorf("OS_REGION_NAME is %q, which is not among the cloud's regions", asked)
 	}
 	e.Beside["region_name"] = value{text: chosen.Name}
 	return e, nil
 }
+
+func (e entry) servers() string { return e.get("auth_url") + " " + e.get(overrideKey) }
 
 // get returns the first of a setting's spellings that is given, in auth or else beside it.
 func (e entry) get(spellings ...string) string {

@@ -134,14 +134,16 @@ func (f cloudFiles) entry(name string) (entry, error) {
 		return entry{}, err
 	}
 	own := overlay(open, secret)
-	profile, err := f.profile(cmp.Or(own.Beside["profile"].text, own.Beside["cloud"].text))
+	profile, err := f.profile(own)
 	if err != nil {
 		return entry{}, err
 	}
 	return overlay(profile, own).inRegion(os.Getenv("OS_REGION_NAME"))
 }
 
-func (f cloudFiles) profile(name string) (entry, error) {
+// profile returns the defaults that an entry names. One with an auth URL of its own can do without.
+func (f cloudFiles) profile(own entry) (entry, error) {
+	name := cmp.Or(own.Beside["profile"].text, own.Beside["cloud"].text)
 	if name == "" {
 		return entry{}, nil
 	}
@@ -149,7 +151,7 @@ func (f cloudFiles) profile(name string) (entry, error) {
 	if err != nil {
 		return entry{}, err
 	}
-	if _, ok := public.clouds[name]; !ok {
+	if _, ok := public.clouds[name]; !ok && own.get("auth_url") == "" {
 		return entry{}, fmt.Errorf("the profile %q is in no clouds-public.yaml, and Quoin has no profiles of its own: give auth_url in its place", name)
 	}
 	return public.entry(name)

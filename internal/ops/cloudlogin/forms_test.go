@@ -3,6 +3,8 @@ package cloudlogin
 import (
 	"encoding/json"
 	"fmt"
+	"io"
+	"log"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -37,12 +39,13 @@ func userIn(domain string) string {
 func projectIn(domain string) string { return `{"project":{"name":"p","domain":` + domain + `}}` }
 
 const (
-	signIn    = `auth_url: "URL/v3", username: u, password: w`
-	known     = signIn + ", user_domain_name: U"
-	auth      = "auth: {" + known + "}"
-	byToken   = `{"methods":["token"],"token":{"id":"t"}}`
-	onProject = `{"project":{"id":"i"}}`
-	noScope   = "null"
+	signIn       = `auth_url: "URL/v3", username: u, password: w`
+	known        = signIn + ", user_domain_name: U"
+	auth         = "auth: {" + known + "}"
+	byToken      = `{"methods":["token"],"token":{"id":"t"}}`
+	byCredential = `{"methods":["application_credential"],"application_credential":{"id":"a","secret":"s"}}`
+	onProject    = `{"project":{"id":"i"}}`
+	noScope      = "null"
 )
 
 var (
@@ -75,7 +78,7 @@ var sdkForms = map[string]form{
 	"a password first":    {cloud(auth + ", application_credential_id: a, application_credential_secret: s"), usualUser, noScope},
 	"a credential": {
 		cloud(`auth_type: v3applicationcredential, auth_url: "URL/v3", application_credential_id: a, application_credential_secret: s`),
-		`{"methods":["application_credential"],"application_credential":{"id":"a","secret":"s"}}`, noScope,
+		byCredential, noScope,
 	},
 	"a credential's name": {
 		cloud(`auth_type: v3applicationcredential, auth: {auth_url: "URL/v3", user_id: i, application_credential_name: a, application_credential_secret: s}`),
@@ -89,6 +92,23 @@ var sdkForms = map[string]form{
 	"a profile": {
 		cloud("profile: x, region_name: v3, auth: {username: u, password: w}", "clouds-public.yaml",
 			`public-clouds: {x: {auth: {auth_url: "URL/{region_name}", username: x, user_domain_name: U}, project_id: i}}`), usualUser, onProject,
+	},
+	"an unknown profile":  {cloud(auth + ", profile: nobody"), usualUser, noScope},
+	"an unlisted region":  {cloud(auth+", regions: [{name: a, values: {auth: {project_id: i}}}]", "OS_REGION_NAME", "b"), usualUser, onProject},
+	"keys for the client": {cloud("auth_type: v3password, auth: {" + known + ", reauthenticate: true, include_catalog: true}"), usualUser, noScope},
+	"an override":         {cloud(auth + `, identity_endpoint_override: "URL/other"`), usualUser, noScope},
+	"numbers for TLS":     {cloud(auth + ", verify: 0, insecure: '1'"), usualUser, noScope},
+	"one factor":          {cloud("auth_type: v3multifactor, auth: {" + known + ", auth_methods: [v3password]}"), usualUser, noScope},
+	"two factors": {
+		cloud("auth_type: v3multifactor, auth: {" + known + ", auth_methods: [v3password, v3totp], passcode: '012345'}"),
+		`{"methods":["password","totp"],"password":{"user":{"name":"u","password":"w","domain":{"name":"U"}}},
+			"totp":{"user":{"name":"u","passcode":"012345","domain":{"name":"U"}}}}`, noScope,
+	},
+	"a password first in variables": {
+		map[string]string{
+			"OS_AUTH_URL": "URL/v3", "OS_USERNAME": "u", "OS_PASSWORD": "w", "OS_USER_DOMAIN_NAME": "U", "OS_INSECURE": "1",
+			"OS_APPLICATION_CREDENTIAL_ID": "a", "OS_APPLICATION_CREDENTIAL_SECRET": "s",
+		}, usualUser, noScope,
 	},
 	"a region's values": {cloud(auth + ", regions: [{name: a, values: {auth: {project_id: i}}}, b]"), usualUser, onProject},
 	"JSON": {
@@ -113,6 +133,15 @@ var sdkForms = map[string]form{
 var commandForms = map[string]form{
 	"default_domain": {cloud("auth: {" + signIn + ", project_name: p}, default_domain: d"), userIn(`{"id":"d"}`), projectIn(`{"id":"d"}`)},
 	"OS_REGION_NAME": {cloud(auth+", regions: [a, {name: b, values: {project_id: i}}]", "OS_REGION_NAME", "b"), usualUser, onProject},
+}
+
+// releasedForms are those that openstacksdk refuses, and that Quoin has always taken.
+var releasedForms = map[string]form{
+	"a credential under auth": {cloud("auth: {" + known + ", application_credential_id: a, application_credential_secret: s}"), byCredential, noScope},
+	"a password with no user": {
+		map[string]string{"OS_AUTH_URL": "URL/v3", "OS_PASSWORD": "w", "OS_APPLICATION_CREDENTIAL_ID": "a", "OS_APPLICATION_CREDENTIAL_SECRET": "s"}, byCredential, noScope,
+	},
+	"an override under auth": {cloud("auth: {" + known + `, identity_endpoint_override: "URL/other"}`), usualUser, noScope},
 }
 
 // check wants logIn to send the form's login.
@@ -150,7 +179,7 @@ func (f form) check(t *testing.T, logIn func() error) {
 }
 
 func TestEachFormOfSettingsGivesItsLogin(t *testing.T) {
-	for _, forms := range []map[string]form{sdkForms, commandForms} {
+	for _, forms := range []map[string]form{sdkForms, commandForms, releasedForms} {
 		for name, f := range forms {
 			t.Run(name, func(t *testing.T) {
 				f.check(t, func() error {
@@ -193,14 +222,14 @@ func TestWhatIsNotSupportedIsRefusedWithoutShowingASecret(t *testing.T) {
 		"key token is not supported":                  cloud("auth: {" + known + ", token:hunter2}"),
 		"project_name must be text":                   cloud(auth + ", project_name: [p]"),
 		"line 1: the value has the wrong form":        cloud("auth: hunter2"),
-		`profile "vendor" is in no clouds-public`:     cloud(auth + ", profile: vendor"),
+		`profile "vendor" is in no clouds-public`:     cloud("auth: {username: u, password: w}, profile: vendor"),
 		"trust_id can't be given with a project":      cloud(auth + ", trust_id: t, project_id: i"),
 		"system_scope must be all":                    cloud(auth + ", system_scope: true"),
 		"has no token":                                cloud(auth + ", auth_type: token"),
 		"has no region_name":                          cloud(`auth: {auth_url: "http://{region_name}.test", token: t}`),
-		"not among the cloud's regions":               cloud(auth+", regions: [a]", "OS_REGION_NAME", "b"),
-		"identity_endpoint_override is not supported": cloud(auth + `, identity_endpoint_override: "http://b.test"`),
-		"insecure must be true or false":              cloud(auth + ", insecure: maybe"),
+		"not among the cloud's regions":               cloud(`auth: {auth_url: "http://{region_name}.test", token: t}, regions: [a]`, "OS_REGION_NAME", "b"),
+		`OS_REGION_NAME is "c"`:                       cloud(auth+`, regions: [{name: a, values: {auth: {auth_url: "http://b.test"}}}]`, "OS_REGION_NAME", "c"),
+		"identity_endpoint_override must begin":       cloud(auth + ", identity_endpoint_override: b.test"),
 		"api_timeout must be a number":                cloud(auth + ", api_timeout: 5m"),
 		"has no cert":                                 cloud(auth + ", key: k"),
 		"OS_AUTH_URL is not set":                      cloud(auth, "OS_CLOUD", "", "OS_USERNAME", "u"),
@@ -215,6 +244,40 @@ func TestWhatIsNotSupportedIsRefusedWithoutShowingASecret(t *testing.T) {
 	}
 }
 
+func TestAValueThatLeavesCertificatesCheckedIsNamedWhenOneFails(t *testing.T) {
+	server := httptest.NewUnstartedServer(http.NotFoundHandler())
+	server.Config.ErrorLog = log.New(io.Discard, "", 0)
+	server.StartTLS()
+	defer server.Close()
+	for variable, value := range map[string]string{"OS_INSECURE": "1", "OS_VERIFY": "0"} {
+		arrange(t, map[string]string{"OS_AUTH_URL": server.URL + "/v3", "OS_TOKEN": "t", variable: value})
+		s, err := Find("")
+		if err == nil {
+			_, err = s.Login(t.Context())
+		}
+		if err == nil || !strings.Contains(err.Error(), "does not turn this check off") {
+			t.Errorf("%s: got %v", variable, err)
+		}
+	}
+}
+
+func TestRequestsAfterTheLoginGoToTheOverride(t *testing.T) {
+	server := httptest.NewServer(apitest.New(t).API)
+	defer server.Close()
+	arrange(t, map[string]string{
+		"OS_AUTH_URL": server.URL + "/v3", "OS_USERNAME": "admin", "OS_USER_DOMAIN_ID": "default", "OS_PASSWORD": apitest.Password,
+		"OS_IDENTITY_ENDPOINT_OVERRIDE": server.URL + "/other/v3/",
+	})
+	s, err := Find("")
+	if err != nil {
+		t.Fatal(err)
+	}
+	provider, err := s.Login(t.Context())
+	if err != nil || provider.IdentityBase != server.URL+"/other/" {
+		t.Errorf("got %+v and %v", provider, err)
+	}
+}
+
 func TestTheSettingsOfTheConnectionAreRead(t *testing.T) {
 	certificate, key := apitest.Certificate(t)
 	type connection struct {
@@ -224,6 +287,8 @@ func TestTheSettingsOfTheConnectionAreRead(t *testing.T) {
 	}
 	for keys, want := range map[string]connection{
 		"verify: true":         {},
+		"verify: 0":            {},
+		"insecure: 1":          {},
 		"verify: False":        {insecure: true},
 		"insecure: yes":        {insecure: true},
 		"cacert: CERT":         {ownCAs: true},
