@@ -142,7 +142,9 @@ func (s *Store) outcome(ctx context.Context, after store.Revision, name string) 
 			if len(reply.Events) > 0 {
 				next = reply.Events[0]
 				return nil
-			} else if from = reply.CompactRevision; from == 0 {
+			}
+			from = reply.CompactRevision
+			if from == 0 {
 				return cmp.Or(reply.Err(), errors.New("the watch has ended"))
 			}
 		}

@@ -74,8 +74,9 @@ func (c Config) tls() (*tls.Config, error) {
 		return config, nil
 	}
 	pair, err := userfile.ReadKeyPair(c.CertFile, c.KeyFile)
-	if config.Certificates = []tls.Certificate{pair}; err != nil {
+	if err != nil {
 		return nil, fmt.Errorf("the certificate for etcd: %w", err)
 	}
+	config.Certificates = []tls.Certificate{pair}
 	return config, nil
 }

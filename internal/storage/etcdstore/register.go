@@ -80,34 +80,3 @@ func (s *Store) Members(ctx context.Context) (notes []string, err error) {
 	})
 	return notes, err
 }
-
-// compactor returns a chore that drops the history from before its last call. Every node
-// runs one, and what another has dropped already is no harm. A failure waits for the next call.
-//
-// It compacts only at a revision that it has made for the purpose. Some versions of etcd hide
-// the deletions of that one revision from a watch, which the first release does not notice.
-func (s *Store) compactor() func(context.Context) {
-	var earlier int64
-	return func(ctx context.Context) {
-		if earlier != 0 {
-			s.compact(ctx, earlier)
-		}
-		_ = s.try(ctx, forCommits, func(ctx context.Context, c *clientv3.Client) error {
-			reply, err := c.Put(ctx, s.config.prefix()+compactionKey, "")
-			if err == nil {
-				earlier = reply.Header.Revision
-			}
-			return err
-		})
-	}
-}
-
-func (s *Store) compact(ctx context.Context, revision int64) {
-	err := s.try(ctx, forPages, func(ctx context.Context, c *clientv3.Client) error {
-		_, err := c.Compact(ctx, revision)
-		return err
-	})
-	if errors.Is(err, rpctypes.ErrPermissionDenied) {
-		s.log.Warn("this user may not compact etcd's history: give etcd --auto-compaction-retention, and set etcd-compaction to off")
-	}
-}

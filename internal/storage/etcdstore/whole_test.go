@@ -4,11 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
 
+	"go.etcd.io/etcd/api/v3/etcdserverpb"
 	"go.etcd.io/etcd/api/v3/mvccpb"
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
@@ -205,6 +208,31 @@ func TestAServerNeverCompactsAtACommit(t *testing.T) {
 	reply := <-etcd.Client().Watch(t.Context(), s.head, clientv3.WithRev(int64(last)))
 	if reply.CompactRevision <= int64(last) {
 		t.Errorf("a watch from the last commit, at %d, gets %v", last, reply)
+	}
+}
+
+func TestAFullEtcdIsCompactedAtItsLastRevisionWithoutADeletion(t *testing.T) {
+	t.Parallel()
+	for deletions := range 3 {
+		etcd := etcdtest.Start(t, 1)
+		s, client := open(t, "", etcd.URLs()...), etcd.Client()
+		var log strings.Builder
+		s.log = slog.New(slog.NewTextHandler(&log, nil))
+		safe := must(s.Commit(t.Context(), must(s.Commit(t.Context(), 0, set("0"))), set("1")))
+		last := safe
+		for i := range deletions {
+			last = must(s.Commit(t.Context(), last, append(set("other"), store.Op{Key: strconv.Itoa(i)})))
+		}
+		must(etcdserverpb.NewMaintenanceClient(client.ActiveConnection()).Alarm(t.Context(), &etcdserverpb.AlarmRequest{
+			Action: etcdserverpb.AlarmRequest_ACTIVATE, Alarm: etcdserverpb.AlarmType_NOSPACE, MemberID: 1,
+		}))
+		compact := s.compactor()
+		compact(t.Context())
+		compact(t.Context())
+		reply := <-client.Watch(t.Context(), s.head, clientv3.WithRev(1))
+		if reply.CompactRevision != int64(safe) || strings.Count(log.String(), "defragment it") != 2 {
+			t.Errorf("after %d deletions it compacted at %d, want %d, and logged %q", deletions, reply.CompactRevision, safe, log.String())
+		}
 	}
 }
 
