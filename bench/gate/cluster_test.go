@@ -66,7 +66,8 @@ func revocationLag(b *testing.B, revoker, other *served, tokens []string) float6
 	var lags []float64
 	for _, token := range tokens {
 		live, began := ask(other, http.MethodHead, token), time.Now()
-		if revoked := ask(revoker, http.MethodDelete, token); live != http.StatusOK || revoked != http.StatusNoContent {
+		revoked := ask(revoker, http.MethodDelete, token)
+		if live != http.StatusOK || revoked != http.StatusNoContent {
 			b.Fatalf("got %d and %d", live, revoked)
 		}
 		for ask(other, http.MethodHead, token) != http.StatusNotFound && time.Since(began) < 10*time.Second {

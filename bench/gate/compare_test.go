@@ -95,7 +95,8 @@ func median(values []float64) float64 {
 func rateOf(count int, op func(i int)) float64 {
 	began := time.Now()
 	for i := range count {
-		if op(i); i%64 == 63 && time.Since(began) > patience {
+		op(i)
+		if i%64 == 63 && time.Since(began) > patience {
 			count = i + 1
 			break
 		}

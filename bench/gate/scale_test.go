@@ -40,7 +40,8 @@ func (s *scaled) side(b *testing.B, name string, count int, op operation) side {
 			method, path, body, want := op(s.Cloud, s.calls)
 			request, response := httptest.NewRequestWithContext(b.Context(), method, path, strings.NewReader(body)), httptest.NewRecorder()
 			request.Header.Set("X-Auth-Token", s.caller)
-			if s.api.ServeHTTP(response, request); !strings.Contains(response.Body.String(), want) {
+			s.api.ServeHTTP(response, request)
+			if !strings.Contains(response.Body.String(), want) {
 				b.Fatalf("%s %s: %d %s", method, path, response.Code, response.Body)
 			}
 		})

@@ -56,7 +56,8 @@ func listener(b *testing.B, api *httpapi.API) func(method, path, body string, st
 		}
 		request = append(append(request, "\r\n\r\n"...), body...)
 		must(conn.Write(request))
-		if n := must(conn.Read(reply)); must(fasthttp.ParseUint(reply[len("HTTP/1.1 "):][:3])) != status {
+		n := must(conn.Read(reply))
+		if must(fasthttp.ParseUint(reply[len("HTTP/1.1 "):][:3])) != status {
 			panic(string(reply[:n]))
 		}
 	}
@@ -140,7 +141,8 @@ func BenchmarkAllocations(b *testing.B) {
 			}
 			count := slices.Sorted(slices.Values(counts))[len(counts)/2]
 			b.ReportMetric(0, "ns/op")
-			if b.ReportMetric(count, "allocs/op"); int(count) != p.allocations {
+			b.ReportMetric(count, "allocs/op")
+			if int(count) != p.allocations {
 				b.Errorf("it makes %v allocations, and should make %d", count, p.allocations)
 			}
 		})

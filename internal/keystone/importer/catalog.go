@@ -26,14 +26,16 @@ func (b *builder) catalog() {
 	each(b, "service", b.Services, func(r *keystonedb.Service) string { return r.ID }, func(r *keystonedb.Service) error {
 		s := &catalog.Service{ID: r.ID, Type: r.Type, Enabled: r.Enabled}
 		a, err := readAttributes(r.Extra)
-		if err = cmp.Or(err, a.take("name", &s.Name)); err == nil {
+		err = cmp.Or(err, a.take("name", &s.Name))
+		if err == nil {
 			s.Extra, err = a.extra("name", "type", "enabled")
 		}
 		return cmp.Or(err, catalog.Services.Put(b.tx, s))
 	})
 	each(b, "endpoint", b.Endpoints, func(r *keystonedb.Endpoint) string { return r.ID }, func(r *keystonedb.Endpoint) (err error) {
 		e := &catalog.Endpoint{ID: r.ID, ServiceID: r.ServiceID, RegionID: b.regionID(r.RegionID), Interface: r.Interface, URL: r.URL, Enabled: r.Enabled}
-		if e.Extra, err = extraOf(r.Extra, "service_id", "region_id", "region", "interface", "url", "enabled", "legacy_endpoint_id"); err != nil || r.LegacyID == "" {
+		e.Extra, err = extraOf(r.Extra, "service_id", "region_id", "region", "interface", "url", "enabled", "legacy_endpoint_id")
+		if err != nil || r.LegacyID == "" {
 			return cmp.Or(err, catalog.SaveEndpoint(b.tx, e))
 		}
 		return legacyendpoint.Save(b.tx, legacyendpoint.Endpoint{ID: r.LegacyID, Parts: []*catalog.Endpoint{e}})
@@ -48,7 +50,8 @@ func (b *builder) endpointFilters() {
 			RegionID  *string `json:"region_id"`
 		}
 		decoder := json.NewDecoder(strings.NewReader(r.Filters))
-		if decoder.DisallowUnknownFields(); decoder.Decode(&filters) != nil {
+		decoder.DisallowUnknownFields()
+		if decoder.Decode(&filters) != nil {
 			return errors.New("a filter is not the text of an interface, a service_id or a region_id")
 		}
 		return catalog.EndpointGroups.Put(b.tx, &catalog.EndpointGroup{ID: r.ID, Name: r.Name, Description: r.Description, Filters: catalog.Filters(filters)})

@@ -25,7 +25,8 @@ func (b *builder) credentials() {
 			return fmt.Errorf("no key of [credential] key_repository, %s, decrypts them", b.source.CredentialKeys)
 		}
 		c := &credential.Credential{ID: r.ID, UserID: r.UserID, ProjectID: r.ProjectID, Type: r.Type}
-		if c.Extra, err = extraOf(r.Extra, "user_id", "project_id", "type", "blob", "encrypted_blob", "key_hash"); err != nil {
+		c.Extra, err = extraOf(r.Extra, "user_id", "project_id", "type", "blob", "encrypted_blob", "key_hash")
+		if err != nil {
 			return err
 		}
 		text := string(blob)
@@ -142,7 +143,8 @@ func (b *builder) applications() {
 			Delegation: delegation.Delegation{ID: r.ID, UserID: r.UserID, ProjectID: r.ProjectID, ExpiresAt: r.ExpiresMicros},
 			Name:       r.Name, Description: r.Description, Unrestricted: r.Unrestricted,
 		}
-		if a.Hash, err = password.FromKeystone(r.Hash, b.source.MaxPasswordLength); err != nil {
+		a.Hash, err = password.FromKeystone(r.Hash, b.source.MaxPasswordLength)
+		if err != nil {
 			return fmt.Errorf("the secret: %w", err)
 		}
 		for _, role := range roles[r.InternalID] {

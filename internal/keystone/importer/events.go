@@ -84,7 +84,8 @@ func criteriaOf(r *keystonedb.Event) (revocation.Criteria, error) {
 	}
 	for id, text := range map[*[16]byte]string{&c.AuditID: r.AuditID, &c.AuditChainID: r.AuditChainID} {
 		parsed, err := format.ParseAuditID(text)
-		if *id = parsed; err != nil && text != "" {
+		*id = parsed
+		if err != nil && text != "" {
 			return c, fmt.Errorf("an id can't be read: %w", err)
 		}
 	}

@@ -56,7 +56,8 @@ func (b *builder) federatedUsers() {
 			return orphan(err)
 		}
 		m := &identity.Membership{GroupID: r.GroupID, UserID: r.UserID, ProviderID: r.ProviderID, VerifiedAt: int64(r.VerifiedAt)}
-		if m.ExpiresAt = m.VerifiedAt + provider.Remembers(b.source.AuthorizationTTL).Microseconds(); m.ExpiresAt <= b.tx.Now().UnixMicro() {
+		m.ExpiresAt = m.VerifiedAt + provider.Remembers(b.source.AuthorizationTTL).Microseconds()
+		if m.ExpiresAt <= b.tx.Now().UnixMicro() {
 			return useless("they have lapsed")
 		} else if old := identity.Memberships.Find(b.tx, state.Join(m.GroupID, m.UserID)); old != nil && (old.ExpiresAt == 0 || old.ExpiresAt > m.ExpiresAt) {
 			return useless("the user is in the group for longer anyway")

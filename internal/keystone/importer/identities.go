@@ -51,7 +51,8 @@ func (b *builder) users() {
 		extra, err := extraOf(r.Extra)
 		u.SetExtra(extra)
 		_, noDomain := resource.Domain(b.tx, u.DomainID)
-		if err = cmp.Or(err, noDomain, readUserOptions(options[r.ID], &u.Options), b.readPasswords(passwords[local.ID], &u.Password)); err != nil {
+		err = cmp.Or(err, noDomain, readUserOptions(options[r.ID], &u.Options), b.readPasswords(passwords[local.ID], &u.Password))
+		if err != nil {
 			return err
 		}
 		return putNamed(b, identity.Users, u, func(u *identity.User) string { return u.Name },
@@ -99,7 +100,8 @@ func (b *builder) groups() {
 		g := &identity.Group{ID: r.ID, Name: r.Name, DomainID: b.domainID(r.DomainID), Description: r.Description}
 		g.Extra, err = extraOf(r.Extra, "name", "domain_id", "description", "membership_expires_at")
 		_, noDomain := resource.Domain(b.tx, g.DomainID)
-		if err = cmp.Or(err, noDomain, b.inSQL(g.DomainID)); err != nil {
+		err = cmp.Or(err, noDomain, b.inSQL(g.DomainID))
+		if err != nil {
 			return err
 		}
 		return putNamed(b, identity.Groups, g, func(g *identity.Group) string { return g.Name },

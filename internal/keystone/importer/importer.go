@@ -84,8 +84,10 @@ func (j Job) Run(ctx context.Context) (*Report, error) {
 	case j.Store == nil:
 		return report, nil
 	}
-	if report.Again = old.served; old.served {
-		if report.Backup, err = j.Backup(ctx); err != nil {
+	report.Again = old.served
+	if old.served {
+		report.Backup, err = j.Backup(ctx)
+		if err != nil {
 			return nil, fmt.Errorf("backing up the store before it is changed: %w", err)
 		}
 	}
@@ -115,7 +117,8 @@ func (j Job) inspect(ctx context.Context) (old former, err error) {
 		_, err = storeformat.BeginRewrite(ctx, j.Store)
 		return old, err
 	}
-	if old.served = err == nil; !old.served && !errors.Is(err, storeformat.ErrUnfinished) {
+	old.served = err == nil
+	if !old.served && !errors.Is(err, storeformat.ErrUnfinished) {
 		return old, err
 	}
 	imported, err := keyring.Imports.AnyIn(ctx, j.Store)
@@ -145,7 +148,8 @@ func (j Job) convert(ctx context.Context, dump *keystonedb.Dump, old former, rep
 	b.events(old)
 	imported := &keyring.Imported{Methods: j.Source.Methods, Lifetime: j.Source.TokenLifetime, At: j.Now().UnixMicro()}
 	imported.SealKeys(j.Master, keys.Tokens)
-	if err = errors.Join(b.build(), b.keepHistory(j.Store, old.events), keyring.Imports.Put(b.tx, imported)); err == nil && !old.hasKeys {
+	err = errors.Join(b.build(), b.keepHistory(j.Store, old.events), keyring.Imports.Put(b.tx, imported))
+	if err == nil && !old.hasKeys {
 		err = keyring.Create(b.tx, j.Master, format.Schedule{Lifetime: j.Source.TokenLifetime})
 	}
 	ops, counts := b.tx.Ops(), map[string]int{}

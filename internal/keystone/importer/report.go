@@ -55,7 +55,8 @@ func (f *Findings) add(table, why, example string, rows int) {
 		at, *f = len(*f), append(*f, &Finding{Table: table, Why: why})
 	}
 	found := (*f)[at]
-	if found.Rows += rows; example != "" && len(found.Examples) < maxExamples {
+	found.Rows += rows
+	if example != "" && len(found.Examples) < maxExamples {
 		found.Examples = append(found.Examples, example)
 	}
 }

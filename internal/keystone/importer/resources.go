@@ -65,7 +65,8 @@ func (b *builder) projects() {
 		}
 		slices.Sort(p.Tags)
 		p.Extra, err = extraOf(r.Extra, "name", "domain_id", "parent_id", "description", "enabled", "is_domain", "tags", "options", "explicit_domain_id")
-		if err = cmp.Or(err, readOptions(options[r.ID], map[string]any{"IMMU": &p.Options.Immutable})); err != nil {
+		err = cmp.Or(err, readOptions(options[r.ID], map[string]any{"IMMU": &p.Options.Immutable}))
+		if err != nil {
 			return err
 		}
 		if parent := resource.Projects.Find(b.tx, p.ParentID); r.IsDomain != p.IsDomain() || (parent != nil && parent.DomainOfChildren() != p.DomainID) {
@@ -96,10 +97,12 @@ func (b *builder) roles() {
 	each(b, "role", b.Roles, func(r *keystonedb.Role) string { return r.ID }, func(r *keystonedb.Role) error {
 		role := &assignment.Role{ID: r.ID, Name: r.Name, DomainID: b.domainID(r.DomainID), Description: r.Description}
 		a, err := readAttributes(r.Extra)
-		if err = cmp.Or(err, readOptions(options[r.ID], map[string]any{"IMMU": &role.Options.Immutable})); err != nil {
+		err = cmp.Or(err, readOptions(options[r.ID], map[string]any{"IMMU": &role.Options.Immutable}))
+		if err != nil {
 			return err
 		}
-		if role.Extra, err = a.extra("name", "domain_id", "description", "options"); err != nil {
+		role.Extra, err = a.extra("name", "domain_id", "description", "options")
+		if err != nil {
 			return err
 		}
 		return orphan(putNamed(b, assignment.Roles, role, func(r *assignment.Role) string { return r.Name },
@@ -124,7 +127,8 @@ func (b *builder) assignments() {
 	convert := func(r *keystonedb.Assignment) error {
 		kind, known := assignmentTypes[r.Type]
 		a := &assignment.Assignment{TargetKind: kind.target, RoleID: r.RoleID, Inherited: r.Inherited}
-		if a.UserID = r.ActorID; kind.group {
+		a.UserID = r.ActorID
+		if kind.group {
 			a.UserID, a.GroupID = "", r.ActorID
 		}
 		if kind.target != format.System {

@@ -28,7 +28,8 @@ type IdentityDrivers struct {
 func (c carrier) identityDrivers() (d IdentityDrivers, err error) {
 	if driver := c.Text("identity", "driver", "sql"); driver != "sql" && driver != "" {
 		d.PlainIDs = c.Bool("identity_mapping", "backward_compatible_ids", true)
-		if d.Usual, err = driverOptions(c.Config); err != nil {
+		d.Usual, err = driverOptions(c.Config)
+		if err != nil {
 			return d, err
 		}
 	}

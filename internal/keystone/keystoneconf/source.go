@@ -54,7 +54,8 @@ func ReadSource(paths ...string) (*Source, error) {
 		TracksActivity:    c.Int(compliance, "disable_user_account_days_inactive", 0) > 0,
 		CredentialKeys:    c.Text("credential", "key_repository", "/etc/keystone/credential-keys/"),
 	}
-	if dir := c.Text("fernet_tokens", "key_repository", "/etc/keystone/fernet-keys/"); c.Text("token", "provider", "fernet") == "fernet" {
+	dir := c.Text("fernet_tokens", "key_repository", "/etc/keystone/fernet-keys/")
+	if c.Text("token", "provider", "fernet") == "fernet" {
 		s.TokenKeys = dir
 	}
 	mistakes := s.check(c)

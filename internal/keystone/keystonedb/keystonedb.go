@@ -40,7 +40,8 @@ func Open(ctx context.Context, url string) (*Database, error) {
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
 	d := &Database{pool: sql.OpenDB(connector), dialect: a.dialect}
-	if d.conn, err = d.pool.Conn(ctx); err != nil {
+	d.conn, err = d.pool.Conn(ctx)
+	if err != nil {
 		return nil, errors.Join(fmt.Errorf("connecting to Keystone's database: %w", err), d.pool.Close())
 	}
 	return d, nil

@@ -59,9 +59,11 @@ func readOptionFile(path, group string) (map[string]string, error) {
 	}
 	text, err := userfile.Read(path)
 	for line := range strings.Lines(string(text)) {
-		if line = strings.TrimSpace(line); strings.HasPrefix(line, "[") {
+		line = strings.TrimSpace(line)
+		if strings.HasPrefix(line, "[") {
 			inside = line == "["+group+"]"
-		} else if key, value, _ := strings.Cut(line, "="); inside {
+		} else if inside {
+			key, value, _ := strings.Cut(line, "=")
 			options[strings.ReplaceAll(strings.TrimSpace(key), "-", "_")] = strings.Trim(strings.TrimSpace(value), `"'`)
 		}
 	}

@@ -78,7 +78,8 @@ func scannerFor(field any) scanner {
 	case *Time:
 		return func(value any) error {
 			at, err := plain[time.Time](value)
-			if *to = 0; !at.IsZero() {
+			*to = 0
+			if !at.IsZero() {
 				*to = Time(at.UnixMicro())
 			}
 			return err
@@ -90,7 +91,8 @@ func scannerFor(field any) scanner {
 func orNil[T any](to **T, read func(any) (T, error)) scanner {
 	return func(value any) error {
 		converted, err := read(value)
-		if *to = nil; value != nil {
+		*to = nil
+		if value != nil {
 			*to = &converted
 		}
 		return err

@@ -77,7 +77,8 @@ func (c *Config) substitute(text, group string, depth int) (result string, err e
 			name.Group = Default
 			found, ok = c.find(name)
 		}
-		if c.asked[name] = true; !ok || depth == 8 {
+		c.asked[name] = true
+		if !ok || depth == 8 {
 			err = errors.New("a $ in it names an option that is not set, or itself; write $$ for a dollar sign")
 			return ""
 		}
@@ -137,7 +138,8 @@ func (c *Config) Bool(group, option string, fallback bool) bool {
 // List returns a value that has commas.
 func (c *Config) List(group, option string, fallback []string) []string {
 	return get(c, fallback, func(text string) (items []string, _ error) {
-		if text = strings.TrimRight(strings.TrimSpace(text), ","); text != "" {
+		text = strings.TrimRight(strings.TrimSpace(text), ",")
+		if text != "" {
 			for item := range strings.SplitSeq(text, ",") {
 				items = append(items, strings.TrimSpace(item))
 			}
@@ -152,7 +154,8 @@ func (c *Config) All(group, option string, fallback ...string) (texts []string) 
 	c.asked[name] = true
 	for _, e := range c.values[name] {
 		text, err := c.substitute(e.text, group, 0)
-		if texts = append(texts, text); err != nil {
+		texts = append(texts, text)
+		if err != nil {
 			c.mistakes = append(c.mistakes, fmt.Errorf("%s: %s: %w", e.place, name, err))
 		}
 	}

@@ -69,10 +69,12 @@ type parser struct {
 
 func (p *parser) line(line string) error {
 	content, open := strings.TrimSpace(line), p.open
-	switch p.open = nil; {
+	p.open = nil
+	switch {
 	case content == "":
 	case line[0] == ' ' || line[0] == '\t':
-		if p.open = open; open == nil {
+		p.open = open
+		if open == nil {
 			return errors.New("it is indented, and there is no value for it to continue")
 		}
 		open.text += "\n" + content
@@ -82,7 +84,8 @@ func (p *parser) line(line string) error {
 		if !closed || name == "" {
 			return errors.New("a section is a name in square brackets, alone on its line")
 		}
-		if p.group = name; name != Default {
+		p.group = name
+		if name != Default {
 			p.group = strings.ToLower(name)
 		}
 	default:

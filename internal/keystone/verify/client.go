@@ -36,7 +36,8 @@ func (s Server) ask(ctx context.Context, method, path, body string, header http.
 	if err != nil {
 		return r, err
 	}
-	if request.Header = header.Clone(); body != "" {
+	request.Header = header.Clone()
+	if body != "" {
 		request.Header.Set("Content-Type", "application/json")
 	}
 	response, err := s.Client.Do(request)

@@ -25,7 +25,8 @@ func (c *comparison) begin(ctx context.Context) error {
 	if caller == "" {
 		caller = c.Login
 	}
-	if c.header = (http.Header{"X-Auth-Token": {caller}, "Openstack-Identity-Access-Rules": {"1"}}); err != nil {
+	c.header = http.Header{"X-Auth-Token": {caller}, "Openstack-Identity-Access-Rules": {"1"}}
+	if err != nil {
 		return err
 	}
 	r, err := c.validate(ctx, c.Quoin, caller)
@@ -45,9 +46,10 @@ func (c *comparison) checkDistinct(ctx context.Context) error {
 	var isQuoin [2]bool
 	for i, s := range []Server{c.Keystone, c.Quoin} {
 		r, err := s.ask(ctx, http.MethodGet, "/OS_REVOKE/events?revoked_since=9999-01-01T00:00:00Z", "", c.header)
-		if isQuoin[i] = r.status != http.StatusNotFound; err != nil {
+		if err != nil {
 			return err
 		}
+		isQuoin[i] = r.status != http.StatusNotFound
 	}
 	if isQuoin != [2]bool{false, true} {
 		return errors.New("the login must be at a Keystone, and --quoin-url at a Quoin")
@@ -59,7 +61,8 @@ func (c *comparison) validate(ctx context.Context, s Server, subject string) (re
 	header := c.header.Clone()
 	header.Set("X-Subject-Token", subject)
 	r, err := s.ask(ctx, http.MethodGet, tokensPath, "", header)
-	if r.body, _ = r.body["token"].(object); r.body["OS-TRUST:trust"] != nil {
+	r.body, _ = r.body["token"].(object)
+	if r.body["OS-TRUST:trust"] != nil {
 		delete(r.body, "is_admin_project") // which Keystone leaves out there
 	}
 	only(r.body["roles"], "id", "name")
@@ -81,7 +84,8 @@ func (c *comparison) tokens(ctx context.Context) error {
 	err := errors.Join(c.token(ctx, "the login's token", c.Login), c.token(ctx, "the caller's token", c.header.Get("X-Auth-Token")))
 	for i := 0; err == nil && i < len(scopes); i++ {
 		var subject string
-		if subject, err = c.exchange(ctx, scopes[i]); subject != "" {
+		subject, err = c.exchange(ctx, scopes[i])
+		if subject != "" {
 			err = c.token(ctx, "a token on "+scopes[i], subject)
 		}
 	}
@@ -100,7 +104,8 @@ func (c *comparison) token(ctx context.Context, name, subject string) error {
 	dead := func(r reply) bool {
 		return r.status >= http.StatusBadRequest && r.status < http.StatusInternalServerError
 	}
-	switch c.count(0, 1); {
+	c.count(0, 1)
+	switch {
 	case dead(theirs) && dead(ours):
 	case theirs.status != http.StatusOK || ours.status != http.StatusOK:
 		c.differ(name, fmt.Sprintf("Keystone answers %d and Quoin %d", theirs.status, ours.status))

@@ -96,7 +96,8 @@ func (c *comparison) tree(ctx context.Context, l listing) error {
 	}
 	for _, path := range paths {
 		more, err := c.list(ctx, l, path)
-		if ids = append(ids, more...); err != nil || l.under == nil {
+		ids = append(ids, more...)
+		if err != nil || l.under == nil {
 			return err
 		}
 	}

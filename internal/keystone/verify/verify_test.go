@@ -26,7 +26,8 @@ func TestEachKindOfDifferenceIsReported(t *testing.T) {
 			if strings.HasPrefix(r.URL.RequestURI(), "/v3"+path) {
 				body = strings.ReplaceAll(body, from, to)
 			}
-			if w.Header().Set("X-Subject-Token", got.Header().Get("X-Subject-Token")); strings.Contains(r.URL.Path, "OS_REVOKE") {
+			w.Header().Set("X-Subject-Token", got.Header().Get("X-Subject-Token"))
+			if strings.Contains(r.URL.Path, "OS_REVOKE") {
 				got.Code = http.StatusNotFound
 			}
 			w.WriteHeader(got.Code)

@@ -146,7 +146,8 @@ func (e entry) byFactors(auth *gophercloud.AuthOptions) error {
 }
 
 func (e entry) byPassword(auth *gophercloud.AuthOptions) (err error) {
-	if auth.Scope, err = e.scope(); err != nil {
+	auth.Scope, err = e.scope()
+	if err != nil {
 		return err
 	}
 	if err := e.nameUser(auth); err != nil {

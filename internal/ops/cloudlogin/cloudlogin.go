@@ -77,10 +77,12 @@ func variablesGiveLogin() bool {
 }
 
 func (e entry) settings() (s Settings, err error) {
-	if s.Auth, err = e.authOptions(); err != nil {
+	s.Auth, err = e.authOptions()
+	if err != nil {
 		return s, err
 	}
-	if s.TLS, err = e.tlsConfig(); err != nil {
+	s.TLS, err = e.tlsConfig()
+	if err != nil {
 		return s, err
 	}
 	s.override, err = e.override()

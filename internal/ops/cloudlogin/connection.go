@@ -24,7 +24,8 @@ func (e entry) tlsConfig() (config *tls.Config, err error) {
 	}
 	config = &tls.Config{InsecureSkipVerify: booleans[strings.ToLower(e.get("insecure"))] || (isBoolean && !verify)}
 	if caFile != "" {
-		if config.RootCAs, err = userfile.ReadCAs(expandHome(caFile)); err != nil {
+		config.RootCAs, err = userfile.ReadCAs(expandHome(caFile))
+		if err != nil {
 			return nil, fmt.Errorf("reading the certificates to trust: %w", err)
 		}
 	}

@@ -64,7 +64,8 @@ func (c Config) tls() (*tls.Config, error) {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	if c.CAFile != "" {
 		var err error
-		if config.RootCAs, err = userfile.ReadCAs(c.CAFile); err != nil {
+		config.RootCAs, err = userfile.ReadCAs(c.CAFile)
+		if err != nil {
 			return nil, fmt.Errorf("etcd's CA: %w", err)
 		}
 	}

@@ -170,7 +170,8 @@ func TestTLSAndAUserWithOnlyThePrefixDoAndMistakesAreNamed(t *testing.T) {
 		t.Errorf("following: %v", err)
 	}
 	during := must(s.Members(t.Context()))
-	if leave(); fmt.Sprint(during, must(s.Members(t.Context()))) != "[here] []" {
+	leave()
+	if fmt.Sprint(during, must(s.Members(t.Context()))) != "[here] []" {
 		t.Errorf("the attendance was %q", during)
 	}
 	for cause, spoil := range map[string]func(*Config){

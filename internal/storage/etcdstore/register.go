@@ -61,7 +61,8 @@ func (l *listing) renew(ctx context.Context) {
 		}
 		granted, err := c.Grant(ctx, int64(leaseTime.Seconds()))
 		if err == nil {
-			if _, err = c.Put(ctx, l.key, l.note, clientv3.WithLease(granted.ID)); err == nil {
+			_, err = c.Put(ctx, l.key, l.note, clientv3.WithLease(granted.ID))
+			if err == nil {
 				l.lease = granted.ID
 			}
 		}

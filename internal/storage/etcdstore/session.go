@@ -73,7 +73,8 @@ func (x *session) run(ctx context.Context, c Config) {
 	if x.err == nil {
 		x.client, x.err = clientv3.New(config)
 	}
-	if close(x.dialled); x.err == nil {
+	close(x.dialled)
+	if x.err == nil {
 		<-ctx.Done()
 		_ = x.client.Close() // its error is that it is closed
 	}
@@ -83,7 +84,8 @@ func (x *session) run(ctx context.Context, c Config) {
 func (s *Store) drop(x *session) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if x.end(); s.session == x {
+	x.end()
+	if s.session == x {
 		s.session = nil
 	}
 }
@@ -116,7 +118,8 @@ func (s *Store) try(caller context.Context, p patience, call func(context.Contex
 		}
 		ctx, cancel := context.WithTimeout(caller, p.each)
 		err = x.do(ctx, call)
-		if cancel(); err == nil || caller.Err() != nil {
+		cancel()
+		if err == nil || caller.Err() != nil {
 			return err
 		}
 		refused := slices.ContainsFunc(final, func(answer error) bool { return errors.Is(err, answer) })
