@@ -15,6 +15,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/ops/synth"
 	"github.com/quoin-identity/quoin/internal/testsupport/etcdtest"
+	"github.com/quoin-identity/quoin/internal/testsupport/must"
 )
 
 // BenchmarkCluster has three members of etcd, with its default settings, in its own process.
@@ -22,12 +23,12 @@ import (
 func BenchmarkCluster(b *testing.B) {
 	etcd := etcdtest.Start(b, 3, func(c *embed.Config) { c.TickMs, c.ElectionMs, c.UnsafeNoFsync = 100, 1000, false })
 	key := filepath.Join(b.TempDir(), "master.key")
-	e := must(engine.Open(b.Context(), engine.Config{
+	e := must.Get(engine.Open(b.Context(), engine.Config{
 		Etcd: engine.Etcd{Endpoints: etcd.URLs()}, MasterKeyFile: key, AdminPassword: adminPassword, Log: slog.New(slog.DiscardHandler),
 	}))
-	check(usual.Build(b.Context(), node.Of(e), nil))
-	caller, subjects := adminToken(b, e), must(synth.Tokens(b.Context(), node.Of(e), 4000, usual.Subject))
-	check(e.Close())
+	must.Do(usual.Build(b.Context(), node.Of(e), nil))
+	caller, subjects := adminToken(b, e), must.Get(synth.Tokens(b.Context(), node.Of(e), 4000, usual.Subject))
+	must.Do(e.Close())
 	join := func(b *testing.B, member int, more ...string) *served {
 		address, urls := freeAddress(), etcd.URLs()
 		command := slices.Concat(onServerCore, []string{
@@ -57,10 +58,10 @@ func BenchmarkCluster(b *testing.B) {
 // has refused it. It returns the 99th percentile, in milliseconds.
 func revocationLag(b *testing.B, revoker, other *served, tokens []string) float64 {
 	ask := func(s *served, method, token string) int {
-		request := must(http.NewRequestWithContext(b.Context(), method, "http://"+s.address+catalogPath, nil))
+		request := must.Get(http.NewRequestWithContext(b.Context(), method, "http://"+s.address+catalogPath, nil))
 		request.Header = http.Header{"X-Auth-Token": {s.caller}, "X-Subject-Token": {token}}
-		response := must(http.DefaultClient.Do(request)) //nolint:bodyclose // it is, below
-		check(response.Body.Close())
+		response := must.Get(http.DefaultClient.Do(request)) //nolint:bodyclose // it is, below
+		must.Do(response.Body.Close())
 		return response.StatusCode
 	}
 	var lags []float64

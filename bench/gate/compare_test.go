@@ -13,6 +13,7 @@ import (
 	"github.com/quoin-identity/quoin/engine"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/ops/synth"
+	"github.com/quoin-identity/quoin/internal/testsupport/must"
 )
 
 // side is one half of a comparison. Each call of rate measures it once, in
@@ -104,39 +105,27 @@ func rateOf(count int, op func(i int)) float64 {
 	return float64(count) / time.Since(began).Seconds()
 }
 
-func must[T any](value T, err error) T {
-	check(err)
-	return value
-}
-
-// check stops the run: a benchmark whose set-up or answers are wrong has no figure.
-func check(err error) {
-	if err != nil {
-		panic(err)
-	}
-}
-
 const adminPassword = "bench"
 
 // open returns an engine that holds a cloud, on disk if there is a directory.
 func open(b *testing.B, dir string, cloud synth.Cloud) *engine.Engine {
 	e := reopen(b, dir)
-	check(cloud.Build(b.Context(), node.Of(e), nil))
+	must.Do(cloud.Build(b.Context(), node.Of(e), nil))
 	return e
 }
 
 func reopen(b *testing.B, dir string) *engine.Engine {
-	e := must(engine.Open(b.Context(), engine.Config{
+	e := must.Get(engine.Open(b.Context(), engine.Config{
 		DataDir: dir, InMemory: dir == "", AdminPassword: adminPassword, Log: slog.New(slog.DiscardHandler),
 	}))
-	b.Cleanup(func() { check(e.Close()) })
+	b.Cleanup(func() { must.Do(e.Close()) })
 	return e
 }
 
 func adminToken(b *testing.B, e *engine.Engine) string {
 	admin := engine.Ref{Name: "admin", DomainID: "default"}
 	text, _, err := e.Authenticate(b.Context(), engine.Login{User: admin, Password: adminPassword, Scope: engine.ProjectScope(admin)})
-	return must(text, err)
+	return must.Get(text, err)
 }
 
 // usual is the cloud of the validation benchmarks. With the identity service its

@@ -11,13 +11,14 @@ import (
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/ops/synth"
 	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/testsupport/must"
 )
 
 // lend gives each user of the usual cloud one delegation of a kind, on the user's own
 // project, and returns the subjects of their tokens.
 func lend(b *testing.B, n *node.Node, kind format.OriginKind) func(int) format.Subject {
 	subjects := make([]format.Subject, usual.Users)
-	check(synth.InBatches(b.Context(), n, usual.Users, func(tx *state.Tx, i int) error {
+	must.Do(synth.InBatches(b.Context(), n, usual.Users, func(tx *state.Tx, i int) error {
 		s := &subjects[i]
 		*s = usual.Subject(i)
 		s.Origin = format.Origin{Kind: kind, ID: state.NewID()}
@@ -27,7 +28,7 @@ func lend(b *testing.B, n *node.Node, kind format.OriginKind) func(int) format.S
 			s.UserID = usual.UserID(i + 1)
 			return delegation.CreateTrust(tx, &delegation.Trust{Delegation: terms, TrusteeID: s.UserID}, delegation.Passing{}, 0)
 		case format.OAuth1:
-			check(delegation.Consumers.Put(tx, &delegation.Consumer{ID: terms.ID}))
+			must.Do(delegation.Consumers.Put(tx, &delegation.Consumer{ID: terms.ID}))
 			return delegation.AccessTokens.Put(tx, &delegation.AccessToken{Delegation: terms, ConsumerID: terms.ID})
 		case format.ApplicationCredential:
 			return delegation.CreateApplicationCredential(tx, &delegation.ApplicationCredential{Delegation: terms, Name: "bench"}, nil, assignment.Effective(tx, s.UserID, s.Scope))

@@ -17,6 +17,7 @@ import (
 	"github.com/quoin-identity/quoin/bench"
 	"github.com/quoin-identity/quoin/bench/internal/drive"
 	"github.com/quoin-identity/quoin/bench/internal/verdict"
+	"github.com/quoin-identity/quoin/internal/testsupport/must"
 )
 
 const (
@@ -45,7 +46,7 @@ func moveToClientCore(b *testing.B) {
 	})
 }
 
-func (p *process) target() *drive.Target { return must(drive.NewTarget("http://"+p.address, nil)) }
+func (p *process) target() *drive.Target { return must.Get(drive.NewTarget("http://"+p.address, nil)) }
 
 // drove returns the most frequent operation of a run in which nothing went amiss.
 func drove(b *testing.B, target *drive.Target, crew drive.Crew, length time.Duration) (*drive.Operation, float64) {
@@ -153,7 +154,7 @@ func BenchmarkGeneratorAgainstWrk(b *testing.B) {
 	}, onClientCore, []string{quoinBinary(), "bench", "validate", "--users=1", "--warm-up=50ms", "--duration=1s", "--json=-"})
 	requireRatio(b, side{"bench", func() float64 {
 		var result bench.Result
-		check(json.Unmarshal(output(command...), &result))
+		must.Do(json.Unmarshal(output(command...), &result))
 		return result.Operations[0].PerSecond
 	}}, quoin.validations(b, catalogPath).side(b, "wrk"), longRounds, 0.8)
 }

@@ -13,12 +13,13 @@ import (
 	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 	"github.com/quoin-identity/quoin/internal/testsupport/ldaptest"
+	"github.com/quoin-identity/quoin/internal/testsupport/must"
 )
 
 // guests returns the usual cloud with a second domain.
 func guests(b *testing.B) (c *apitest.Cloud, domainID string) {
 	c = apitest.New(b, apitest.Quiet, func(s *apitest.Setup) { s.Engine.Now = nil })
-	check(usual.Build(b.Context(), c.Node, nil))
+	must.Do(usual.Build(b.Context(), c.Node, nil))
 	return c, c.Create("domain", `"name":"guests"`)
 }
 
@@ -29,7 +30,7 @@ func requireAsFastAsLocal(b *testing.B, c *apitest.Cloud, name, groupID string, 
 		subjects[i] = user(i)
 		subjects[i].Scope = usual.Subject(i).Scope
 	}
-	check(synth.InBatches(b.Context(), c.Node, usual.Users, func(tx *state.Tx, i int) error {
+	must.Do(synth.InBatches(b.Context(), c.Node, usual.Users, func(tx *state.Tx, i int) error {
 		return assignment.Grant(tx, &assignment.Assignment{Actor: assignment.Actor{GroupID: groupID}, TargetKind: format.Project, TargetID: subjects[i].Scope.ID, RoleID: c.RoleID("member")})
 	}))
 	subject := func(i int) format.Subject { return subjects[i%len(subjects)] }
@@ -46,7 +47,7 @@ func BenchmarkValidateFederated(b *testing.B) {
 	c.Admin.Put(root+"identity_providers/keycloak/protocols/openid", `{"protocol":{"mapping_id":"m"}}`).Expect(201)
 	requireAsFastAsLocal(b, c, "federated", groupID, func(i int) format.Subject {
 		proof := login.Federated{ProviderID: "keycloak", ProtocolID: "openid", Issuer: "issuer", Assertion: mapping.Assertion{"name": {fmt.Sprint("guest-", i)}}}
-		return must(c.Node.Tokens.Claims([]byte(must(c.Node.Logins.Login(b.Context(), login.Request{Proofs: []login.Proof{proof}})).Text))).Subject
+		return must.Get(c.Node.Tokens.Claims([]byte(must.Get(c.Node.Logins.Login(b.Context(), login.Request{Proofs: []login.Proof{proof}})).Text))).Subject
 	})
 }
 

@@ -18,6 +18,7 @@ import (
 	"github.com/quoin-identity/quoin/bench/internal/verdict"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/ops/synth"
+	"github.com/quoin-identity/quoin/internal/testsupport/must"
 )
 
 // The server has one processor and wrk the other.
@@ -36,7 +37,7 @@ var longRounds = verdict.Rounds{Least: 5, Most: 21}
 
 func writeFile(b *testing.B, name, content string) string {
 	path := filepath.Join(b.TempDir(), name)
-	check(os.WriteFile(path, []byte(content), 0o600))
+	must.Do(os.WriteFile(path, []byte(content), 0o600))
 	return path
 }
 
@@ -81,23 +82,23 @@ func (l *load) side(b *testing.B, name string) side {
 			b.Fatalf("wrk against %s: %v\n%s", name, err, output)
 		}
 		l.seconds += (l.server.cpu() - before).Seconds()
-		l.requests += must(strconv.ParseFloat(string(wrkCount.FindSubmatch(output)[1]), 64))
+		l.requests += must.Get(strconv.ParseFloat(string(wrkCount.FindSubmatch(output)[1]), 64))
 		if l.seconds > 0 {
 			b.ReportMetric(1e6*l.seconds/l.requests, name+"-cpu-µs")
 		}
-		return must(strconv.ParseFloat(string(wrkRate.FindSubmatch(output)[1]), 64))
+		return must.Get(strconv.ParseFloat(string(wrkRate.FindSubmatch(output)[1]), 64))
 	}}
 }
 
 func fetch(b *testing.B, p *process, path, caller, subject string) []byte {
 	b.Helper()
-	request := must(http.NewRequestWithContext(b.Context(), http.MethodGet, "http://"+p.address+path, nil))
+	request := must.Get(http.NewRequestWithContext(b.Context(), http.MethodGet, "http://"+p.address+path, nil))
 	request.Header = http.Header{"X-Auth-Token": {caller}, "X-Subject-Token": {subject}}
 	request.Close = true
 	response, err := http.DefaultClient.Do(request)
-	check(err)
-	defer func() { check(response.Body.Close()) }()
-	body := must(io.ReadAll(response.Body))
+	must.Do(err)
+	defer func() { must.Do(response.Body.Close()) }()
+	body := must.Get(io.ReadAll(response.Body))
 	if response.StatusCode != http.StatusOK {
 		b.Fatalf("%s: %s", response.Status, body)
 	}
@@ -141,11 +142,11 @@ type served struct {
 func serveUsual(b *testing.B, wrapper []string, more ...func(*node.Node)) *served {
 	dir := b.TempDir()
 	e := open(b, dir, usual)
-	s := &served{caller: adminToken(b, e), subjects: must(synth.Tokens(b.Context(), node.Of(e), 1000, usual.Subject))}
+	s := &served{caller: adminToken(b, e), subjects: must.Get(synth.Tokens(b.Context(), node.Of(e), 1000, usual.Subject))}
 	for _, add := range more {
 		add(node.Of(e))
 	}
-	check(e.Close())
+	must.Do(e.Close())
 	s.process = serve(b, dir, wrapper...)
 	return s
 }

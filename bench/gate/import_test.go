@@ -15,6 +15,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/keystone/keystoneconf"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/testsupport/must"
 )
 
 // BenchmarkValidateFernet has tokens under each of three keys in turn, so that two in three
@@ -25,7 +26,7 @@ func BenchmarkValidateFernet(b *testing.B) {
 	quoin := serveUsual(b, onServerCore, func(n *node.Node) {
 		imported := &keyring.Imported{Methods: methods}
 		imported.SealKeys(n.Master, keys)
-		check(n.DB.Update(b.Context(), func(tx *state.Tx) error { return keyring.Imports.Put(tx, imported) }))
+		must.Do(n.DB.Update(b.Context(), func(tx *state.Tx) error { return keyring.Imports.Put(tx, imported) }))
 	})
 	for i := range len(quoin.subjects) + 1 {
 		now := time.Now().Truncate(time.Second)
@@ -33,7 +34,7 @@ func BenchmarkValidateFernet(b *testing.B) {
 		if i == 0 {
 			c.Subject = usual.Caller()
 		}
-		tokens = append(tokens, must(must(fernet.NewRing(keys[i%3:], methods)).Seal(&c)))
+		tokens = append(tokens, must.Get(must.Get(fernet.NewRing(keys[i%3:], methods)).Seal(&c)))
 	}
 	theirs := &served{quoin.process, tokens[0], tokens[1:]}
 	requireRatio(b, theirs.validations(b, noCatalogPath).side(b, "fernet"), quoin.validations(b, noCatalogPath).side(b, "native"), longRounds, 0.8)
@@ -65,11 +66,11 @@ func BenchmarkImport(b *testing.B) {
 	if config == "" {
 		b.Fatal("this needs a Keystone on loopback: eval \"$(.ci/peer/keystone start)\"")
 	}
-	url := must(keystoneconf.ReadSource(config)).DatabaseURL
-	conn := must(pgx.Connect(b.Context(), url))
-	defer func() { check(conn.Close(b.Context())) }()
-	must(conn.Exec(b.Context(), largeKeystone))
-	defer func() { must(conn.Exec(b.Context(), "DROP SCHEMA large CASCADE")) }()
+	url := must.Get(keystoneconf.ReadSource(config)).DatabaseURL
+	conn := must.Get(pgx.Connect(b.Context(), url))
+	defer func() { must.Do(conn.Close(b.Context())) }()
+	must.Get(conn.Exec(b.Context(), largeKeystone))
+	defer func() { must.Get(conn.Exec(b.Context(), "DROP SCHEMA large CASCADE")) }()
 
 	large := writeFile(b, "large.conf", fmt.Sprintf("[database]\nconnection = %s?options=-csearch_path%%3Dlarge\n", url))
 	binary, began := quoinBinary(), time.Now()

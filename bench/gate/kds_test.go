@@ -12,6 +12,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/keydist/kdswire"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/testsupport/must"
 	"github.com/quoin-identity/quoin/internal/text/userfile"
 )
 
@@ -32,7 +33,7 @@ func newParties(b *testing.B, n *node.Node, count int) *parties {
 	for range count {
 		p.keys = append(p.keys, kdswire.NewKey())
 	}
-	check(n.DB.Update(b.Context(), func(tx *state.Tx) (err error) {
+	must.Do(n.DB.Update(b.Context(), func(tx *state.Tx) (err error) {
 		for i := 0; err == nil && i < count; i++ {
 			_, err = keydist.SetKey(tx, n.Master, partyName(i), p.keys[i])
 		}
@@ -53,7 +54,7 @@ func (p *parties) sign(path string) {
 			`{"source":%q,"destination":%q,"timestamp":%q,"nonce":%d}`, partyName(source), partyName(destination), now, p.nonces))
 		fmt.Fprintf(&bodies, `{"metadata":%q,"signature":%q}`+"\n", metadata, base64.StdEncoding.EncodeToString(p.keys[source].Sign(metadata)))
 	}
-	check(userfile.WritePrivate(path, bodies.Bytes()))
+	must.Do(userfile.WritePrivate(path, bodies.Bytes()))
 }
 
 // ticketScript makes wrk send each line of a file.

@@ -22,6 +22,7 @@ import (
 	"github.com/quoin-identity/quoin/bench/internal/stage"
 	"github.com/quoin-identity/quoin/bench/internal/verdict"
 	"github.com/quoin-identity/quoin/internal/ops/cloudlogin"
+	"github.com/quoin-identity/quoin/internal/testsupport/must"
 )
 
 var chartFile = flag.String("chart", "", "draw the comparison of validation with Keystone and nginx in this SVG `file`")
@@ -36,18 +37,18 @@ var (
 // ends, its catalog is as large as the usual cloud's.
 func keystone(b *testing.B) (*process, cloudlogin.Settings) {
 	login, err := cloudlogin.Find("")
-	at := must(url.Parse(login.Auth.IdentityEndpoint))
+	at := must.Get(url.Parse(login.Auth.IdentityEndpoint))
 	if err != nil || at.Hostname() != "127.0.0.1" {
 		b.Fatal("this needs a Keystone on loopback: eval \"$(.ci/peer/keystone start)\"")
 	}
 	ctx := context.WithoutCancel(b.Context())
-	client := must(openstack.NewIdentityV3(must(login.Login(ctx)), gophercloud.EndpointOpts{}))
+	client := must.Get(openstack.NewIdentityV3(must.Get(login.Login(ctx)), gophercloud.EndpointOpts{}))
 	for i := range usual.Services {
 		like, urls := usual.Service(i)
-		service := must(services.Create(ctx, client, services.CreateOpts{Type: like.Type, Extra: map[string]any{"name": like.Name}}).Extract())
-		b.Cleanup(func() { check(services.Delete(ctx, client, service.ID).ExtractErr()) })
+		service := must.Get(services.Create(ctx, client, services.CreateOpts{Type: like.Type, Extra: map[string]any{"name": like.Name}}).Extract())
+		b.Cleanup(func() { must.Do(services.Delete(ctx, client, service.ID).ExtractErr()) })
 		for _, e := range urls {
-			must(endpoints.Create(ctx, client, endpoints.CreateOpts{
+			must.Get(endpoints.Create(ctx, client, endpoints.CreateOpts{
 				Name: like.Name, ServiceID: service.ID, Region: e.RegionID, Availability: gophercloud.Availability(e.Interface), URL: e.URL,
 			}).Extract())
 		}
@@ -56,13 +57,13 @@ func keystone(b *testing.B) (*process, cloudlogin.Settings) {
 }
 
 func openStage(b *testing.B, login cloudlogin.Settings) *stage.Stage {
-	s := must(stage.Open(b.Context(), login, stage.Size{Users: 2, Role: "member"}))
-	b.Cleanup(func() { check(s.Close(b.Context())) })
+	s := must.Get(stage.Open(b.Context(), login, stage.Size{Users: 2, Role: "member"}))
+	b.Cleanup(func() { must.Do(s.Close(b.Context())) })
 	return s
 }
 
 func stepping(b *testing.B, name string, s *stage.Stage, workers int, length time.Duration, maker func(context.Context, *stage.Stage) (drive.Step, error)) side {
-	crew := drive.Crew{Workers: workers, Step: must(maker(b.Context(), s))}
+	crew := drive.Crew{Workers: workers, Step: must.Get(maker(b.Context(), s))}
 	return side{name, func() float64 {
 		_, rate := drove(b, s.Target, crew, length)
 		return rate
@@ -72,9 +73,9 @@ func stepping(b *testing.B, name string, s *stage.Stage, workers int, length tim
 // revoking times only the revocations, of tokens that it has issued beforehand.
 func revoking(b *testing.B, name string, s *stage.Stage, count int) side {
 	return side{name, func() float64 {
-		tokens := must(s.Tokens(b.Context(), count))
+		tokens := must.Get(s.Tokens(b.Context(), count))
 		send := func(conn *drive.Conn, method, token string, want int) {
-			check(status(want)(must(conn.Do(s.Target.Request(method, catalogPath, nil, "X-Auth-Token", s.Caller(), "X-Subject-Token", token)))))
+			must.Do(status(want)(must.Get(conn.Do(s.Target.Request(method, catalogPath, nil, "X-Auth-Token", s.Caller(), "X-Subject-Token", token)))))
 		}
 		var next atomic.Int64
 		var workers sync.WaitGroup
@@ -108,7 +109,7 @@ func BenchmarkAgainstKeystone(b *testing.B) {
 
 	b.Run("validate", func(b *testing.B) {
 		// Few tokens, all seen before, so that Keystone answers from its cache.
-		warm := &served{peer, theirs.Caller(), must(theirs.Tokens(b.Context(), 10))}
+		warm := &served{peer, theirs.Caller(), must.Get(theirs.Tokens(b.Context(), 10))}
 		for _, subject := range warm.subjects {
 			fetch(b, peer, catalogPath, warm.caller, subject)
 		}
@@ -145,7 +146,7 @@ func drawChart(b *testing.B, quoin, nginx side, keystoneRate float64) {
 		theirs, ours = append(theirs, nginx.rate()), append(ours, quoin.rate())
 	}
 	b.ReportMetric(median(theirs), nginx.unit())
-	check(os.WriteFile(*chartFile, []byte(chart.Bars{
+	must.Do(os.WriteFile(*chartFile, []byte(chart.Bars{
 		Title: fmt.Sprintf("Validations a second, with a catalog of %d services", usual.Services+1),
 		Bars: []chart.Bar{
 			{Name: "nginx on one core, sending a fixed reply", Value: median(theirs), Color: 6},

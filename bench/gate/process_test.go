@@ -17,6 +17,7 @@ import (
 
 	"github.com/quoin-identity/quoin/bench/internal/verdict"
 	"github.com/quoin-identity/quoin/bench/quointest"
+	"github.com/quoin-identity/quoin/internal/testsupport/must"
 )
 
 // process is a server that a benchmark started, and that ends with it.
@@ -29,8 +30,8 @@ type process struct {
 }
 
 func freeAddress() string {
-	l := must(new(net.ListenConfig).Listen(context.Background(), "tcp", "127.0.0.1:0"))
-	defer func() { check(l.Close()) }()
+	l := must.Get(new(net.ListenConfig).Listen(context.Background(), "tcp", "127.0.0.1:0"))
+	defer func() { must.Do(l.Close()) }()
 	return l.Addr().String()
 }
 
@@ -44,12 +45,12 @@ func start(b *testing.B, address string, command ...string) *process {
 	p.Cancel = func() error { return p.Process.Signal(syscall.SIGTERM) }
 	p.stop = func() { cancel(); _ = p.Wait() } // its error is only that it was told to stop
 	began := time.Now()
-	check(p.Start())
+	must.Do(p.Start())
 	b.Cleanup(p.stop)
 	for ; time.Since(began) < time.Minute; time.Sleep(2 * time.Millisecond) {
 		if conn, err := new(net.Dialer).DialContext(ctx, "tcp", address); err == nil {
 			p.ready = time.Since(began)
-			check(conn.Close())
+			must.Do(conn.Close())
 			return p
 		}
 	}
@@ -62,8 +63,8 @@ func start(b *testing.B, address string, command ...string) *process {
 var shared string
 
 func TestMain(m *testing.M) {
-	shared = must(os.MkdirTemp("", "quoin-gate-"))
-	defer func() { check(os.RemoveAll(shared)) }()
+	shared = must.Get(os.MkdirTemp("", "quoin-gate-"))
+	defer func() { must.Do(os.RemoveAll(shared)) }()
 	m.Run()
 }
 
@@ -96,8 +97,8 @@ func serve(b *testing.B, dir string, wrapper ...string) *process {
 
 // mebibytes reads a line of the kernel's status of the process, such as VmRSS.
 func (p *process) mebibytes(field string) float64 {
-	status := must(os.ReadFile(fmt.Sprintf("/proc/%d/status", p.Process.Pid)))
-	return must(strconv.ParseFloat(string(regexp.MustCompile(field + `:\s*(\d+) kB`).FindSubmatch(status)[1]), 64)) / 1024
+	status := must.Get(os.ReadFile(fmt.Sprintf("/proc/%d/status", p.Process.Pid)))
+	return must.Get(strconv.ParseFloat(string(regexp.MustCompile(field + `:\s*(\d+) kB`).FindSubmatch(status)[1]), 64)) / 1024
 }
 
 // cpu returns the processor time that the process has used, if it is one of ours.
@@ -106,8 +107,8 @@ func (p *process) cpu() time.Duration {
 		return 0
 	}
 	const tick = 10 * time.Millisecond
-	fields := bytes.Fields(must(os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.Process.Pid))))
-	return tick * time.Duration(must(strconv.Atoi(string(fields[13])))+must(strconv.Atoi(string(fields[14]))))
+	fields := bytes.Fields(must.Get(os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.Process.Pid))))
+	return tick * time.Duration(must.Get(strconv.Atoi(string(fields[13])))+must.Get(strconv.Atoi(string(fields[14]))))
 }
 
 // BenchmarkTestHelper takes the median of a few starts, as a test pays for every one.

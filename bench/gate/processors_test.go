@@ -10,6 +10,7 @@ import (
 	"github.com/quoin-identity/quoin/bench/internal/verdict"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/ops/synth"
+	"github.com/quoin-identity/quoin/internal/testsupport/must"
 )
 
 // together returns the rate of some operations, each on a goroutine of its own. All run
@@ -45,7 +46,7 @@ func awaitTwoProcessors(b *testing.B, deadline time.Time, one, other func(int)) 
 func BenchmarkValidateOnTwoProcessors(b *testing.B) {
 	validators := func() (first, second func(int)) {
 		e := open(b, "", usual)
-		tokens := packed(must(synth.Tokens(b.Context(), node.Of(e), 2*tokensPerRound, usual.Subject)))
+		tokens := packed(must.Get(synth.Tokens(b.Context(), node.Of(e), 2*tokensPerRound, usual.Subject)))
 		return validator(e, tokens[:tokensPerRound]), validator(e, tokens[tokensPerRound:])
 	}
 	first, second := validators()

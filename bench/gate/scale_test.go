@@ -16,6 +16,7 @@ import (
 	"github.com/quoin-identity/quoin/httpapi"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/ops/synth"
+	"github.com/quoin-identity/quoin/internal/testsupport/must"
 )
 
 // scaled is a cloud on disk behind the HTTP handler, with no network in between.
@@ -27,7 +28,7 @@ type scaled struct {
 }
 
 func scale(b *testing.B, e *engine.Engine, cloud synth.Cloud) *scaled {
-	return &scaled{Cloud: cloud, api: must(httpapi.New(e, httpapi.Options{})), caller: adminToken(b, e)}
+	return &scaled{Cloud: cloud, api: must.Get(httpapi.New(e, httpapi.Options{})), caller: adminToken(b, e)}
 }
 
 // operation returns a request about user i, and what its reply must hold.
@@ -75,18 +76,18 @@ func BenchmarkLargeCloud(b *testing.B) {
 	compare("assignments", 2000, func(c synth.Cloud, i int) (_, _, _, _ string) {
 		return http.MethodGet, "/v3/role_assignments?user.id=" + c.UserID(i), "", c.ProjectID(i)
 	})
-	many := must(synth.Tokens(b.Context(), node.Of(e), 1_000_000, largeCloud.Subject))
+	many := must.Get(synth.Tokens(b.Context(), node.Of(e), 1_000_000, largeCloud.Subject))
 	few := packed(slices.Clone(many[:1000]))
 	rand.New(rand.NewPCG(3, 3)).Shuffle(len(many), func(i, j int) { many[i], many[j] = many[j], many[i] })
 	many = packed(many)
 	b.Run("tokens-in-process", func(b *testing.B) { // which has no target
 		for _, text := range many[:len(many)/2] { // nearly every user's grant is derived
-			must(e.Validate(text))
+			must.Get(e.Validate(text))
 		}
 		runtime.GC()
 		requireRatio(b, inTurn("million", e, many), inTurn("thousand", e, few), shortRounds, 0)
 	})
-	check(e.Close())
+	must.Do(e.Close())
 
 	b.Run("start", func(b *testing.B) {
 		var resident, peak float64 // the most of any start

@@ -23,6 +23,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/ops/synth"
 	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/testsupport/must"
 	"github.com/quoin-identity/quoin/revindex"
 )
 
@@ -34,7 +35,7 @@ var shortRounds = verdict.Rounds{Least: 45, Most: 180}
 func validator(e *engine.Engine, tokens []string) func(int) {
 	return func(i int) {
 		_, err := e.Validate(tokens[i%len(tokens)])
-		check(err)
+		must.Do(err)
 	}
 }
 
@@ -54,7 +55,7 @@ func unseen(b *testing.B, name string, e *engine.Engine, subject func(int) forma
 	var tokens []string
 	return side{name, func() float64 {
 		if len(tokens) == 0 {
-			tokens = packed(must(synth.Tokens(b.Context(), node.Of(e), shortRounds.Least*tokensPerRound, subject)))
+			tokens = packed(must.Get(synth.Tokens(b.Context(), node.Of(e), shortRounds.Least*tokensPerRound, subject)))
 			runtime.GC()
 		}
 		round := tokens[:tokensPerRound]
@@ -66,14 +67,14 @@ func unseen(b *testing.B, name string, e *engine.Engine, subject func(int) forma
 func requireNoAllocations(b *testing.B, e *engine.Engine, subject func(int) format.Subject) {
 	b.Helper()
 	const runs = 1000
-	validate, next := validator(e, must(synth.Tokens(b.Context(), node.Of(e), runs+1, subject))), 0
+	validate, next := validator(e, must.Get(synth.Tokens(b.Context(), node.Of(e), runs+1, subject))), 0
 	requireAtMost(b, testing.AllocsPerRun(runs, func() { validate(next); next++ }), 0, "allocs/validation")
 }
 
 // bareOpen is the floor: a base64 decode and an AES-256-GCM open of as many bytes
 // as a token has.
 func bareOpen(tokenLength int) side {
-	aead := must(cipher.NewGCM(must(aes.NewCipher(make([]byte, 32)))))
+	aead := must.Get(cipher.NewGCM(must.Get(aes.NewCipher(make([]byte, 32)))))
 	size := base64.RawURLEncoding.DecodedLen(tokenLength)
 	texts := make([][]byte, tokensPerRound)
 	for i := range texts {
@@ -83,8 +84,8 @@ func bareOpen(tokenLength int) side {
 	raw := make([]byte, size)
 	return side{"bare", func() float64 {
 		return rateOf(len(texts), func(i int) {
-			must(base64.RawURLEncoding.Decode(raw, texts[i]))
-			must(aead.Open(raw[12:12], raw[:12], raw[12:], nil))
+			must.Get(base64.RawURLEncoding.Decode(raw, texts[i]))
+			must.Get(aead.Open(raw[12:12], raw[:12], raw[12:], nil))
 		})
 	}}
 }
@@ -100,8 +101,8 @@ func BenchmarkValidateUnseenToken(b *testing.B) {
 func BenchmarkValidateWithColdGrant(b *testing.B) {
 	dir, cloud := b.TempDir(), synth.Cloud{Users: 20_000, GrantsPerUser: 3, Services: 11}
 	e := open(b, dir, cloud)
-	tokens := must(synth.Tokens(b.Context(), node.Of(e), cloud.Users, cloud.Subject))
-	check(e.Close())
+	tokens := must.Get(synth.Tokens(b.Context(), node.Of(e), cloud.Users, cloud.Subject))
+	must.Do(e.Close())
 	e = reopen(b, dir)
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(rateOf(len(tokens), validator(e, tokens)), "cold/s")
@@ -143,7 +144,7 @@ func mixedEvent(r *rand.Rand, roleID string) (e revocation.Criteria) {
 func BenchmarkValidateAmongAMillionEvents(b *testing.B) {
 	quiet, loaded := open(b, "", usual), open(b, b.TempDir(), usual)
 	r, member := rand.New(rand.NewPCG(1, 1)), assignment.RoleNamed(node.Of(loaded).DB.Snapshot(), "", "member")
-	check(synth.InBatches(b.Context(), node.Of(loaded), liveEvents, func(tx *state.Tx, _ int) error {
+	must.Do(synth.InBatches(b.Context(), node.Of(loaded), liveEvents, func(tx *state.Tx, _ int) error {
 		return revocation.Revoke(tx, mixedEvent(r, member.ID))
 	}))
 	requireNoAllocations(b, loaded, usual.Subject)
@@ -179,7 +180,7 @@ func BenchmarkIndexSize(b *testing.B) {
 // a new user, a grant to it, its disabling (an event), and its deletion.
 func write(ctx context.Context, n *node.Node, i int) {
 	user := &identity.User{ID: fmt.Sprint("writer-", i/4), Name: fmt.Sprint("writer-", i/4), DomainID: "default", Enabled: true}
-	check(n.DB.Update(context.WithoutCancel(ctx), func(tx *state.Tx) error {
+	must.Do(n.DB.Update(context.WithoutCancel(ctx), func(tx *state.Tx) error {
 		old := identity.Users.Find(tx, user.ID)
 		switch i % 4 {
 		case 1:
@@ -199,7 +200,7 @@ func write(ctx context.Context, n *node.Node, i int) {
 func BenchmarkValidateDuringWrites(b *testing.B) {
 	const perSecond, perRound = 200, 40
 	e := open(b, b.TempDir(), usual)
-	validate := validator(e, must(synth.Tokens(b.Context(), node.Of(e), 50_000, usual.Subject)))
+	validate := validator(e, must.Get(synth.Tokens(b.Context(), node.Of(e), 50_000, usual.Subject)))
 	// during validates for as long as the work takes.
 	during := func(work func()) float64 {
 		ctx, stop := context.WithCancel(b.Context())

@@ -16,6 +16,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/node/metrics"
 	"github.com/quoin-identity/quoin/internal/ops/synth"
+	"github.com/quoin-identity/quoin/internal/testsupport/must"
 	"github.com/quoin-identity/quoin/revindex"
 )
 
@@ -26,18 +27,6 @@ type path struct {
 	run         func(i int)
 }
 
-func must[T any](value T, err error) T {
-	check(err)
-	return value
-}
-
-// check stops the run: a benchmark whose set-up or answers are wrong has no figure.
-func check(err error) {
-	if err != nil {
-		panic(err)
-	}
-}
-
 var cloud = synth.Cloud{Users: 200, GrantsPerUser: 3, Services: 11}
 
 // listener returns a client of the real listener, with no kernel in between.
@@ -45,8 +34,8 @@ func listener(b *testing.B, api *httpapi.API) func(method, path, body string, st
 	pipes, served := fasthttputil.NewInmemoryListener(), make(chan error)
 	ctx, stop := context.WithCancel(context.Background())
 	go func() { served <- api.Serve(ctx, pipes) }()
-	conn := must(pipes.Dial())
-	b.Cleanup(func() { check(conn.Close()); stop(); check(<-served) })
+	conn := must.Get(pipes.Dial())
+	b.Cleanup(func() { must.Do(conn.Close()); stop(); must.Do(<-served) })
 	reply, request := make([]byte, 32<<10), []byte{}
 	return func(method, path, body string, status int, headers ...string) {
 		request = append(append(append(append(request[:0], method...), ' '), path...), " HTTP/1.1\r\nHost: quoin\r\nContent-Length: "...)
@@ -55,9 +44,9 @@ func listener(b *testing.B, api *httpapi.API) func(method, path, body string, st
 			request = append(append(append(append(request, "\r\n"...), headers[0]...), ": "...), headers[1]...)
 		}
 		request = append(append(request, "\r\n\r\n"...), body...)
-		must(conn.Write(request))
-		n := must(conn.Read(reply))
-		if must(fasthttp.ParseUint(reply[len("HTTP/1.1 "):][:3])) != status {
+		must.Get(conn.Write(request))
+		n := must.Get(conn.Read(reply))
+		if must.Get(fasthttp.ParseUint(reply[len("HTTP/1.1 "):][:3])) != status {
 			panic(string(reply[:n]))
 		}
 	}
@@ -84,15 +73,15 @@ func revocations() func(int) {
 
 func paths(b *testing.B) []path {
 	ctx := b.Context()
-	e := must(engine.Open(ctx, engine.Config{InMemory: true, AdminPassword: "bench", Log: slog.New(slog.DiscardHandler)}))
-	b.Cleanup(func() { check(e.Close()) })
+	e := must.Get(engine.Open(ctx, engine.Config{InMemory: true, AdminPassword: "bench", Log: slog.New(slog.DiscardHandler)}))
+	b.Cleanup(func() { must.Do(e.Close()) })
 	counts := metrics.New("")
-	n, api := node.Of(e), must(httpapi.New(e, httpapi.Options{Observe: func(s httpapi.Served) { counts.Observe(s.Method, s.Route, s.Status, s.Took) }}))
-	check(cloud.Build(ctx, n, nil))
+	n, api := node.Of(e), must.Get(httpapi.New(e, httpapi.Options{Observe: func(s httpapi.Served) { counts.Observe(s.Method, s.Route, s.Status, s.Took) }}))
+	must.Do(cloud.Build(ctx, n, nil))
 	admin := engine.Ref{Name: "admin", DomainID: "default"}
 	caller, _, err := e.Authenticate(ctx, engine.Login{User: admin, Password: "bench", Scope: engine.ProjectScope(admin)})
-	check(err)
-	tokens, send := must(synth.Tokens(ctx, n, 1000, cloud.Subject)), listener(b, api)
+	must.Do(err)
+	tokens, send := must.Get(synth.Tokens(ctx, n, 1000, cloud.Subject)), listener(b, api)
 	login := func(method, proof string) func(int) {
 		body := fmt.Sprintf(`{"auth":{"identity":{"methods":[%q],%[1]q:%s},"scope":{"project":{"name":"admin","domain":{"id":"default"}}}}}`, method, proof)
 		return func(int) {
@@ -108,14 +97,14 @@ func paths(b *testing.B) []path {
 	}
 	userPath := "/v3/users/" + cloud.UserID(0)
 	return []path{
-		{"validate", 0, func(i int) { must(e.Validate(tokens[i%len(tokens)])) }},
+		{"validate", 0, func(i int) { must.Get(e.Validate(tokens[i%len(tokens)])) }},
 		{"revocation-index", 0, revocations()},
 		{"listener-nocatalog", 0, validation("/v3/auth/tokens?nocatalog")},
 		{"listener-catalog", 0, validation("/v3/auth/tokens")},
 		{"listener-token-login", 72, login("token", fmt.Sprintf(`{"id":%q}`, caller))},
 		{"listener-password-login", 103, login("password", `{"user":{"name":"admin","domain":{"id":"default"},"password":"bench"}}`)},
 		{"listener-show-user", 52, func(int) { send(http.MethodGet, userPath, "", http.StatusOK, "X-Auth-Token", caller) }},
-		{"revoke", 74, func(i int) { check(e.Revoke(ctx, must(synth.Token(ctx, n, cloud.Subject(i))))) }},
+		{"revoke", 74, func(i int) { must.Do(e.Revoke(ctx, must.Get(synth.Token(ctx, n, cloud.Subject(i))))) }},
 	}
 }
 

@@ -17,6 +17,7 @@ import (
 	"golang.org/x/perf/benchfmt"
 
 	"github.com/quoin-identity/quoin/bench/internal/verdict"
+	"github.com/quoin-identity/quoin/internal/testsupport/must"
 )
 
 const (
@@ -37,8 +38,8 @@ func git(b testing.TB, root string, args ...string) string {
 	return strings.TrimSpace(string(output))
 }
 
-// previousMain returns the commit to compare with, or nothing if no commit before
-// this change has the benchmarks.
+// previousMain returns the commit to compare with, or nothing if the repository has no commit
+// from before this change with the benchmarks.
 func previousMain(b testing.TB, root string) string {
 	head, changed := git(b, root, "rev-parse", "HEAD"), git(b, root, "status", "--porcelain") != ""
 	base := git(b, root, "merge-base", "HEAD", "origin/main")
@@ -50,10 +51,15 @@ func previousMain(b testing.TB, root string) string {
 		at, _ := strconv.ParseInt(git(b, root, "log", "-1", "--format=%ct"), 10, 64)
 		base = git(b, root, "rev-list", "-1", "--first-parent", "--before="+time.Unix(at, 0).Add(-24*time.Hour).Format(time.RFC3339), "HEAD")
 	}
-	if base == "" || git(b, root, "ls-tree", base, here) == "" {
-		base, _, _ = strings.Cut(git(b, root, "rev-list", "--reverse", "HEAD", "--", here), "\n")
+	if base != "" && git(b, root, "ls-tree", base, here) != "" {
+		return base
 	}
-	return base
+	// The benchmarks are younger than that. In a shallow clone they only seem to be.
+	first, _, _ := strings.Cut(git(b, root, "rev-list", "--reverse", "HEAD", "--", here), "\n")
+	if first == head || git(b, root, "rev-parse", "--is-shallow-repository") == "true" {
+		return ""
+	}
+	return first
 }
 
 func run(b *testing.B, dir string, command ...string) []byte {
@@ -91,6 +97,17 @@ func (r *revision) measure(b *testing.B, pattern string) {
 	}
 }
 
+// measureBoth changes the order from round to round, so that neither side always gains or loses
+// by running first.
+func measureBoth(b *testing.B, before, after *revision, round int, pattern string) {
+	first, second := before, after
+	if round%2 == 1 {
+		first, second = after, before
+	}
+	first.measure(b, pattern)
+	second.measure(b, pattern)
+}
+
 // slowdown returns how many times as long a path takes, in runs that were made side by side. It
 // uses the runs that there are, and then makes more of that path alone.
 func slowdown(b *testing.B, before, after *revision, name string) verdict.Figure {
@@ -98,8 +115,7 @@ func slowdown(b *testing.B, before, after *revision, name string) verdict.Figure
 	return verdict.Measure(rounds, margin, func() float64 {
 		round++
 		if round == len(after.times[name]) {
-			before.measure(b, "^"+regexp.QuoteMeta(name)+"$")
-			after.measure(b, "^"+regexp.QuoteMeta(name)+"$")
+			measureBoth(b, before, after, round, "^"+regexp.QuoteMeta(name)+"$")
 		}
 		return after.times[name][round] / before.times[name][round]
 	})
@@ -113,16 +129,15 @@ func BenchmarkAgainstPreviousMain(b *testing.B) {
 		base = previousMain(b, root)
 	}
 	if base == "" {
-		b.Fatal("there is nothing to compare with: git has no commit with", here)
+		b.Fatalf("there is nothing to compare with, as git has no earlier commit with %s; in a shallow clone, run git fetch --unshallow", here)
 	}
 	archive := filepath.Join(b.TempDir(), "base.tar")
 	run(b, root, "git", "archive", "--output", archive, "--end-of-options", base)
 	run(b, tree, "tar", "-xf", archive)
 	before, after := build(b, tree), build(b, root)
 
-	for range rounds.Least {
-		before.measure(b, ".")
-		after.measure(b, ".")
+	for round := range rounds.Least {
+		measureBoth(b, before, after, round, ".")
 	}
 	fmt.Println("Time taken, over that of", git(b, root, "log", "-1", "--format=%h %s", base))
 	compared := 0
@@ -150,8 +165,8 @@ func TestThePreviousMainIsWhereAChangeBegan(t *testing.T) {
 		t.Skip("there is no git")
 	}
 	commit := func(file, date string) string {
-		check(os.MkdirAll(filepath.Join(root, here), 0o700))
-		check(os.WriteFile(filepath.Join(root, file), []byte(date), 0o600))
+		must.Do(os.MkdirAll(filepath.Join(root, here), 0o700))
+		must.Do(os.WriteFile(filepath.Join(root, file), []byte(date), 0o600))
 		t.Setenv("GIT_COMMITTER_DATE", date+":00:00Z")
 		git(t, root, "add", ".")
 		git(t, root, "-c", "user.name=test", "-c", "user.email=test@example.com", "-c", "commit.gpgsign=false", "commit", "-m", date)
@@ -166,12 +181,20 @@ func TestThePreviousMainIsWhereAChangeBegan(t *testing.T) {
 	commit("README", "2030-01-01T00")
 	expect("before there are benchmarks", "")
 	first := commit(here+"/paths", "2030-01-03T00")
+	expect("at the commit that adds them", "")
 	landed := commit("README", "2030-01-03T01")
 	expect("on their first day", first)
 	commit("README", "2030-01-05T00")
 	tip := commit("README", "2030-01-05T01")
 	expect("on main", landed)
-	check(os.WriteFile(filepath.Join(root, "README"), nil, 0o600))
+	for depth, want := range map[string]string{"1": "", "2": "", "3": landed} {
+		clone := t.TempDir()
+		git(t, root, "clone", "--no-local", "--depth", depth, ".", clone)
+		if got := previousMain(t, clone); got != want || git(t, clone, "rev-parse", "HEAD") != tip {
+			t.Errorf("in a clone of depth %s: got %q, want %q", depth, got, want)
+		}
+	}
+	must.Do(os.WriteFile(filepath.Join(root, "README"), nil, 0o600))
 	expect("with changes that are not committed", tip)
 	git(t, root, "switch", "--create", "topic")
 	commit("README", "2030-01-09T00")
