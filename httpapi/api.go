@@ -31,12 +31,12 @@ type API struct {
 	limits  limit.Model
 	policy  atomic.Pointer[policy.Policy]
 
-	subjects   []apiSubject
-	kds        *kdsAPI
-	federation *federationAPI
+	subjects   []MountedAPI
+	kds        *KDSAPI
+	federation *FederationAPI
 
-	pipeline *pipeline
-	server   *fastServer
+	pipeline *Pipeline
+	server   *FastServer
 }
 
 // configure does all that needs no store.
@@ -60,32 +60,32 @@ func New(e *engine.Engine, options Options) (*API, error) {
 	if err := a.limits.CheckTree(n.DB.Snapshot()); err != nil {
 		return nil, err
 	}
-	a.kds.attach(n)
-	a.pipeline, err = newPipeline(a.environment(n), a.subjects...)
+	a.kds.Attach(n)
+	a.pipeline, err = NewPipeline(a.environment(n), a.subjects...)
 	if err != nil {
 		return nil, err
 	}
-	a.server = newFastServer(a.pipeline, a.kds, a.options.MaxConnections)
+	a.server = NewFastServer(a.pipeline, a.kds, a.options.MaxConnections)
 	a.logPolicyWarnings()
 	return a, nil
 }
 
-func (a *API) environment(n *node.Node) environment {
+func (a *API) environment(n *node.Node) Environment {
 	o := &a.options
-	env := environment{
-		node:           n,
-		public:         a.public,
-		trustedProxies: o.TrustedProxies,
-		maxBodySize:    o.MaxBodySize,
-		accessLog:      o.AccessLog,
-		policy:         &a.policy,
-		audit:          audit.New(o.Audit, n.DB.Now, n.Log),
+	env := Environment{
+		Node:           n,
+		Public:         a.public,
+		TrustedProxies: o.TrustedProxies,
+		MaxBodySize:    o.MaxBodySize,
+		AccessLog:      o.AccessLog,
+		Policy:         &a.policy,
+		Audit:          audit.New(o.Audit, n.DB.Now, n.Log),
 	}
 	if o.FailedLogins > 0 {
-		env.failures = throttle.New(o.FailedLogins, time.Minute)
+		env.Failures = throttle.New(o.FailedLogins, time.Minute)
 	}
 	if o.Observe != nil {
-		env.observer = func(method, route string, status int, took time.Duration) {
+		env.Observer = func(method, route string, status int, took time.Duration) {
 			o.Observe(Served{Method: method, Route: route, Status: status, Took: took})
 		}
 	}
@@ -100,7 +100,7 @@ func (a *API) ReloadPolicy() error {
 	if err == nil {
 		a.logPolicyWarnings()
 	}
-	return errors.Join(err, a.kds.reloadRules())
+	return errors.Join(err, a.kds.ReloadRules())
 }
 
 func (a *API) loadPolicy() error {
@@ -114,13 +114,13 @@ func (a *API) loadPolicy() error {
 
 func (a *API) logPolicyWarnings() {
 	for _, warning := range a.policy.Load().Warnings() {
-		a.pipeline.node.Log.Warn(warning)
+		a.pipeline.Node.Log.Warn(warning)
 	}
 }
 
 // ReloadIssuers reads [FederationOptions.OIDCFile] again. If it is broken, the error names the line
 // and the old issuers stay in force.
-func (a *API) ReloadIssuers() error { return a.federation.reloadIssuers() }
+func (a *API) ReloadIssuers() error { return a.federation.ReloadIssuers() }
 
 // ServeHTTP implements [http.Handler].
 func (a *API) ServeHTTP(w http.ResponseWriter, r *http.Request) { a.pipeline.ServeHTTP(w, r) }

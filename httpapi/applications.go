@@ -27,7 +27,7 @@ type applicationView struct {
 	Unrestricted bool                     `json:"unrestricted"`
 	Roles        []applicationRole        `json:"roles"`
 	Rules        []*delegation.AccessRule `json:"access_rules,omitempty"`
-	Links        selfLink                 `json:"links"`
+	Links        SelfLink                 `json:"links"`
 }
 
 type applicationRole struct {
@@ -38,75 +38,75 @@ type applicationRole struct {
 	Options     resource.Options `json:"options"`
 }
 
-var applications = declare(collection[delegation.ApplicationCredential]{
-	member: "application_credential", plural: "application_credentials", table: delegation.ApplicationCredentials,
-	show: func(c *call, a *delegation.ApplicationCredential) jsonbody.With {
+var applications = Declare(Collection[delegation.ApplicationCredential]{
+	Member: "application_credential", Plural: "application_credentials", Table: delegation.ApplicationCredentials,
+	Show: func(c *Call, a *delegation.ApplicationCredential) jsonbody.With {
 		view := applicationView{
 			ID: a.ID, Name: a.Name, Description: a.Description, UserID: a.UserID, ProjectID: a.ProjectID,
-			ExpiresAt: jsonbody.ZonelessTime(a.ExpiresAt), Unrestricted: a.Unrestricted, Rules: a.Rules(c.view),
-			Links: c.link(userPath+"/application_credentials/{}", a.UserID, a.ID),
+			ExpiresAt: jsonbody.ZonelessTime(a.ExpiresAt), Unrestricted: a.Unrestricted, Rules: a.Rules(c.View),
+			Links: c.Link(UserPath+"/application_credentials/{}", a.UserID, a.ID),
 		}
 		for _, r := range rolesOf(c, a.RoleIDs) {
 			view.Roles = append(view.Roles, applicationRole{r.ID, r.Name, jsonbody.OrNull(r.DomainID), r.Description, r.Options})
 		}
 		return jsonbody.With{Fields: view}
 	},
-	filters: []filter[delegation.ApplicationCredential]{nameFilter(func(a *delegation.ApplicationCredential) string { return a.Name }, nil)},
+	Filters: []Filter[delegation.ApplicationCredential]{NameFilter(func(a *delegation.ApplicationCredential) string { return a.Name }, nil)},
 })
 
 type ruleView struct {
 	*delegation.AccessRule
-	Links selfLink `json:"links"`
+	Links SelfLink `json:"links"`
 }
 
-var accessRules = declare(collection[delegation.AccessRule]{
-	member: "access_rule", plural: "access_rules", table: delegation.Rules,
-	current: func(c *call, r *delegation.AccessRule) bool { return r.UserID == c.params["user_id"] },
-	show: func(c *call, r *delegation.AccessRule) jsonbody.With {
-		return jsonbody.With{Fields: ruleView{r, c.link(userPath+"/access_rules/{}", r.UserID, r.ID)}}
+var accessRules = Declare(Collection[delegation.AccessRule]{
+	Member: "access_rule", Plural: "access_rules", Table: delegation.Rules,
+	Current: func(c *Call, r *delegation.AccessRule) bool { return r.UserID == c.Params["user_id"] },
+	Show: func(c *Call, r *delegation.AccessRule) jsonbody.With {
+		return jsonbody.With{Fields: ruleView{r, c.Link(UserPath+"/access_rules/{}", r.UserID, r.ID)}}
 	},
-	filters: []filter[delegation.AccessRule]{
-		textFilter("service", func(r *delegation.AccessRule) string { return r.Service }, nil),
-		textFilter("method", func(r *delegation.AccessRule) string { return r.Method }, nil),
-		textFilter("path", func(r *delegation.AccessRule) string { return r.Path }, nil),
+	Filters: []Filter[delegation.AccessRule]{
+		TextFilter("service", func(r *delegation.AccessRule) string { return r.Service }, nil),
+		TextFilter("method", func(r *delegation.AccessRule) string { return r.Method }, nil),
+		TextFilter("path", func(r *delegation.AccessRule) string { return r.Path }, nil),
 	},
 })
 
 // ofUser returns a collection's routes under a user's path, with a list of that
 // user's records.
-func ofUser[T any](col *collection[T], byUser *state.Index[T]) crud {
-	r := col.crud()
-	for _, one := range []*route{&r.list, &r.create, &r.get, &r.remove} {
-		one.path = userPath + strings.TrimPrefix(one.path, "/v3")
+func ofUser[T any](col *Collection[T], byUser *state.Index[T]) Routes {
+	r := col.Routes()
+	for _, one := range []*Route{&r.List, &r.Create, &r.Get, &r.Remove} {
+		one.Path = UserPath + strings.TrimPrefix(one.Path, "/v3")
 	}
-	r.list.buildTarget = nil
-	r.create.buildTarget, r.create.handle = nil, nil // each kind is made in a way of its own
-	r.list.handle = func(c *call) (*reply, error) { return col.listOf(c, byUser.All(c.view, c.params["user_id"])) }
+	r.List.BuildTarget = nil
+	r.Create.BuildTarget, r.Create.Handle = nil, nil // each kind is made in a way of its own
+	r.List.Handle = func(c *Call) (*Reply, error) { return col.ListOf(c, byUser.All(c.View, c.Params["user_id"])) }
 	return r
 }
 
-func (api *delegateAPI) applicationRoutes() []route {
+func (api *DelegateAPI) applicationRoutes() []Route {
 	a, r := ofUser(applications, delegation.ApplicationCredentialsByUser), ofUser(accessRules, delegation.RulesByUser)
-	a.create.handle, a.get.buildTarget, a.remove.buildTarget = api.createApplication, buildOwnerTarget, buildOwnerTarget
-	r.list.handle = listAccessRules
+	a.Create.Handle, a.Get.BuildTarget, a.Remove.BuildTarget = api.createApplication, buildOwnerTarget, buildOwnerTarget
+	r.List.Handle = listAccessRules
 	return slices.Concat(
-		allowing(viaApplication, []route{a.list, a.get, r.list, r.get}),
-		allowing(viaUnrestrictedApplication, []route{a.create, a.remove, r.remove}),
+		Allowing(ViaApplication, []Route{a.List, a.Get, r.List, r.Get}),
+		Allowing(ViaUnrestrictedApplication, []Route{a.Create, a.Remove, r.Remove}),
 	)
 }
 
 // listAccessRules pages in the order of the rules' making, which is not always that of their ids.
-func listAccessRules(c *call) (*reply, error) {
-	rules := delegation.RulesInOrder(c.view, c.params["user_id"])
-	marker := slices.IndexFunc(rules, func(r *delegation.AccessRule) bool { return r.ID == c.query.Get("marker") })
-	return accessRules.listRest(c, slices.Values(rules[marker+1:]))
+func listAccessRules(c *Call) (*Reply, error) {
+	rules := delegation.RulesInOrder(c.View, c.Params["user_id"])
+	marker := slices.IndexFunc(rules, func(r *delegation.AccessRule) bool { return r.ID == c.Query.Get("marker") })
+	return accessRules.ListRest(c, slices.Values(rules[marker+1:]))
 }
 
 // buildOwnerTarget shows the rule the credential's real owner, whoever the path names.
-func buildOwnerTarget(c *call) error {
-	if a := applications.at(c); a != nil {
-		c.params["user_id"] = a.UserID
-		c.target.set("user_id", a.UserID)
+func buildOwnerTarget(c *Call) error {
+	if a := applications.At(c); a != nil {
+		c.Params["user_id"] = a.UserID
+		c.Target.Set("user_id", a.UserID)
 	}
 	return nil
 }
@@ -139,8 +139,8 @@ func readAccessRules(in *jsonbody.Object) (rules []delegation.AccessRule) {
 
 // readApplication returns the credential that a body describes, and its secret. It
 // refuses an unknown key, as a misspelt limit would give a wider credential.
-func readApplication(c *call, in *jsonbody.Object) (a delegation.ApplicationCredential, secret string, err error) {
-	a.Delegation = delegation.Delegation{ID: state.NewID(), UserID: c.caller.User.ID, ProjectID: c.caller.ProjectID()}
+func readApplication(c *Call, in *jsonbody.Object) (a delegation.ApplicationCredential, secret string, err error) {
+	a.Delegation = delegation.Delegation{ID: state.NewID(), UserID: c.Caller.User.ID, ProjectID: c.Caller.ProjectID()}
 	in.Require("name")
 	in.Name("name", &a.Name, 255)
 	in.Note("description", &a.Description)
@@ -165,11 +165,11 @@ func readApplication(c *call, in *jsonbody.Object) (a delegation.ApplicationCred
 	return a, secret, in.Err()
 }
 
-func (api *delegateAPI) createApplication(c *call) (*reply, error) {
-	if c.params["user_id"] != c.caller.User.ID { // whatever the policy says
+func (api *DelegateAPI) createApplication(c *Call) (*Reply, error) {
+	if c.Params["user_id"] != c.Caller.User.ID { // whatever the policy says
 		return nil, fault.Refused("create an application credential for another user")
 	}
-	in := c.member("application_credential")
+	in := c.Member("application_credential")
 	rules := readAccessRules(in)
 	asked, secret, err := readApplication(c, in)
 	if err != nil {
@@ -178,29 +178,29 @@ func (api *delegateAPI) createApplication(c *call) (*reply, error) {
 	if asked.ProjectID == "" {
 		return nil, fault.Invalid.Errorf("Invalid application credential: it must be created with a project-scoped token.")
 	}
-	if maker := c.caller.Delegation; maker != nil && maker.ExpiresAt != 0 {
+	if maker := c.Caller.Delegation; maker != nil && maker.ExpiresAt != 0 {
 		asked.ExpiresAt = cmp.Or(asked.ExpiresAt, maker.ExpiresAt)
 		if asked.ExpiresAt > maker.ExpiresAt {
 			return nil, fault.Refused("create an application credential that expires after the one that makes it")
 		}
 	}
-	asked.Hash, err = c.node.Logins.Hasher.Hash(c.ctx(), secret)
+	asked.Hash, err = c.Node.Logins.Hasher.Hash(c.Context(), secret)
 	if err != nil {
 		return nil, err
 	}
 	var shown jsonbody.With
-	err = c.update(func(tx *state.Tx) error {
+	err = c.Update(func(tx *state.Tx) error {
 		a := new(asked)
-		if err := delegation.CreateApplicationCredential(tx, a, rules, c.caller.Roles); err != nil {
+		if err := delegation.CreateApplicationCredential(tx, a, rules, c.Caller.Roles); err != nil {
 			return err
 		}
 		within := *c
-		within.view = tx
-		shown = applications.show(&within, a)
+		within.View = tx
+		shown = applications.Show(&within, a)
 		return api.quota.Check(tx, a.UserID)
 	})
 	if err != nil {
 		return nil, err
 	}
-	return &reply{status: http.StatusCreated, body: object{"application_credential": withMore{shown, object{"secret": secret}}}, secret: true}, nil
+	return &Reply{Status: http.StatusCreated, Body: Object{"application_credential": WithMore{Record: shown, More: Object{"secret": secret}}}, Secret: true}, nil
 }

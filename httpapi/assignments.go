@@ -14,43 +14,43 @@ import (
 
 const inheritedKey = "scope.OS-INHERIT:inherited_to"
 
-func assignmentRoutes() []route {
-	return []route{{
-		method: http.MethodGet, path: "/v3/role_assignments", rule: "identity:list_role_assignments", rel: "role_assignments",
-		buildTarget: buildAssignmentsTarget, handle: listAssignments,
+func assignmentRoutes() []Route {
+	return []Route{{
+		Method: http.MethodGet, Path: "/v3/role_assignments", Rule: "identity:list_role_assignments", Rel: "role_assignments",
+		BuildTarget: buildAssignmentsTarget, Handle: listAssignments,
 	}}
 }
 
-func buildAssignmentsTarget(c *call) error {
-	if !c.flag("include_subtree") {
-		c.confineToOwnDomain()
+func buildAssignmentsTarget(c *Call) error {
+	if !c.Flag("include_subtree") {
+		c.ConfineToOwnDomain()
 		return nil
 	}
-	c.rule = "identity:list_role_assignments_for_tree"
-	id := c.query.Get("scope.project.id")
+	c.Rule = "identity:list_role_assignments_for_tree"
+	id := c.Query.Get("scope.project.id")
 	if id == "" {
 		return nil // the handler says so, to a caller who passes the rule
 	}
-	root, err := resource.Projects.Get(c.view, id)
+	root, err := resource.Projects.Get(c.View, id)
 	if err != nil {
 		return err
 	}
-	c.target.set("project", showProject(c, root))
-	c.target.set("domain_id", jsonbody.OrNull(root.DomainID))
+	c.Target.Set("project", ShowProject(c, root))
+	c.Target.Set("domain_id", jsonbody.OrNull(root.DomainID))
 	return nil
 }
 
-func readAssignmentQuery(c *call) (assignment.Query, error) {
+func readAssignmentQuery(c *Call) (assignment.Query, error) {
 	q := assignment.Query{
-		Actor:  assignment.Actor{UserID: c.query.Get("user.id"), GroupID: c.query.Get("group.id")},
-		RoleID: c.query.Get("role.id"), Subtree: c.flag("include_subtree"), Effective: c.flag("effective"),
+		Actor:  assignment.Actor{UserID: c.Query.Get("user.id"), GroupID: c.Query.Get("group.id")},
+		RoleID: c.Query.Get("role.id"), Subtree: c.Flag("include_subtree"), Effective: c.Flag("effective"),
 	}
-	if c.query.Has(inheritedKey) {
-		q.Inherited = new(c.query.Get(inheritedKey) == "projects")
+	if c.Query.Has(inheritedKey) {
+		q.Inherited = new(c.Query.Get(inheritedKey) == "projects")
 	}
 	scopes := 0
 	for kind, key := range map[format.ScopeKind]string{format.Project: "scope.project.id", format.Domain: "scope.domain.id", format.System: "scope.system"} {
-		if id := c.query.Get(key); id != "" {
+		if id := c.Query.Get(key); id != "" {
 			q.Scope, scopes = format.Scope{Kind: kind, ID: id}, scopes+1
 		}
 	}
@@ -58,7 +58,7 @@ func readAssignmentQuery(c *call) (assignment.Query, error) {
 		q.Scope.ID = ""
 	}
 	switch {
-	case q.Subtree && c.query.Get("scope.project.id") == "":
+	case q.Subtree && c.Query.Get("scope.project.id") == "":
 		return q, fault.Invalid.Errorf("scope.project.id must be specified if include_subtree is also specified")
 	case scopes > 1:
 		return q, fault.Invalid.Errorf("Specify only one of scope.project.id, scope.domain.id and scope.system")
@@ -76,22 +76,22 @@ func readAssignmentQuery(c *call) (assignment.Query, error) {
 // entries, far more than the records behind it.
 const maxAssignments = 500_000
 
-func listAssignments(c *call) (*reply, error) {
+func listAssignments(c *Call) (*Reply, error) {
 	q, err := readAssignmentQuery(c)
-	limit, limitErr := pageLimit(c)
+	limit, limitErr := PageLimit(c)
 	err = cmp.Or(err, limitErr)
 	if err != nil {
 		return nil, err
 	}
 	limit = min(cmp.Or(limit, maxAssignments), maxAssignments)
 	var page []assignment.Entry
-	own, marker, next := c.caller.DomainID(), c.query.Get("marker"), ""
-	for e := range assignment.List(c.view, q) {
-		if err := c.ctx().Err(); err != nil {
+	own, marker, next := c.Caller.DomainID(), c.Query.Get("marker"), ""
+	for e := range assignment.List(c.View, q) {
+		if err := c.Context().Err(); err != nil {
 			return nil, fault.Unavailable.Errorf("The list took too long; narrow it with a filter.").Because(err)
 		}
 		switch {
-		case own != "" && !q.Subtree && scopeDomain(c, e.Scope) != own: // a subtree lies in one domain, which the rule has judged
+		case own != "" && !q.Subtree && ScopeDomain(c, e.Scope) != own: // a subtree lies in one domain, which the rule has judged
 		case marker == "":
 			page = append(page, e)
 		case e.Marker() == marker:
@@ -103,18 +103,18 @@ func listAssignments(c *call) (*reply, error) {
 		}
 	}
 	if marker != "" {
-		return nil, missingMarker(marker)
+		return nil, MissingMarker(marker)
 	}
-	shown, names := make([]assignmentView, len(page)), c.flag("include_names")
+	shown, names := make([]assignmentView, len(page)), c.Flag("include_names")
 	for i, e := range page {
 		shown[i] = showAssignment(c, e, names)
 	}
-	return ok(pageBody(c, "role_assignments", shown, next))
+	return OK(PageBody(c, "role_assignments", shown, next))
 }
 
-func scopeDomain(c *call, scope format.Scope) string {
+func ScopeDomain(c *Call, scope format.Scope) string {
 	if scope.Kind == format.Project {
-		return resource.Projects.Find(c.view, scope.ID).DomainID
+		return resource.Projects.Find(c.View, scope.ID).DomainID
 	}
 	return scope.ID
 }
@@ -126,7 +126,7 @@ type assignmentView struct {
 	Scope struct {
 		Project     *party       `json:"project,omitempty"`
 		Domain      *party       `json:"domain,omitempty"`
-		System      *wholeSystem `json:"system,omitempty"`
+		System      *WholeSystem `json:"system,omitempty"`
 		InheritedTo string       `json:"OS-INHERIT:inherited_to,omitempty"`
 	} `json:"scope"`
 	Links struct {
@@ -143,46 +143,46 @@ type party struct {
 	Domain *party `json:"domain,omitempty"`
 }
 
-func showAssignment(c *call, e assignment.Entry, names bool) (view assignmentView) {
+func showAssignment(c *Call, e assignment.Entry, names bool) (view assignmentView) {
 	describe := func(id string, lookUp func() (name, domainID string)) *party {
 		p := &party{ID: id}
 		if names {
 			var domainID string
 			p.Name, domainID = lookUp()
 			if domainID != "" {
-				p.Domain = &party{ID: domainID, Name: resource.Projects.Find(c.view, domainID).Name}
+				p.Domain = &party{ID: domainID, Name: resource.Projects.Find(c.View, domainID).Name}
 			}
 		}
 		return p
 	}
-	view.Role = describe(e.RoleID, func() (string, string) { r := assignment.Roles.Find(c.view, e.RoleID); return r.Name, r.DomainID })
+	view.Role = describe(e.RoleID, func() (string, string) { r := assignment.Roles.Find(c.View, e.RoleID); return r.Name, r.DomainID })
 	if e.UserID != "" {
-		view.User = describe(e.UserID, func() (string, string) { u := identity.Users.Find(c.view, e.UserID); return u.Name, u.DomainID })
+		view.User = describe(e.UserID, func() (string, string) { u := identity.Users.Find(c.View, e.UserID); return u.Name, u.DomainID })
 	} else {
-		view.Group = describe(e.GroupID, func() (string, string) { g := identity.Groups.Find(c.view, e.GroupID); return g.Name, g.DomainID })
+		view.Group = describe(e.GroupID, func() (string, string) { g := identity.Groups.Find(c.View, e.GroupID); return g.Name, g.DomainID })
 	}
-	scope := func() (string, string) { p := resource.Projects.Find(c.view, e.Scope.ID); return p.Name, p.DomainID }
+	scope := func() (string, string) { p := resource.Projects.Find(c.View, e.Scope.ID); return p.Name, p.DomainID }
 	switch e.Scope.Kind {
 	case format.Project:
 		view.Scope.Project = describe(e.Scope.ID, scope)
 	case format.Domain:
 		view.Scope.Domain = describe(e.Scope.ID, scope)
 	default:
-		view.Scope.System = &wholeSystem{true}
+		view.Scope.System = &WholeSystem{true}
 	}
 	if e.Source.Inherited {
 		view.Scope.InheritedTo = "projects"
 	}
 	view.Links.Assignment = grantURL(c, e.Source)
 	if e.Actor != e.Source.Actor {
-		view.Links.Membership = c.url(memberships.path, e.Source.GroupID, e.UserID)
+		view.Links.Membership = c.URL(Memberships.Path, e.Source.GroupID, e.UserID)
 	}
 	if e.PriorID != "" {
-		view.Links.PriorRole = c.url(implications.path, e.PriorID, e.RoleID)
+		view.Links.PriorRole = c.URL(implications.Path, e.PriorID, e.RoleID)
 	}
 	return view
 }
 
-type wholeSystem struct {
+type WholeSystem struct {
 	All bool `json:"all"`
 }

@@ -10,9 +10,9 @@ import (
 )
 
 func TestEachFamilyOfGrantsIsMadeCheckedListedAndRemovedApartFromTheOthers(t *testing.T) {
-	c := parallelCloud(t)
-	c.add("user", "u")
-	c.add("group", "g")
+	c := NewNamedCloud(t)
+	c.Add("user", "u")
+	c.Add("group", "g")
 	var families [][2]string
 	for _, actor := range []string{"/users/<u>/roles", "/groups/<g>/roles"} {
 		families = append(families, [2]string{"/v3/system" + actor})
@@ -22,39 +22,39 @@ func TestEachFamilyOfGrantsIsMadeCheckedListedAndRemovedApartFromTheOthers(t *te
 	}
 	for _, family := range families {
 		grant := " " + family[0] + "/<service>" + family[1] + "\n"
-		c.admin("404 DELETE" + grant + "404 HEAD" + grant + "204 PUT" + grant + "204 PUT" + grant + "204 HEAD" + grant + "204 GET" + grant)
-		c.admin("404 PUT " + family[0] + "/none" + family[1])
-		c.admin("404 PUT" + strings.NewReplacer("<u>", "<g>", "<g>", "<u>").Replace(grant))
+		c.SendAsAdmin("404 DELETE" + grant + "404 HEAD" + grant + "204 PUT" + grant + "204 PUT" + grant + "204 HEAD" + grant + "204 GET" + grant)
+		c.SendAsAdmin("404 PUT " + family[0] + "/none" + family[1])
+		c.SendAsAdmin("404 PUT" + strings.NewReplacer("<u>", "<g>", "<g>", "<u>").Replace(grant))
 		for _, other := range families {
-			c.lists(c.Admin, other[0]+other[1], map[bool]string{true: "service"}[other == family])
+			c.Lists(c.Admin, other[0]+other[1], map[bool]string{true: "service"}[other == family])
 		}
-		c.admin("200 GET /v3/role_assignments?role.id=<service>").Lists("role_assignments.#.links.assignment", apitest.URL+c.fill(strings.TrimSpace(grant)))
-		c.admin("204 DELETE" + grant + "404 GET" + grant)
+		c.SendAsAdmin("200 GET /v3/role_assignments?role.id=<service>").Lists("role_assignments.#.links.assignment", apitest.URL+c.Fill(strings.TrimSpace(grant)))
+		c.SendAsAdmin("204 DELETE" + grant + "404 GET" + grant)
 	}
 }
 
 func TestAUserWithAGroupsIDGetsNoneOfItsRoles(t *testing.T) {
-	c := parallelCloud(t)
-	id := c.add("group", "g")
-	c.admin("204 PUT /v3/projects/<home>/groups/<g>/roles/<admin>")
+	c := NewNamedCloud(t)
+	id := c.Add("group", "g")
+	c.SendAsAdmin("204 PUT /v3/projects/<home>/groups/<g>/roles/<admin>")
 	err := c.Node.DB.Update(t.Context(), func(tx *state.Tx) error {
 		return identity.SaveUser(tx, nil, &identity.User{ID: id, Name: "twin", DomainID: "default", Enabled: true})
 	})
 	if err != nil {
 		t.Fatal(err)
 	}
-	c.Exchange(c.Issue(id, apitest.Unscoped).Token, c.project("home")).Expect(401)
-	c.admin("404 HEAD /v3/projects/<home>/users/<g>/roles/<admin>\n200 GET /v3/role_assignments?effective&user.id=<g>").Has("role_assignments", "[]")
+	c.Exchange(c.Issue(id, apitest.Unscoped).Token, c.OnProject("home")).Expect(401)
+	c.SendAsAdmin("404 HEAD /v3/projects/<home>/users/<g>/roles/<admin>\n200 GET /v3/role_assignments?effective&user.id=<g>").Has("role_assignments", "[]")
 }
 
 func TestRoleAssignmentsTakeEveryFilter(t *testing.T) {
-	c := parallelCloud(t)
-	c.add("domain", "d")
-	c.add("project", "p", `"domain_id":"<d>"`)
-	c.add("project", "q", `"parent_id":"<p>"`)
-	c.add("user", "u")
-	c.add("group", "g", `"domain_id":"<d>"`)
-	c.admin(`
+	c := NewNamedCloud(t)
+	c.Add("domain", "d")
+	c.Add("project", "p", `"domain_id":"<d>"`)
+	c.Add("project", "q", `"parent_id":"<p>"`)
+	c.Add("user", "u")
+	c.Add("group", "g", `"domain_id":"<d>"`)
+	c.SendAsAdmin(`
 		204 PUT /v3/groups/<g>/users/<u>
 		204 PUT /v3/OS-INHERIT/domains/<d>/groups/<g>/roles/<service>/inherited_to_projects
 		204 PUT /v3/OS-INHERIT/projects/<p>/users/<u>/roles/<member>/inherited_to_projects
@@ -79,16 +79,16 @@ func TestRoleAssignmentsTakeEveryFilter(t *testing.T) {
 
 		"effective&scope.project.id=<p>&include_subtree&role.id=<service>": "u:service:p u:service:q",
 	} {
-		if got := strings.Join(c.assigned(c.Admin, query), " "); got != want {
+		if got := strings.Join(c.Assigned(c.Admin, query), " "); got != want {
 			t.Errorf("%s lists %s, want %s", query, got, want)
 		}
 	}
-	c.admin("200 GET /v3/role_assignments?effective&include_names&scope.project.id=<p>").Has("role_assignments.0", c.fill(`{`+
+	c.SendAsAdmin("200 GET /v3/role_assignments?effective&include_names&scope.project.id=<p>").Has("role_assignments.0", c.Fill(`{`+
 		`"role":{"id":"<service>","name":"service"},"user":{"id":"<u>","name":"u","domain":{"id":"default","name":"Default"}},`+
 		`"scope":{"project":{"id":"<p>","name":"p","domain":{"id":"<d>","name":"d"}},"OS-INHERIT:inherited_to":"projects"},`+
 		`"links":{"assignment":"http://identity.test/v3/OS-INHERIT/domains/<d>/groups/<g>/roles/<service>/inherited_to_projects",`+
 		`"membership":"http://identity.test/v3/groups/<g>/users/<u>"}}`))
-	c.admin(`
+	c.SendAsAdmin(`
 		400 GET /v3/role_assignments?user.id=<u>&group.id=<g>
 		400 GET /v3/role_assignments?scope.project.id=<p>&scope.domain.id=<d>
 		400 GET /v3/role_assignments?effective&group.id=<g>

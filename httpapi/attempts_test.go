@@ -58,14 +58,14 @@ func nameSpellings(name, domainID, domainName string) []spelling {
 	return all
 }
 
-func guardedCloud(t *testing.T) *namedCloud {
+func guardedCloud(t *testing.T) *NamedCloud {
 	t.Helper()
-	return parallelCloud(t, func(s *apitest.Setup) {
+	return NewNamedCloud(t, func(s *apitest.Setup) {
 		s.API.FailedLogins, s.API.TrustedProxies = allowedFailures, []netip.Prefix{netip.MustParsePrefix("192.0.2.0/24")}
 	})
 }
 
-func (c *namedCloud) from(host int) apitest.Client {
+func from(c *NamedCloud, host int) apitest.Client {
 	return c.As("").With("X-Forwarded-For", fmt.Sprint("10.0.0.", host))
 }
 
@@ -89,48 +89,48 @@ func wantFiveGuesses(t *testing.T, answers []string) {
 
 func TestEverySpellingOfAUserSharesOneCountOfFailedLogins(t *testing.T) {
 	c := guardedCloud(t)
-	c.add("user", "bystander", `"password":"right"`)
-	for name, domain := range map[string][2]string{"ann": {"default", "Default"}, "bob": {c.add("domain", "other"), "other"}} {
-		id := c.add("user", name, `"password":"right","domain_id":"`+domain[0]+`"`)
+	c.Add("user", "bystander", `"password":"right"`)
+	for name, domain := range map[string][2]string{"ann": {"default", "Default"}, "bob": {c.Add("domain", "other"), "other"}} {
+		id := c.Add("user", name, `"password":"right","domain_id":"`+domain[0]+`"`)
 		spellings := append(idSpellings(id), nameSpellings(name, domain[0], domain[1])...)
-		wantFiveGuesses(t, guessInTurn(c.from(1), spellings))
+		wantFiveGuesses(t, guessInTurn(from(c, 1), spellings))
 		for _, try := range spellings {
-			try(c.from(1), "right").Expect(429)
+			try(from(c, 1), "right").Expect(429)
 		}
-		spellings[0](c.from(2), "right").Expect(201)
-		idSpellings(c.ids["bystander"])[0](c.from(1), "right").Expect(201)
+		spellings[0](from(c, 2), "right").Expect(201)
+		idSpellings(c.IDs["bystander"])[0](from(c, 1), "right").Expect(201)
 		c.Advance(time.Minute / allowedFailures)
-		spellings[0](c.from(1), "right").Expect(201)
+		spellings[0](from(c, 1), "right").Expect(201)
 	}
 }
 
 func TestEverySpellingOfAnApplicationCredentialSharesOneCount(t *testing.T) {
 	c := guardedCloud(t)
-	c.ids["app"] = c.admin(`201 POST /v3/users/<root>/application_credentials {"application_credential":{"name":"app","secret":"right"}}`).
+	c.IDs["app"] = c.SendAsAdmin(`201 POST /v3/users/<root>/application_credentials {"application_credential":{"name":"app","secret":"right"}}`).
 		Text("application_credential.id")
 	oauth2 := func(from apitest.Client, secret string) *apitest.Response {
-		form := c.fill("grant_type=client_credentials&client_id=<app>&client_secret=") + secret
+		form := c.Fill("grant_type=client_credentials&client_id=<app>&client_secret=") + secret
 		return from.With("Content-Type", "application/x-www-form-urlencoded").Post("/v3/OS-OAUTH2/token", form)
 	}
 	byName := func(name string) []spelling {
 		return []spelling{
-			byApplication(c.fill(`"name":"` + name + `","user":{"id":"<root>"}`)),
+			byApplication(c.Fill(`"name":"` + name + `","user":{"id":"<root>"}`)),
 			byApplication(`"name":"` + strings.ToUpper(name) + `","user":{"name":"admin","domain":{"id":"default"}}`),
 			byApplication(`"name":"` + name + `","user":{"name":"Admin","domain":{"name":"default"}}`),
 		}
 	}
-	wantFiveGuesses(t, guessInTurn(c.from(1), append(byName("app"), byApplication(c.fill(`"id":"<app>"`)), oauth2)))
-	c.send(c.from(1), `201 POST /v3/auth/tokens {"auth":{"identity":{"methods":["password"],"password":{"user":{"id":"<root>","password":"`+apitest.Password+`"}}}}}`)
-	if known, unknown := guessInTurn(c.from(2), byName("app")), guessInTurn(c.from(2), byName("none")); !slices.Equal(known, unknown) {
+	wantFiveGuesses(t, guessInTurn(from(c, 1), append(byName("app"), byApplication(c.Fill(`"id":"<app>"`)), oauth2)))
+	c.Send(from(c, 1), `201 POST /v3/auth/tokens {"auth":{"identity":{"methods":["password"],"password":{"user":{"id":"<root>","password":"`+apitest.Password+`"}}}}}`)
+	if known, unknown := guessInTurn(from(c, 2), byName("app")), guessInTurn(from(c, 2), byName("none")); !slices.Equal(known, unknown) {
 		t.Errorf("a credential that exists gets\n%q\nand one that does not\n%q", known, unknown)
 	}
 }
 
 // rekey stores a user again under an id that could be guessed, as an import may.
-func (c *namedCloud) rekey(name, id string) {
+func rekey(c *NamedCloud, name, id string) {
 	c.T.Helper()
 	err := c.Node.DB.Update(c.T.Context(), func(tx *state.Tx) error {
-		u := *identity.Users.Find(tx, c.ids[name])
+		u := *identity.Users.Find(tx, c.IDs[name])
 		if err := identity.Users.Delete(tx, &u); err != nil {
 			return err
 		}
@@ -144,24 +144,24 @@ func (c *namedCloud) rekey(name, id string) {
 
 func TestNoSpellingThatCanBeGuessedTellsWhetherAnAccountExists(t *testing.T) {
 	c := guardedCloud(t)
-	other := c.add("domain", "other")
-	c.add("user", "ann", `"password":"right"`)
-	c.add("user", "bob", `"password":"right","domain_id":"<other>"`)
-	c.add("user", "cid", `"password":"right"`)
-	c.rekey("cid", "cid")
+	other := c.Add("domain", "other")
+	c.Add("user", "ann", `"password":"right"`)
+	c.Add("user", "bob", `"password":"right","domain_id":"<other>"`)
+	c.Add("user", "cid", `"password":"right"`)
+	rekey(c, "cid", "cid")
 	host := 0
 	for what, pair := range map[string][2][]spelling{
 		"a user of the default domain": {nameSpellings("ann", "default", "Default"), nameSpellings("nobody", "default", "Default")},
 		"a user of another domain":     {nameSpellings("bob", other, "other"), nameSpellings("nobody", other, "other")},
 		"a domain":                     {nameSpellings("bob", "other", "other"), nameSpellings("bob", "nowhere", "nowhere")},
-		"an id":                        {idSpellings(c.ids["ann"]), idSpellings(state.NewID())},
+		"an id":                        {idSpellings(c.IDs["ann"]), idSpellings(state.NewID())},
 		"an id that is a name": {
 			append(idSpellings("cid"), nameSpellings("cid", "default", "Default")...),
 			append(idSpellings("nobody"), nameSpellings("nobody", "default", "Default")...),
 		},
 	} {
 		host += 2
-		if known, unknown := guessInTurn(c.from(host), pair[0]), guessInTurn(c.from(host+1), pair[1]); !slices.Equal(known, unknown) {
+		if known, unknown := guessInTurn(from(c, host), pair[0]), guessInTurn(from(c, host+1), pair[1]); !slices.Equal(known, unknown) {
 			t.Errorf("%s that exists gets\n%q\nand one that does not\n%q", what, known, unknown)
 		}
 	}
@@ -169,39 +169,39 @@ func TestNoSpellingThatCanBeGuessedTellsWhetherAnAccountExists(t *testing.T) {
 
 func TestPastTheLimitASecretIsNotJudgedEvenWhereSpellingsGet401Apart(t *testing.T) {
 	c := guardedCloud(t)
-	c.add("user", "cid", `"password":"right"`)
-	c.rekey("cid", "cid")
-	c.ids["cid"] = "cid"
-	c.Grant("cid", "member", c.project("home"))
-	c.ids["app"] = c.send(c.Issue("cid", c.project("home")), `201 POST /v3/users/cid/application_credentials {"application_credential":{"name":"app","secret":"right"}}`).
+	c.Add("user", "cid", `"password":"right"`)
+	rekey(c, "cid", "cid")
+	c.IDs["cid"] = "cid"
+	c.Grant("cid", "member", c.OnProject("home"))
+	c.IDs["app"] = c.Send(c.Issue("cid", c.OnProject("home")), `201 POST /v3/users/cid/application_credentials {"application_credential":{"name":"app","secret":"right"}}`).
 		Text("application_credential.id")
 	const named = `"name":"cid","domain":{"id":"default"}`
 	for _, pair := range [][2]spelling{
 		{byPassword(`"id":"cid"`), byPassword(named)},
-		{byApplication(c.fill(`"id":"<app>"`)), byApplication(`"name":"app","user":{` + named + `}`)},
+		{byApplication(c.Fill(`"id":"<app>"`)), byApplication(`"name":"app","user":{` + named + `}`)},
 	} {
-		pair[1](c.from(1), "right").Expect(201) // which the login cache now has
+		pair[1](from(c, 1), "right").Expect(201) // which the login cache now has
 		var wrong *apitest.Response
 		for range allowedFailures {
-			wrong = pair[0](c.from(1), "wrong").Expect(401)
+			wrong = pair[0](from(c, 1), "wrong").Expect(401)
 		}
 		hashes := c.Node.Logins.Hasher.SlowHashes()
-		if right := pair[1](c.from(1), "right").Expect(401); right.Body != wrong.Body {
+		if right := pair[1](from(c, 1), "right").Expect(401); right.Body != wrong.Body {
 			t.Errorf("the right secret gets %s, and a wrong one %s", right.Body, wrong.Body)
 		}
 		if more := c.Node.Logins.Hasher.SlowHashes() - hashes; more != 1 {
 			t.Errorf("the refusal took %d hashes", more)
 		}
-		pair[1](c.from(2), "right").Expect(201)
+		pair[1](from(c, 2), "right").Expect(201)
 		c.Advance(time.Minute / allowedFailures)
-		pair[1](c.from(1), "right").Expect(201)
+		pair[1](from(c, 1), "right").Expect(201)
 	}
 }
 
 func TestGuessesAtOnceByManySpellingsAreJudgedNoMoreOften(t *testing.T) {
-	c := parallelCloud(t, func(s *apitest.Setup) { s.API.FailedLogins, s.Engine.Compliance.LockoutAttempts = allowedFailures, 100 })
-	c.add("user", "cid", `"password":"right"`)
-	c.rekey("cid", "cid")
+	c := NewNamedCloud(t, func(s *apitest.Setup) { s.API.FailedLogins, s.Engine.Compliance.LockoutAttempts = allowedFailures, 100 })
+	c.Add("user", "cid", `"password":"right"`)
+	rekey(c, "cid", "cid")
 	var guessers sync.WaitGroup
 	for _, try := range slices.Repeat(append(idSpellings("cid"), nameSpellings("cid", "default", "Default")...), 3) {
 		guessers.Go(func() { try(c.As(""), "wrong") })

@@ -30,13 +30,13 @@ var (
 	}
 )
 
-// auditAction returns the action of a route that changes something. Unless the route
+// AuditAction returns the action of a route that changes something. Unless the route
 // names one it follows from the rule, so that a new route is audited without a word.
-func (r *route) auditAction() string {
-	if r.action != "" || r.rule == public || r.method == http.MethodGet || r.method == http.MethodHead {
-		return r.action
+func (r *Route) AuditAction() string {
+	if r.Action != "" || r.Rule == Public || r.Method == http.MethodGet || r.Method == http.MethodHead {
+		return r.Action
 	}
-	service, name, _ := strings.Cut(r.rule, ":")
+	service, name, _ := strings.Cut(r.Rule, ":")
 	verb, kind, _ := strings.Cut(strings.TrimPrefix(name, "ec2_"), "_")
 	switch {
 	case service != "identity":
@@ -51,9 +51,9 @@ func (r *route) auditAction() string {
 	return cmp.Or(pastTense[verb], "updated") + "." + cmp.Or(keystoneKinds[kind], kind)
 }
 
-func (c *call) initiator(t *token.Token) audit.Initiator {
+func (c *Call) initiator(t *token.Token) audit.Initiator {
 	who := audit.Initiator{
-		RequestID: c.id, GlobalRequestID: c.globalID(), Host: audit.Host{Address: c.client().String(), Agent: fault.Clip(c.request.UserAgent())},
+		RequestID: c.id, GlobalRequestID: c.globalID(), Host: audit.Host{Address: c.client().String(), Agent: fault.Clip(c.Request.UserAgent())},
 	}
 	if t.Authorization != nil {
 		who.UserID, who.Username, who.ProjectID, who.DomainID = t.User.ID, t.User.Name, t.ProjectID(), t.DomainID()
@@ -72,18 +72,18 @@ func outcome(status int) (string, *audit.Reason) {
 	return audit.Failure, &audit.Reason{Code: strconv.Itoa(status), Type: http.StatusText(status)}
 }
 
-func (c *call) auditLogin(req login.Request, result *login.Result, err error) {
-	if c.shared.audit == nil {
+func (c *Call) auditLogin(req login.Request, result *login.Result, err error) {
+	if c.shared.Audit == nil {
 		return
 	}
 	e := audit.Event{Action: audit.Authenticate, Outcome: audit.Success}
 	if err == nil {
 		e.Initiator = c.initiator(&result.Token)
 	} else {
-		status, _ := describe(err)
+		status, _ := Describe(err)
 		e.Outcome, e.Reason = outcome(status)
 		e.Initiator = c.initiator(&token.Token{})
-		if u := c.node.Logins.Claimant(req); u != nil {
+		if u := c.Node.Logins.Claimant(req); u != nil {
 			e.Initiator.UserID, e.Initiator.Username = u.ID, u.Name
 		}
 		if _, incomplete := errors.AsType[*login.Incomplete](err); incomplete {
@@ -91,12 +91,12 @@ func (c *call) auditLogin(req login.Request, result *login.Result, err error) {
 		}
 	}
 	e.TargetID = e.Initiator.UserID
-	c.shared.audit.Write(e)
+	c.shared.Audit.Write(e)
 }
 
-// auditProvisioning records what a mapping has changed for a user.
-func (c *call) auditProvisioning(providerID string, who federation.Login) {
-	if c.shared.audit == nil {
+// AuditProvisioning records what a mapping has changed for a user.
+func (c *Call) AuditProvisioning(providerID string, who federation.Login) {
+	if c.shared.Audit == nil {
 		return
 	}
 	for _, change := range who.Changes {
@@ -105,7 +105,7 @@ func (c *call) auditProvisioning(providerID string, who federation.Login) {
 		if change.ProjectID != "" {
 			e.Details["project_id"] = change.ProjectID
 		}
-		c.shared.audit.Write(e)
+		c.shared.Audit.Write(e)
 	}
 }
 
@@ -116,22 +116,22 @@ type change struct {
 	ids map[string]string
 }
 
-// noteChange adds a change that the audit log gets if the call succeeds. Changes with the
+// NoteChange adds a change that the audit log gets if the call succeeds. Changes with the
 // route's own action stand in place of the route's event, and any other follows that event.
-func (c *call) noteChange(action, targetID string, ids map[string]string) {
+func (c *Call) NoteChange(action, targetID string, ids map[string]string) {
 	c.changes = append(c.changes, change{action, targetID, ids})
 }
 
-// forgetChanges begins a transaction that notes changes, as it may run more than once.
-func (c *call) forgetChanges() { c.changes = nil }
+// ForgetChanges begins a transaction that notes changes, as it may run more than once.
+func (c *Call) ForgetChanges() { c.changes = nil }
 
 // auditChange records a change, or one that a known caller was refused.
-func (c *call) auditChange(status int, body []byte) {
-	if c.shared.audit == nil || c.route == nil {
+func (c *Call) auditChange(status int, body []byte) {
+	if c.shared.Audit == nil || c.Route == nil {
 		return
 	}
-	action, caller := c.route.auditAction(), c.actor()
-	if action == "" || (caller.Authorization == nil && c.route.rule != public) {
+	action, caller := c.Route.AuditAction(), c.actor()
+	if action == "" || (caller.Authorization == nil && c.Route.Rule != Public) {
 		return
 	}
 	e := audit.Event{Initiator: c.initiator(caller)}
@@ -147,29 +147,29 @@ func (c *call) auditChange(status int, body []byte) {
 	}
 	for _, one := range changes {
 		e.Action, e.TargetID = one.action, one.targetID
-		e.Details = map[string]string{"route": c.route.method + " " + c.route.path}
+		e.Details = map[string]string{"route": c.Route.Method + " " + c.Route.Path}
 		maps.Copy(e.Details, one.ids)
-		c.shared.audit.Write(e)
+		c.shared.Audit.Write(e)
 	}
 }
 
 // routeChanges returns the changes that the route's parameters and a successful reply tell of.
-func (c *call) routeChanges(action string, body []byte) (changes []change) {
+func (c *Call) routeChanges(action string, body []byte) (changes []change) {
 	ids := map[string]string{}
-	for name, value := range c.params {
+	for name, value := range c.Params {
 		if name != "token" && value != "" { // which in v2.0 is the token itself
 			ids[name] = fault.Clip(value)
 		}
 	}
-	if q := c.validation; q != nil && q.subject.Authorization != nil {
-		ids["user_id"] = q.subject.User.ID
-		return []change{{action, q.subject.AuditID.String(), ids}}
+	if q := c.Validation; q != nil && q.Subject.Authorization != nil {
+		ids["user_id"] = q.Subject.User.ID
+		return []change{{action, q.Subject.AuditID.String(), ids}}
 	}
-	if c.route.auditIDs != nil {
-		maps.Copy(ids, c.route.auditIDs(body))
+	if c.Route.AuditIDs != nil {
+		maps.Copy(ids, c.Route.AuditIDs(body))
 	}
 	verb, kind, _ := strings.Cut(action, ".")
-	if verb == "created" && c.route.method == http.MethodPost && c.made == "" {
+	if verb == "created" && c.Route.Method == http.MethodPost && c.Made == "" {
 		for _, id := range createdIDs(body) {
 			changes = append(changes, change{action, id, ids})
 		}
@@ -177,15 +177,15 @@ func (c *call) routeChanges(action string, body []byte) (changes []change) {
 	if changes != nil {
 		return changes
 	}
-	return []change{{action, cmp.Or(c.made, ids[cmp.Or(targetParams[kind], kind+"_id")], ids[c.route.lastParameter()]), ids}}
+	return []change{{action, cmp.Or(c.Made, ids[cmp.Or(targetParams[kind], kind+"_id")], ids[c.Route.lastParameter()]), ids}}
 }
 
 // targetParams has the kinds whose target is named neither by a parameter of their own nor by
 // the last in the path.
 var targetParams = map[string]string{"role_assignment": "role_id", "domain_config": "domain_id"}
 
-func (r *route) lastParameter() (last string) {
-	for name := range r.parameterNames() {
+func (r *Route) lastParameter() (last string) {
+	for name := range r.ParameterNames() {
 		last = name
 	}
 	return last

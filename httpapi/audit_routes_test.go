@@ -17,7 +17,7 @@ import (
 
 // auditWalk makes changes, and checks the events of each.
 type auditWalk struct {
-	*namedCloud
+	*NamedCloud
 	log bytes.Buffer
 	// routes has each route that has made an event.
 	routes map[string]bool
@@ -46,7 +46,7 @@ func (w *auditWalk) expect(what, events string) {
 		got = append(got, strings.Join(words, " "))
 	}
 	w.log.Reset()
-	want := strings.Split(w.fill(events), " | ")
+	want := strings.Split(w.Fill(events), " | ")
 	if strings.Contains(what, "/v2.0/endpoints") { // whose parts have no order
 		slices.Sort(got)
 		slices.Sort(want)
@@ -65,9 +65,9 @@ func (w *auditWalk) walk(lines string) {
 	for line := range strings.Lines(strings.TrimSpace(lines)) {
 		request, events, _ := strings.Cut(strings.TrimSpace(line), " => ")
 		naming := namesRecord.FindStringSubmatch(request)
-		r := w.admin(namesRecord.ReplaceAllString(request, ""))
+		r := w.SendAsAdmin(namesRecord.ReplaceAllString(request, ""))
 		if naming != nil {
-			w.ids[naming[1]] = r.Text(naming[2])
+			w.IDs[naming[1]] = r.Text(naming[2])
 		}
 		w.expect(request, events)
 	}
@@ -82,7 +82,7 @@ func (w *auditWalk) putAndDelete(path, kind, ids string) {
 func TestEveryRouteThatWritesIsAuditedWithItsIDs(t *testing.T) {
 	w := &auditWalk{routes: map[string]bool{}}
 	certificate, key := apitest.Certificate(t)
-	w.namedCloud = parallelCloud(t, func(s *apitest.Setup) {
+	w.NamedCloud = NewNamedCloud(t, func(s *apitest.Setup) {
 		s.API.Audit = &w.log
 		s.API.Federation.SAMLCertFile, s.API.Federation.SAMLKeyFile, s.API.Federation.SAMLEntityID = certificate, key, "https://idp.test"
 	})
@@ -210,7 +210,7 @@ func (w *auditWalk) walkDelegations() {
 		204 DELETE /v3/OS-TRUST/trusts/<t> => OS-TRUST:trust.deleted <t> trust_id=<t>
 		a=application_credential.id 201 POST /v3/users/<root>/application_credentials ` + application + ` => application_credential.created <a> user_id=<root>
 		204 DELETE /v3/users/<root>/application_credentials/<a> => application_credential.deleted <a> application_credential_id=<a> user_id=<root>`)
-	w.ids["rule"] = w.admin("200 GET /v3/users/<root>/access_rules").Text("access_rules.0.id")
+	w.IDs["rule"] = w.SendAsAdmin("200 GET /v3/users/<root>/access_rules").Text("access_rules.0.id")
 	w.walk("204 DELETE /v3/users/<root>/access_rules/<rule> => access_rule.deleted <rule> access_rule_id=<rule> user_id=<root>")
 	for root, status := range map[string]int{"/v3": 201, "/v2.0": 200} {
 		w.walk(fmt.Sprintf(`
@@ -218,14 +218,14 @@ func (w *auditWalk) walkDelegations() {
 			204 DELETE %[2]s/users/<root>/credentials/OS-EC2/<k> => credential.deleted <k> credential_id=<k> user_id=<root>`, status, root))
 	}
 
-	l := &lending{Cloud: w.Cloud, project: w.ids["home"], owner: w.Admin}
-	consumer := l.consumer()
-	w.expect("a consumer", "OS-OAUTH1:consumer.created "+consumer.id)
-	request := l.requestToken(consumer)
-	w.expect("a request token", "OS-OAUTH1:request_token.created "+request.id)
-	verifier := l.authorize(request, "admin").Text("token.oauth_verifier")
-	w.expect("its authorization", "OS-OAUTH1:request_token.updated "+request.id+" request_token_id="+request.id)
-	w.ids["consumer"], w.ids["access"] = consumer.id, l.oauthPairOf(l.redeem(consumer, request, verifier)).id
+	l := &Lending{Cloud: w.Cloud, ProjectID: w.IDs["home"], Owner: w.Admin}
+	consumer := l.Consumer()
+	w.expect("a consumer", "OS-OAUTH1:consumer.created "+consumer.ID)
+	request := l.RequestToken(consumer)
+	w.expect("a request token", "OS-OAUTH1:request_token.created "+request.ID)
+	verifier := l.Authorize(request, "admin").Text("token.oauth_verifier")
+	w.expect("its authorization", "OS-OAUTH1:request_token.updated "+request.ID+" request_token_id="+request.ID)
+	w.IDs["consumer"], w.IDs["access"] = consumer.ID, l.OAuthPairOf(l.Redeem(consumer, request, verifier)).ID
 	w.expect("an access token", "OS-OAUTH1:access_token.created <access>")
 	w.walk(`
 		204 DELETE /v3/users/<root>/OS-OAUTH1/access_tokens/<access> => OS-OAUTH1:access_token.deleted <access> access_token_id=<access> user_id=<root>
@@ -247,7 +247,7 @@ func (w *auditWalk) walkKDS() {
 
 // walkV2 wants the events of each request's twins in v3, as the lines above have them.
 func (w *auditWalk) walkV2() {
-	w.ids["m"] = "9fe2ff9ee4384b1894a90878d3e92bab" // _member_
+	w.IDs["m"] = "9fe2ff9ee4384b1894a90878d3e92bab" // _member_
 	const (
 		grant    = " <r> project_id=<p> role_id=<r> user_id=<v>"
 		updated  = "user.updated <v> user_id=<v>"
@@ -279,13 +279,13 @@ func (w *auditWalk) walkV2() {
 		204 DELETE /v2.0/OS-KSADM/roles/<old> => role.deleted <old> role_id=<old>
 		svc=OS-KSADM:service.id 200 POST /v2.0/OS-KSADM/services {"OS-KSADM:service":{"type":"image"}} => service.created <svc>`)
 
-	v2ChangePassword(w.Issue(w.ids["v"], w.project("p")), w.ids["v"], "b", "c").Expect(200)
+	V2ChangePassword(w.Issue(w.IDs["v"], w.OnProject("p")), w.IDs["v"], "b", "c").Expect(200)
 	w.expect("OS-KSCRUD", updated)
 
-	w.ids["legacy"] = w.admin(`200 POST /v2.0/endpoints {"endpoint":{"service_id":"<svc>","region":"north","publicurl":"http://a.test","adminurl":"http://b.test"}}`).
+	w.IDs["legacy"] = w.SendAsAdmin(`200 POST /v2.0/endpoints {"endpoint":{"service_id":"<svc>","region":"north","publicurl":"http://a.test","adminurl":"http://b.test"}}`).
 		Text("endpoint.id")
-	parts := w.admin("200 GET /v3/endpoints?service_id=<svc>")
-	w.ids["e0"], w.ids["e1"] = parts.Text("endpoints.0.id"), parts.Text("endpoints.1.id")
+	parts := w.SendAsAdmin("200 GET /v3/endpoints?service_id=<svc>")
+	w.IDs["e0"], w.IDs["e1"] = parts.Text("endpoints.0.id"), parts.Text("endpoints.1.id")
 	w.expect("POST /v2.0/endpoints", "region.created north | endpoint.created <e0> legacy_id=<legacy> | endpoint.created <e1> legacy_id=<legacy>")
 	w.walk(`
 		204 DELETE /v2.0/endpoints/<legacy> => endpoint.deleted <e0> endpoint_id=<e0> legacy_id=<legacy> | endpoint.deleted <e1> endpoint_id=<e1> legacy_id=<legacy>
@@ -296,12 +296,12 @@ func (w *auditWalk) walkV2() {
 
 func (w *auditWalk) walkTokens() {
 	for _, path := range []string{"/v3/auth/tokens", "/v2.0/tokens/<token>"} {
-		w.ids["token"] = w.Issue(w.ids["u"], apitest.Unscoped).Token
-		auditID := w.Admin.Validate(w.ids["token"]).Text("token.audit_ids.0")
-		w.send(w.Admin.With("X-Subject-Token", w.ids["token"]), "204 DELETE "+path)
+		w.IDs["token"] = w.Issue(w.IDs["u"], apitest.Unscoped).Token
+		auditID := w.Admin.Validate(w.IDs["token"]).Text("token.audit_ids.0")
+		w.Send(w.Admin.With("X-Subject-Token", w.IDs["token"]), "204 DELETE "+path)
 		w.expect(path, "token.deleted "+auditID+" user_id=<u>")
 	}
-	created := w.admin(`201 POST /v3/OS-REVOKE/events {"event":{"user_id":"<u>","project_id":"<p>"}}`)
+	created := w.SendAsAdmin(`201 POST /v3/OS-REVOKE/events {"event":{"user_id":"<u>","project_id":"<p>"}}`)
 	eventID := strings.TrimPrefix(created.Header.Get("Location"), apitest.URL+"/v3/OS-REVOKE/events/")
 	w.expect("a revocation event", "revoke_event.created "+eventID+" project_id=<p> user_id=<u>")
 }

@@ -6,34 +6,34 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/resource"
 )
 
-// authAPI is the routes of logins, tokens, scopes and revocation events.
-type authAPI struct {
-	projects, domains *collection[resource.Project]
-	methods           map[string]loginMethod
+// AuthAPI is the routes of logins, tokens, scopes and revocation events.
+type AuthAPI struct {
+	projects, domains *Collection[resource.Project]
+	methods           map[string]LoginMethod
 }
 
-// newAuthAPI returns the subject, whose login takes its own methods and those of other subjects.
-func newAuthAPI(resources *resourceAPI, extraMethods ...map[string]loginMethod) *authAPI {
-	methods := map[string]loginMethod{
+// NewAuthAPI returns the subject, whose login takes its own methods and those of other subjects.
+func NewAuthAPI(resources *ResourceAPI, extraMethods ...map[string]LoginMethod) *AuthAPI {
+	methods := map[string]LoginMethod{
 		"password":               readPasswordProof,
-		"token":                  readTokenProof,
+		"token":                  ReadTokenProof,
 		"totp":                   readTOTPProof,
 		"application_credential": readApplicationProof,
 	}
 	for _, extra := range extraMethods {
 		maps.Copy(methods, extra)
 	}
-	return &authAPI{projects: resources.projects, domains: resources.domains, methods: methods}
+	return &AuthAPI{projects: resources.Projects, domains: resources.Domains, methods: methods}
 }
 
-// Routes implements [apiSubject].
-func (api *authAPI) Routes() []route {
-	return allowing(viaAny, api.tokenRoutes(), api.scopeRoutes(), revokeRoutes(), signedLoginRoutes())
+// Routes implements [MountedAPI].
+func (api *AuthAPI) Routes() []Route {
+	return Allowing(ViaAny, api.tokenRoutes(), api.scopeRoutes(), revokeRoutes(), signedLoginRoutes())
 }
 
-// Parameters implements [apiSubject].
-func (api *authAPI) Parameters() []pathParameter {
-	return []pathParameter{
-		{name: "event_id"},
+// Parameters implements [MountedAPI].
+func (api *AuthAPI) Parameters() []PathParameter {
+	return []PathParameter{
+		{Name: "event_id"},
 	}
 }

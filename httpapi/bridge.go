@@ -13,7 +13,7 @@ import (
 // adapt passes a request from the listener to the pipeline. The listener
 // reuses its buffers, so every string is a copy: an id that aliased one would
 // change in memory with the next request.
-func (s *fastServer) adapt(from *fasthttp.RequestCtx) {
+func (s *FastServer) adapt(from *fasthttp.RequestCtx) {
 	target, err := url.ParseRequestURI(string(from.RequestURI()))
 	if err != nil {
 		s.refuse(from, err)
@@ -21,12 +21,12 @@ func (s *fastServer) adapt(from *fasthttp.RequestCtx) {
 	}
 	ctx := &lazyDeadline{at: time.Now().Add(requestTimeout)}
 	defer ctx.end()
-	body := &bufferedBody{content: from.Request.Body()}
-	body.Reset(body.content)
+	body := &BufferedBody{Content: from.Request.Body()}
+	body.Reset(body.Content)
 	request := http.Request{
 		Method: string(from.Method()), URL: target, Proto: "HTTP/1.1", ProtoMajor: 1, ProtoMinor: 1,
 		Host: string(from.Request.Header.Host()), RemoteAddr: socket.Peer(from.Conn()), TLS: socket.TLS(from.Conn()),
-		Header: copyHeader(&from.Request.Header), Body: body, ContentLength: int64(len(body.content)),
+		Header: copyHeader(&from.Request.Header), Body: body, ContentLength: int64(len(body.Content)),
 	}
 	s.pipeline.ServeHTTP(&adapterWriter{&from.Response, http.Header{}}, request.WithContext(ctx))
 }

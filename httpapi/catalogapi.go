@@ -4,25 +4,25 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/resource"
 )
 
-// catalogAPI is the routes of regions, services, endpoints, endpoint filters and policies.
-type catalogAPI struct {
-	projects *collection[resource.Project]
+// CatalogAPI is the routes of regions, services, endpoints, endpoint filters and policies.
+type CatalogAPI struct {
+	projects *Collection[resource.Project]
 }
 
-// newCatalogAPI returns the subject.
-func newCatalogAPI(resources *resourceAPI) *catalogAPI {
-	return &catalogAPI{projects: resources.projects}
+// NewCatalogAPI returns the subject.
+func NewCatalogAPI(resources *ResourceAPI) *CatalogAPI {
+	return &CatalogAPI{projects: resources.Projects}
 }
 
-// Routes implements [apiSubject].
-func (api *catalogAPI) Routes() []route {
-	return allowing(viaAny, regionRoutes(), services.routes(), endpoints.routes(), api.endpointFilterRoutes(), policyRoutes())
+// Routes implements [MountedAPI].
+func (api *CatalogAPI) Routes() []Route {
+	return Allowing(ViaAny, regionRoutes(), Services.AllRoutes(), Endpoints.AllRoutes(), api.endpointFilterRoutes(), policyRoutes())
 }
 
-// Parameters implements [apiSubject].
-func (api *catalogAPI) Parameters() []pathParameter {
-	return []pathParameter{
-		regions.pathParameter(), services.pathParameter(), endpoints.pathParameter(),
-		endpointGroups.pathParameter(), policies.pathParameter(),
+// Parameters implements [MountedAPI].
+func (api *CatalogAPI) Parameters() []PathParameter {
+	return []PathParameter{
+		regions.Parameter(), Services.Parameter(), Endpoints.Parameter(),
+		endpointGroups.Parameter(), policies.Parameter(),
 	}
 }

@@ -10,169 +10,169 @@ import (
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
-// collection is a kind of record with Keystone's five usual routes, under the
+// Collection is a kind of record with Keystone's five usual routes, under the
 // usual rules: list_users, create_user, get_user, update_user and delete_user.
-type collection[T any] struct {
-	member, plural string
-	// extension is the one that the path is under, if any.
-	extension string
-	// key, if set, is the path's parameter, which is otherwise the member and _id.
-	key   string
-	table *state.Table[T]
-	// get, if set, replaces the table's.
-	get func(state.View, string) (*T, error)
-	// current, if set, says whether a record is there as far as this call can tell.
-	current func(*call, *T) bool
-	show    func(*call, *T) jsonbody.With
-	// detail, if set, is more keys for a reply about one record.
-	detail func(*call, *T) object
-	// facts, if set, replaces show for the policy.
-	facts func(*call, *T) any
-	// secret says that what is shown must not be compressed.
-	secret bool
+type Collection[T any] struct {
+	Member, Plural string
+	// Extension is the one that the path is under, if any.
+	Extension string
+	// Key, if set, is the path's parameter, which is otherwise the member and _id.
+	Key   string
+	Table *state.Table[T]
+	// Get, if set, replaces the table's.
+	Get func(state.View, string) (*T, error)
+	// Current, if set, says whether a record is there as far as this call can tell.
+	Current func(*Call, *T) bool
+	Show    func(*Call, *T) jsonbody.With
+	// Detail, if set, is more keys for a reply about one record.
+	Detail func(*Call, *T) Object
+	// Facts, if set, replaces show for the policy.
+	Facts func(*Call, *T) any
+	// Secret says that what is shown must not be compressed.
+	Secret bool
 
-	filters []filter[T]
-	// confine, if set, adds to a list's target and returns the conditions that the
+	Filters []Filter[T]
+	// Confine, if set, adds to a list's target and returns the conditions that the
 	// caller's scope and the route's defaults put on it.
-	confine func(*call) []condition[T]
+	Confine func(*Call) []Condition[T]
 
-	// fresh returns a new record with its defaults.
-	fresh func(*call) *T
-	// read applies a body to a new record, or to a copy of old. It does not change
+	// Fresh returns a new record with its defaults.
+	Fresh func(*Call) *T
+	// Read applies a body to a new record, or to a copy of old. It does not change
 	// anything that the copy shares with old.
-	read func(c *call, in *jsonbody.Object, old, record *T)
-	// precompute, if set, does slow work once the call is authorized, and returns a
+	Read func(c *Call, in *jsonbody.Object, old, record *T)
+	// Precompute, if set, does slow work once the call is authorized, and returns a
 	// last change to make to the record in the transaction.
-	precompute func(c *call, in *jsonbody.Object) (func(*T) error, error)
-	// save and remove, if set, replace the table's Put and Delete.
-	save   func(c *call, tx *state.Tx, old, record *T) error
-	remove func(*state.Tx, *T) error
-	// echoExtra repeats the extra attributes under "extra" in the reply to a
+	Precompute func(c *Call, in *jsonbody.Object) (func(*T) error, error)
+	// Save and remove, if set, replace the table's Put and Delete.
+	Save   func(c *Call, tx *state.Tx, old, record *T) error
+	Remove func(*state.Tx, *T) error
+	// EchoExtra repeats the extra attributes under "extra" in the reply to a
 	// PATCH, as Keystone does for some records.
-	echoExtra bool
+	EchoExtra bool
 }
 
-// declare fills in a collection's defaults.
-func declare[T any](col collection[T]) *collection[T] {
-	if col.get == nil {
-		col.get = col.table.Get
+// Declare fills in a collection's defaults.
+func Declare[T any](col Collection[T]) *Collection[T] {
+	if col.Get == nil {
+		col.Get = col.Table.Get
 	}
-	if col.facts == nil {
-		col.facts = func(c *call, record *T) any { return col.show(c, record) }
+	if col.Facts == nil {
+		col.Facts = func(c *Call, record *T) any { return col.Show(c, record) }
 	}
-	if col.save == nil {
-		col.save = func(_ *call, tx *state.Tx, _, record *T) error { return col.table.Put(tx, record) }
+	if col.Save == nil {
+		col.Save = func(_ *Call, tx *state.Tx, _, record *T) error { return col.Table.Put(tx, record) }
 	}
-	if col.remove == nil {
-		col.remove = col.table.Delete
+	if col.Remove == nil {
+		col.Remove = col.Table.Delete
 	}
 	return &col
 }
 
-// pathParameter declares the parameter that holds the id of one of the collection's records.
-func (col *collection[T]) pathParameter() pathParameter { return col.alias(col.param()) }
+// Parameter declares the parameter that holds the id of one of the collection's records.
+func (col *Collection[T]) Parameter() PathParameter { return col.Alias(col.Param()) }
 
-// alias declares another parameter that holds such an id.
-func (col *collection[T]) alias(name string) pathParameter {
-	return pathParameter{name: name, relation: path.Join(col.extension, col.param()), lookUp: col.lookUp}
+// Alias declares another parameter that holds such an id.
+func (col *Collection[T]) Alias(name string) PathParameter {
+	return PathParameter{Name: name, Relation: path.Join(col.Extension, col.Param()), LookUp: col.LookUp}
 }
 
-// lookUp finds a record for the policy's target, and returns how to show it.
-func (col *collection[T]) lookUp(c *call, v state.View, id string) (show func() any, err error) {
-	record, err := col.get(v, id)
+// LookUp finds a record for the policy's target, and returns how to show it.
+func (col *Collection[T]) LookUp(c *Call, v state.View, id string) (show func() any, err error) {
+	record, err := col.Get(v, id)
 	if err != nil {
 		return nil, err
 	}
-	if col.current != nil && !col.current(c, record) {
-		return nil, col.table.Missing(id)
+	if col.Current != nil && !col.Current(c, record) {
+		return nil, col.Table.Missing(id)
 	}
-	return func() any { return col.facts(c, record) }, nil
+	return func() any { return col.Facts(c, record) }, nil
 }
 
-// saveWith adapts a subject package's save function.
-func saveWith[T any](save func(*state.Tx, *T, *T) error) func(*call, *state.Tx, *T, *T) error {
-	return func(_ *call, tx *state.Tx, old, record *T) error { return save(tx, old, record) }
+// SaveWith adapts a subject package's save function.
+func SaveWith[T any](save func(*state.Tx, *T, *T) error) func(*Call, *state.Tx, *T, *T) error {
+	return func(_ *Call, tx *state.Tx, old, record *T) error { return save(tx, old, record) }
 }
 
-func (col *collection[T]) param() string { return cmp.Or(col.key, col.member+"_id") }
+func (col *Collection[T]) Param() string { return cmp.Or(col.Key, col.Member+"_id") }
 
-// at returns the record that the path names, which the guard has found to exist.
-func (col *collection[T]) at(c *call) *T { return col.table.Find(c.view, c.params[col.param()]) }
+// At returns the record that the path names, which the guard has found to exist.
+func (col *Collection[T]) At(c *Call) *T { return col.Table.Find(c.View, c.Params[col.Param()]) }
 
-// crud is a collection's routes, for a resource to adjust.
-type crud struct{ list, create, get, update, remove route }
+// Routes is a collection's routes, for a resource to adjust.
+type Routes struct{ List, Create, Get, Update, Remove Route }
 
-func (r crud) all(more ...route) []route {
-	return append([]route{r.list, r.create, r.get, r.update, r.remove}, more...)
+func (r Routes) All(more ...Route) []Route {
+	return append([]Route{r.List, r.Create, r.Get, r.Update, r.Remove}, more...)
 }
 
-func (col *collection[T]) routes(more ...route) []route { return col.crud().all(more...) }
+func (col *Collection[T]) AllRoutes(more ...Route) []Route { return col.Routes().All(more...) }
 
-// crud returns the five usual routes.
-func (col *collection[T]) crud() crud {
-	plural, member := path.Join(col.extension, col.plural), path.Join(col.extension, col.member)
+// Routes returns the five usual routes.
+func (col *Collection[T]) Routes() Routes {
+	plural, member := path.Join(col.Extension, col.Plural), path.Join(col.Extension, col.Member)
 	all := "/v3/" + plural
-	one := all + "/{" + col.param() + "}"
-	return crud{
-		list:   prepared(route{method: http.MethodGet, path: all, rule: "identity:list_" + col.plural, rel: plural}, col.confineList, col.list),
-		create: prepared(route{method: http.MethodPost, path: all, rule: "identity:create_" + col.member}, col.readNew, col.create),
-		get:    route{method: http.MethodGet, path: one, rule: "identity:get_" + col.member, rel: member, handle: col.showOne},
-		update: route{method: http.MethodPatch, path: one, rule: "identity:update_" + col.member, handle: col.update},
-		remove: route{method: http.MethodDelete, path: one, rule: "identity:delete_" + col.member, handle: col.delete},
+	one := all + "/{" + col.Param() + "}"
+	return Routes{
+		List:   Prepared(Route{Method: http.MethodGet, Path: all, Rule: "identity:list_" + col.Plural, Rel: plural}, col.ConfineList, col.list),
+		Create: Prepared(Route{Method: http.MethodPost, Path: all, Rule: "identity:create_" + col.Member}, col.ReadNew, col.Create),
+		Get:    Route{Method: http.MethodGet, Path: one, Rule: "identity:get_" + col.Member, Rel: member, Handle: col.ShowOne},
+		Update: Route{Method: http.MethodPatch, Path: one, Rule: "identity:update_" + col.Member, Handle: col.update},
+		Remove: Route{Method: http.MethodDelete, Path: one, Rule: "identity:delete_" + col.Member, Handle: col.delete},
 	}
 }
 
-func (col *collection[T]) one(c *call, status int, record *T) *reply {
-	return &reply{status: status, body: object{col.member: col.whole(c, record)}, secret: col.secret}
+func (col *Collection[T]) One(c *Call, status int, record *T) *Reply {
+	return &Reply{Status: status, Body: Object{col.Member: col.whole(c, record)}, Secret: col.Secret}
 }
 
-func (col *collection[T]) whole(c *call, record *T) jsonbody.With {
-	if col.detail != nil {
-		if more := col.detail(c, record); more != nil {
-			return jsonbody.With{Fields: withMore{col.show(c, record), more}}
+func (col *Collection[T]) whole(c *Call, record *T) jsonbody.With {
+	if col.Detail != nil {
+		if more := col.Detail(c, record); more != nil {
+			return jsonbody.With{Fields: WithMore{Record: col.Show(c, record), More: more}}
 		}
 	}
-	return col.show(c, record)
+	return col.Show(c, record)
 }
 
-func (col *collection[T]) showOne(c *call) (*reply, error) {
-	return col.one(c, http.StatusOK, col.at(c)), nil
+func (col *Collection[T]) ShowOne(c *Call) (*Reply, error) {
+	return col.One(c, http.StatusOK, col.At(c)), nil
 }
 
-// draft is a record that a body describes, and that body.
-type draft[T any] struct {
-	record *T
-	in     *jsonbody.Object
+// Draft is a record that a body describes, and that body.
+type Draft[T any] struct {
+	Record *T
+	Body   *jsonbody.Object
 }
 
-// readNew reads the new record. As in Keystone, the rule sees it as it was sent, without
+// ReadNew reads the new record. As in Keystone, the rule sees it as it was sent, without
 // its defaults, so a domain's manager must name the domain.
-func (col *collection[T]) readNew(c *call) (draft[T], error) {
-	d := draft[T]{col.fresh(c), c.member(col.member)}
-	d.in.NormalizeKeys()
-	d.in.Ignore("id", "links", "extra")
-	col.read(c, d.in, nil, d.record)
-	c.target.made, c.target.madeID = col.member, col.table.Key(d.record)
-	return d, d.in.Err()
+func (col *Collection[T]) ReadNew(c *Call) (Draft[T], error) {
+	d := Draft[T]{col.Fresh(c), c.Member(col.Member)}
+	d.Body.NormalizeKeys()
+	d.Body.Ignore("id", "links", "extra")
+	col.Read(c, d.Body, nil, d.Record)
+	c.Target.Made, c.Target.MadeID = col.Member, col.Table.Key(d.Record)
+	return d, d.Body.Err()
 }
 
-// insert saves a new record.
-func (col *collection[T]) insert(c *call, d draft[T]) (*T, error) {
-	return col.write(c, d.in, func(*state.Tx) (old, record *T, err error) { return nil, new(*d.record), nil })
+// Insert saves a new record.
+func (col *Collection[T]) Insert(c *Call, d Draft[T]) (*T, error) {
+	return col.write(c, d.Body, func(*state.Tx) (old, record *T, err error) { return nil, new(*d.Record), nil })
 }
 
-// create saves a new record, and answers with it.
-func (col *collection[T]) create(c *call, d draft[T]) (*reply, error) {
-	record, err := col.insert(c, d)
+// Create saves a new record, and answers with it.
+func (col *Collection[T]) Create(c *Call, d Draft[T]) (*Reply, error) {
+	record, err := col.Insert(c, d)
 	if err != nil {
 		return nil, err
 	}
-	return col.one(c, http.StatusCreated, record), nil
+	return col.One(c, http.StatusCreated, record), nil
 }
 
-// patch applies the body to the path's record, and saves it.
-func (col *collection[T]) patch(c *call) (*T, error) {
-	in, id := c.member(col.member), c.params[col.param()]
+// Patch applies the body to the path's record, and saves it.
+func (col *Collection[T]) Patch(c *Call) (*T, error) {
+	in, id := c.Member(col.Member), c.Params[col.Param()]
 	sent := id
 	in.ID("id", &sent)
 	if sent != id && sent != "" {
@@ -183,38 +183,38 @@ func (col *collection[T]) patch(c *call) (*T, error) {
 	}
 	in.Ignore("links", "extra")
 	return col.write(c, in, func(tx *state.Tx) (old, record *T, err error) {
-		old, err = col.get(tx, id)
+		old, err = col.Get(tx, id)
 		if err != nil {
 			return nil, nil, err
 		}
 		record = new(*old)
-		col.read(c, in, old, record)
+		col.Read(c, in, old, record)
 		return old, record, in.Err()
 	})
 }
 
-func (col *collection[T]) update(c *call) (*reply, error) {
-	record, err := col.patch(c)
+func (col *Collection[T]) update(c *Call) (*Reply, error) {
+	record, err := col.Patch(c)
 	if err != nil {
 		return nil, err
 	}
-	body := withMore{record: col.whole(c, record)}
-	if col.echoExtra {
-		body.more = object{"extra": col.show(c, record).Extra}
+	body := WithMore{Record: col.whole(c, record)}
+	if col.EchoExtra {
+		body.More = Object{"extra": col.Show(c, record).Extra}
 	}
-	return &reply{status: http.StatusOK, body: object{col.member: body}, secret: col.secret}, nil
+	return &Reply{Status: http.StatusOK, Body: Object{col.Member: body}, Secret: col.Secret}, nil
 }
 
 // write precomputes, then saves in one transaction the record that edit makes.
-func (col *collection[T]) write(c *call, in *jsonbody.Object, edit func(*state.Tx) (old, record *T, err error)) (saved *T, err error) {
+func (col *Collection[T]) write(c *Call, in *jsonbody.Object, edit func(*state.Tx) (old, record *T, err error)) (saved *T, err error) {
 	var finish func(*T) error
-	if col.precompute != nil {
-		finish, err = col.precompute(c, in)
+	if col.Precompute != nil {
+		finish, err = col.Precompute(c, in)
 		if err != nil {
 			return nil, err
 		}
 	}
-	err = c.update(func(tx *state.Tx) error {
+	err = c.Update(func(tx *state.Tx) error {
 		old, record, err := edit(tx)
 		if err == nil && finish != nil {
 			err = finish(record)
@@ -223,17 +223,17 @@ func (col *collection[T]) write(c *call, in *jsonbody.Object, edit func(*state.T
 			return err
 		}
 		saved = record
-		return col.save(c, tx, old, record)
+		return col.Save(c, tx, old, record)
 	})
 	return saved, err
 }
 
-func (col *collection[T]) delete(c *call) (*reply, error) {
-	return done(c.update(func(tx *state.Tx) error {
-		record, err := col.get(tx, c.params[col.param()])
+func (col *Collection[T]) delete(c *Call) (*Reply, error) {
+	return Done(c.Update(func(tx *state.Tx) error {
+		record, err := col.Get(tx, c.Params[col.Param()])
 		if err != nil {
 			return err
 		}
-		return col.remove(tx, record)
+		return col.Remove(tx, record)
 	}))
 }

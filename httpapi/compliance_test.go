@@ -13,12 +13,12 @@ const complianceDay = 24 * time.Hour
 
 // account is a user whose password is "first1", in a cloud with compliance rules.
 type account struct {
-	*lending
+	*Lending
 	id string
 }
 
 func newAccount(t *testing.T, rules engine.Compliance) account {
-	l := newLending(t, func(s *apitest.Setup) { s.Engine.Compliance = rules })
+	l := NewLending(t, func(s *apitest.Setup) { s.Engine.Compliance = rules })
 	return account{l, l.Create("user", `"name":"u","password":"first1"`)}
 }
 
@@ -77,7 +77,7 @@ func TestUnknownWrongLockedAndDisabledGetOneAnswerAfterOneHash(t *testing.T) {
 	a.Admin.Patch("/v3/users/"+disabled, `{"user":{"enabled":false}}`).Expect(200)
 	a.logIn("first1").Expect(201)
 	want := a.Login("unknown", "first1", apitest.Unscoped).Expect(401).Body
-	for _, try := range [][2]string{{"unknown", "x"}, {a.id, "wrong"}, {a.id, "first1"}, {disabled, "first1"}, {a.trusteeID, ""}} {
+	for _, try := range [][2]string{{"unknown", "x"}, {a.id, "wrong"}, {a.id, "first1"}, {disabled, "first1"}, {a.TrusteeID, ""}} {
 		before := a.Node.Logins.Hasher.SlowHashes()
 		got := a.Login(try[0], try[1], apitest.Unscoped).Expect(401).Body
 		if hashes := a.Node.Logins.Hasher.SlowHashes() - before; got != want || hashes != 1 || strings.Contains(got, try[0]) {

@@ -17,7 +17,7 @@ type credentialView struct {
 	ProjectID jsonbody.OrNull `json:"project_id"`
 	Type      string          `json:"type"`
 	Blob      *sealedBlob     `json:"blob,omitempty"`
-	Links     selfLink        `json:"links"`
+	Links     SelfLink        `json:"links"`
 }
 
 // sealedBlob is opened only as a reply is written.
@@ -35,52 +35,52 @@ func (b *sealedBlob) MarshalJSON() ([]byte, error) {
 	return jsonbody.Marshal(blob)
 }
 
-func viewCredential(c *call, cred *credential.Credential, blob *sealedBlob) jsonbody.With {
-	view := credentialView{cred.ID, cred.UserID, jsonbody.OrNull(cred.ProjectID), cred.Type, blob, c.link("/v3/credentials/{}", cred.ID)}
+func viewCredential(c *Call, cred *credential.Credential, blob *sealedBlob) jsonbody.With {
+	view := credentialView{cred.ID, cred.UserID, jsonbody.OrNull(cred.ProjectID), cred.Type, blob, c.Link("/v3/credentials/{}", cred.ID)}
 	return jsonbody.With{Fields: view, Extra: cred.Extra}
 }
 
 // sealedCredential is a credential as a rule sees it.
 type sealedCredential struct {
-	call *call
+	call *Call
 	of   *credential.Credential
 }
 
-func (s sealedCredential) showing(key string) any {
+func (s sealedCredential) Showing(key string) any {
 	if key == "blob" {
-		return viewCredential(s.call, s.of, &sealedBlob{s.call.node.Master, s.of})
+		return viewCredential(s.call, s.of, &sealedBlob{s.call.Node.Master, s.of})
 	}
 	return viewCredential(s.call, s.of, nil)
 }
 
-func credentialFacts(c *call, cred *credential.Credential) any { return sealedCredential{c, cred} }
+func CredentialFacts(c *Call, cred *credential.Credential) any { return sealedCredential{c, cred} }
 
-func (api *identityAPI) newCredentials() *collection[credential.Credential] {
-	return declare(collection[credential.Credential]{
-		member: "credential", plural: "credentials", table: credential.Credentials, secret: true,
-		show: func(c *call, cred *credential.Credential) jsonbody.With {
-			return viewCredential(c, cred, &sealedBlob{c.node.Master, cred})
+func (api *IdentityAPI) newCredentials() *Collection[credential.Credential] {
+	return Declare(Collection[credential.Credential]{
+		Member: "credential", Plural: "credentials", Table: credential.Credentials, Secret: true,
+		Show: func(c *Call, cred *credential.Credential) jsonbody.With {
+			return viewCredential(c, cred, &sealedBlob{c.Node.Master, cred})
 		},
-		facts: credentialFacts,
-		filters: []filter[credential.Credential]{
-			textFilter("user_id", func(cred *credential.Credential) string { return cred.UserID }, credential.ByUser),
-			textFilter("type", func(cred *credential.Credential) string { return cred.Type }, nil),
+		Facts: CredentialFacts,
+		Filters: []Filter[credential.Credential]{
+			TextFilter("user_id", func(cred *credential.Credential) string { return cred.UserID }, credential.ByUser),
+			TextFilter("type", func(cred *credential.Credential) string { return cred.Type }, nil),
 		},
-		confine: readableCredentials,
-		fresh:   func(*call) *credential.Credential { return &credential.Credential{ID: state.NewID()} },
-		read:    readCredential,
-		save:    api.saveCredential,
+		Confine: readableCredentials,
+		Fresh:   func(*Call) *credential.Credential { return &credential.Credential{ID: state.NewID()} },
+		Read:    readCredential,
+		Save:    api.SaveCredential,
 	})
 }
 
-func (api *identityAPI) saveCredential(c *call, tx *state.Tx, old, cred *credential.Credential) error {
-	if err := credential.Save(tx, c.node.Master, old, cred); err != nil {
+func (api *IdentityAPI) SaveCredential(c *Call, tx *state.Tx, old, cred *credential.Credential) error {
+	if err := credential.Save(tx, c.Node.Master, old, cred); err != nil {
 		return err
 	}
 	if old != nil { // as in Keystone, the rule must also allow what the credential becomes
-		changed := c.target
-		changed.facts = map[string]func() any{"credential": func() any { return credentialFacts(c, cred) }}
-		if err := c.enforce(c.rule, &changed); err != nil {
+		changed := c.Target
+		changed.Facts = map[string]func() any{"credential": func() any { return CredentialFacts(c, cred) }}
+		if err := c.Enforce(c.Rule, &changed); err != nil {
 			return err
 		}
 	}
@@ -88,27 +88,27 @@ func (api *identityAPI) saveCredential(c *call, tx *state.Tx, old, cred *credent
 }
 
 // A delegated caller gets an empty list, as from Keystone, and nothing else.
-func (api *identityAPI) credentialRoutes() []route {
-	r := api.credentials.crud()
-	r.list.allows = viaAny
-	return r.all()
+func (api *IdentityAPI) credentialRoutes() []Route {
+	r := api.credentials.Routes()
+	r.List.Allows = ViaAny
+	return r.All()
 }
 
 // readableCredentials lists only what the caller could get one by one.
-func readableCredentials(c *call) []condition[credential.Credential] {
-	if c.caller.Scope.Kind != format.System {
-		c.confineTo("credential", object{"user_id": c.caller.User.ID})
+func readableCredentials(c *Call) []Condition[credential.Credential] {
+	if c.Caller.Scope.Kind != format.System {
+		c.ConfineTo("credential", Object{"user_id": c.Caller.User.ID})
 	}
 	const rule = "identity:get_credential"
-	readable := condition[credential.Credential]{holds: func(cred *credential.Credential) bool {
-		return !c.caller.Delegated() && c.enforce(rule, about("credential", func() any { return credentialFacts(c, cred) })) == nil
+	readable := Condition[credential.Credential]{Holds: func(cred *credential.Credential) bool {
+		return !c.Caller.Delegated() && c.Enforce(rule, RecordTarget("credential", func() any { return CredentialFacts(c, cred) })) == nil
 	}}
 	probe := new(ownerProbe)
-	refusal := c.enforce(rule, probe)
-	if refusal != nil && !probe.askedMore && c.policy().ComparesOnly(rule, ownerKey, "user_id") {
-		readable.index, readable.value = credential.ByUser, c.caller.User.ID
+	refusal := c.Enforce(rule, probe)
+	if refusal != nil && !probe.askedMore && c.Policy().ComparesOnly(rule, ownerKey, "user_id") {
+		readable.Index, readable.Value = credential.ByUser, c.Caller.User.ID
 	}
-	return []condition[credential.Credential]{readable}
+	return []Condition[credential.Credential]{readable}
 }
 
 const ownerKey = "target.credential.user_id"
@@ -123,7 +123,7 @@ func (p *ownerProbe) Fact(path string) (policy.Value, bool) {
 	return policy.Value{}, false
 }
 
-func readCredential(c *call, in *jsonbody.Object, old, cred *credential.Credential) {
+func readCredential(c *Call, in *jsonbody.Object, old, cred *credential.Credential) {
 	if old == nil {
 		in.Require("blob", "type", "user_id")
 	}
@@ -136,7 +136,7 @@ func readCredential(c *call, in *jsonbody.Object, old, cred *credential.Credenti
 		if key, err := credential.ParseEC2(blob); err == nil && old == nil && cred.IsEC2() {
 			cred.ID = credential.EC2ID(key.Access)
 		}
-		cred.Seal(c.node.Master, blob)
+		cred.Seal(c.Node.Master, blob)
 	}
 	in.Extra(&cred.Extra)
 }

@@ -56,16 +56,16 @@ func accessOf(t *testing.T, r httpapi.RouteInfo) string {
 }
 
 func TestEveryKindOfTokenMeetsEveryRoute(t *testing.T) {
-	l := newLending(t)
-	delegated := l.delegatedCallers()
-	l.Grant(l.ownerID, "admin", apitest.OnSystem)
-	l.Grant(l.ownerID, "admin", apitest.OnDomain("default"))
-	revoked := l.Issue(l.ownerID, l.scope())
+	l := NewLending(t)
+	delegated := l.DelegatedCallers()
+	l.Grant(l.OwnerID, "admin", apitest.OnSystem)
+	l.Grant(l.OwnerID, "admin", apitest.OnDomain("default"))
+	revoked := l.Issue(l.OwnerID, l.Scope())
 	l.Admin.With("X-Subject-Token", revoked.Token).Delete("/v3/auth/tokens").Expect(204)
 	callers := map[string]apitest.Client{
 		"none": l.As(""), "forged": l.As("ADMIN"), "revoked": revoked,
-		"project": l.owner, "unscoped": l.Issue(l.ownerID, apitest.Unscoped),
-		"domain": l.Issue(l.ownerID, apitest.OnDomain("default")), "system": l.Issue(l.ownerID, apitest.OnSystem),
+		"project": l.Owner, "unscoped": l.Issue(l.OwnerID, apitest.Unscoped),
+		"domain": l.Issue(l.OwnerID, apitest.OnDomain("default")), "system": l.Issue(l.OwnerID, apitest.OnSystem),
 	}
 	for kind, client := range delegated {
 		callers[kind] = client
@@ -79,7 +79,7 @@ func TestEveryKindOfTokenMeetsEveryRoute(t *testing.T) {
 			if r.Public {
 				break
 			}
-			got := client.Do(r.Method, fillRoute(r.Path, nil))
+			got := client.Do(r.Method, FillRoute(r.Path, nil))
 			_, isDelegated := delegated[kind]
 			dead := kind == "none" || kind == "forged" || kind == "revoked"
 			// A HEAD has no body to say why, but nothing else refuses an admin on the project.
@@ -95,20 +95,20 @@ func TestEveryKindOfTokenMeetsEveryRoute(t *testing.T) {
 var anyoneMayRead = regexp.MustCompile(`^GET /v3/((auth|OS-FEDERATION)/(projects|domains|system)|regions.*|registered_limits.*|limits(/model)?|credentials)$|^GET /v2\.0/tenants$`)
 
 func TestAUserWithoutARoleCanReadAndChangeNothingOfOthers(t *testing.T) {
-	l := newLending(t)
-	consumer, access, _ := l.oauth("admin")
-	applicationID, _ := l.application(`,"access_rules":[{"service":"compute","method":"GET","path":"/"}]`)
+	l := NewLending(t)
+	consumer, access, _ := l.OAuth("admin")
+	applicationID, _ := l.Application(`,"access_rules":[{"service":"compute","method":"GET","path":"/"}]`)
 	service := l.Create("service", `"type":"compute"`)
 	ids := map[string]string{
-		"user_id": l.ownerID, "project_id": l.project, "domain_id": "default", "group_id": l.Create("group", `"name":"g"`),
+		"user_id": l.OwnerID, "project_id": l.ProjectID, "domain_id": "default", "group_id": l.Create("group", `"name":"g"`),
 		"role_id": l.RoleID("admin"), "prior_role_id": l.RoleID("member"), "implied_role_id": l.RoleID("reader"),
 		"region_id": "RegionOne", "service_id": service, "endpoint_id": l.Create("endpoint", `"service_id":%q,"interface":"public","url":"http://x"`, service),
-		"trust_id": l.trust(`"roles":[{"name":"admin"}]`), "consumer_id": consumer.id, "access_token_id": access.id,
-		"request_token_id": l.requestToken(consumer).id, "application_credential_id": applicationID,
-		"access_rule_id": l.owner.Get("/v3/users/" + l.ownerID + "/access_rules").Text("access_rules.0.id"),
-		"credential_id":  l.Create("credential", `"type":"totp","user_id":%q,"blob":"JBSWY3DP"`, l.ownerID),
+		"trust_id": l.Trust(`"roles":[{"name":"admin"}]`), "consumer_id": consumer.ID, "access_token_id": access.ID,
+		"request_token_id": l.RequestToken(consumer).ID, "application_credential_id": applicationID,
+		"access_rule_id": l.Owner.Get("/v3/users/" + l.OwnerID + "/access_rules").Text("access_rules.0.id"),
+		"credential_id":  l.Create("credential", `"type":"totp","user_id":%q,"blob":"JBSWY3DP"`, l.OwnerID),
 	}
-	nobody := l.Issue(l.Create("user", `"name":"nobody"`), apitest.Unscoped).With("X-Subject-Token", l.owner.Token)
+	nobody := l.Issue(l.Create("user", `"name":"nobody"`), apitest.Unscoped).With("X-Subject-Token", l.Owner.Token)
 	before, refusals := l.Node.DB.Snapshot().Revision(), 0
 	for _, r := range l.API.RouteInfos() {
 		if r.Public || anyoneMayRead.MatchString(r.Method+" "+r.Path) {
@@ -116,11 +116,11 @@ func TestAUserWithoutARoleCanReadAndChangeNothingOfOthers(t *testing.T) {
 		}
 		body := ""
 		if r.Method == http.MethodPost || r.Method == http.MethodPatch || r.Method == http.MethodPut {
-			member := strings.TrimSuffix(r.Path[strings.LastIndexByte(strings.TrimSuffix(routeParameter.ReplaceAllString(r.Path, ""), "/"), '/')+1:], "s")
+			member := strings.TrimSuffix(r.Path[strings.LastIndexByte(strings.TrimSuffix(RouteParameter.ReplaceAllString(r.Path, ""), "/"), '/')+1:], "s")
 			body = `{"` + strings.Split(member, "s/")[0] + `":{"name":"x"}}`
 		}
 		// 400 and 404 come first where the body or the path is wrong for anyone.
-		switch got := nobody.Do(r.Method, fillRoute(r.Path, ids), body); got.Status {
+		switch got := nobody.Do(r.Method, FillRoute(r.Path, ids), body); got.Status {
 		case 403:
 			refusals++
 		case 400, 404:
@@ -134,14 +134,14 @@ func TestAUserWithoutARoleCanReadAndChangeNothingOfOthers(t *testing.T) {
 }
 
 func TestNoDelegatedTokenCanBeExchanged(t *testing.T) {
-	l := newLending(t)
-	l.Grant(l.ownerID, "admin", apitest.OnSystem)
-	l.Admin.Patch("/v3/users/"+l.ownerID, `{"user":{"default_project_id":%q}}`, l.second).Expect(200)
-	trust := `{"OS-TRUST:trust":{"id":"` + l.trust(`"roles":[{"name":"reader"}]`) + `"}}`
-	for kind, client := range l.delegatedCallers() {
-		l.inspect(client).Expect(200)
-		for _, scope := range [][]string{nil, {`"unscoped"`}, {trust}, {apitest.ScopeJSON(l.scope())}, {apitest.ScopeJSON(apitest.OnSystem)}} {
-			if got := l.logInWith(l.As(""), "token", `"id":"`+client.Token+`"`, scope...); got.Status != 403 {
+	l := NewLending(t)
+	l.Grant(l.OwnerID, "admin", apitest.OnSystem)
+	l.Admin.Patch("/v3/users/"+l.OwnerID, `{"user":{"default_project_id":%q}}`, l.SecondProjectID).Expect(200)
+	trust := `{"OS-TRUST:trust":{"id":"` + l.Trust(`"roles":[{"name":"reader"}]`) + `"}}`
+	for kind, client := range l.DelegatedCallers() {
+		l.Inspect(client).Expect(200)
+		for _, scope := range [][]string{nil, {`"unscoped"`}, {trust}, {apitest.ScopeJSON(l.Scope())}, {apitest.ScopeJSON(apitest.OnSystem)}} {
+			if got := l.LogInWith(l.As(""), "token", `"id":"`+client.Token+`"`, scope...); got.Status != 403 {
 				t.Errorf("the %s token, to %q: %d", kind, scope, got.Status)
 			}
 		}
@@ -149,32 +149,32 @@ func TestNoDelegatedTokenCanBeExchanged(t *testing.T) {
 }
 
 func TestADelegatedTokenSeesNoCredential(t *testing.T) {
-	l := newLending(t)
-	seed := l.Create("credential", `"type":"totp","user_id":%q,"blob":"JBSWY3DP"`, l.ownerID)
-	for kind, client := range l.delegatedCallers() {
+	l := NewLending(t)
+	seed := l.Create("credential", `"type":"totp","user_id":%q,"blob":"JBSWY3DP"`, l.OwnerID)
+	for kind, client := range l.DelegatedCallers() {
 		client.Get("/v3/credentials/" + seed).Expect(403)
 		if kind != "ec2" {
 			client.Get("/v3/credentials").Expect(200).Has("credentials", "[]")
 		}
 	}
-	l.owner.Get("/v3/credentials?type=totp").Lists("credentials.#.id", seed)
+	l.Owner.Get("/v3/credentials?type=totp").Lists("credentials.#.id", seed)
 }
 
 func TestEveryDelegatedTokenDiesWithItsOwnersRoleUserOrProject(t *testing.T) {
-	for name, end := range map[string]func(*lending) *apitest.Response{
-		"role removed":    func(l *lending) *apitest.Response { return l.Admin.Delete(l.GrantPath(l.ownerID, "admin", l.scope())) },
-		"user deleted":    func(l *lending) *apitest.Response { return l.Admin.Delete("/v3/users/" + l.ownerID) },
-		"project deleted": func(l *lending) *apitest.Response { return l.Admin.Delete("/v3/projects/" + l.project) },
-		"user disabled": func(l *lending) *apitest.Response {
-			return l.Admin.Patch("/v3/users/"+l.ownerID, `{"user":{"enabled":false}}`)
+	for name, end := range map[string]func(*Lending) *apitest.Response{
+		"role removed":    func(l *Lending) *apitest.Response { return l.Admin.Delete(l.GrantPath(l.OwnerID, "admin", l.Scope())) },
+		"user deleted":    func(l *Lending) *apitest.Response { return l.Admin.Delete("/v3/users/" + l.OwnerID) },
+		"project deleted": func(l *Lending) *apitest.Response { return l.Admin.Delete("/v3/projects/" + l.ProjectID) },
+		"user disabled": func(l *Lending) *apitest.Response {
+			return l.Admin.Patch("/v3/users/"+l.OwnerID, `{"user":{"enabled":false}}`)
 		},
-		"password changed": func(l *lending) *apitest.Response {
-			return l.Admin.Patch("/v3/users/"+l.ownerID, `{"user":{"password":"new"}}`)
+		"password changed": func(l *Lending) *apitest.Response {
+			return l.Admin.Patch("/v3/users/"+l.OwnerID, `{"user":{"password":"new"}}`)
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			l := newLending(t)
-			callers := l.delegatedCallers()
+			l := NewLending(t)
+			callers := l.DelegatedCallers()
 			if r := end(l); r.Status > 204 {
 				t.Fatal(r.Body)
 			}

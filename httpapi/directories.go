@@ -11,57 +11,57 @@ import (
 
 // mayShow hides an entry that its directory no longer has, except from a call that deletes it or
 // something of its own.
-func mayShow(c *call, e identity.Entry) bool {
-	return !e.Absent || c.route.method == http.MethodDelete
+func mayShow(c *Call, e identity.Entry) bool {
+	return !e.Absent || c.Route.Method == http.MethodDelete
 }
 
 // consult reads from a domain's directory, if it has one, and moves the call's view past that.
-func consult(c *call, domainID string, read func(context.Context, string) error) error {
-	if !domainconfig.UsesLDAP(c.view, domainID) {
+func consult(c *Call, domainID string, read func(context.Context, string) error) error {
+	if !domainconfig.UsesLDAP(c.View, domainID) {
 		return nil
 	}
-	err := read(c.ctx(), domainID)
-	c.view = c.node.DB.Snapshot()
+	err := read(c.Context(), domainID)
+	c.View = c.Node.DB.Snapshot()
 	return err
 }
 
 // consultForList reads what a list that is confined to one domain will show. Its later pages
 // rest on the first one's reading.
-func consultForList(c *call, named func(ctx context.Context, domainID, name string) error) error {
-	return consult(c, cmp.Or(c.caller.DomainID(), c.query.Get("domain_id")), func(ctx context.Context, domainID string) error {
-		switch name := c.query.Get("name"); {
-		case name != "" && isText(name):
+func consultForList(c *Call, named func(ctx context.Context, domainID, name string) error) error {
+	return consult(c, cmp.Or(c.Caller.DomainID(), c.Query.Get("domain_id")), func(ctx context.Context, domainID string) error {
+		switch name := c.Query.Get("name"); {
+		case name != "" && IsText(name):
 			return named(ctx, domainID, name)
-		case c.query.Has("marker"):
-			return identity.CheckDirectory(c.view, domainID)
+		case c.Query.Has("marker"):
+			return identity.CheckDirectory(c.View, domainID)
 		}
-		return c.node.Logins.Directories.ReadAll(ctx, domainID)
+		return c.Node.Logins.Directories.ReadAll(ctx, domainID)
 	})
 }
 
 // consultForUser reads the path's user, with that user's groups.
-func consultForUser(c *call) error {
-	u := identity.Users.Find(c.view, c.params["user_id"])
+func consultForUser(c *Call) error {
+	u := identity.Users.Find(c.View, c.Params["user_id"])
 	if u.LocalID == "" {
 		return nil
 	}
-	err := consult(c, u.DomainID, func(ctx context.Context, _ string) error { return c.node.Logins.Directories.ReadUser(ctx, u) })
-	return cmp.Or(err, c.loadPathRecords())
+	err := consult(c, u.DomainID, func(ctx context.Context, _ string) error { return c.Node.Logins.Directories.ReadUser(ctx, u) })
+	return cmp.Or(err, c.LoadPathRecords())
 }
 
 // consultForGroup reads the members of the path's group.
-func consultForGroup(c *call) error {
-	g := identity.Groups.Find(c.view, c.params["group_id"])
+func consultForGroup(c *Call) error {
+	g := identity.Groups.Find(c.View, c.Params["group_id"])
 	if g.LocalID == "" {
 		return nil
 	}
-	return cmp.Or(consult(c, g.DomainID, c.node.Logins.Directories.ReadAll), c.loadPathRecords())
+	return cmp.Or(consult(c, g.DomainID, c.Node.Logins.Directories.ReadAll), c.LoadPathRecords())
 }
 
 // after has a route read from a directory before it answers.
-func after(read func(*call) error, r route) route {
-	handle := r.handle
-	r.handle = func(c *call) (*reply, error) {
+func after(read func(*Call) error, r Route) Route {
+	handle := r.Handle
+	r.Handle = func(c *Call) (*Reply, error) {
 		if err := read(c); err != nil {
 			return nil, err
 		}

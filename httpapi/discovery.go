@@ -7,53 +7,53 @@ import (
 	"strings"
 )
 
-func (api *discoveryAPI) discoveryRoutes() []route {
-	return []route{
-		{method: http.MethodGet, path: "/", rule: public, handle: api.listVersions},
-		{method: http.MethodGet, path: "/v3", rule: public, handle: showVersion},
+func (api *DiscoveryAPI) discoveryRoutes() []Route {
+	return []Route{
+		{Method: http.MethodGet, Path: "/", Rule: Public, Handle: api.listVersions},
+		{Method: http.MethodGet, Path: "/v3", Rule: Public, Handle: showVersion},
 	}
 }
 
-type version struct {
+type Version struct {
 	ID         string        `json:"id"`
 	Status     string        `json:"status"`
 	Updated    string        `json:"updated"`
-	Links      []versionLink `json:"links"`
-	MediaTypes []mediaType   `json:"media-types"`
+	Links      []VersionLink `json:"links"`
+	MediaTypes []MediaType   `json:"media-types"`
 }
 
-type mediaType struct {
+type MediaType struct {
 	Base string `json:"base"`
 	Type string `json:"type"`
 }
 
-func v3(c *call) version {
-	return version{
+func v3(c *Call) Version {
+	return Version{
 		ID: "v3.14", Status: "stable", Updated: "2020-04-07T00:00:00Z",
-		Links:      []versionLink{{"self", c.url("/v3/")}},
-		MediaTypes: []mediaType{{jsonType, "application/vnd.openstack.identity-v3+json"}},
+		Links:      []VersionLink{{Rel: "self", Href: c.URL("/v3/")}},
+		MediaTypes: []MediaType{{JSONType, "application/vnd.openstack.identity-v3+json"}},
 	}
 }
 
-func (api *discoveryAPI) listVersions(c *call) (*reply, error) {
+func (api *DiscoveryAPI) listVersions(c *Call) (*Reply, error) {
 	if wantsJSONHome(c) {
 		return jsonHome(c, ""), nil
 	}
-	r := &reply{status: http.StatusMultipleChoices, body: object{"versions": object{"values": append([]version{v3(c)}, api.olderVersions(c)...)}}}
-	return r.with("Location", c.url("/v3/")), nil
+	r := &Reply{Status: http.StatusMultipleChoices, Body: Object{"versions": Object{"values": append([]Version{v3(c)}, api.olderVersions(c)...)}}}
+	return r.With("Location", c.URL("/v3/")), nil
 }
 
-func showVersion(c *call) (*reply, error) {
+func showVersion(c *Call) (*Reply, error) {
 	if wantsJSONHome(c) {
 		return jsonHome(c, "/v3"), nil
 	}
-	return ok(object{"version": v3(c)})
+	return OK(Object{"version": v3(c)})
 }
 
 // wantsJSONHome reports whether Accept prefers JSON Home to plain JSON.
-func wantsJSONHome(c *call) bool {
+func wantsJSONHome(c *Call) bool {
 	quality := map[string]float64{}
-	for choice := range strings.SplitSeq(c.request.Header.Get("Accept"), ",") {
+	for choice := range strings.SplitSeq(c.Request.Header.Get("Accept"), ",") {
 		if media, params, err := mime.ParseMediaType(choice); err == nil {
 			quality[media], err = strconv.ParseFloat(params["q"], 64)
 			if err != nil {
@@ -61,5 +61,5 @@ func wantsJSONHome(c *call) bool {
 			}
 		}
 	}
-	return quality[jsonHomeType] > quality[jsonType] && quality[jsonHomeType] >= quality["*/*"]
+	return quality[jsonHomeType] > quality[JSONType] && quality[jsonHomeType] >= quality["*/*"]
 }

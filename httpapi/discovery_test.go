@@ -16,20 +16,20 @@ import (
 )
 
 func TestDiscoveryNeedsNoTokenAndPointsToV3(t *testing.T) {
-	c := parallelCloud(t)
-	version := c.send(c.As("junk"), "200 GET /v3").Has("version.id", `"v3.14"`).Has("version.status", `"stable"`).
+	c := NewNamedCloud(t)
+	version := c.Send(c.As("junk"), "200 GET /v3").Has("version.id", `"v3.14"`).Has("version.status", `"stable"`).
 		Has("version.links", `[{"rel":"self","href":"http://identity.test/v3/"}]`).
 		Has("version.media-types.0.type", `"application/vnd.openstack.identity-v3+json"`)
-	root := c.send(c.As(""), "300 GET /").Has(`versions.values.#(id=="v3.14")`, version.JSON("version").Raw)
-	c.header(root, "Location", "http://identity.test/v3/")
+	root := c.Send(c.As(""), "300 GET /").Has(`versions.values.#(id=="v3.14")`, version.JSON("version").Raw)
+	c.ExpectHeader(root, "Location", "http://identity.test/v3/")
 }
 
 func TestJSONHomeDescribesTheRoutes(t *testing.T) {
-	c := parallelCloud(t)
+	c := NewNamedCloud(t)
 	const relations = "https://docs.openstack.org/api/openstack-identity/3/"
 	for path, prefix := range map[string]string{"/": "/v3", "/v3": ""} {
 		r := c.As("").With("Accept", "application/json;q=0.5, application/json-home").Get(path).Expect(200)
-		c.header(r, "Content-Type", "application/json-home")
+		c.ExpectHeader(r, "Content-Type", "application/json-home")
 		resources := r.JSON("resources").Map()
 		for rel, want := range map[string]string{
 			"rel/users":                    `{"href":"` + prefix + `/users"}`,
@@ -59,10 +59,10 @@ func TestEveryPathOfKeystonesIsServed(t *testing.T) {
 	}
 	served, paths := map[string]bool{}, regexp.MustCompile(`(?m)^/\S*`).FindAllString(string(text), -1)
 	for _, r := range apitest.New(t).API.RouteInfos() {
-		served[fillRoute(r.Path, nil)] = true
+		served[FillRoute(r.Path, nil)] = true
 	}
 	for _, path := range paths {
-		if !served[fillRoute(path, nil)] {
+		if !served[FillRoute(path, nil)] {
 			t.Errorf("%s is not served", path)
 		}
 	}
@@ -73,7 +73,7 @@ func TestEveryPathOfKeystonesIsServed(t *testing.T) {
 
 func TestForwardedHeadersAreBelievedOnlyFromATrustedProxy(t *testing.T) {
 	// Requests made by httptest come from 192.0.2.1.
-	c := parallelCloud(t, func(s *apitest.Setup) { s.API.TrustedProxies = []netip.Prefix{netip.MustParsePrefix("192.0.2.0/24")} })
+	c := NewNamedCloud(t, func(s *apitest.Setup) { s.API.TrustedProxies = []netip.Prefix{netip.MustParsePrefix("192.0.2.0/24")} })
 	wary := apitest.New(t, func(s *apitest.Setup) { s.API.TrustedProxies = []netip.Prefix{netip.MustParsePrefix("192.0.2.2/32")} })
 	for headers, want := range map[string]string{
 		"Proto|HTTPS": "https://identity.test",
@@ -98,13 +98,13 @@ func TestForwardedHeadersAreBelievedOnlyFromATrustedProxy(t *testing.T) {
 }
 
 func TestAPublicURLsPathMayBeSentOrNotAndBeginsEveryLink(t *testing.T) {
-	c := parallelCloud(t, func(s *apitest.Setup) { s.API.PublicURL = "https://cloud.example/identity/v3/" })
+	c := NewNamedCloud(t, func(s *apitest.Setup) { s.API.PublicURL = "https://cloud.example/identity/v3/" })
 	for _, prefix := range []string{"", "/identity", "//identity/"} {
-		c.send(c.Admin.With("X-Forwarded-Host", "other.example"), "200 GET "+prefix+"/v3/domains?name=Default").
+		c.Send(c.Admin.With("X-Forwarded-Host", "other.example"), "200 GET "+prefix+"/v3/domains?name=Default").
 			Has("links.self", `"https://cloud.example/identity/v3/domains?name=Default"`).
 			Has("domains.0.links.self", `"https://cloud.example/identity/v3/domains/default"`)
 	}
-	c.header(c.admin("300 GET /identity"), "Location", "https://cloud.example/identity/v3/")
+	c.ExpectHeader(c.SendAsAdmin("300 GET /identity"), "Location", "https://cloud.example/identity/v3/")
 }
 
 func TestMistakesInTheOptionsAreReportedTogether(t *testing.T) {
@@ -118,26 +118,26 @@ func TestMistakesInTheOptionsAreReportedTogether(t *testing.T) {
 
 // The requests are those of Keystone's "API Examples using Curl", in its order.
 func TestKeystonesCurlExamplesWork(t *testing.T) {
-	c := parallelCloud(t)
+	c := NewNamedCloud(t)
 	const admin = `"name": "admin", "domain": { "id": "default" }, "password": "` + apitest.Password + `"`
-	c.add("project", "demo")
-	c.add("group", "g")
-	c.admin("204 PUT /v3/projects/<demo>/users/<root>/roles/<admin>\n204 PUT /v3/domains/default/users/<root>/roles/<admin>")
-	c.ids["token"] = c.login(201, admin, "").Client().Token
-	c.login(201, admin, `{ "project": { "name": "demo", "domain": { "id": "default" } } }`).Has("token.project.name", `"demo"`)
-	c.login(201, admin, `{ "domain": { "id": "default" } }`).Has("token.domain.name", `"Default"`)
-	c.send(c.As(""), `201 POST /v3/auth/tokens { "auth": { "identity": { "methods": ["token"], "token": { "id": "<token>" } } } }`).Has("token.audit_ids.#", "2")
-	c.send(c.As(c.ids["token"]).With("X-Subject-Token", c.ids["token"]), "204 DELETE /v3/auth/tokens")
-	c.admin("200 GET /v3/domains").Has("links", `{"self":"http://identity.test/v3/domains","next":null,"previous":null}`)
-	c.admin(`201 POST /v3/domains { "domain": { "name": "newdomain"}}`).Has("domain.enabled", "true")
-	c.lists(c.Admin, "/v3/projects", "home demo")
-	c.admin(`200 PATCH /v3/projects/<demo> { "project": { "enabled": false } }`).Has("project.enabled", "false")
-	c.admin("200 GET /v3/services").Lists("services.#.type", "identity")
-	c.admin("200 GET /v3/endpoints").Lists("endpoints.#.interface", "admin", "internal", "public").Has("endpoints.0.region", `"RegionOne"`)
-	c.lists(c.Admin, "/v3/users", "root")
-	c.ids["new"] = c.admin(`201 POST /v3/users {"user": {"name": "newuser", "password": "changeme"}}`).Has("user.domain_id", `"default"`).Text("user.id")
-	c.admin("200 GET /v3/users/<new>").Has("user.links.self", c.fill(`"http://identity.test/v3/users/<new>"`))
-	c.admin(`
+	c.Add("project", "demo")
+	c.Add("group", "g")
+	c.SendAsAdmin("204 PUT /v3/projects/<demo>/users/<root>/roles/<admin>\n204 PUT /v3/domains/default/users/<root>/roles/<admin>")
+	c.IDs["token"] = c.LoginWith(201, admin, "").Client().Token
+	c.LoginWith(201, admin, `{ "project": { "name": "demo", "domain": { "id": "default" } } }`).Has("token.project.name", `"demo"`)
+	c.LoginWith(201, admin, `{ "domain": { "id": "default" } }`).Has("token.domain.name", `"Default"`)
+	c.Send(c.As(""), `201 POST /v3/auth/tokens { "auth": { "identity": { "methods": ["token"], "token": { "id": "<token>" } } } }`).Has("token.audit_ids.#", "2")
+	c.Send(c.As(c.IDs["token"]).With("X-Subject-Token", c.IDs["token"]), "204 DELETE /v3/auth/tokens")
+	c.SendAsAdmin("200 GET /v3/domains").Has("links", `{"self":"http://identity.test/v3/domains","next":null,"previous":null}`)
+	c.SendAsAdmin(`201 POST /v3/domains { "domain": { "name": "newdomain"}}`).Has("domain.enabled", "true")
+	c.Lists(c.Admin, "/v3/projects", "home demo")
+	c.SendAsAdmin(`200 PATCH /v3/projects/<demo> { "project": { "enabled": false } }`).Has("project.enabled", "false")
+	c.SendAsAdmin("200 GET /v3/services").Lists("services.#.type", "identity")
+	c.SendAsAdmin("200 GET /v3/endpoints").Lists("endpoints.#.interface", "admin", "internal", "public").Has("endpoints.0.region", `"RegionOne"`)
+	c.Lists(c.Admin, "/v3/users", "root")
+	c.IDs["new"] = c.SendAsAdmin(`201 POST /v3/users {"user": {"name": "newuser", "password": "changeme"}}`).Has("user.domain_id", `"default"`).Text("user.id")
+	c.SendAsAdmin("200 GET /v3/users/<new>").Has("user.links.self", c.Fill(`"http://identity.test/v3/users/<new>"`))
+	c.SendAsAdmin(`
 		204 POST /v3/users/<new>/password { "user": {"password": "newuserpwd", "original_password": "changeme"} }
 		200 PATCH /v3/users/<new> { "user": {"password": "newuserpwd"} }
 		204 PUT /v3/projects/<demo>/groups/<g>/roles/<member>`)

@@ -4,22 +4,22 @@ import (
 	"slices"
 )
 
-// discoveryAPI is the routes that need no token and tell of the server: its versions and its health.
-type discoveryAPI struct {
-	olderVersions func(*call) []version
+// DiscoveryAPI is the routes that need no token and tell of the server: its versions and its health.
+type DiscoveryAPI struct {
+	olderVersions func(*Call) []Version
 	disableFile   string
 }
 
-// newDiscoveryAPI returns the subject. It lists olderVersions beside v3, and calls the
+// NewDiscoveryAPI returns the subject. It lists olderVersions beside v3, and calls the
 // server unhealthy while disableFile exists.
-func newDiscoveryAPI(olderVersions func(*call) []version, disableFile string) *discoveryAPI {
-	return &discoveryAPI{olderVersions: olderVersions, disableFile: disableFile}
+func NewDiscoveryAPI(olderVersions func(*Call) []Version, disableFile string) *DiscoveryAPI {
+	return &DiscoveryAPI{olderVersions: olderVersions, disableFile: disableFile}
 }
 
-// Routes implements [apiSubject].
-func (api *discoveryAPI) Routes() []route {
+// Routes implements [MountedAPI].
+func (api *DiscoveryAPI) Routes() []Route {
 	return slices.Concat(api.discoveryRoutes(), api.healthRoutes())
 }
 
-// Parameters implements [apiSubject].
-func (api *discoveryAPI) Parameters() []pathParameter { return nil }
+// Parameters implements [MountedAPI].
+func (api *DiscoveryAPI) Parameters() []PathParameter { return nil }

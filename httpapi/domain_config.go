@@ -11,71 +11,71 @@ import (
 
 const domainConfigPath = "/v3/domains/{domain_id}/config"
 
-func domainConfigRoutes() []route {
-	all := []route{{method: http.MethodPut, path: domainConfigPath, rule: "identity:create_domain_config", handle: replaceDomainConfig}}
+func domainConfigRoutes() []Route {
+	all := []Route{{Method: http.MethodPut, Path: domainConfigPath, Rule: "identity:create_domain_config", Handle: replaceDomainConfig}}
 	for _, part := range []struct{ path, rel string }{{"", ""}, {"/{group}", "_group"}, {"/{group}/{option}", "_option"}} {
 		path := domainConfigPath + part.path
 		all = append(all,
-			route{method: http.MethodGet, path: path, rule: "identity:get_domain_config", rel: "domain_config" + part.rel, buildTarget: chooseComplianceRule, handle: showDomainConfig},
-			route{method: http.MethodPatch, path: path, rule: "identity:update_domain_config", handle: updateDomainConfig},
-			route{method: http.MethodDelete, path: path, rule: "identity:delete_domain_config", handle: deleteDomainConfig},
-			route{
-				method: http.MethodGet, path: "/v3/domains/config" + part.path + "/default",
-				rule: "identity:get_domain_config_default", rel: "domain_config_default" + part.rel, handle: showConfigDefaults,
+			Route{Method: http.MethodGet, Path: path, Rule: "identity:get_domain_config", Rel: "domain_config" + part.rel, BuildTarget: chooseComplianceRule, Handle: showDomainConfig},
+			Route{Method: http.MethodPatch, Path: path, Rule: "identity:update_domain_config", Handle: updateDomainConfig},
+			Route{Method: http.MethodDelete, Path: path, Rule: "identity:delete_domain_config", Handle: deleteDomainConfig},
+			Route{
+				Method: http.MethodGet, Path: "/v3/domains/config" + part.path + "/default",
+				Rule: "identity:get_domain_config_default", Rel: "domain_config_default" + part.rel, Handle: showConfigDefaults,
 			},
 		)
 	}
 	return all
 }
 
-func configPart(c *call) domainconfig.Part {
-	return domainconfig.Part{Group: c.params["group"], Option: c.params["option"]}
+func configPart(c *Call) domainconfig.Part {
+	return domainconfig.Part{Group: c.Params["group"], Option: c.Params["option"]}
 }
 
-func chooseComplianceRule(c *call) error {
+func chooseComplianceRule(c *Call) error {
 	if configPart(c).Group == domainconfig.ComplianceGroup {
-		c.rule = "identity:get_security_compliance_domain_config"
+		c.Rule = "identity:get_security_compliance_domain_config"
 	}
 	return nil
 }
 
 // configReply shows what was asked for. An option comes without its group.
-func configReply(part domainconfig.Part, config domainconfig.Config, err error) (*reply, error) {
+func configReply(part domainconfig.Part, config domainconfig.Config, err error) (*Reply, error) {
 	if err != nil {
 		return nil, err
 	}
 	if part.Option != "" {
-		return ok(object{"config": config[part.Group]})
+		return OK(Object{"config": config[part.Group]})
 	}
-	return ok(object{"config": config})
+	return OK(Object{"config": config})
 }
 
-func showConfigDefaults(c *call) (*reply, error) {
+func showConfigDefaults(c *Call) (*Reply, error) {
 	config, err := domainconfig.Defaults(configPart(c))
 	return configReply(configPart(c), config, err)
 }
 
-func showDomainConfig(c *call) (*reply, error) {
+func showDomainConfig(c *Call) (*Reply, error) {
 	part := configPart(c)
 	if part.Group == domainconfig.ComplianceGroup {
-		rules, pattern := &c.node.Logins.Compliance, ""
+		rules, pattern := &c.Node.Logins.Compliance, ""
 		if rules.PasswordPattern != nil {
 			pattern = rules.PasswordPattern.String()
 		}
-		config, err := domainconfig.Compliance(c.params["domain_id"], part.Option, pattern, rules.PasswordHint)
+		config, err := domainconfig.Compliance(c.Params["domain_id"], part.Option, pattern, rules.PasswordHint)
 		return configReply(part, config, err)
 	}
-	config, err := domainconfig.Get(c.view, c.params["domain_id"], part)
+	config, err := domainconfig.Get(c.View, c.Params["domain_id"], part)
 	return configReply(part, config, err)
 }
 
 // readConfig reads a body, which holds an option without its group if the path
 // names one. A group that is no object counts as empty, and is refused as such.
-func readConfig(c *call) (domainconfig.Config, error) {
+func readConfig(c *Call) (domainconfig.Config, error) {
 	var fields map[string]json.RawMessage
-	c.body.Decode("config", &fields, "an object")
+	c.Body.Decode("config", &fields, "an object")
 	if part := configPart(c); part.Option != "" {
-		return domainconfig.Config{part.Group: fields}, c.body.Err()
+		return domainconfig.Config{part.Group: fields}, c.Body.Err()
 	}
 	config := domainconfig.Config{}
 	for group, raw := range fields {
@@ -85,40 +85,40 @@ func readConfig(c *call) (domainconfig.Config, error) {
 		}
 		config[group] = options
 	}
-	return config, c.body.Err()
+	return config, c.Body.Err()
 }
 
 // writeDomainConfig stages a body, and answers with all that can then be read.
-func writeDomainConfig(c *call, write func(*state.Tx, domainconfig.Config) (status int, err error)) (*reply, error) {
+func writeDomainConfig(c *Call, write func(*state.Tx, domainconfig.Config) (status int, err error)) (*Reply, error) {
 	config, err := readConfig(c)
 	if err != nil {
 		return nil, err
 	}
-	r := &reply{}
+	r := &Reply{}
 	return r, reconfigure(c, func(tx *state.Tx) (err error) {
-		r.status, err = write(tx, config)
-		r.body = object{"config": domainconfig.Visible(tx, c.params["domain_id"], domainconfig.Part{})}
+		r.Status, err = write(tx, config)
+		r.Body = Object{"config": domainconfig.Visible(tx, c.Params["domain_id"], domainconfig.Part{})}
 		return err
 	})
 }
 
 // reconfigure makes a change, and what follows from it for the domain's directory.
-func reconfigure(c *call, change func(*state.Tx) error) error {
-	err := c.update(func(tx *state.Tx) error {
+func reconfigure(c *Call, change func(*state.Tx) error) error {
+	err := c.Update(func(tx *state.Tx) error {
 		if err := change(tx); err != nil {
 			return err
 		}
-		return ldap.Reconsider(tx, c.params["domain_id"])
+		return ldap.Reconsider(tx, c.Params["domain_id"])
 	})
 	if err != nil {
 		return err
 	}
-	return c.node.Logins.Directories.Retire(c.ctx(), c.params["domain_id"])
+	return c.Node.Logins.Directories.Retire(c.Context(), c.Params["domain_id"])
 }
 
-func replaceDomainConfig(c *call) (*reply, error) {
+func replaceDomainConfig(c *Call) (*Reply, error) {
 	return writeDomainConfig(c, func(tx *state.Tx, config domainconfig.Config) (int, error) {
-		existed, err := domainconfig.Replace(tx, c.node.Master, c.params["domain_id"], config)
+		existed, err := domainconfig.Replace(tx, c.Node.Master, c.Params["domain_id"], config)
 		if existed {
 			return http.StatusOK, err
 		}
@@ -126,12 +126,12 @@ func replaceDomainConfig(c *call) (*reply, error) {
 	})
 }
 
-func updateDomainConfig(c *call) (*reply, error) {
+func updateDomainConfig(c *Call) (*Reply, error) {
 	return writeDomainConfig(c, func(tx *state.Tx, config domainconfig.Config) (int, error) {
-		return http.StatusOK, domainconfig.Update(tx, c.node.Master, c.params["domain_id"], configPart(c), config)
+		return http.StatusOK, domainconfig.Update(tx, c.Node.Master, c.Params["domain_id"], configPart(c), config)
 	})
 }
 
-func deleteDomainConfig(c *call) (*reply, error) {
-	return done(reconfigure(c, func(tx *state.Tx) error { return domainconfig.Delete(tx, c.params["domain_id"], configPart(c)) }))
+func deleteDomainConfig(c *Call) (*Reply, error) {
+	return Done(reconfigure(c, func(tx *state.Tx) error { return domainconfig.Delete(tx, c.Params["domain_id"], configPart(c)) }))
 }

@@ -14,51 +14,51 @@ type domainView struct {
 	Enabled     bool             `json:"enabled"`
 	Tags        []string         `json:"tags"`
 	Options     resource.Options `json:"options"`
-	Links       selfLink         `json:"links"`
+	Links       SelfLink         `json:"links"`
 }
 
-func viewDomain(p *resource.Project, self selfLink) domainView {
+func viewDomain(p *resource.Project, self SelfLink) domainView {
 	return domainView{p.ID, p.Name, p.Description, p.Enabled, append([]string{}, p.Tags...), p.Options, self}
 }
 
-func showDomain(c *call, p *resource.Project) jsonbody.With {
-	return jsonbody.With{Fields: viewDomain(p, c.link("/v3/domains/{}", p.ID)), Extra: p.Extra}
+func showDomain(c *Call, p *resource.Project) jsonbody.With {
+	return jsonbody.With{Fields: viewDomain(p, c.Link("/v3/domains/{}", p.ID)), Extra: p.Extra}
 }
 
-func (api *resourceAPI) newDomains() *collection[resource.Project] {
-	return declare(collection[resource.Project]{
-		member: "domain", plural: "domains", table: resource.Projects, get: resource.Domain,
-		show:    showDomain,
-		filters: []filter[resource.Project]{projectNameFilter, projectEnabledFilter},
-		confine: visibleDomains,
-		fresh:   freshProject,
-		read:    readDomain,
-		save:    api.saveProject, remove: resource.Delete,
+func (api *ResourceAPI) newDomains() *Collection[resource.Project] {
+	return Declare(Collection[resource.Project]{
+		Member: "domain", Plural: "domains", Table: resource.Projects, Get: resource.Domain,
+		Show:    showDomain,
+		Filters: []Filter[resource.Project]{projectNameFilter, projectEnabledFilter},
+		Confine: visibleDomains,
+		Fresh:   freshProject,
+		Read:    readDomain,
+		Save:    api.saveProject, Remove: resource.Delete,
 	})
 }
 
-func (api *resourceAPI) domainRoutes() []route {
-	r := api.domains.crud()
-	r.update.missingFirst, r.remove.missingFirst = true, true
-	return r.all()
+func (api *ResourceAPI) domainRoutes() []Route {
+	r := api.Domains.Routes()
+	r.Update.MissingFirst, r.Remove.MissingFirst = true, true
+	return r.All()
 }
 
 // visibleDomains confines a domain-scoped caller to that domain. Where scopes are not
 // enforced, it does so only if the rule passes for that domain alone.
-func visibleDomains(c *call) []condition[resource.Project] {
-	own := c.caller.DomainID()
-	if own == "" || (!c.policy().EnforcesScope() && c.enforce(c.rule, &c.target) == nil) {
-		return []condition[resource.Project]{onlyDomains}
+func visibleDomains(c *Call) []Condition[resource.Project] {
+	own := c.Caller.DomainID()
+	if own == "" || (!c.Policy().EnforcesScope() && c.Enforce(c.Rule, &c.Target) == nil) {
+		return []Condition[resource.Project]{onlyDomains}
 	}
-	c.confineTo("domain", object{"id": own})
-	return []condition[resource.Project]{equals(resource.Projects.Key, nil, own), onlyDomains}
+	c.ConfineTo("domain", Object{"id": own})
+	return []Condition[resource.Project]{Equals(resource.Projects.Key, nil, own), onlyDomains}
 }
 
-var onlyDomains = condition[resource.Project]{(*resource.Project).IsDomain, resource.ProjectsByDomain, resource.NoDomain}
+var onlyDomains = Condition[resource.Project]{Holds: (*resource.Project).IsDomain, Index: resource.ProjectsByDomain, Value: resource.NoDomain}
 
 var plainUUID = regexp.MustCompile(`^[0-9a-f]{32}$`)
 
-func readDomain(_ *call, in *jsonbody.Object, old, p *resource.Project) {
+func readDomain(_ *Call, in *jsonbody.Object, old, p *resource.Project) {
 	if old == nil && !in.IsNull("explicit_domain_id") {
 		hasID := in.Text("explicit_domain_id", &p.ID, 0, 64)
 		if hasID && !plainUUID.MatchString(p.ID) {
@@ -69,11 +69,11 @@ func readDomain(_ *call, in *jsonbody.Object, old, p *resource.Project) {
 	readProjectOrDomain(in, old, p)
 }
 
-// readOptions reads the options of a domain, a project or a role.
-func readOptions(in *jsonbody.Object, options *resource.Options) {
+// ReadOptions reads the options of a domain, a project or a role.
+func ReadOptions(in *jsonbody.Object, options *resource.Options) {
 	object := in.Object("options")
 	object.Option("immutable", &options.Immutable)
 	object.Closed()
 }
 
-func freshProject(*call) *resource.Project { return resource.NewProject("", "") }
+func freshProject(*Call) *resource.Project { return resource.NewProject("", "") }

@@ -10,42 +10,42 @@ import (
 
 // The fast path's headers, in canonical form.
 var (
-	authTokenKey    = []byte(authTokenHeader)
-	subjectTokenKey = []byte(subjectTokenHeader)
-	requestIDKey    = []byte(requestIDHeader)
-	accessRulesKey  = []byte(accessRulesHeader)
+	authTokenKey    = []byte(AuthTokenHeader)
+	subjectTokenKey = []byte(SubjectTokenHeader)
+	requestIDKey    = []byte(RequestIDHeader)
+	accessRulesKey  = []byte(AccessRulesHeader)
 	varyKey         = []byte("Vary")
 )
 
 // validationRequests recycles what the fast path needs on the heap.
-var validationRequests = sync.Pool{New: func() any { return new(validationRequest) }}
+var validationRequests = sync.Pool{New: func() any { return new(ValidationRequest) }}
 
 // handle answers a plain validation or ticket request itself, and hands on every
 // other request.
-func (s *fastServer) handle(ctx *fasthttp.RequestCtx) {
+func (s *FastServer) handle(ctx *fasthttp.RequestCtx) {
 	defer func() {
 		if recover() != nil { // the handler meets the same panic, and reports it
 			ctx.Response.Reset()
 			s.adapt(ctx)
 		}
 	}()
-	if s.pipeline.accessLog {
+	if s.pipeline.AccessLog {
 		s.adapt(ctx)
 		return
 	}
-	began := s.pipeline.began()
+	began := s.pipeline.Began()
 	answered := s.validateDirectly(ctx)
 	if answered {
 		method := http.MethodGet
 		if ctx.IsHead() {
 			method = http.MethodHead
 		}
-		s.pipeline.observe(method, tokensPath, ctx.Response.StatusCode(), began)
+		s.pipeline.Observe(method, TokensPath, ctx.Response.StatusCode(), began)
 		return
 	}
-	route := s.ticketDirectly(ctx)
+	route := s.TicketDirectly(ctx)
 	if route != "" {
-		s.pipeline.observe(http.MethodPost, route, http.StatusOK, began)
+		s.pipeline.Observe(http.MethodPost, route, http.StatusOK, began)
 		return
 	}
 	s.adapt(ctx)
@@ -55,9 +55,9 @@ type validationOptions struct{ noCatalog, allowExpired bool }
 
 // plainValidation recognises a validation as clients usually spell it. Any other
 // spelling is the handler's to understand.
-func (s *fastServer) plainValidation(ctx *fasthttp.RequestCtx) (options validationOptions, plain bool) {
+func (s *FastServer) plainValidation(ctx *fasthttp.RequestCtx) (options validationOptions, plain bool) {
 	path, query, _ := bytes.Cut(ctx.RequestURI(), []byte("?"))
-	if prefix := s.pipeline.public.Prefix; len(path) > len(prefix) && string(path[:len(prefix)]) == prefix {
+	if prefix := s.pipeline.Public.Prefix; len(path) > len(prefix) && string(path[:len(prefix)]) == prefix {
 		path = path[len(prefix):]
 	}
 	for len(query) > 0 {
@@ -72,41 +72,41 @@ func (s *fastServer) plainValidation(ctx *fasthttp.RequestCtx) (options validati
 			return options, false
 		}
 	}
-	return options, string(path) == tokensPath && (ctx.IsGet() || ctx.IsHead()) && len(ctx.Request.Body()) == 0
+	return options, string(path) == TokensPath && (ctx.IsGet() || ctx.IsHead()) && len(ctx.Request.Body()) == 0
 }
 
 // validateDirectly answers a plain validation, and allocates nothing for a valid token. It
 // reports false for any other request, and for a failure that needs a link or a log line, which
 // is the handler's to answer.
-func (s *fastServer) validateDirectly(ctx *fasthttp.RequestCtx) bool {
+func (s *FastServer) validateDirectly(ctx *fasthttp.RequestCtx) bool {
 	options, plain := s.plainValidation(ctx)
 	if !plain {
 		return false
 	}
-	if err := s.pipeline.node.DB.SyncWithinStaleness(); err != nil {
+	if err := s.pipeline.Node.DB.SyncWithinStaleness(); err != nil {
 		return false
 	}
-	q := validationRequests.Get().(*validationRequest)
+	q := validationRequests.Get().(*ValidationRequest)
 	defer validationRequests.Put(q)
-	q.rule, q.allowExpired = validateRule, options.allowExpired
+	q.Rule, q.AllowExpired = ValidateRule, options.allowExpired
 	if ctx.IsHead() {
-		q.rule = checkRule
+		q.Rule = CheckRule
 	}
-	q.callerText, q.subjectText = ctx.Request.Header.PeekCanonical(authTokenKey), ctx.Request.Header.PeekCanonical(subjectTokenKey)
-	q.accessRules = ctx.Request.Header.PeekCanonical(accessRulesKey)
+	q.CallerText, q.SubjectText = ctx.Request.Header.PeekCanonical(authTokenKey), ctx.Request.Header.PeekCanonical(subjectTokenKey)
+	q.AccessRules = ctx.Request.Header.PeekCanonical(accessRulesKey)
 
-	if err := s.pipeline.checkValidation(q); err != nil {
-		status, message := describe(err)
+	if err := s.pipeline.CheckValidation(q); err != nil {
+		status, message := Describe(err)
 		if status != http.StatusNotFound && status != http.StatusForbidden {
 			return false
 		}
 		begin(ctx, status)
-		ctx.SetBody(errorBody(status, message))
+		ctx.SetBody(ErrorBody(status, message))
 		return true
 	}
 	begin(ctx, http.StatusOK)
-	ctx.Response.Header.SetCanonical(subjectTokenKey, q.subjectText)
-	ctx.Response.SwapBody(q.subject.AppendJSON(ctx.Response.SwapBody(nil)[:0], !options.noCatalog))
+	ctx.Response.Header.SetCanonical(subjectTokenKey, q.SubjectText)
+	ctx.Response.SwapBody(q.Subject.AppendJSON(ctx.Response.SwapBody(nil)[:0], !options.noCatalog))
 	return true
 }
 
@@ -115,8 +115,8 @@ func begin(ctx *fasthttp.RequestCtx, status int) {
 	header := &ctx.Response.Header
 	header.Reset() // which brings back the automatic Date
 	header.SetStatusCode(status)
-	header.SetContentType(jsonType)
+	header.SetContentType(JSONType)
 	header.SetCanonical(varyKey, authTokenKey)
 	var id [40]byte
-	header.SetCanonical(requestIDKey, appendRequestID(id[:0]))
+	header.SetCanonical(requestIDKey, AppendRequestID(id[:0]))
 }

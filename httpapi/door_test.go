@@ -13,47 +13,47 @@ import (
 )
 
 // expectSameAsHandler returns the status that both the listener and the handler give.
-func (w *wire) expectSameAsHandler(client apitest.Client, method, target, body string) int {
-	w.t.Helper()
+func expectSameAsHandler(w *Wire, client apitest.Client, method, target, body string) int {
+	w.T.Helper()
 	want := client.Do(method, target, body)
-	status, header, got := w.exchange(wireRequest(client, method, target, body))
+	status, header, got := w.Exchange(WireRequest(client, method, target, body))
 	if len(header["Date"]) != 1 || len(header["X-Openstack-Request-Id"]) != 1 {
-		w.t.Errorf("%s %s: want one date and one request id: %v", method, target, header)
+		w.T.Errorf("%s %s: want one date and one request id: %v", method, target, header)
 	}
 	for _, name := range []string{"Date", "X-Openstack-Request-Id"} {
 		header.Del(name)
 		want.Header.Del(name)
 	}
 	if status != want.Status || got != want.Body || !maps.EqualFunc(header, want.Header, slices.Equal) {
-		w.t.Errorf("%s %s:\nlistener %d %v %s\nhandler  %d %v %s", method, target, status, header, got, want.Status, want.Header, want.Body)
+		w.T.Errorf("%s %s:\nlistener %d %v %s\nhandler  %d %v %s", method, target, status, header, got, want.Status, want.Header, want.Body)
 	}
 	return status
 }
 
 func TestTheListenerGivesTheHandlersReplyToAValidation(t *testing.T) {
-	c := parallelCloud(t, func(s *apitest.Setup) { s.API.PublicURL = "https://cloud.example/identity" })
+	c := NewNamedCloud(t, func(s *apitest.Setup) { s.API.PublicURL = "https://cloud.example/identity" })
 	expired := c.Issue(c.AdminID(), apitest.OnSystem).Token
 	c.Advance(2 * time.Hour)
 	c.RenewAdmin()
-	member, service := c.persona("u", "member", c.project("home")).Token, c.persona("s", "service", c.project("home")).Token
+	member, service := c.AddPersona("u", "member", c.OnProject("home")).Token, c.AddPersona("s", "service", c.OnProject("home")).Token
 	revoked := c.Issue(c.AdminID(), apitest.OnSystem)
-	c.revoke(revoked)
+	c.Revoke(revoked)
 	targets := []string{"/identity/v3/auth/tokens", "/identity/v3/auth/tokens?nocatalog", "/identityv3/auth/tokens", "/identity/identity/v3/auth/tokens", "//v3/auth/tokens/", "/v3/auth/%74okens"}
 	for query := range strings.FieldsSeq(`? ?nocatalog ?nocatalog= ?nocatalog=0 ?nocatalog=True&allow_expired=1 ?allow_expired=true ?allow_expired=0
 		?allow_expired=0&allow_expired=1 ?allow_expired=1&allow_expired=0 ?allow_expired=YES ?&nocatalog& ?no%63atalog ?nocatalog;x ?x=%zz ?NOCATALOG`) {
 		targets = append(targets, "/v3/auth/tokens"+query)
 	}
-	w, seen := listenOnLoopback(c.Cloud)(), map[int]bool{}
+	w, seen := ListenOnLoopback(c.Cloud)(), map[int]bool{}
 	for _, pair := range [][2]string{
 		{c.Admin.Token, member}, {member, member}, {member, service}, {service, member}, {c.Admin.Token, expired}, {expired, member},
 		{c.Admin.Token, revoked.Token}, {revoked.Token, member}, {"", member}, {"junk", member}, {c.Admin.Token, ""}, {c.Admin.Token, "junk"},
 	} {
 		client := c.As(pair[0]).With("x-subject-token", pair[1]).With("Accept-Encoding", "gzip")
 		for _, target := range targets {
-			seen[w.expectSameAsHandler(client, "GET", target, "")] = true
-			seen[w.expectSameAsHandler(client, "HEAD", target, "")] = true
+			seen[expectSameAsHandler(w, client, "GET", target, "")] = true
+			seen[expectSameAsHandler(w, client, "HEAD", target, "")] = true
 		}
-		seen[w.expectSameAsHandler(client, "GET", "/v3/auth/tokens", "{")] = true
+		seen[expectSameAsHandler(w, client, "GET", "/v3/auth/tokens", "{")] = true
 	}
 	if got := slices.Sorted(maps.Keys(seen)); !slices.Equal(got, []int{200, 400, 401, 403, 404}) {
 		t.Errorf("the requests met the statuses %v", got)
@@ -61,10 +61,10 @@ func TestTheListenerGivesTheHandlersReplyToAValidation(t *testing.T) {
 }
 
 func TestTheListenerGivesTheHandlersReplyToOtherRequests(t *testing.T) {
-	c := parallelCloud(t)
-	c.add("project", "large", `"description":"`+strings.Repeat("x", 40_000)+`"`)
-	w := listenOnLoopback(c.Cloud)()
-	for line := range strings.Lines(c.fill(`GET /
+	c := NewNamedCloud(t)
+	c.Add("project", "large", `"description":"`+strings.Repeat("x", 40_000)+`"`)
+	w := ListenOnLoopback(c.Cloud)()
+	for line := range strings.Lines(c.Fill(`GET /
 		GET /v3/
 		HEAD /v3/users
 		GET /v3/projects?name=a;b&x=%
@@ -81,45 +81,45 @@ func TestTheListenerGivesTheHandlersReplyToOtherRequests(t *testing.T) {
 		POST /v3/users {"user":[]}
 		PATCH /v3/users/<root> {"user":{"email":"a@example.org"}}`)) {
 		words := append(strings.Fields(line), "")
-		w.expectSameAsHandler(c.Admin, words[0], words[1], words[2])
+		expectSameAsHandler(w, c.Admin, words[0], words[1], words[2])
 	}
 }
 
 func TestTheListenerNoticesACallerThatHasJustBeenRevoked(t *testing.T) {
-	c := parallelCloud(t)
-	w, caller := listenOnLoopback(c.Cloud)(), c.Issue(c.AdminID(), apitest.OnSystem)
-	request := wireRequest(caller.With("X-Subject-Token", c.Admin.Token), "GET", "/v3/auth/tokens", "")
-	before, _, _ := w.exchange(request)
-	c.revoke(caller)
-	if after, _, _ := w.exchange(request); before != 200 || after != 401 {
+	c := NewNamedCloud(t)
+	w, caller := ListenOnLoopback(c.Cloud)(), c.Issue(c.AdminID(), apitest.OnSystem)
+	request := WireRequest(caller.With("X-Subject-Token", c.Admin.Token), "GET", "/v3/auth/tokens", "")
+	before, _, _ := w.Exchange(request)
+	c.Revoke(caller)
+	if after, _, _ := w.Exchange(request); before != 200 || after != 401 {
 		t.Errorf("got %d and then %d, want 200 and 401", before, after)
 	}
 }
 
 func TestIDsSurviveTheListenersReuseOfItsBuffers(t *testing.T) {
-	c := parallelCloud(t)
-	w, want := listenOnLoopback(c.Cloud)(), []string{"RegionOne"}
+	c := NewNamedCloud(t)
+	w, want := ListenOnLoopback(c.Cloud)(), []string{"RegionOne"}
 	for i := range 20 {
 		id := fmt.Sprintf("region-%02d", i)
 		want = append(want, id)
-		w.exchange(wireRequest(c.Admin, "PUT", "/v3/regions/"+id, `{"region":{"note":"`+id+`"}}`))
-		w.exchange(wireRequest(c.Admin, "PUT", c.fill("/v3/projects/<home>/tags/")+id, ""))
+		w.Exchange(WireRequest(c.Admin, "PUT", "/v3/regions/"+id, `{"region":{"note":"`+id+`"}}`))
+		w.Exchange(WireRequest(c.Admin, "PUT", c.Fill("/v3/projects/<home>/tags/")+id, ""))
 	}
-	w.exchange(wireRequest(c.Admin, "POST", "/"+strings.Repeat("x", 200), `"`+strings.Repeat("x", 200)+`"`))
-	c.admin("200 GET /v3/regions").Lists("regions.#.id", want...).Lists("regions.#.note", want[1:]...)
-	c.admin("200 GET /v3/projects/<home>/tags").Lists("tags", want[1:]...)
+	w.Exchange(WireRequest(c.Admin, "POST", "/"+strings.Repeat("x", 200), `"`+strings.Repeat("x", 200)+`"`))
+	c.SendAsAdmin("200 GET /v3/regions").Lists("regions.#.id", want...).Lists("regions.#.note", want[1:]...)
+	c.SendAsAdmin("200 GET /v3/projects/<home>/tags").Lists("tags", want[1:]...)
 }
 
 func TestTheListenerSendsTheNewestEventsTimeAsTheDateOfThatReplyOnly(t *testing.T) {
-	c := parallelCloud(t)
+	c := NewNamedCloud(t)
 	c.Advance(time.Minute)
-	c.admin(`201 POST /v3/OS-REVOKE/events {"event":{"user_id":"someone"}}`)
+	c.SendAsAdmin(`201 POST /v3/OS-REVOKE/events {"event":{"user_id":"someone"}}`)
 	c.Advance(time.Minute)
 	const newest = "Fri, 01 Mar 2030 12:01:00 GMT"
-	w := listenOnLoopback(c.Cloud)()
+	w := ListenOnLoopback(c.Cloud)()
 	for _, request := range []string{"GET /v3/OS-REVOKE/events", "GET /v3/auth/tokens", "HEAD /v3/OS-REVOKE/events", "GET /v3/users", "GET /OS_REVOKE/events"} {
 		method, path, _ := strings.Cut(request, " ")
-		status, header, _ := w.exchange(wireRequest(c.Admin.With("X-Subject-Token", c.Admin.Token), method, path, ""))
+		status, header, _ := w.Exchange(WireRequest(c.Admin.With("X-Subject-Token", c.Admin.Token), method, path, ""))
 		if dates := header["Date"]; status != 200 || len(dates) != 1 || (dates[0] == newest) != strings.Contains(path, "REVOKE") || header["Trailer"] != nil {
 			t.Errorf("%s: got %d with %v", request, status, header)
 		}
@@ -127,8 +127,8 @@ func TestTheListenerSendsTheNewestEventsTimeAsTheDateOfThatReplyOnly(t *testing.
 }
 
 func TestTheListenerRefusesWhatItCannotReadInKeystonesForm(t *testing.T) {
-	c := parallelCloud(t, func(s *apitest.Setup) { s.API.MaxBodySize = 1024 })
-	dial := listenOnLoopback(c.Cloud)
+	c := NewNamedCloud(t, func(s *apitest.Setup) { s.API.MaxBodySize = 1024 })
+	dial := ListenOnLoopback(c.Cloud)
 	const post = "POST /v3/users HTTP/1.1\r\nHost: identity.test\r\n"
 	for request, want := range map[string]int{
 		// These bodies are announced and never sent, so nothing waits for them.
@@ -142,7 +142,7 @@ func TestTheListenerRefusesWhatItCannotReadInKeystonesForm(t *testing.T) {
 		"GET /v3/%zz HTTP/1.1\r\nHost: identity.test\r\n\r\n":                 400,
 		"nonsense\r\n\r\n": 400,
 	} {
-		status, header, body := dial().exchange(request)
+		status, header, body := dial().Exchange(request)
 		if status != want || header.Get("Content-Type") != "application/json" || !strings.HasPrefix(body, fmt.Sprintf(`{"error":{"code":%d,`, want)) {
 			t.Errorf("%.90q: got %d %s, want %d", request, status, body, want)
 		}
@@ -154,9 +154,9 @@ func TestTheListenerAllocatesNothingForAValidation(t *testing.T) {
 		t.Skip("the race detector makes pools drop things")
 	}
 	c := apitest.New(t)
-	w := listenOnLoopback(c)()
-	text := wireRequest(c.Admin.With("X-Subject-Token", c.Admin.Token), "GET", "/v3/auth/tokens?allow_expired=1", "")
-	if status, _, _ := w.exchange(text); status != 200 {
+	w := ListenOnLoopback(c)()
+	text := WireRequest(c.Admin.With("X-Subject-Token", c.Admin.Token), "GET", "/v3/auth/tokens?allow_expired=1", "")
+	if status, _, _ := w.Exchange(text); status != 200 {
 		t.Fatalf("got %d", status)
 	}
 	request, reply := []byte(text), make([]byte, 1<<14)

@@ -15,7 +15,7 @@ import (
 // roleModel makes random changes to a cloud, and works out effective roles from its
 // own notes by brute force. The first letter of a record's name is its kind.
 type roleModel struct {
-	*namedCloud
+	*NamedCloud
 	rand    *rand.Rand
 	names   []string
 	parent  map[string]string
@@ -50,12 +50,12 @@ func (m *roleModel) path(name string) string {
 }
 
 func (m *roleModel) create(kind byte) {
-	name := fmt.Sprintf("%c%d", kind, len(m.ids))
+	name := fmt.Sprintf("%c%d", kind, len(m.IDs))
 	if kind == 'p' {
 		m.parent[name] = m.pick("dp")
-		m.add("project", name, `"parent_id":"<`+m.parent[name]+`>"`)
+		m.Add("project", name, `"parent_id":"<`+m.parent[name]+`>"`)
 	} else {
-		m.add(modelKinds[kind], name)
+		m.Add(modelKinds[kind], name)
 	}
 	m.names = append(m.names, name)
 }
@@ -65,7 +65,7 @@ func (m *roleModel) replace(name string) {
 	if slices.Contains(slices.Collect(maps.Values(m.parent)), name) {
 		return
 	}
-	m.admin("204 DELETE /v3" + m.path(name))
+	m.SendAsAdmin("204 DELETE /v3" + m.path(name))
 	m.names = slices.DeleteFunc(m.names, func(other string) bool { return other == name })
 	delete(m.parent, name)
 	names := func(pair [2]string, _ bool) bool { return slices.Contains(pair[:], name) }
@@ -78,10 +78,10 @@ func (m *roleModel) replace(name string) {
 func toggleInModel[K comparable](m *roleModel, set map[K]bool, key K, added int, path string) {
 	if set[key] {
 		delete(set, key)
-		m.admin("204 DELETE /v3" + path)
+		m.SendAsAdmin("204 DELETE /v3" + path)
 	} else {
 		set[key] = true
-		m.admin(fmt.Sprint(added, " PUT /v3", path))
+		m.SendAsAdmin(fmt.Sprint(added, " PUT /v3", path))
 	}
 }
 
@@ -141,8 +141,8 @@ func (m *roleModel) checkTokens() (entries []string) {
 				entries = append(entries, user+":"+role+":"+target)
 			}
 			if len(roles) > 0 && m.tokens[key] == "" {
-				scope := map[byte]format.Scope{'s': apitest.OnSystem, 'd': m.domain(target), 'p': m.project(target)}[target[0]]
-				m.tokens[key] = m.Issue(m.ids[user], scope).Token
+				scope := map[byte]format.Scope{'s': apitest.OnSystem, 'd': m.OnDomain(target), 'p': m.OnProject(target)}[target[0]]
+				m.tokens[key] = m.Issue(m.IDs[user], scope).Token
 			}
 			if token := m.tokens[key]; token != "" {
 				m.Admin.Validate(token).Lists("token.roles.#.name", roles...)
@@ -170,7 +170,7 @@ func (m *roleModel) checkLists(entries []string) {
 		},
 	} {
 		want := slices.DeleteFunc(slices.Clone(entries), func(e string) bool { parts := strings.Split(e, ":"); return !keep(parts[0], parts[1], parts[2]) })
-		got := slices.DeleteFunc(m.assigned(m.Admin, "effective&"+query), func(e string) bool { return strings.HasPrefix(e, "root:") })
+		got := slices.DeleteFunc(m.Assigned(m.Admin, "effective&"+query), func(e string) bool { return strings.HasPrefix(e, "root:") })
 		if !slices.Equal(got, want) {
 			m.T.Errorf("effective&%s lists %v, want %v", query, got, want)
 		}
@@ -182,7 +182,7 @@ func TestEffectiveRolesEqualANaiveModelThroughRandomChanges(t *testing.T) {
 	for seed := range uint64(3) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			m := &roleModel{
-				namedCloud: parallelCloud(t, func(s *apitest.Setup) { s.API.MaxProjectDepth = 10 }),
+				NamedCloud: NewNamedCloud(t, func(s *apitest.Setup) { s.API.MaxProjectDepth = 10 }),
 				rand:       rand.New(rand.NewPCG(seed, 0)), names: []string{"system"}, parent: map[string]string{},
 				members: map[[2]string]bool{}, implies: map[[2]string]bool{}, grants: map[modelGrant]bool{}, tokens: map[[2]string]string{},
 			}

@@ -25,20 +25,20 @@ type endpointGroupView struct {
 		ServiceID *string          `json:"service_id,omitempty"`
 		RegionID  *jsonbody.OrNull `json:"region_id,omitempty"`
 	} `json:"filters"`
-	Links selfLink `json:"links"`
+	Links SelfLink `json:"links"`
 }
 
-var endpointGroups = declare(collection[catalog.EndpointGroup]{
-	member: "endpoint_group", plural: "endpoint_groups", extension: "OS-EP-FILTER", table: catalog.EndpointGroups,
-	show: func(c *call, g *catalog.EndpointGroup) jsonbody.With {
-		view := endpointGroupView{ID: g.ID, Name: g.Name, Description: g.Description, Links: c.link(endpointGroupPath, g.ID)}
+var endpointGroups = Declare(Collection[catalog.EndpointGroup]{
+	Member: "endpoint_group", Plural: "endpoint_groups", Extension: "OS-EP-FILTER", Table: catalog.EndpointGroups,
+	Show: func(c *Call, g *catalog.EndpointGroup) jsonbody.With {
+		view := endpointGroupView{ID: g.ID, Name: g.Name, Description: g.Description, Links: c.Link(endpointGroupPath, g.ID)}
 		view.Filters.Interface, view.Filters.ServiceID = g.Filters.Interface, g.Filters.ServiceID
 		view.Filters.RegionID = (*jsonbody.OrNull)(g.Filters.RegionID)
 		return jsonbody.With{Fields: view}
 	},
-	filters: []filter[catalog.EndpointGroup]{nameFilter(func(g *catalog.EndpointGroup) string { return g.Name }, catalog.EndpointGroupsByName)},
-	fresh:   func(*call) *catalog.EndpointGroup { return &catalog.EndpointGroup{ID: state.NewID()} },
-	read: func(_ *call, in *jsonbody.Object, old, g *catalog.EndpointGroup) {
+	Filters: []Filter[catalog.EndpointGroup]{NameFilter(func(g *catalog.EndpointGroup) string { return g.Name }, catalog.EndpointGroupsByName)},
+	Fresh:   func(*Call) *catalog.EndpointGroup { return &catalog.EndpointGroup{ID: state.NewID()} },
+	Read: func(_ *Call, in *jsonbody.Object, old, g *catalog.EndpointGroup) {
 		if old == nil {
 			in.Require("name", "filters")
 		}
@@ -66,14 +66,14 @@ func readEndpointFilters(in *jsonbody.Object) (f catalog.Filters) {
 	return f
 }
 
-var projectEndpoints = association[catalog.ProjectEndpoint]{
-	path: filteredProject + "/endpoints/{endpoint_id}", rel: "OS-EP-FILTER/project_endpoint",
-	add: "add_endpoint_to_project", check: "check_endpoint_in_project", remove: "remove_endpoint_from_project",
-	table: catalog.ProjectEndpoints, once: true,
-	of: func(c *call) *catalog.ProjectEndpoint {
-		return &catalog.ProjectEndpoint{ProjectID: c.params["project_id"], EndpointID: c.params["endpoint_id"]}
+var projectEndpoints = Association[catalog.ProjectEndpoint]{
+	Path: filteredProject + "/endpoints/{endpoint_id}", Rel: "OS-EP-FILTER/project_endpoint",
+	Add: "add_endpoint_to_project", Check: "check_endpoint_in_project", Remove: "remove_endpoint_from_project",
+	Table: catalog.ProjectEndpoints, Once: true,
+	Of: func(c *Call) *catalog.ProjectEndpoint {
+		return &catalog.ProjectEndpoint{ProjectID: c.Params["project_id"], EndpointID: c.Params["endpoint_id"]}
 	},
-	missing: func(l *catalog.ProjectEndpoint) error {
+	Missing: func(l *catalog.ProjectEndpoint) error {
 		return fault.NotFound.Errorf("Endpoint %s not found in project %s", l.EndpointID, l.ProjectID)
 	},
 }
@@ -81,29 +81,29 @@ var projectEndpoints = association[catalog.ProjectEndpoint]{
 type projectGroupView struct {
 	GroupID   string   `json:"endpoint_group_id"`
 	ProjectID string   `json:"project_id"`
-	Links     selfLink `json:"links"`
+	Links     SelfLink `json:"links"`
 }
 
-var projectGroups = association[catalog.ProjectGroup]{
-	path: endpointGroupPath + "/projects/{project_id}", rel: "OS-EP-FILTER/endpoint_group_to_project_association",
-	add: "add_endpoint_group_to_project", check: "get_endpoint_group_in_project", remove: "remove_endpoint_group_from_project",
-	table: catalog.ProjectGroups, once: true,
-	of: func(c *call) *catalog.ProjectGroup {
-		return &catalog.ProjectGroup{ProjectID: c.params["project_id"], GroupID: c.params["endpoint_group_id"]}
+var projectGroups = Association[catalog.ProjectGroup]{
+	Path: endpointGroupPath + "/projects/{project_id}", Rel: "OS-EP-FILTER/endpoint_group_to_project_association",
+	Add: "add_endpoint_group_to_project", Check: "get_endpoint_group_in_project", Remove: "remove_endpoint_group_from_project",
+	Table: catalog.ProjectGroups, Once: true,
+	Of: func(c *Call) *catalog.ProjectGroup {
+		return &catalog.ProjectGroup{ProjectID: c.Params["project_id"], GroupID: c.Params["endpoint_group_id"]}
 	},
-	missing: func(*catalog.ProjectGroup) error {
+	Missing: func(*catalog.ProjectGroup) error {
 		return fault.NotFound.Errorf("Endpoint Group Project Association not found")
 	},
-	show: func(c *call, l *catalog.ProjectGroup) any {
-		return object{"project_endpoint_group": projectGroupView{l.GroupID, l.ProjectID, c.here()}}
+	Show: func(c *Call, l *catalog.ProjectGroup) any {
+		return Object{"project_endpoint_group": projectGroupView{l.GroupID, l.ProjectID, c.Here()}}
 	},
 }
 
-func (api *catalogAPI) endpointFilterRoutes() []route {
-	list := func(path, rule, rel string, handle func(*call) (*reply, error)) route {
-		return route{method: http.MethodGet, path: path, rule: "identity:list_" + rule, rel: "OS-EP-FILTER/" + rel, handle: handle}
+func (api *CatalogAPI) endpointFilterRoutes() []Route {
+	list := func(path, rule, rel string, handle func(*Call) (*Reply, error)) Route {
+		return Route{Method: http.MethodGet, Path: path, Rule: "identity:list_" + rule, Rel: "OS-EP-FILTER/" + rel, Handle: handle}
 	}
-	return slices.Concat(projectEndpoints.routes(), projectGroups.routes(), endpointGroups.routes(
+	return slices.Concat(projectEndpoints.Routes(), projectGroups.Routes(), endpointGroups.AllRoutes(
 		list(epFilter+"/endpoints/{endpoint_id}/projects", "projects_for_endpoint", "endpoint_projects", api.listEndpointProjects),
 		list(filteredProject+"/endpoints", "endpoints_for_project", "project_endpoints", listProjectEndpoints),
 		list(filteredProject+"/endpoint_groups", "endpoint_groups_for_project", "project_endpoint_groups", listProjectEndpointGroups),
@@ -112,25 +112,25 @@ func (api *catalogAPI) endpointFilterRoutes() []route {
 	))
 }
 
-func (api *catalogAPI) listEndpointProjects(c *call) (*reply, error) {
-	links := catalog.ProjectEndpointsByEndpoint.All(c.view, c.params["endpoint_id"])
-	return api.projects.listOf(c, via(c, api.projects, links, func(l *catalog.ProjectEndpoint) string { return l.ProjectID }))
+func (api *CatalogAPI) listEndpointProjects(c *Call) (*Reply, error) {
+	links := catalog.ProjectEndpointsByEndpoint.All(c.View, c.Params["endpoint_id"])
+	return api.projects.ListOf(c, Via(c, api.projects, links, func(l *catalog.ProjectEndpoint) string { return l.ProjectID }))
 }
 
-func listProjectEndpoints(c *call) (*reply, error) {
-	return endpoints.listOf(c, slices.Values(catalog.Associated(c.view, c.params["project_id"])))
+func listProjectEndpoints(c *Call) (*Reply, error) {
+	return Endpoints.ListOf(c, slices.Values(catalog.Associated(c.View, c.Params["project_id"])))
 }
 
-func listProjectEndpointGroups(c *call) (*reply, error) {
-	links := catalog.ProjectGroupsByProject.All(c.view, c.params["project_id"])
-	return endpointGroups.listOf(c, via(c, endpointGroups, links, func(l *catalog.ProjectGroup) string { return l.GroupID }))
+func listProjectEndpointGroups(c *Call) (*Reply, error) {
+	links := catalog.ProjectGroupsByProject.All(c.View, c.Params["project_id"])
+	return endpointGroups.ListOf(c, Via(c, endpointGroups, links, func(l *catalog.ProjectGroup) string { return l.GroupID }))
 }
 
-func listGroupEndpoints(c *call) (*reply, error) {
-	return endpoints.listOf(c, slices.Values(endpointGroups.at(c).Members(c.view)))
+func listGroupEndpoints(c *Call) (*Reply, error) {
+	return Endpoints.ListOf(c, slices.Values(endpointGroups.At(c).Members(c.View)))
 }
 
-func (api *catalogAPI) listGroupProjects(c *call) (*reply, error) {
-	links := catalog.ProjectGroupsByGroup.All(c.view, c.params["endpoint_group_id"])
-	return api.projects.listOf(c, via(c, api.projects, links, func(l *catalog.ProjectGroup) string { return l.ProjectID }))
+func (api *CatalogAPI) listGroupProjects(c *Call) (*Reply, error) {
+	links := catalog.ProjectGroupsByGroup.All(c.View, c.Params["endpoint_group_id"])
+	return api.projects.ListOf(c, Via(c, api.projects, links, func(l *catalog.ProjectGroup) string { return l.ProjectID }))
 }

@@ -17,12 +17,12 @@ type endpointView struct {
 	Interface string          `json:"interface"`
 	URL       string          `json:"url"`
 	Enabled   bool            `json:"enabled"`
-	Links     selfLink        `json:"links"`
+	Links     SelfLink        `json:"links"`
 }
 
-func viewEndpoint(c *call, e *catalog.Endpoint) endpointView {
+func viewEndpoint(c *Call, e *catalog.Endpoint) endpointView {
 	region := jsonbody.OrNull(e.RegionID)
-	return endpointView{e.ID, e.ServiceID, region, region, e.Interface, e.URL, e.Enabled, c.link("/v3/endpoints/{}", e.ID)}
+	return endpointView{e.ID, e.ServiceID, region, region, e.Interface, e.URL, e.Enabled, c.Link("/v3/endpoints/{}", e.ID)}
 }
 
 // endpointFacts is an endpoint as a rule sees it, with a column that no reply has.
@@ -31,34 +31,34 @@ type endpointFacts struct {
 	LegacyID jsonbody.OrNull `json:"legacy_endpoint_id"`
 }
 
-var endpoints = declare(collection[catalog.Endpoint]{
-	member: "endpoint", plural: "endpoints", table: catalog.Endpoints,
-	show: func(c *call, e *catalog.Endpoint) jsonbody.With {
+var Endpoints = Declare(Collection[catalog.Endpoint]{
+	Member: "endpoint", Plural: "endpoints", Table: catalog.Endpoints,
+	Show: func(c *Call, e *catalog.Endpoint) jsonbody.With {
 		return jsonbody.With{Fields: viewEndpoint(c, e), Extra: e.Extra}
 	},
-	facts: func(c *call, e *catalog.Endpoint) any {
-		legacyID := jsonbody.OrNull(legacyendpoint.IDOf(c.view, e.ID))
+	Facts: func(c *Call, e *catalog.Endpoint) any {
+		legacyID := jsonbody.OrNull(legacyendpoint.IDOf(c.View, e.ID))
 		return jsonbody.With{Fields: endpointFacts{viewEndpoint(c, e), legacyID}, Extra: e.Extra}
 	},
-	filters: []filter[catalog.Endpoint]{
-		textFilter("service_id", func(e *catalog.Endpoint) string { return e.ServiceID }, catalog.EndpointsByService),
-		textFilter("region_id", func(e *catalog.Endpoint) string { return e.RegionID }, catalog.EndpointsByRegion),
-		textFilter("interface", func(e *catalog.Endpoint) string { return e.Interface }, nil),
+	Filters: []Filter[catalog.Endpoint]{
+		TextFilter("service_id", func(e *catalog.Endpoint) string { return e.ServiceID }, catalog.EndpointsByService),
+		TextFilter("region_id", func(e *catalog.Endpoint) string { return e.RegionID }, catalog.EndpointsByRegion),
+		TextFilter("interface", func(e *catalog.Endpoint) string { return e.Interface }, nil),
 	},
-	fresh: func(*call) *catalog.Endpoint { return catalog.NewEndpoint() },
-	read:  readEndpoint,
-	save:  saveEndpoint,
+	Fresh: func(*Call) *catalog.Endpoint { return catalog.NewEndpoint() },
+	Read:  readEndpoint,
+	Save:  saveEndpoint,
 })
 
-func saveEndpoint(c *call, tx *state.Tx, _, e *catalog.Endpoint) error {
-	c.forgetChanges()
-	if usesOldRegionKey(c.member("endpoint")) {
+func saveEndpoint(c *Call, tx *state.Tx, _, e *catalog.Endpoint) error {
+	c.ForgetChanges()
+	if usesOldRegionKey(c.Member("endpoint")) {
 		isNew, err := catalog.EnsureRegion(tx, e.RegionID)
 		if err != nil {
 			return err
 		}
 		if isNew {
-			c.noteChange("created.region", e.RegionID, nil)
+			c.NoteChange("created.region", e.RegionID, nil)
 		}
 	}
 	return catalog.SaveEndpoint(tx, e)
@@ -70,7 +70,7 @@ func usesOldRegionKey(in *jsonbody.Object) bool {
 	return in.Has("region") && !in.IsNull("region") && (!in.Has("region_id") || in.IsNull("region_id"))
 }
 
-func readEndpoint(_ *call, in *jsonbody.Object, old, e *catalog.Endpoint) {
+func readEndpoint(_ *Call, in *jsonbody.Object, old, e *catalog.Endpoint) {
 	if old == nil {
 		in.Require("interface", "service_id", "url")
 	}

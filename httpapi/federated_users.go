@@ -9,34 +9,34 @@ import (
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
-// linksView is who a user is at one provider.
-type linksView struct {
-	ProviderID string     `json:"idp_id"`
-	Protocols  []linkView `json:"protocols"`
+// federatedView is who a user is at one provider.
+type federatedView struct {
+	ProviderID string                  `json:"idp_id"`
+	Protocols  []federatedProtocolView `json:"protocols"`
 }
 
-type linkView struct {
+type federatedProtocolView struct {
 	ProtocolID string `json:"protocol_id"`
 	UniqueID   string `json:"unique_id"`
 }
 
-func showLinks(c *call, u *identity.User) object {
-	v := c.node.DB.Snapshot()
+func showFederated(c *Call, u *identity.User) Object {
+	v := c.Node.DB.Snapshot()
 	if federation.FederatedUsersByUser.Find(v, u.ID) == nil {
 		return nil
 	}
-	var shown []linksView
+	var shown []federatedView
 	for l := range federation.FederatedUsersByUser.All(v, u.ID) { // in the order of their providers
 		if len(shown) == 0 || shown[len(shown)-1].ProviderID != l.ProviderID {
-			shown = append(shown, linksView{ProviderID: l.ProviderID})
+			shown = append(shown, federatedView{ProviderID: l.ProviderID})
 		}
 		last := &shown[len(shown)-1]
-		last.Protocols = append(last.Protocols, linkView{l.ProtocolID, l.UniqueID})
+		last.Protocols = append(last.Protocols, federatedProtocolView{l.ProtocolID, l.UniqueID})
 	}
-	return object{"federated": shown}
+	return Object{"federated": shown}
 }
 
-func readLinks(in *jsonbody.Object, userID string) (links []federation.FederatedUser) {
+func readFederated(in *jsonbody.Object, userID string) (links []federation.FederatedUser) {
 	for _, provider := range in.Objects("federated") {
 		l := federation.FederatedUser{UserID: userID}
 		provider.Require("idp_id", "protocols")
@@ -57,8 +57,8 @@ func readLinks(in *jsonbody.Object, userID string) (links []federation.Federated
 
 // saveUser leaves a user's links alone unless the body has some. Whoever makes a link gets the
 // groups of that person's next login, so it takes a say over providers.
-func saveUser(c *call, tx *state.Tx, old, u *identity.User) error {
-	links := readLinks(c.body.Object("user"), u.ID)
+func saveUser(c *Call, tx *state.Tx, old, u *identity.User) error {
+	links := readFederated(c.Body.Object("user"), u.ID)
 	if err := identity.SaveUser(tx, old, u); err != nil || links == nil {
 		return err
 	}
@@ -67,24 +67,24 @@ func saveUser(c *call, tx *state.Tx, old, u *identity.User) error {
 		if known != nil && *known == l {
 			continue
 		}
-		provider := &target{params: map[string]string{"idp_id": l.ProviderID}}
-		if err := c.enforce("identity:update_identity_provider", provider); err != nil {
+		provider := &Target{Params: map[string]string{"idp_id": l.ProviderID}}
+		if err := c.Enforce("identity:update_identity_provider", provider); err != nil {
 			return err
 		}
 	}
 	return federation.SetFederatedUsers(tx, u.ID, links)
 }
 
-// linkedAsAsked is the filters idp_id, protocol_id and unique_id, which one link must pass together.
-func linkedAsAsked(c *call) []condition[identity.User] {
+// federatedAsAsked is the filters idp_id, protocol_id and unique_id, which one link must pass together.
+func federatedAsAsked(c *Call) []Condition[identity.User] {
 	asked := []string{"idp_id", "protocol_id", "unique_id"}
-	if !slices.ContainsFunc(asked, c.query.Has) {
+	if !slices.ContainsFunc(asked, c.Query.Has) {
 		return nil
 	}
-	return []condition[identity.User]{{holds: func(u *identity.User) bool {
-		return slices.ContainsFunc(slices.Collect(federation.FederatedUsersByUser.All(c.view, u.ID)), func(l *federation.FederatedUser) bool {
+	return []Condition[identity.User]{{Holds: func(u *identity.User) bool {
+		return slices.ContainsFunc(slices.Collect(federation.FederatedUsersByUser.All(c.View, u.ID)), func(l *federation.FederatedUser) bool {
 			for i, value := range []string{l.ProviderID, l.ProtocolID, l.UniqueID} {
-				if c.query.Has(asked[i]) && c.query.Get(asked[i]) != value {
+				if c.Query.Has(asked[i]) && c.Query.Get(asked[i]) != value {
 					return false
 				}
 			}

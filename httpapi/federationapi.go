@@ -11,10 +11,10 @@ import (
 	"github.com/quoin-identity/quoin/internal/fault"
 )
 
-// federationAPI is the routes of OS-FEDERATION: providers and mappings, logins through them, and
+// FederationAPI is the routes of OS-FEDERATION: providers and mappings, logins through them, and
 // assertions for other clouds.
-type federationAPI struct {
-	options federationSettings
+type FederationAPI struct {
+	options FederationSettings
 	issuers atomic.Pointer[oidc.Issuers]
 	// dashboards has each URL as it was given, by its [originKey].
 	dashboards map[string]string
@@ -22,10 +22,10 @@ type federationAPI struct {
 	saml *saml.Issuer
 }
 
-// newFederationAPI returns the subject, and all that is wrong with the options.
-func newFederationAPI(options federationSettings, hasTrustedProxy bool) (*federationAPI, error) {
-	api := &federationAPI{options: options, dashboards: map[string]string{}}
-	mistakes := []error{fault.InSetting(api.reloadIssuers(), "oidc-file"), api.checkProxy(hasTrustedProxy), api.configureSAML()}
+// NewFederationAPI returns the subject, and all that is wrong with the options.
+func NewFederationAPI(options FederationSettings, hasTrustedProxy bool) (*FederationAPI, error) {
+	api := &FederationAPI{options: options, dashboards: map[string]string{}}
+	mistakes := []error{fault.InSetting(api.ReloadIssuers(), "oidc-file"), api.checkProxy(hasTrustedProxy), api.configureSAML()}
 	for _, text := range options.TrustedDashboards {
 		api.dashboards[originKey(text)] = text
 		if !isWebURL(text) {
@@ -35,8 +35,8 @@ func newFederationAPI(options federationSettings, hasTrustedProxy bool) (*federa
 	return api, errors.Join(mistakes...)
 }
 
-// reloadIssuers reads the file of issuers again, and leaves the old ones in force if it is broken.
-func (api *federationAPI) reloadIssuers() (err error) {
+// ReloadIssuers reads the file of issuers again, and leaves the old ones in force if it is broken.
+func (api *FederationAPI) ReloadIssuers() (err error) {
 	var issuers oidc.Issuers
 	if api.options.OIDCFile != "" {
 		issuers, err = oidc.Load(api.options.OIDCFile)
@@ -47,23 +47,23 @@ func (api *federationAPI) reloadIssuers() (err error) {
 	return err
 }
 
-// loginMethods returns the methods that the subject adds to a login.
-func (api *federationAPI) loginMethods() map[string]loginMethod {
-	return map[string]loginMethod{"mapped": api.readFederatedProof, "openid": api.readFederatedProof, "saml2": api.readFederatedProof}
+// LoginMethods returns the methods that the subject adds to a login.
+func (api *FederationAPI) LoginMethods() map[string]LoginMethod {
+	return map[string]LoginMethod{"mapped": api.readFederatedProof, "openid": api.readFederatedProof, "saml2": api.readFederatedProof}
 }
 
-// Routes implements [apiSubject].
-func (api *federationAPI) Routes() []route {
+// Routes implements [MountedAPI].
+func (api *FederationAPI) Routes() []Route {
 	return slices.Concat(
-		allowing(viaAny, chosenIDRoutes(providers), protocolRoutes(), chosenIDRoutes(mappings), chosenIDRoutes(serviceProviders)),
+		Allowing(ViaAny, chosenIDRoutes(providers), protocolRoutes(), chosenIDRoutes(mappings), chosenIDRoutes(serviceProviders)),
 		api.federatedLoginRoutes(), api.webSSORoutes(), api.samlRoutes(),
 	)
 }
 
-// Parameters implements [apiSubject].
-func (api *federationAPI) Parameters() []pathParameter {
-	return []pathParameter{
-		providers.pathParameter(), mappings.pathParameter(), serviceProviders.pathParameter(),
-		{name: "protocol_id", relation: osFederation + "/protocol_id"},
+// Parameters implements [MountedAPI].
+func (api *FederationAPI) Parameters() []PathParameter {
+	return []PathParameter{
+		providers.Parameter(), mappings.Parameter(), serviceProviders.Parameter(),
+		{Name: "protocol_id", Relation: osFederation + "/protocol_id"},
 	}
 }

@@ -18,7 +18,7 @@ type grantKind struct {
 
 var targetNames = map[format.ScopeKind]string{format.Project: "project", format.Domain: "domain", format.System: "system"}
 
-func grantRoutes() (all []route) {
+func grantRoutes() (all []Route) {
 	for _, actor := range []string{"user", "group"} {
 		for _, kind := range []grantKind{
 			{format.Project, actor, false}, {format.Project, actor, true},
@@ -52,37 +52,37 @@ func (k grantKind) rel(noun string) string {
 	return name
 }
 
-func (k grantKind) of(c *call) *assignment.Assignment {
+func (k grantKind) of(c *Call) *assignment.Assignment {
 	return &assignment.Assignment{
-		Actor:      assignment.Actor{UserID: c.params["user_id"], GroupID: c.params["group_id"]},
-		TargetKind: k.target, TargetID: cmp.Or(c.params["project_id"], c.params["domain_id"]),
-		RoleID: c.params["role_id"], Inherited: k.inherited,
+		Actor:      assignment.Actor{UserID: c.Params["user_id"], GroupID: c.Params["group_id"]},
+		TargetKind: k.target, TargetID: cmp.Or(c.Params["project_id"], c.Params["domain_id"]),
+		RoleID: c.Params["role_id"], Inherited: k.inherited,
 	}
 }
 
-func (k grantKind) routes() []route {
+func (k grantKind) routes() []Route {
 	one, many := "grant", "grants"
 	if k.target == format.System {
 		one, many = "system_grant_for_"+k.actor, "system_grants_for_"+k.actor
 	}
-	grants := association[assignment.Assignment]{
-		path: k.path("/{role_id}"), rel: k.rel("role"),
-		add: "create_" + one, check: "check_" + one, remove: "revoke_" + one, missingFirst: !k.inherited,
-		table: assignment.Assignments, of: k.of, put: assignment.Grant, missing: (*assignment.Assignment).Missing,
+	grants := Association[assignment.Assignment]{
+		Path: k.path("/{role_id}"), Rel: k.rel("role"),
+		Add: "create_" + one, Check: "check_" + one, Remove: "revoke_" + one, MissingFirst: !k.inherited,
+		Table: assignment.Assignments, Of: k.of, Put: assignment.Grant, Missing: (*assignment.Assignment).Missing,
 	}
-	all := grants.routes()
+	all := grants.Routes()
 	revoke := &all[len(all)-1]
-	revoke.missingLater = []string{k.actor + "_id"}
-	return append(all, route{
-		method: http.MethodGet, path: k.path(""), rule: "identity:list_" + many, rel: k.rel("roles"), missingFirst: grants.missingFirst,
-		handle: func(c *call) (*reply, error) {
-			return roles.listOf(c, slices.Values(assignment.Granted(c.view, k.of(c))))
+	revoke.MissingLater = []string{k.actor + "_id"}
+	return append(all, Route{
+		Method: http.MethodGet, Path: k.path(""), Rule: "identity:list_" + many, Rel: k.rel("roles"), MissingFirst: grants.MissingFirst,
+		Handle: func(c *Call) (*Reply, error) {
+			return Roles.ListOf(c, slices.Values(assignment.Granted(c.View, k.of(c))))
 		},
 	})
 }
 
 // grantURL returns the URL at which an assignment is checked.
-func grantURL(c *call, a *assignment.Assignment) string {
+func grantURL(c *Call, a *assignment.Assignment) string {
 	kind, values := grantKind{a.TargetKind, "user", a.Inherited}, []string{a.TargetID, cmp.Or(a.UserID, a.GroupID), a.RoleID}
 	if a.GroupID != "" {
 		kind.actor = "group"
@@ -90,5 +90,5 @@ func grantURL(c *call, a *assignment.Assignment) string {
 	if a.TargetKind == format.System {
 		values = values[1:]
 	}
-	return c.url(kind.path("/{}"), values...)
+	return c.URL(kind.path("/{}"), values...)
 }

@@ -15,7 +15,7 @@ type groupView struct {
 	Name        string   `json:"name"`
 	DomainID    string   `json:"domain_id"`
 	Description *string  `json:"description"`
-	Links       selfLink `json:"links"`
+	Links       SelfLink `json:"links"`
 }
 
 // membershipExpiry is a key that a group has in the list of a user's groups. Only
@@ -24,24 +24,24 @@ const membershipExpiry = "membership_expires_at"
 
 func groupDomain(g *identity.Group) string { return g.DomainID }
 
-var groups = declare(collection[identity.Group]{
-	member: "group", plural: "groups", table: identity.Groups,
-	current: func(c *call, g *identity.Group) bool { return mayShow(c, g.Entry) },
-	show: func(c *call, g *identity.Group) jsonbody.With {
-		return jsonbody.With{Fields: groupView{g.ID, g.Name, g.DomainID, g.Description, c.link("/v3/groups/{}", g.ID)}, Extra: g.Extra}
+var groups = Declare(Collection[identity.Group]{
+	Member: "group", Plural: "groups", Table: identity.Groups,
+	Current: func(c *Call, g *identity.Group) bool { return mayShow(c, g.Entry) },
+	Show: func(c *Call, g *identity.Group) jsonbody.With {
+		return jsonbody.With{Fields: groupView{g.ID, g.Name, g.DomainID, g.Description, c.Link("/v3/groups/{}", g.ID)}, Extra: g.Extra}
 	},
-	filters: []filter[identity.Group]{
-		nameFilter(func(g *identity.Group) string { return g.Name }, identity.GroupsByName),
-		textFilter("domain_id", groupDomain, identity.GroupsByDomain),
+	Filters: []Filter[identity.Group]{
+		NameFilter(func(g *identity.Group) string { return g.Name }, identity.GroupsByName),
+		TextFilter("domain_id", groupDomain, identity.GroupsByDomain),
 	},
-	confine: func(c *call) []condition[identity.Group] {
-		if id := c.caller.DomainID(); id != "" {
-			c.confineTo("group", object{"domain_id": id})
+	Confine: func(c *Call) []Condition[identity.Group] {
+		if id := c.Caller.DomainID(); id != "" {
+			c.ConfineTo("group", Object{"domain_id": id})
 		}
-		return inOwnDomain(c, groupDomain, identity.GroupsByDomain)
+		return InOwnDomain(c, groupDomain, identity.GroupsByDomain)
 	},
-	fresh: func(c *call) *identity.Group { return identity.NewGroup("", c.homeDomain()) },
-	read: func(_ *call, in *jsonbody.Object, old, g *identity.Group) {
+	Fresh: func(c *Call) *identity.Group { return identity.NewGroup("", c.HomeDomain()) },
+	Read: func(_ *Call, in *jsonbody.Object, old, g *identity.Group) {
 		if old == nil {
 			in.Require("name")
 		}
@@ -51,50 +51,50 @@ var groups = declare(collection[identity.Group]{
 		in.Ignore(membershipExpiry)
 		in.Extra(&g.Extra)
 	},
-	save:   saveWith(identity.SaveGroup),
-	remove: identity.DeleteGroup,
+	Save:   SaveWith(identity.SaveGroup),
+	Remove: identity.DeleteGroup,
 })
 
-var memberships = association[identity.Membership]{
-	path: "/v3/groups/{group_id}/users/{user_id}", rel: "group_user",
-	add: "add_user_to_group", check: "check_user_in_group", remove: "remove_user_from_group",
-	table: identity.Memberships,
-	lasts: func(v state.View, m *identity.Membership) bool { return state.Lasts(v, m.ExpiresAt) },
-	of: func(c *call) *identity.Membership {
-		return &identity.Membership{GroupID: c.params["group_id"], UserID: c.params["user_id"]}
+var Memberships = Association[identity.Membership]{
+	Path: "/v3/groups/{group_id}/users/{user_id}", Rel: "group_user",
+	Add: "add_user_to_group", Check: "check_user_in_group", Remove: "remove_user_from_group",
+	Table: identity.Memberships,
+	Lasts: func(v state.View, m *identity.Membership) bool { return state.Lasts(v, m.ExpiresAt) },
+	Of: func(c *Call) *identity.Membership {
+		return &identity.Membership{GroupID: c.Params["group_id"], UserID: c.Params["user_id"]}
 	},
-	missing: func(m *identity.Membership) error {
+	Missing: func(m *identity.Membership) error {
 		return fault.NotFound.Errorf("User '%s' not found in group '%s'", m.UserID, m.GroupID)
 	},
 }
 
-func groupRoutes() []route {
-	r := groups.crud()
-	r.remove.missingFirst = true
-	r.list = after(func(c *call) error { return consultForList(c, c.node.Logins.Directories.ReadGroupNamed) }, r.list)
-	r.get = after(func(c *call) error { g := groups.at(c); return g.CheckFresh(c.view, g.DomainID) }, r.get)
-	member := memberships.routes()
-	return r.all(
+func groupRoutes() []Route {
+	r := groups.Routes()
+	r.Remove.MissingFirst = true
+	r.List = after(func(c *Call) error { return consultForList(c, c.Node.Logins.Directories.ReadGroupNamed) }, r.List)
+	r.Get = after(func(c *Call) error { g := groups.At(c); return g.CheckFresh(c.View, g.DomainID) }, r.Get)
+	member := Memberships.Routes()
+	return r.All(
 		after(consultForUser, member[0]), after(checkMembersWritable, member[1]), after(checkMembersWritable, member[2]),
-		after(consultForGroup, route{method: http.MethodGet, path: "/v3/groups/{group_id}/users", rule: "identity:list_users_in_group", rel: "group_users", handle: listMembers}),
-		after(consultForUser, route{method: http.MethodGet, path: "/v3/users/{user_id}/groups", rule: "identity:list_groups_for_user", rel: "user_groups", handle: listUserGroups}),
+		after(consultForGroup, Route{Method: http.MethodGet, Path: "/v3/groups/{group_id}/users", Rule: "identity:list_users_in_group", Rel: "group_users", Handle: listMembers}),
+		after(consultForUser, Route{Method: http.MethodGet, Path: "/v3/users/{user_id}/groups", Rule: "identity:list_groups_for_user", Rel: "user_groups", Handle: listUserGroups}),
 	)
 }
 
-func checkMembersWritable(c *call) error { return groups.at(c).CheckMembersWritable() }
+func checkMembersWritable(c *Call) error { return groups.At(c).CheckMembersWritable() }
 
 // listMembers leaves out those whose membership only a provider has asserted, as Keystone does.
-func listMembers(c *call) (*reply, error) {
-	links := slices.DeleteFunc(slices.Collect(identity.MembershipsByGroup.All(c.view, c.params["group_id"])), func(m *identity.Membership) bool { return m.ExpiresAt != 0 })
-	return users.listOf(c, via(c, users, slices.Values(links), func(m *identity.Membership) string { return m.UserID }), inOwnDomain(c, userDomain, nil)...)
+func listMembers(c *Call) (*Reply, error) {
+	links := slices.DeleteFunc(slices.Collect(identity.MembershipsByGroup.All(c.View, c.Params["group_id"])), func(m *identity.Membership) bool { return m.ExpiresAt != 0 })
+	return Users.ListOf(c, Via(c, Users, slices.Values(links), func(m *identity.Membership) string { return m.UserID }), InOwnDomain(c, UserDomain, nil)...)
 }
 
-func listUserGroups(c *call) (*reply, error) {
-	links := identity.InForce(c.view, identity.MembershipsByUser, c.params["user_id"])
+func listUserGroups(c *Call) (*Reply, error) {
+	links := identity.InForce(c.View, identity.MembershipsByUser, c.Params["user_id"])
 	joined := *groups
-	joined.show = func(c *call, g *identity.Group) jsonbody.With {
-		m := identity.Memberships.Find(c.view, state.Join(g.ID, c.params["user_id"]))
-		return jsonbody.With{Fields: withMore{groups.show(c, g), object{membershipExpiry: jsonbody.ZonelessTime(m.ExpiresAt)}}}
+	joined.Show = func(c *Call, g *identity.Group) jsonbody.With {
+		m := identity.Memberships.Find(c.View, state.Join(g.ID, c.Params["user_id"]))
+		return jsonbody.With{Fields: WithMore{Record: groups.Show(c, g), More: Object{membershipExpiry: jsonbody.ZonelessTime(m.ExpiresAt)}}}
 	}
-	return joined.listOf(c, via(c, groups, links, func(m *identity.Membership) string { return m.GroupID }), inOwnDomain(c, groupDomain, nil)...)
+	return joined.ListOf(c, Via(c, groups, links, func(m *identity.Membership) string { return m.GroupID }), InOwnDomain(c, groupDomain, nil)...)
 }

@@ -12,68 +12,68 @@ import (
 )
 
 const (
-	authTokenHeader    = "X-Auth-Token"
-	subjectTokenHeader = "X-Subject-Token"
+	AuthTokenHeader    = "X-Auth-Token"
+	SubjectTokenHeader = "X-Subject-Token"
 )
 
 // guard authenticates the caller and checks the route's rule. No handler runs
 // before it has passed.
-func (c *call) guard() error {
-	c.rule, c.target = c.route.rule, target{params: c.params, query: c.query, body: c.body}
-	if c.route.check != nil {
-		return c.route.check(c)
+func (c *Call) guard() error {
+	c.Rule, c.Target = c.Route.Rule, Target{Params: c.Params, Query: c.Query, Body: c.Body}
+	if c.Route.Check != nil {
+		return c.Route.Check(c)
 	}
-	if c.rule == public {
+	if c.Rule == Public {
 		return nil
 	}
-	if err := c.node.Tokens.Validate(&c.caller, []byte(c.request.Header.Get(authTokenHeader)), false); err != nil {
-		return asCaller(err)
+	if err := c.Node.Tokens.Validate(&c.Caller, []byte(c.Request.Header.Get(AuthTokenHeader)), false); err != nil {
+		return AsCaller(err)
 	}
-	if err := allowDelegate(&c.caller, c.route.allows, c.request.Method, c.path); err != nil {
+	if err := AllowDelegate(&c.Caller, c.Route.Allows, c.Request.Method, c.Path); err != nil {
 		return err
 	}
-	c.view = c.node.DB.Snapshot()
-	missing := c.loadPathRecords()
-	if missing != nil && c.route.missingFirst {
-		if early := c.loadPathRecords(c.route.missingLater...); early != nil {
+	c.View = c.Node.DB.Snapshot()
+	missing := c.LoadPathRecords()
+	if missing != nil && c.Route.MissingFirst {
+		if early := c.LoadPathRecords(c.Route.MissingLater...); early != nil {
 			return early
 		}
 	}
-	if c.route.buildTarget != nil {
-		if err := c.route.buildTarget(c); err != nil {
+	if c.Route.BuildTarget != nil {
+		if err := c.Route.BuildTarget(c); err != nil {
 			return err
 		}
 	}
 	if err := c.loadSubject(); err != nil {
 		return err
 	}
-	return cmp.Or(c.enforce(c.rule, &c.target), missing)
+	return cmp.Or(c.Enforce(c.Rule, &c.Target), missing)
 }
 
-func (c *call) guardAgain(tx *state.Tx) error {
-	if c.caller.Authorization == nil { // the route takes no token, or has a check of its own
+func (c *Call) guardAgain(tx *state.Tx) error {
+	if c.Caller.Authorization == nil { // the route takes no token, or has a check of its own
 		return nil
 	}
-	caller, err := c.node.Tokens.Confirm(tx, &c.caller)
+	caller, err := c.Node.Tokens.Confirm(tx, &c.Caller)
 	if err != nil {
-		return asCaller(err)
+		return AsCaller(err)
 	}
-	if !slices.Equal(caller.Roles, c.caller.Roles) && !c.policy().Allows(c.rule, caller, &c.target) {
-		return fault.Refused(c.rule)
+	if !slices.Equal(caller.Roles, c.Caller.Roles) && !c.Policy().Allows(c.Rule, caller, &c.Target) {
+		return fault.Refused(c.Rule)
 	}
 	return nil
 }
 
-// asCaller turns the refusal of the token that a request is made with into a 401.
-func asCaller(err error) error {
+// AsCaller turns the refusal of the token that a request is made with into a 401.
+func AsCaller(err error) error {
 	if err != nil && errors.Is(err, token.ErrInvalid) {
 		return fault.Unauthorized(fault.As(err).Cause)
 	}
 	return err
 }
 
-func (c *call) enforce(rule string, t policy.Target) error {
-	if !c.policy().Allows(rule, &c.caller, t) {
+func (c *Call) Enforce(rule string, t policy.Target) error {
+	if !c.Policy().Allows(rule, &c.Caller, t) {
 		return fault.Refused(rule)
 	}
 	return nil

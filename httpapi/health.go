@@ -6,18 +6,18 @@ import (
 	"strings"
 )
 
-func (api *discoveryAPI) healthRoutes() (routes []route) {
+func (api *DiscoveryAPI) healthRoutes() (routes []Route) {
 	for _, method := range []string{http.MethodGet, http.MethodOptions} { // the second is HAProxy's default
 		routes = append(routes,
-			route{method: method, path: "/healthcheck", rule: public, probes: true, handle: api.showHealth},
-			route{method: method, path: "/ready", rule: public, probes: true, handle: api.showReadiness})
+			Route{Method: method, Path: "/healthcheck", Rule: Public, Probes: true, Handle: api.showHealth},
+			Route{Method: method, Path: "/ready", Rule: Public, Probes: true, Handle: api.showReadiness})
 	}
 	return routes
 }
 
 const disabledByFile = "DISABLED BY FILE"
 
-func (api *discoveryAPI) isDisabled() bool {
+func (api *DiscoveryAPI) isDisabled() bool {
 	_, err := os.Stat(api.disableFile)
 	return err == nil
 }
@@ -29,23 +29,23 @@ type health struct {
 
 // showHealth answers as oslo.middleware does, with its disable_by_file check if there is
 // a file to look for.
-func (api *discoveryAPI) showHealth(c *call) (*reply, error) {
-	r, reasons := &reply{status: http.StatusOK}, []string{}
+func (api *DiscoveryAPI) showHealth(c *Call) (*Reply, error) {
+	r, reasons := &Reply{Status: http.StatusOK}, []string{}
 	switch {
 	case api.isDisabled():
-		r.status, reasons = http.StatusServiceUnavailable, []string{disabledByFile}
-	case c.node.DB.SyncWithinStaleness() != nil:
-		r.status, reasons = http.StatusServiceUnavailable, []string{"CUT OFF FROM THE STORE"}
+		r.Status, reasons = http.StatusServiceUnavailable, []string{disabledByFile}
+	case c.Node.DB.SyncWithinStaleness() != nil:
+		r.Status, reasons = http.StatusServiceUnavailable, []string{"CUT OFF FROM THE STORE"}
 	case api.disableFile != "":
 		reasons = []string{"OK"}
 	}
-	switch accept := c.request.Header.Get("Accept"); {
-	case c.request.Method == http.MethodHead && r.status == http.StatusOK:
-		r.status = http.StatusNoContent
-	case strings.Contains(accept, jsonType) && !strings.Contains(accept, "text/plain"):
-		r.body = health{Reasons: reasons}
+	switch accept := c.Request.Header.Get("Accept"); {
+	case c.Request.Method == http.MethodHead && r.Status == http.StatusOK:
+		r.Status = http.StatusNoContent
+	case strings.Contains(accept, JSONType) && !strings.Contains(accept, "text/plain"):
+		r.Body = health{Reasons: reasons}
 	default:
-		r.with("Content-Type", "text/plain; charset=UTF-8").body = []byte(strings.Join(reasons, "\n"))
+		r.With("Content-Type", "text/plain; charset=UTF-8").Body = []byte(strings.Join(reasons, "\n"))
 	}
 	return r, nil
 }
@@ -57,17 +57,17 @@ type readiness struct {
 }
 
 // showReadiness says whether to send this server validations, or with ?writes changes too.
-func (api *discoveryAPI) showReadiness(c *call) (*reply, error) {
-	body := readiness{Ready: c.node.DB.Err() == nil && c.node.DB.SyncWithinStaleness() == nil, Writable: true}
-	if err := c.node.DB.Writable(); err != nil {
-		_, body.Reason = describe(err)
-		body.Writable, body.Ready = false, body.Ready && !c.flag("writes")
+func (api *DiscoveryAPI) showReadiness(c *Call) (*Reply, error) {
+	body := readiness{Ready: c.Node.DB.Err() == nil && c.Node.DB.SyncWithinStaleness() == nil, Writable: true}
+	if err := c.Node.DB.Writable(); err != nil {
+		_, body.Reason = Describe(err)
+		body.Writable, body.Ready = false, body.Ready && !c.Flag("writes")
 	}
 	if api.isDisabled() {
 		body.Ready, body.Reason = false, disabledByFile
 	}
 	if !body.Ready {
-		return &reply{status: http.StatusServiceUnavailable, body: body}, nil
+		return &Reply{Status: http.StatusServiceUnavailable, Body: body}, nil
 	}
-	return ok(body)
+	return OK(body)
 }

@@ -17,30 +17,30 @@ const (
 
 // chosenIDRoutes is the routes of a collection whose records are made with PUT, under an id that
 // must be free.
-func chosenIDRoutes[T any](col *collection[T]) []route {
-	r, creating := col.crud(), *col
-	creating.save = func(c *call, tx *state.Tx, old, record *T) error {
-		if col.table.Find(tx, col.table.Key(record)) != nil {
-			return fault.Duplicate(col.member, "Duplicate entry")
+func chosenIDRoutes[T any](col *Collection[T]) []Route {
+	r, creating := col.Routes(), *col
+	creating.Save = func(c *Call, tx *state.Tx, old, record *T) error {
+		if col.Table.Find(tx, col.Table.Key(record)) != nil {
+			return fault.Duplicate(col.Member, "Duplicate entry")
 		}
-		return col.save(c, tx, old, record)
+		return col.Save(c, tx, old, record)
 	}
-	r.create.method, r.create.path, r.create.skipPathLookup = http.MethodPut, r.get.path, true
-	r.create.buildTarget = func(c *call) error { // a body is read only once the rule has passed
-		c.target.made, c.target.madeID = col.member, c.params[col.param()]
+	r.Create.Method, r.Create.Path, r.Create.SkipPathLookup = http.MethodPut, r.Get.Path, true
+	r.Create.BuildTarget = func(c *Call) error { // a body is read only once the rule has passed
+		c.Target.Made, c.Target.MadeID = col.Member, c.Params[col.Param()]
 		return nil
 	}
-	r.create.handle = func(c *call) (*reply, error) {
-		if err := federation.CheckID(c.params[col.param()]); err != nil {
+	r.Create.Handle = func(c *Call) (*Reply, error) {
+		if err := federation.CheckID(c.Params[col.Param()]); err != nil {
 			return nil, err
 		}
-		d, err := col.readNew(c)
+		d, err := col.ReadNew(c)
 		if err != nil {
 			return nil, err
 		}
-		return creating.create(c, d)
+		return creating.Create(c, d)
 	}
-	return r.all()
+	return r.All()
 }
 
 type providerView struct {
@@ -51,33 +51,33 @@ type providerView struct {
 	RemoteIDs   []string `json:"remote_ids"`
 	TTL         *int64   `json:"authorization_ttl"`
 	Links       struct {
-		selfLink
+		SelfLink
 		Protocols string `json:"protocols"`
 	} `json:"links"`
 }
 
-var providers = declare(collection[federation.Provider]{
-	member: "identity_provider", plural: "identity_providers", extension: osFederation, key: "idp_id", table: federation.Providers,
-	show: func(c *call, p *federation.Provider) jsonbody.With {
+var providers = Declare(Collection[federation.Provider]{
+	Member: "identity_provider", Plural: "identity_providers", Extension: osFederation, Key: "idp_id", Table: federation.Providers,
+	Show: func(c *Call, p *federation.Provider) jsonbody.With {
 		view := providerView{ID: p.ID, DomainID: p.DomainID, Enabled: p.Enabled, Description: p.Description, RemoteIDs: append([]string{}, p.RemoteIDs...), TTL: p.TTL}
-		view.Links.selfLink, view.Links.Protocols = c.link(providerPath, p.ID), c.url(providerPath+"/protocols", p.ID)
+		view.Links.SelfLink, view.Links.Protocols = c.Link(providerPath, p.ID), c.URL(providerPath+"/protocols", p.ID)
 		return jsonbody.With{Fields: view}
 	},
-	filters: []filter[federation.Provider]{
-		textFilter("id", func(p *federation.Provider) string { return p.ID }, nil),
-		boolFilter("enabled", func(p *federation.Provider) bool { return p.Enabled }),
+	Filters: []Filter[federation.Provider]{
+		TextFilter("id", func(p *federation.Provider) string { return p.ID }, nil),
+		BoolFilter("enabled", func(p *federation.Provider) bool { return p.Enabled }),
 	},
-	fresh: func(c *call) *federation.Provider { return &federation.Provider{ID: c.params["idp_id"]} },
-	read:  readProvider,
-	save: func(c *call, tx *state.Tx, old, p *federation.Provider) error {
-		return federation.SaveProvider(tx, old, p, c.node.Logins.AuthorizationTTL)
+	Fresh: func(c *Call) *federation.Provider { return &federation.Provider{ID: c.Params["idp_id"]} },
+	Read:  readProvider,
+	Save: func(c *Call, tx *state.Tx, old, p *federation.Provider) error {
+		return federation.SaveProvider(tx, old, p, c.Node.Logins.AuthorizationTTL)
 	},
 })
 
 // maxTTL is ten years, in minutes.
 const maxTTL = 10 * 366 * 24 * 60
 
-func readProvider(_ *call, in *jsonbody.Object, old, p *federation.Provider) {
+func readProvider(_ *Call, in *jsonbody.Object, old, p *federation.Provider) {
 	if old == nil {
 		in.ID("domain_id", &p.DomainID)
 	}

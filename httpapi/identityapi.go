@@ -8,33 +8,33 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/resource"
 )
 
-// identityAPI is the routes of users, groups, credentials and domain configuration.
-type identityAPI struct {
-	projects    *collection[resource.Project]
-	credentials *collection[credential.Credential]
+// IdentityAPI is the routes of users, groups, credentials and domain configuration.
+type IdentityAPI struct {
+	projects    *Collection[resource.Project]
+	credentials *Collection[credential.Credential]
 	quota       quota.PerUser
 }
 
-// newIdentityAPI returns the subject, which holds each user's credentials to a quota.
-func newIdentityAPI(resources *resourceAPI, perUser quota.PerUser) *identityAPI {
-	api := &identityAPI{projects: resources.projects, quota: perUser}
+// NewIdentityAPI returns the subject, which holds each user's credentials to a quota.
+func NewIdentityAPI(resources *ResourceAPI, perUser quota.PerUser) *IdentityAPI {
+	api := &IdentityAPI{projects: resources.Projects, quota: perUser}
 	api.credentials = api.newCredentials()
 	return api
 }
 
-// Routes implements [apiSubject].
-func (api *identityAPI) Routes() []route {
+// Routes implements [MountedAPI].
+func (api *IdentityAPI) Routes() []Route {
 	return slices.Concat(
-		allowing(viaAny, api.userRoutes(), groupRoutes(), domainConfigRoutes()),
+		Allowing(ViaAny, api.userRoutes(), groupRoutes(), domainConfigRoutes()),
 		api.credentialRoutes(), // which reveal secrets, and say for themselves whom they allow
 	)
 }
 
-// Parameters implements [apiSubject].
-func (api *identityAPI) Parameters() []pathParameter {
-	return []pathParameter{
-		users.pathParameter(), groups.pathParameter(), api.credentials.pathParameter(),
-		{name: "group", relation: "config_group"},
-		{name: "option", relation: "config_option"},
+// Parameters implements [MountedAPI].
+func (api *IdentityAPI) Parameters() []PathParameter {
+	return []PathParameter{
+		Users.Parameter(), groups.Parameter(), api.credentials.Parameter(),
+		{Name: "group", Relation: "config_group"},
+		{Name: "option", Relation: "config_option"},
 	}
 }

@@ -9,39 +9,39 @@ import (
 
 const impliesPath = "/v3/roles/{prior_role_id}/implies"
 
-var implications = association[assignment.Implication]{
-	path: impliesPath + "/{implied_role_id}", rel: "implied_role",
-	add: "create_implied_role", check: "get_implied_role", remove: "delete_implied_role", missingFirst: true,
-	table: assignment.Implications, put: assignment.Imply, once: true,
-	of: func(c *call) *assignment.Implication {
-		return &assignment.Implication{PriorID: c.params["prior_role_id"], ImpliedID: c.params["implied_role_id"]}
+var implications = Association[assignment.Implication]{
+	Path: impliesPath + "/{implied_role_id}", Rel: "implied_role",
+	Add: "create_implied_role", Check: "get_implied_role", Remove: "delete_implied_role", MissingFirst: true,
+	Table: assignment.Implications, Put: assignment.Imply, Once: true,
+	Of: func(c *Call) *assignment.Implication {
+		return &assignment.Implication{PriorID: c.Params["prior_role_id"], ImpliedID: c.Params["implied_role_id"]}
 	},
-	missing: func(i *assignment.Implication) error {
+	Missing: func(i *assignment.Implication) error {
 		return fault.NotFound.Errorf("%s does not imply %s.", i.PriorID, i.ImpliedID)
 	},
-	show: func(c *call, i *assignment.Implication) any {
-		return object{"role_inference": inference[briefRole]{brief(c, i.PriorID), brief(c, i.ImpliedID)}, "links": c.here()}
+	Show: func(c *Call, i *assignment.Implication) any {
+		return Object{"role_inference": inference[briefRole]{brief(c, i.PriorID), brief(c, i.ImpliedID)}, "links": c.Here()}
 	},
 }
 
-func inferenceRoutes() []route {
-	all := implications.routes()
+func inferenceRoutes() []Route {
+	all := implications.Routes()
 	for i := range all {
-		if all[i].method == http.MethodPut {
-			all[i].handle = createImplication
+		if all[i].Method == http.MethodPut {
+			all[i].Handle = createImplication
 		}
 	}
 	return append(all,
-		route{method: http.MethodHead, path: implications.path, rule: "identity:check_implied_role", missingFirst: true, handle: checkImplication},
-		route{method: http.MethodGet, path: impliesPath, rule: "identity:list_implied_roles", rel: "implied_roles", missingFirst: true, handle: listImplied},
-		route{method: http.MethodGet, path: "/v3/role_inferences", rule: "identity:list_role_inference_rules", rel: "role_inferences", handle: listInferences},
+		Route{Method: http.MethodHead, Path: implications.Path, Rule: "identity:check_implied_role", MissingFirst: true, Handle: checkImplication},
+		Route{Method: http.MethodGet, Path: impliesPath, Rule: "identity:list_implied_roles", Rel: "implied_roles", MissingFirst: true, Handle: listImplied},
+		Route{Method: http.MethodGet, Path: "/v3/role_inferences", Rule: "identity:list_role_inference_rules", Rel: "role_inferences", Handle: listInferences},
 	)
 }
 
 type briefRole struct {
 	ID    string   `json:"id"`
 	Name  string   `json:"name"`
-	Links selfLink `json:"links"`
+	Links SelfLink `json:"links"`
 }
 
 type inference[T any] struct {
@@ -49,44 +49,44 @@ type inference[T any] struct {
 	Implies T         `json:"implies"`
 }
 
-func brief(c *call, id string) briefRole {
-	return briefRole{id, assignment.Roles.Find(c.view, id).Name, c.link("/v3/roles/{}", id)}
+func brief(c *Call, id string) briefRole {
+	return briefRole{id, assignment.Roles.Find(c.View, id).Name, c.Link("/v3/roles/{}", id)}
 }
 
-func inferenceOf(c *call, priorID string) inference[[]briefRole] {
+func inferenceOf(c *Call, priorID string) inference[[]briefRole] {
 	implied := []briefRole{}
-	for i := range assignment.ImplicationsByPrior.All(c.view, priorID) {
+	for i := range assignment.ImplicationsByPrior.All(c.View, priorID) {
 		implied = append(implied, brief(c, i.ImpliedID))
 	}
 	return inference[[]briefRole]{brief(c, priorID), implied}
 }
 
-func createImplication(c *call) (*reply, error) {
-	if _, err := implications.create(c); err != nil {
+func createImplication(c *Call) (*Reply, error) {
+	if _, err := implications.Create(c); err != nil {
 		return nil, err
 	}
-	return created(implications.show(c, implications.of(c)))
+	return Created(implications.Show(c, implications.Of(c)))
 }
 
 // checkImplication takes the rule of the GET too, as Keystone does.
-func checkImplication(c *call) (*reply, error) {
-	if err := c.enforce("identity:"+implications.check, &c.target); err != nil {
+func checkImplication(c *Call) (*Reply, error) {
+	if err := c.Enforce("identity:"+implications.Check, &c.Target); err != nil {
 		return nil, err
 	}
-	_, err := implications.find(c, c.view)
-	return done(err)
+	_, err := implications.Find(c, c.View)
+	return Done(err)
 }
 
-func listImplied(c *call) (*reply, error) {
-	return ok(object{"role_inference": inferenceOf(c, c.params["prior_role_id"]), "links": c.here()})
+func listImplied(c *Call) (*Reply, error) {
+	return OK(Object{"role_inference": inferenceOf(c, c.Params["prior_role_id"]), "links": c.Here()})
 }
 
-func listInferences(c *call) (*reply, error) {
+func listInferences(c *Call) (*Reply, error) {
 	all, last := []inference[[]briefRole]{}, ""
-	for i := range assignment.Implications.All(c.view) {
+	for i := range assignment.Implications.All(c.View) {
 		if i.PriorID != last {
 			all, last = append(all, inferenceOf(c, i.PriorID)), i.PriorID
 		}
 	}
-	return ok(object{"role_inferences": all})
+	return OK(Object{"role_inferences": all})
 }

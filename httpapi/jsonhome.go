@@ -30,26 +30,26 @@ func relation(kind, name string) string {
 }
 
 // jsonHome describes the route table, with paths relative to root.
-func jsonHome(c *call, root string) *reply {
+func jsonHome(c *Call, root string) *Reply {
 	resources := map[string]homeResource{}
-	for _, r := range c.mountedRoutes() {
-		if r.rel == "" {
+	for _, r := range c.MountedRoutes() {
+		if r.Rel == "" {
 			continue
 		}
 		entry := homeResource{Vars: map[string]string{}}
-		for name := range r.parameterNames() {
-			entry.Vars[name] = relation("param", c.parameterRelation(name))
+		for name := range r.ParameterNames() {
+			entry.Vars[name] = relation("param", c.ParameterRelation(name))
 		}
-		path := strings.TrimPrefix(r.path, root)
+		path := strings.TrimPrefix(r.Path, root)
 		if len(entry.Vars) == 0 {
 			entry.Href = path
 		} else {
 			entry.Template = path
 		}
-		if r.experimental {
+		if r.Experimental {
 			entry.Hints = &homeHints{"experimental"}
 		}
-		resources[relation("rel", r.rel)] = entry
+		resources[relation("rel", r.Rel)] = entry
 	}
-	return (&reply{status: http.StatusOK, body: object{"resources": resources}}).with("Content-Type", jsonHomeType)
+	return (&Reply{Status: http.StatusOK, Body: Object{"resources": resources}}).With("Content-Type", jsonHomeType)
 }

@@ -16,35 +16,35 @@ import (
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
-// kdsSettings has the fields of httpapi.KDSOptions, which describes them.
-type kdsSettings struct {
+// KDSSettings has the fields of httpapi.KDSOptions, which describes them.
+type KDSSettings struct {
 	TicketLifetime   time.Duration
 	GroupKeyLifetime time.Duration
 	RulesFile        string
 	BareNames        bool
 }
 
-// kdsAPI is the routes of the key distribution server.
-type kdsAPI struct {
-	// server also answers the fast path's requests for tickets.
-	server  keydist.Server
-	options kdsSettings
+// KDSAPI is the routes of the key distribution server.
+type KDSAPI struct {
+	// Server also answers the fast path's requests for tickets.
+	Server  keydist.Server
+	options KDSSettings
 }
 
 // The roots of the key distribution server's routes.
 const (
-	kiteRoot = "/v1"
-	kdsRoot  = "/v3/OS-KDS"
+	KiteRoot = "/v1"
+	KDSRoot  = "/v3/OS-KDS"
 )
 
-// newKDSAPI returns the subject, and all that is wrong with the options.
-func newKDSAPI(options kdsSettings) (*kdsAPI, error) {
-	api := &kdsAPI{options: options}
-	api.server.TicketLifetime, api.server.GroupKeyLifetime = options.TicketLifetime, options.GroupKeyLifetime
+// NewKDSAPI returns the subject, and all that is wrong with the options.
+func NewKDSAPI(options KDSSettings) (*KDSAPI, error) {
+	api := &KDSAPI{options: options}
+	api.Server.TicketLifetime, api.Server.GroupKeyLifetime = options.TicketLifetime, options.GroupKeyLifetime
 	return api, errors.Join(
 		fault.InSetting(checkLifetime("ticket", options.TicketLifetime), "kds-ticket-lifetime"),
 		fault.InSetting(checkLifetime("group key", options.GroupKeyLifetime), "kds-group-key-lifetime"),
-		fault.InSetting(api.reloadRules(), "kds-rules"),
+		fault.InSetting(api.ReloadRules(), "kds-rules"),
 	)
 }
 
@@ -55,41 +55,41 @@ func checkLifetime(of string, d time.Duration) error {
 	return nil
 }
 
-// reloadRules leaves the old rules in force if the file is broken.
-func (api *kdsAPI) reloadRules() error {
+// ReloadRules leaves the old rules in force if the file is broken.
+func (api *KDSAPI) ReloadRules() error {
 	if api.options.RulesFile == "" {
 		return nil
 	}
 	rules, err := keydist.LoadRules(api.options.RulesFile)
 	if err == nil {
-		api.server.Rules.Store(rules)
+		api.Server.Rules.Store(rules)
 	}
 	return err
 }
 
-// attach gives the server its store, before the first request.
-func (api *kdsAPI) attach(n *node.Node) {
-	api.server.DB, api.server.Master, api.server.Nonces = n.DB, n.Master, n.Nonces
+// Attach gives the server its store, before the first request.
+func (api *KDSAPI) Attach(n *node.Node) {
+	api.Server.DB, api.Server.Master, api.Server.Nonces = n.DB, n.Master, n.Nonces
 }
 
-// qualifies reports whether replies under a root write names as name:generation.
-func (api *kdsAPI) qualifies(root string) bool { return root == kiteRoot && !api.options.BareNames }
+// Qualifies reports whether replies under a root write names as name:generation.
+func (api *KDSAPI) Qualifies(root string) bool { return root == KiteRoot && !api.options.BareNames }
 
-// Routes implements [apiSubject].
-func (api *kdsAPI) Routes() []route {
-	routes := []route{{method: http.MethodGet, path: kiteRoot, rule: public, handle: showKDSVersion}}
-	for _, root := range []string{kiteRoot, kdsRoot, "/v3"} {
-		add := func(method, path, rule, rel string, handle func(*call) (*reply, error)) {
-			r := route{method: method, path: root + path, rule: rule, handle: handle}
-			if root == kdsRoot && rel != "" {
-				r.rel = "OS-KDS/" + rel
+// Routes implements [MountedAPI].
+func (api *KDSAPI) Routes() []Route {
+	routes := []Route{{Method: http.MethodGet, Path: KiteRoot, Rule: Public, Handle: showKDSVersion}}
+	for _, root := range []string{KiteRoot, KDSRoot, "/v3"} {
+		add := func(method, path, rule, rel string, handle func(*Call) (*Reply, error)) {
+			r := Route{Method: method, Path: root + path, Rule: rule, Handle: handle}
+			if root == KDSRoot && rel != "" {
+				r.Rel = "OS-KDS/" + rel
 			}
 			routes = append(routes, r)
 		}
 		add(http.MethodPut, "/keys/{name}", "kds:set_key", "key", setKDSKey)
 		add(http.MethodPost, "/keys/{name}", "kds:set_key", "", setKDSKey)
 		add(http.MethodDelete, "/keys/{name}", "kds:delete_key", "", deleteNamed(keydist.Parties))
-		add(http.MethodPost, "/tickets", public, "tickets", api.signed(root, (*keydist.Server).AppendTicket))
+		add(http.MethodPost, "/tickets", Public, "tickets", api.signed(root, (*keydist.Server).AppendTicket))
 		if root == "/v3" { // where the groups are Identity's
 			continue
 		}
@@ -98,24 +98,24 @@ func (api *kdsAPI) Routes() []route {
 		add(http.MethodPost, "/groups/{name}", "kds:create_group", "", createKDSGroup)
 		add(http.MethodDelete, "/groups/{name}", "kds:delete_group", "", deleteNamed(keydist.Groups))
 		add(http.MethodGet, "/groups", "kds:list_groups", "groups", listNamed(kdsGroups))
-		add(http.MethodPost, "/groups", public, "", api.signed(root, (*keydist.Server).AppendGroupKey))
+		add(http.MethodPost, "/groups", Public, "", api.signed(root, (*keydist.Server).AppendGroupKey))
 	}
-	return allowing(viaAny, routes)
+	return Allowing(ViaAny, routes)
 }
 
-// Parameters implements [apiSubject].
-func (api *kdsAPI) Parameters() []pathParameter {
-	return []pathParameter{
-		{name: "name"},
+// Parameters implements [MountedAPI].
+func (api *KDSAPI) Parameters() []PathParameter {
+	return []PathParameter{
+		{Name: "name"},
 	}
 }
 
-func showKDSVersion(c *call) (*reply, error) {
-	return ok(object{"version": struct {
+func showKDSVersion(c *Call) (*Reply, error) {
+	return OK(Object{"version": struct {
 		ID     string        `json:"id"`
 		Status string        `json:"status"`
-		Links  []versionLink `json:"links"`
-	}{"v1.0", "stable", []versionLink{{"self", c.url(kiteRoot + "/")}}}})
+		Links  []VersionLink `json:"links"`
+	}{"v1.0", "stable", []VersionLink{{Rel: "self", Href: c.URL(KiteRoot + "/")}}}})
 }
 
 // kdsView is a party, or without a generation a group.
@@ -126,28 +126,28 @@ type kdsView struct {
 
 // These are collections only to be listed.
 var (
-	kdsKeys = &collection[keydist.Party]{
-		plural: "keys", table: keydist.Parties,
-		show: func(_ *call, p *keydist.Party) jsonbody.With {
+	kdsKeys = &Collection[keydist.Party]{
+		Plural: "keys", Table: keydist.Parties,
+		Show: func(_ *Call, p *keydist.Party) jsonbody.With {
 			return jsonbody.With{Fields: kdsView{p.Name, p.Generation()}}
 		},
-		filters: []filter[keydist.Party]{textFilter("name", keydist.Parties.Key, nil)},
+		Filters: []Filter[keydist.Party]{TextFilter("name", keydist.Parties.Key, nil)},
 	}
-	kdsGroups = &collection[keydist.Group]{
-		plural: "groups", table: keydist.Groups,
-		show:    func(_ *call, g *keydist.Group) jsonbody.With { return jsonbody.With{Fields: kdsView{Name: g.Name}} },
-		filters: []filter[keydist.Group]{textFilter("name", keydist.Groups.Key, nil)},
+	kdsGroups = &Collection[keydist.Group]{
+		Plural: "groups", Table: keydist.Groups,
+		Show:    func(_ *Call, g *keydist.Group) jsonbody.With { return jsonbody.With{Fields: kdsView{Name: g.Name}} },
+		Filters: []Filter[keydist.Group]{TextFilter("name", keydist.Groups.Key, nil)},
 	}
 )
 
-func listNamed[T any](col *collection[T]) func(*call) (*reply, error) {
-	return func(c *call) (*reply, error) { return col.listOf(c, col.table.After(c.view, c.query.Get("marker"))) }
+func listNamed[T any](col *Collection[T]) func(*Call) (*Reply, error) {
+	return func(c *Call) (*Reply, error) { return col.ListOf(c, col.Table.After(c.View, c.Query.Get("marker"))) }
 }
 
-func deleteNamed[T any](table *state.Table[T]) func(*call) (*reply, error) {
-	return func(c *call) (*reply, error) {
-		return done(c.update(func(tx *state.Tx) error {
-			record, err := table.Get(tx, c.params["name"])
+func deleteNamed[T any](table *state.Table[T]) func(*Call) (*Reply, error) {
+	return func(c *Call) (*Reply, error) {
+		return Done(c.Update(func(tx *state.Tx) error {
+			record, err := table.Get(tx, c.Params["name"])
 			if err != nil {
 				return err
 			}
@@ -156,52 +156,52 @@ func deleteNamed[T any](table *state.Table[T]) func(*call) (*reply, error) {
 	}
 }
 
-func setKDSKey(c *call) (*reply, error) {
+func setKDSKey(c *Call) (*Reply, error) {
 	var text string
-	c.body.Require("key")
-	c.body.Decode("key", &text, "a string")
+	c.Body.Require("key")
+	c.Body.Decode("key", &text, "a string")
 	key, err := kdswire.ParseKey(text)
 	if err != nil {
-		c.body.Fail("key", "%v", err)
+		c.Body.Fail("key", "%v", err)
 	}
-	if err := c.body.Err(); err != nil {
+	if err := c.Body.Err(); err != nil {
 		return nil, err
 	}
-	return createNamed(c, func(tx *state.Tx, name string) (int64, error) { return keydist.SetKey(tx, c.node.Master, name, key) })
+	return createNamed(c, func(tx *state.Tx, name string) (int64, error) { return keydist.SetKey(tx, c.Node.Master, name, key) })
 }
 
-func createKDSGroup(c *call) (*reply, error) {
+func createKDSGroup(c *Call) (*Reply, error) {
 	return createNamed(c, func(tx *state.Tx, name string) (int64, error) { return 0, keydist.CreateGroup(tx, name) })
 }
 
-func createNamed(c *call, save func(tx *state.Tx, name string) (generation int64, err error)) (*reply, error) {
-	view := kdsView{Name: c.params["name"]}
-	err := c.update(func(tx *state.Tx) (err error) {
+func createNamed(c *Call, save func(tx *state.Tx, name string) (generation int64, err error)) (*Reply, error) {
+	view := kdsView{Name: c.Params["name"]}
+	err := c.Update(func(tx *state.Tx) (err error) {
 		view.Generation, err = save(tx, view.Name)
 		return err
 	})
 	if err != nil {
 		return nil, err
 	}
-	return (&reply{status: http.StatusCreated, body: view}).with("Location", c.here().Self), nil
+	return (&Reply{Status: http.StatusCreated, Body: view}).With("Location", c.Here().Self), nil
 }
 
 // signed is the handler of a request that its signature authenticates.
-func (api *kdsAPI) signed(root string, answer func(*keydist.Server, context.Context, []byte, keydist.Request) ([]byte, error)) func(*call) (*reply, error) {
-	return func(c *call) (*reply, error) {
+func (api *KDSAPI) signed(root string, answer func(*keydist.Server, context.Context, []byte, keydist.Request) ([]byte, error)) func(*Call) (*Reply, error) {
+	return func(c *Call) (*Reply, error) {
 		var metadata, signature string
-		r := keydist.Request{Qualify: api.qualifies(root)}
-		c.body.Require("metadata", "signature")
-		c.body.Decode("metadata", &metadata, "a string")
-		c.body.Decode("signature", &signature, "a string")
-		if !c.body.IsNull("generation") {
-			c.body.Int("generation", &r.Generation, 1, math.MaxInt64)
+		r := keydist.Request{Qualify: api.Qualifies(root)}
+		c.Body.Require("metadata", "signature")
+		c.Body.Decode("metadata", &metadata, "a string")
+		c.Body.Decode("signature", &signature, "a string")
+		if !c.Body.IsNull("generation") {
+			c.Body.Int("generation", &r.Generation, 1, math.MaxInt64)
 		}
-		if err := c.body.Err(); err != nil {
+		if err := c.Body.Err(); err != nil {
 			return nil, err
 		}
 		r.Metadata, r.Signature = []byte(metadata), []byte(signature)
-		body, err := answer(&api.server, c.ctx(), nil, r)
-		return &reply{status: http.StatusOK, body: body, secret: true}, err
+		body, err := answer(&api.Server, c.Context(), nil, r)
+		return &Reply{Status: http.StatusOK, Body: body, Secret: true}, err
 	}
 }

@@ -10,27 +10,27 @@ import (
 	"github.com/quoin-identity/quoin/internal/keydist"
 )
 
-var ticketRoutes = map[string]string{kiteRoot: kiteRoot + "/tickets", kdsRoot: kdsRoot + "/tickets", "/v3": "/v3/tickets"}
+var ticketRoutes = map[string]string{KiteRoot: KiteRoot + "/tickets", KDSRoot: KDSRoot + "/tickets", "/v3": "/v3/tickets"}
 
-// ticketDirectly answers a good request for a ticket, as clients usually spell it, and
+// TicketDirectly answers a good request for a ticket, as clients usually spell it, and
 // returns its route. It leaves every refusal to the handler, which comes to the same one because a
 // refused request has not used up its nonce.
-func (s *fastServer) ticketDirectly(ctx *fasthttp.RequestCtx) (route string) {
+func (s *FastServer) TicketDirectly(ctx *fasthttp.RequestCtx) (route string) {
 	path, isTicket := bytes.CutSuffix(ctx.RequestURI(), []byte("/tickets"))
-	if !isTicket || !ctx.IsPost() || string(ctx.Request.Header.ContentType()) != jsonType {
+	if !isTicket || !ctx.IsPost() || string(ctx.Request.Header.ContentType()) != JSONType {
 		return ""
 	}
-	path = bytes.TrimPrefix(path, []byte(s.pipeline.public.Prefix))
+	path = bytes.TrimPrefix(path, []byte(s.pipeline.Public.Prefix))
 	r, plain := plainSigned(ctx.Request.Body())
 	route = ticketRoutes[string(path)]
 	if !plain || route == "" {
 		return ""
 	}
-	if err := s.pipeline.node.DB.Sync(); err != nil {
+	if err := s.pipeline.Node.DB.Sync(); err != nil {
 		return ""
 	}
-	r.Qualify = s.kds.qualifies(string(path))
-	body, err := s.kds.server.AppendTicket(context.Background(), ctx.Response.SwapBody(nil)[:0], r)
+	r.Qualify = s.kds.Qualifies(string(path))
+	body, err := s.kds.Server.AppendTicket(context.Background(), ctx.Response.SwapBody(nil)[:0], r)
 	if err != nil {
 		return ""
 	}

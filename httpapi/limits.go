@@ -11,76 +11,76 @@ import (
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
-type quotaView struct {
+type limitFields struct {
 	ID           string          `json:"id"`
 	ServiceID    string          `json:"service_id"`
 	RegionID     jsonbody.OrNull `json:"region_id"`
 	ResourceName string          `json:"resource_name"`
 	Description  *string         `json:"description"`
-	Links        selfLink        `json:"links,omitzero"`
+	Links        SelfLink        `json:"links,omitzero"`
 }
 
-func viewQuota(q *limit.RegisteredLimit, self selfLink) quotaView {
-	return quotaView{q.ID, q.ServiceID, jsonbody.OrNull(q.RegionID), q.Name, q.Description, self}
+func viewLimitFields(q *limit.RegisteredLimit, self SelfLink) limitFields {
+	return limitFields{q.ID, q.ServiceID, jsonbody.OrNull(q.RegionID), q.Name, q.Description, self}
 }
 
 type registeredLimitView struct {
-	quotaView
+	limitFields
 	Default int64 `json:"default_limit"`
 }
 
 type limitView struct {
-	quotaView
+	limitFields
 	ProjectID jsonbody.OrNull `json:"project_id"`
 	DomainID  jsonbody.OrNull `json:"domain_id"`
 	Limit     int64           `json:"resource_limit"`
 }
 
-var registeredLimits = declare(collection[limit.RegisteredLimit]{
-	member: "registered_limit", plural: "registered_limits", table: limit.Registered,
-	show: func(c *call, q *limit.RegisteredLimit) jsonbody.With {
-		return jsonbody.With{Fields: registeredLimitView{viewQuota(q, c.link("/v3/registered_limits/{}", q.ID)), q.Amount}}
+var registeredLimits = Declare(Collection[limit.RegisteredLimit]{
+	Member: "registered_limit", Plural: "registered_limits", Table: limit.Registered,
+	Show: func(c *Call, q *limit.RegisteredLimit) jsonbody.With {
+		return jsonbody.With{Fields: registeredLimitView{viewLimitFields(q, c.Link("/v3/registered_limits/{}", q.ID)), q.Amount}}
 	},
-	filters: resourceFilters(func(q *limit.RegisteredLimit) limit.Resource { return q.Resource }),
-	fresh:   func(*call) *limit.RegisteredLimit { return &limit.RegisteredLimit{ID: state.NewID()} },
-	read: func(_ *call, in *jsonbody.Object, old, q *limit.RegisteredLimit) {
+	Filters: resourceFilters(func(q *limit.RegisteredLimit) limit.Resource { return q.Resource }),
+	Fresh:   func(*Call) *limit.RegisteredLimit { return &limit.RegisteredLimit{ID: state.NewID()} },
+	Read: func(_ *Call, in *jsonbody.Object, old, q *limit.RegisteredLimit) {
 		if old == nil {
 			in.Require("service_id", "resource_name", "default_limit")
 		}
 		readResource(in, &q.Resource)
 		readAmount(in, "default_limit", q)
 	},
-	save: saveWith(limit.Register),
+	Save: SaveWith(limit.Register),
 })
 
-func viewLimit(l *limit.Limit, self selfLink) limitView {
-	return limitView{viewQuota(&l.RegisteredLimit, self), jsonbody.OrNull(l.ProjectID), jsonbody.OrNull(l.DomainID), l.Amount}
+func viewLimit(l *limit.Limit, self SelfLink) limitView {
+	return limitView{viewLimitFields(&l.RegisteredLimit, self), jsonbody.OrNull(l.ProjectID), jsonbody.OrNull(l.DomainID), l.Amount}
 }
 
-func showLimit(c *call, l *limit.Limit) jsonbody.With {
-	return jsonbody.With{Fields: viewLimit(l, c.link("/v3/limits/{}", l.ID))}
+func showLimit(c *Call, l *limit.Limit) jsonbody.With {
+	return jsonbody.With{Fields: viewLimit(l, c.Link("/v3/limits/{}", l.ID))}
 }
 
-func (api *resourceAPI) newLimits() *collection[limit.Limit] {
-	return declare(collection[limit.Limit]{
-		member: "limit", plural: "limits", table: limit.Limits,
-		show: showLimit,
-		facts: func(c *call, l *limit.Limit) any {
-			owner := resource.Projects.Find(c.view, l.OwnerID())
+func (api *ResourceAPI) newLimits() *Collection[limit.Limit] {
+	return Declare(Collection[limit.Limit]{
+		Member: "limit", Plural: "limits", Table: limit.Limits,
+		Show: showLimit,
+		Facts: func(c *Call, l *limit.Limit) any {
+			owner := resource.Projects.Find(c.View, l.OwnerID())
 			if l.DomainID != "" {
-				return withMore{showLimit(c, l), object{"domain": showDomain(c, owner)}}
+				return WithMore{Record: showLimit(c, l), More: Object{"domain": showDomain(c, owner)}}
 			}
-			return withMore{showLimit(c, l), object{"project": showProject(c, owner)}}
+			return WithMore{Record: showLimit(c, l), More: Object{"project": ShowProject(c, owner)}}
 		},
-		filters: append(resourceFilters(func(l *limit.Limit) limit.Resource { return l.Resource }),
-			textFilter("project_id", func(l *limit.Limit) string { return l.ProjectID }, limit.LimitsByOwner),
-			textFilter("domain_id", func(l *limit.Limit) string { return l.DomainID }, limit.LimitsByOwner),
+		Filters: append(resourceFilters(func(l *limit.Limit) limit.Resource { return l.Resource }),
+			TextFilter("project_id", func(l *limit.Limit) string { return l.ProjectID }, limit.LimitsByOwner),
+			TextFilter("domain_id", func(l *limit.Limit) string { return l.DomainID }, limit.LimitsByOwner),
 		),
-		confine: visibleLimits,
-		fresh: func(*call) *limit.Limit {
+		Confine: visibleLimits,
+		Fresh: func(*Call) *limit.Limit {
 			return &limit.Limit{RegisteredLimit: limit.RegisteredLimit{ID: state.NewID()}}
 		},
-		read: func(_ *call, in *jsonbody.Object, old, l *limit.Limit) {
+		Read: func(_ *Call, in *jsonbody.Object, old, l *limit.Limit) {
 			if old == nil {
 				in.Require("service_id", "resource_name", "resource_limit")
 				readResource(in, &l.Resource)
@@ -92,12 +92,12 @@ func (api *resourceAPI) newLimits() *collection[limit.Limit] {
 			}
 			readAmount(in, "resource_limit", &l.RegisteredLimit)
 		},
-		save: func(c *call, tx *state.Tx, _, l *limit.Limit) error { return api.model.Save(tx, l) },
+		Save: func(c *Call, tx *state.Tx, _, l *limit.Limit) error { return api.model.Save(tx, l) },
 	})
 }
 
-func (api *resourceAPI) limitRoutes() []route {
-	registered := createsMany(registeredLimits, func(_ *call, tx *state.Tx, all []*limit.RegisteredLimit) error {
+func (api *ResourceAPI) limitRoutes() []Route {
+	registered := createsMany(registeredLimits, func(_ *Call, tx *state.Tx, all []*limit.RegisteredLimit) error {
 		for _, q := range all {
 			if err := limit.Register(tx, nil, q); err != nil {
 				return err
@@ -105,53 +105,53 @@ func (api *resourceAPI) limitRoutes() []route {
 		}
 		return nil
 	})
-	owned := createsMany(api.limits, func(c *call, tx *state.Tx, all []*limit.Limit) error { return api.model.Save(tx, all...) })
-	owned.update.missingFirst, owned.remove.missingFirst = true, true
-	all := append(registered.all(owned.all()...), route{
-		method: http.MethodGet, path: "/v3/limits/model", rule: "identity:get_limit_model", rel: "limit_model",
-		handle: func(c *call) (*reply, error) { return ok(object{"model": api.model}) },
+	owned := createsMany(api.limits, func(c *Call, tx *state.Tx, all []*limit.Limit) error { return api.model.Save(tx, all...) })
+	owned.Update.MissingFirst, owned.Remove.MissingFirst = true, true
+	all := append(registered.All(owned.All()...), Route{
+		Method: http.MethodGet, Path: "/v3/limits/model", Rule: "identity:get_limit_model", Rel: "limit_model",
+		Handle: func(c *Call) (*Reply, error) { return OK(Object{"model": api.model}) },
 	})
 	for i := range all {
-		all[i].experimental = true
+		all[i].Experimental = true
 	}
 	return all
 }
 
 // createsMany returns a collection's routes, with a POST that takes a list and
 // saves all of it or none.
-func createsMany[T any](col *collection[T], save func(*call, *state.Tx, []*T) error) crud {
-	r := col.crud()
-	r.create.rule, r.create.buildTarget = "identity:create_"+col.plural, nil
-	r.create.handle = func(c *call) (*reply, error) {
+func createsMany[T any](col *Collection[T], save func(*Call, *state.Tx, []*T) error) Routes {
+	r := col.Routes()
+	r.Create.Rule, r.Create.BuildTarget = "identity:create_"+col.Plural, nil
+	r.Create.Handle = func(c *Call) (*Reply, error) {
 		var records []*T
-		for _, in := range c.body.Objects(col.plural) {
-			records = append(records, col.fresh(c))
-			col.read(c, in, nil, records[len(records)-1])
+		for _, in := range c.Body.Objects(col.Plural) {
+			records = append(records, col.Fresh(c))
+			col.Read(c, in, nil, records[len(records)-1])
 		}
 		if len(records) == 0 {
-			c.body.Fail(col.plural, "must be a list of at least one")
+			c.Body.Fail(col.Plural, "must be a list of at least one")
 		}
-		if err := c.body.Err(); err != nil {
+		if err := c.Body.Err(); err != nil {
 			return nil, err
 		}
-		err := c.update(func(tx *state.Tx) error { return save(c, tx, records) })
+		err := c.Update(func(tx *state.Tx) error { return save(c, tx, records) })
 		if err != nil {
 			return nil, err
 		}
 		var shown []jsonbody.With
 		for _, record := range records {
-			shown = append(shown, col.show(c, record))
+			shown = append(shown, col.Show(c, record))
 		}
-		return created(object{col.plural: shown})
+		return Created(Object{col.Plural: shown})
 	}
 	return r
 }
 
-func resourceFilters[T any](of func(*T) limit.Resource) []filter[T] {
-	return []filter[T]{
-		textFilter("service_id", func(record *T) string { return of(record).ServiceID }, nil),
-		textFilter("region_id", func(record *T) string { return of(record).RegionID }, nil),
-		textFilter("resource_name", func(record *T) string { return of(record).Name }, nil),
+func resourceFilters[T any](of func(*T) limit.Resource) []Filter[T] {
+	return []Filter[T]{
+		TextFilter("service_id", func(record *T) string { return of(record).ServiceID }, nil),
+		TextFilter("region_id", func(record *T) string { return of(record).RegionID }, nil),
+		TextFilter("resource_name", func(record *T) string { return of(record).Name }, nil),
 	}
 }
 
@@ -168,15 +168,15 @@ func readAmount(in *jsonbody.Object, key string, q *limit.RegisteredLimit) {
 }
 
 // visibleLimits shows an ordinary caller only the limits within its scope.
-func visibleLimits(c *call) []condition[limit.Limit] {
-	isService := c.caller.HasRole("service") && c.policy().EnforcesScope() // Keystone 22 does not know that role here
-	if c.caller.Scope.Kind == format.System || c.caller.HasRole("admin") || isService {
+func visibleLimits(c *Call) []Condition[limit.Limit] {
+	isService := c.Caller.HasRole("service") && c.Policy().EnforcesScope() // Keystone 22 does not know that role here
+	if c.Caller.Scope.Kind == format.System || c.Caller.HasRole("admin") || isService {
 		return nil
 	}
-	if domain := c.caller.DomainID(); domain != "" {
-		return []condition[limit.Limit]{{holds: func(l *limit.Limit) bool {
-			return l.DomainID == domain || resource.Projects.Find(c.view, l.OwnerID()).DomainID == domain
+	if domain := c.Caller.DomainID(); domain != "" {
+		return []Condition[limit.Limit]{{Holds: func(l *limit.Limit) bool {
+			return l.DomainID == domain || resource.Projects.Find(c.View, l.OwnerID()).DomainID == domain
 		}}}
 	}
-	return []condition[limit.Limit]{equals((*limit.Limit).OwnerID, limit.LimitsByOwner, c.caller.ProjectID())}
+	return []Condition[limit.Limit]{Equals((*limit.Limit).OwnerID, limit.LimitsByOwner, c.Caller.ProjectID())}
 }

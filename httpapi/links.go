@@ -13,10 +13,10 @@ import (
 
 // findBase returns where the client sees the API: the public URL if there is one,
 // and otherwise what the request says, as far as it may be believed.
-func (c *call) findBase() weburl.Base {
-	p, r := c.shared, c.request
-	if p.public.Host != "" {
-		return p.public
+func (c *Call) findBase() weburl.Base {
+	p, r := c.shared, c.Request
+	if p.Public.Host != "" {
+		return p.Public
 	}
 	base := weburl.Base{Scheme: "http", Host: r.Host}
 	if r.TLS != nil {
@@ -28,7 +28,7 @@ func (c *call) findBase() weburl.Base {
 		}
 		p.validHost.Store(new(base.Host))
 	}
-	if !c.fromProxy() {
+	if !c.FromProxy() {
 		return base
 	}
 	// Each proxy appends, so the last value is the trusted one's.
@@ -53,25 +53,25 @@ func (c *call) findBase() weburl.Base {
 
 // peer returns the address at the other end of the connection. It is the zero address if the
 // listener has none, as an embedder's may not.
-func (c *call) peer() netip.Addr {
+func (c *Call) peer() netip.Addr {
 	if !c.peerParsed {
-		withPort, _ := netip.ParseAddrPort(c.request.RemoteAddr)
+		withPort, _ := netip.ParseAddrPort(c.Request.RemoteAddr)
 		c.peerAddress, c.peerParsed = withPort.Addr().Unmap(), true
 	}
 	return c.peerAddress
 }
 
-// fromProxy reports whether the peer is a trusted proxy.
-func (c *call) fromProxy() bool { return c.shared.trusts(c.peer()) }
+// FromProxy reports whether the peer is a trusted proxy.
+func (c *Call) FromProxy() bool { return c.shared.trusts(c.peer()) }
 
-func (p *pipeline) trusts(address netip.Addr) bool {
-	return slices.ContainsFunc(p.trustedProxies, func(proxies netip.Prefix) bool { return proxies.Contains(address) })
+func (p *Pipeline) trusts(address netip.Addr) bool {
+	return slices.ContainsFunc(p.TrustedProxies, func(proxies netip.Prefix) bool { return proxies.Contains(address) })
 }
 
-// url returns the public URL of a route's path with its parameters filled in.
-func (c *call) url(path string, values ...string) string {
+// URL returns the public URL of a route's path with its parameters filled in.
+func (c *Call) URL(path string, values ...string) string {
 	var text strings.Builder
-	text.WriteString(c.base.String())
+	text.WriteString(c.Base.String())
 	for _, value := range values {
 		before, rest, _ := strings.Cut(path, "{")
 		_, path, _ = strings.Cut(rest, "}")
@@ -81,32 +81,32 @@ func (c *call) url(path string, values ...string) string {
 	return text.String()
 }
 
-// selfLink is the links of one record.
-type selfLink struct {
+// SelfLink is the links of one record.
+type SelfLink struct {
 	Self string `json:"self"`
 }
 
-func (c *call) link(path string, values ...string) selfLink { return selfLink{c.url(path, values...)} }
+func (c *Call) Link(path string, values ...string) SelfLink { return SelfLink{c.URL(path, values...)} }
 
-// here returns a link to the request's path.
-func (c *call) here() selfLink { return selfLink{c.base.String() + c.path} }
+// Here returns a link to the request's path.
+func (c *Call) Here() SelfLink { return SelfLink{c.Base.String() + c.Path} }
 
-// pageLinks is the links of a list.
-type pageLinks struct {
+// PageLinks is the links of a list.
+type PageLinks struct {
 	Self     string  `json:"self"`
 	Next     *string `json:"next"`
 	Previous *string `json:"previous"`
 }
 
-func (c *call) pageLinks() pageLinks {
-	links := pageLinks{Self: c.here().Self}
-	if query := c.request.URL.RawQuery; query != "" {
+func (c *Call) PageLinks() PageLinks {
+	links := PageLinks{Self: c.Here().Self}
+	if query := c.Request.URL.RawQuery; query != "" {
 		links.Self += "?" + query
 	}
 	return links
 }
 
-type versionLink struct {
+type VersionLink struct {
 	Rel  string `json:"rel"`
 	Href string `json:"href"`
 }

@@ -14,25 +14,25 @@ import (
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
-// condition is one test that a listed record must pass.
-type condition[T any] struct {
-	holds func(*T) bool
-	// index, if set, has under value every record that can pass.
-	index *state.Index[T]
-	value string
+// Condition is one test that a listed record must pass.
+type Condition[T any] struct {
+	Holds func(*T) bool
+	// Index, if set, has under value every record that can pass.
+	Index *state.Index[T]
+	Value string
 }
 
-// filter turns a query key's value into a condition. The comparator is what
+// Filter turns a query key's value into a condition. The comparator is what
 // follows "__" in the key, if anything. A collection lists its most selective
 // filters first, as the first that has an index is the one to use it.
-type filter[T any] struct {
-	key   string
-	parse func(comparator, value string) (condition[T], error)
+type Filter[T any] struct {
+	Key   string
+	Parse func(comparator, value string) (Condition[T], error)
 }
 
-// equals is the condition that an attribute has a value.
-func equals[T any](get func(*T) string, index *state.Index[T], value string) condition[T] {
-	return condition[T]{func(record *T) bool { return get(record) == value }, index, value}
+// Equals is the condition that an attribute has a value.
+func Equals[T any](get func(*T) string, index *state.Index[T], value string) Condition[T] {
+	return Condition[T]{func(record *T) bool { return get(record) == value }, index, value}
 }
 
 var comparators = map[string]func(text, wanted string) bool{
@@ -42,12 +42,12 @@ var comparators = map[string]func(text, wanted string) bool{
 	"endswith":   strings.HasSuffix,
 }
 
-// textFilter filters on an attribute, exactly or as in id__istartswith. As in
+// TextFilter filters on an attribute, exactly or as in id__istartswith. As in
 // Keystone, an unknown comparator filters nothing.
-func textFilter[T any](key string, get func(*T) string, index *state.Index[T]) filter[T] {
-	return filter[T]{key, func(comparator, value string) (condition[T], error) {
+func TextFilter[T any](key string, get func(*T) string, index *state.Index[T]) Filter[T] {
+	return Filter[T]{key, func(comparator, value string) (Condition[T], error) {
 		if comparator == "" {
-			return equals(get, index, value), nil
+			return Equals(get, index, value), nil
 		}
 		fold := func(s string) string { return s }
 		comparator, ignoreCase := strings.CutPrefix(comparator, "i")
@@ -55,37 +55,37 @@ func textFilter[T any](key string, get func(*T) string, index *state.Index[T]) f
 			fold = state.Fold
 		}
 		compare, wanted := comparators[comparator], fold(value)
-		return condition[T]{holds: func(record *T) bool { return compare == nil || compare(fold(get(record)), wanted) }}, nil
+		return Condition[T]{Holds: func(record *T) bool { return compare == nil || compare(fold(get(record)), wanted) }}, nil
 	}}
 }
 
-// nameFilter is a text filter whose exact form ignores case, as uniqueness does.
-func nameFilter[T any](get func(*T) string, folded *state.Index[T]) filter[T] {
-	inexact := textFilter("name", get, nil)
-	return filter[T]{"name", func(comparator, value string) (condition[T], error) {
+// NameFilter is a text filter whose exact form ignores case, as uniqueness does.
+func NameFilter[T any](get func(*T) string, folded *state.Index[T]) Filter[T] {
+	inexact := TextFilter("name", get, nil)
+	return Filter[T]{"name", func(comparator, value string) (Condition[T], error) {
 		if comparator != "" {
-			return inexact.parse(comparator, value)
+			return inexact.Parse(comparator, value)
 		}
-		return equals(func(record *T) string { return state.Fold(get(record)) }, folded, state.Fold(value)), nil
+		return Equals(func(record *T) string { return state.Fold(get(record)) }, folded, state.Fold(value)), nil
 	}}
 }
 
-func boolFilter[T any](key string, get func(*T) bool) filter[T] {
-	return filter[T]{key, func(_, value string) (condition[T], error) {
-		return condition[T]{holds: func(record *T) bool { return get(record) != policy.IsFalse(value) }}, nil
+func BoolFilter[T any](key string, get func(*T) bool) Filter[T] {
+	return Filter[T]{key, func(_, value string) (Condition[T], error) {
+		return Condition[T]{Holds: func(record *T) bool { return get(record) != policy.IsFalse(value) }}, nil
 	}}
 }
 
 // conditions returns those that the query asks for. Unknown keys are ignored.
-func (col *collection[T]) conditions(c *call) (all []condition[T], err error) {
-	for _, f := range col.filters {
-		for key, values := range c.query {
+func (col *Collection[T]) conditions(c *Call) (all []Condition[T], err error) {
+	for _, f := range col.Filters {
+		for key, values := range c.Query {
 			name, comparator, _ := strings.Cut(key, "__")
-			if name != f.key {
+			if name != f.Key {
 				continue
 			}
 			for _, value := range values {
-				next, err := f.parse(comparator, value)
+				next, err := f.Parse(comparator, value)
 				if err != nil {
 					return nil, err
 				}
@@ -96,62 +96,62 @@ func (col *collection[T]) conditions(c *call) (all []condition[T], err error) {
 	return all, nil
 }
 
-// confineList returns the conditions that the caller's scope puts on a list, and tells the rule of them.
-func (col *collection[T]) confineList(c *call) ([]condition[T], error) {
-	if col.confine == nil {
+// ConfineList returns the conditions that the caller's scope puts on a list, and tells the rule of them.
+func (col *Collection[T]) ConfineList(c *Call) ([]Condition[T], error) {
+	if col.Confine == nil {
 		return nil, nil
 	}
-	return col.confine(c), nil
+	return col.Confine(c), nil
 }
 
-// listPage is a part of a list.
-type listPage struct {
-	// records is each record as the collection shows it.
-	records []jsonbody.With
-	// next is the marker that leads to the rest, if there is more.
-	next string
+// Page is a part of a list.
+type Page struct {
+	// Records is each record as the collection shows it.
+	Records []jsonbody.With
+	// Next is the marker that leads to the rest, if there is more.
+	Next string
 }
 
 // list answers with a page of the whole table.
-func (col *collection[T]) list(c *call, confined []condition[T]) (*reply, error) {
-	page, err := col.tablePage(c, confined)
+func (col *Collection[T]) list(c *Call, confined []Condition[T]) (*Reply, error) {
+	page, err := col.TablePage(c, confined)
 	return col.pageReply(c, page, err)
 }
 
-// tablePage returns the page of the whole table that the query asks for.
-func (col *collection[T]) tablePage(c *call, confined []condition[T]) (listPage, error) {
+// TablePage returns the page of the whole table that the query asks for.
+func (col *Collection[T]) TablePage(c *Call, confined []Condition[T]) (Page, error) {
 	asked, err := col.conditions(c)
 	if err != nil {
-		return listPage{}, err
+		return Page{}, err
 	}
-	all, marker := slices.Concat(asked, confined), c.query.Get("marker")
-	source := col.table.After(c.view, marker)
-	if i := slices.IndexFunc(all, func(cond condition[T]) bool { return cond.index != nil && cond.value != "" }); i >= 0 {
-		source = all[i].index.After(c.view, all[i].value, marker)
+	all, marker := slices.Concat(asked, confined), c.Query.Get("marker")
+	source := col.Table.After(c.View, marker)
+	if i := slices.IndexFunc(all, func(cond Condition[T]) bool { return cond.Index != nil && cond.Value != "" }); i >= 0 {
+		source = all[i].Index.After(c.View, all[i].Value, marker)
 	}
 	return col.fillPage(c, source, all)
 }
 
-// listOf answers with a page of some records, which are in key order.
-func (col *collection[T]) listOf(c *call, records iter.Seq[*T], confined ...condition[T]) (*reply, error) {
-	page, err := col.pageOf(c, records, confined...)
+// ListOf answers with a page of some records, which are in key order.
+func (col *Collection[T]) ListOf(c *Call, records iter.Seq[*T], confined ...Condition[T]) (*Reply, error) {
+	page, err := col.PageOf(c, records, confined...)
 	return col.pageReply(c, page, err)
 }
 
-// pageOf returns the page that the query asks for of some records, which are in key order.
-func (col *collection[T]) pageOf(c *call, records iter.Seq[*T], confined ...condition[T]) (listPage, error) {
+// PageOf returns the page that the query asks for of some records, which are in key order.
+func (col *Collection[T]) PageOf(c *Call, records iter.Seq[*T], confined ...Condition[T]) (Page, error) {
 	all, err := col.conditions(c)
 	if err != nil {
-		return listPage{}, err
+		return Page{}, err
 	}
-	marker := c.query.Get("marker")
+	marker := c.Query.Get("marker")
 	all = append(all, confined...)
-	all = append(all, condition[T]{holds: func(record *T) bool { return col.table.Key(record) > marker }})
+	all = append(all, Condition[T]{Holds: func(record *T) bool { return col.Table.Key(record) > marker }})
 	return col.fillPage(c, records, all)
 }
 
-// listRest answers with a page of some records in any order, which begin after the query's marker.
-func (col *collection[T]) listRest(c *call, records iter.Seq[*T]) (*reply, error) {
+// ListRest answers with a page of some records in any order, which begin after the query's marker.
+func (col *Collection[T]) ListRest(c *Call, records iter.Seq[*T]) (*Reply, error) {
 	asked, err := col.conditions(c)
 	if err != nil {
 		return nil, err
@@ -160,26 +160,26 @@ func (col *collection[T]) listRest(c *call, records iter.Seq[*T]) (*reply, error
 	return col.pageReply(c, page, err)
 }
 
-func (col *collection[T]) pageReply(c *call, page listPage, err error) (*reply, error) {
+func (col *Collection[T]) pageReply(c *Call, page Page, err error) (*Reply, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &reply{status: http.StatusOK, body: pageBody(c, col.plural, page.records, page.next), secret: col.secret}, nil
+	return &Reply{Status: http.StatusOK, Body: PageBody(c, col.Plural, page.Records, page.Next), Secret: col.Secret}, nil
 }
 
-// via yields the collection's records that some links point to.
-func via[L, T any](c *call, col *collection[T], links iter.Seq[*L], id func(*L) string) iter.Seq[*T] {
+// Via yields the collection's records that some links point to.
+func Via[L, T any](c *Call, col *Collection[T], links iter.Seq[*L], id func(*L) string) iter.Seq[*T] {
 	return func(yield func(*T) bool) {
 		for link := range links {
-			if !yield(col.table.Find(c.view, id(link))) {
+			if !yield(col.Table.Find(c.View, id(link))) {
 				return
 			}
 		}
 	}
 }
 
-func pageLimit(c *call) (limit int, err error) {
-	if text := c.query.Get("limit"); text != "" {
+func PageLimit(c *Call) (limit int, err error) {
+	if text := c.Query.Get("limit"); text != "" {
 		limit, err = strconv.Atoi(text)
 		if err != nil || limit < 0 {
 			return 0, fault.Invalid.Errorf("Invalid input for query parameter 'limit': it must be a whole number, 0 or more.")
@@ -188,55 +188,55 @@ func pageLimit(c *call) (limit int, err error) {
 	return limit, nil
 }
 
-func missingMarker(marker string) error {
+func MissingMarker(marker string) error {
 	return fault.NotFound.Errorf("Marker %s could not be found.", marker)
 }
 
-// pageBody is a page of a list. If there is more, next is the marker that leads to it.
-func pageBody(c *call, plural string, shown any, next string) object {
-	links, body := c.pageLinks(), object{plural: shown}
+// PageBody is a page of a list. If there is more, next is the marker that leads to it.
+func PageBody(c *Call, plural string, shown any, next string) Object {
+	links, body := c.PageLinks(), Object{plural: shown}
 	if next != "" {
-		links.Next = new(pageURL(c, next))
+		links.Next = new(PageURL(c, next))
 		body["truncated"] = true
 	}
 	body["links"] = links
 	return body
 }
 
-// pageURL returns the URL of the page of this list that follows a marker.
-func pageURL(c *call, marker string) string {
-	query := maps.Clone(c.query)
+// PageURL returns the URL of the page of this list that follows a marker.
+func PageURL(c *Call, marker string) string {
+	query := maps.Clone(c.Query)
 	query.Set("marker", marker)
-	return c.here().Self + "?" + query.Encode()
+	return c.Here().Self + "?" + query.Encode()
 }
 
-// inOwnDomain confines a domain-scoped caller to that domain's records.
-func inOwnDomain[T any](c *call, domainOf func(*T) string, index *state.Index[T]) []condition[T] {
-	if id := c.caller.DomainID(); id != "" {
-		return []condition[T]{equals(domainOf, index, id)}
+// InOwnDomain confines a domain-scoped caller to that domain's records.
+func InOwnDomain[T any](c *Call, domainOf func(*T) string, index *state.Index[T]) []Condition[T] {
+	if id := c.Caller.DomainID(); id != "" {
+		return []Condition[T]{Equals(domainOf, index, id)}
 	}
 	return nil
 }
 
-func (col *collection[T]) fillPage(c *call, source iter.Seq[*T], all []condition[T]) (listPage, error) {
-	limit, err := pageLimit(c)
+func (col *Collection[T]) fillPage(c *Call, source iter.Seq[*T], all []Condition[T]) (Page, error) {
+	limit, err := PageLimit(c)
 	if err != nil {
-		return listPage{}, err
+		return Page{}, err
 	}
-	if marker := c.query.Get("marker"); marker != "" && col.table.Find(c.view, marker) == nil {
-		return listPage{}, missingMarker(marker)
+	if marker := c.Query.Get("marker"); marker != "" && col.Table.Find(c.View, marker) == nil {
+		return Page{}, MissingMarker(marker)
 	}
 	shown, next := []jsonbody.With{}, ""
 	var last *T
 	for record := range source {
-		if slices.ContainsFunc(all, func(cond condition[T]) bool { return !cond.holds(record) }) || (col.current != nil && !col.current(c, record)) {
+		if slices.ContainsFunc(all, func(cond Condition[T]) bool { return !cond.Holds(record) }) || (col.Current != nil && !col.Current(c, record)) {
 			continue
 		}
 		if limit > 0 && len(shown) == limit {
-			next = col.table.Key(last)
+			next = col.Table.Key(last)
 			break
 		}
-		shown, last = append(shown, col.show(c, record)), record
+		shown, last = append(shown, col.Show(c, record)), record
 	}
-	return listPage{records: shown, next: next}, nil
+	return Page{Records: shown, Next: next}, nil
 }

@@ -14,11 +14,11 @@ import (
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
-// loginMethod reads one authentication method's part of a request.
-type loginMethod = func(*call, *jsonbody.Object) login.Proof
+// LoginMethod reads one authentication method's part of a request.
+type LoginMethod = func(*Call, *jsonbody.Object) login.Proof
 
-func (api *authAPI) issueToken(c *call) (*reply, error) {
-	auth := c.member("auth")
+func (api *AuthAPI) issueToken(c *Call) (*Reply, error) {
+	auth := c.Member("auth")
 	auth.Require("identity")
 	identity := auth.Object("identity")
 	identity.Require("methods")
@@ -28,7 +28,7 @@ func (api *authAPI) issueToken(c *call) (*reply, error) {
 	names = slices.Compact(names)
 	identity.Require(names...)
 
-	req, supported := login.Request{Scope: readScope(auth), Receipt: c.request.Header.Get(receiptHeader)}, true
+	req, supported := login.Request{Scope: readScope(auth), Receipt: c.Request.Header.Get(receiptHeader)}, true
 	for _, name := range names {
 		if read := api.methods[name]; read != nil {
 			req.Proofs = append(req.Proofs, read(c, identity.Object(name)))
@@ -42,16 +42,16 @@ func (api *authAPI) issueToken(c *call) (*reply, error) {
 	if !supported {
 		return nil, fault.Unauthenticated.Errorf("Attempted to authenticate with an unsupported method.")
 	}
-	result, err := c.login(req)
+	result, err := c.Login(req)
 	if incomplete, ok := errors.AsType[*login.Incomplete](err); ok {
 		return receiptReply(c, incomplete), nil
 	} else if err != nil {
 		return nil, err
 	}
-	return c.tokenReply(http.StatusCreated, result.Text, &result.Token), nil
+	return c.TokenReply(http.StatusCreated, result.Text, &result.Token), nil
 }
 
-func readPasswordProof(_ *call, in *jsonbody.Object) login.Proof {
+func readPasswordProof(_ *Call, in *jsonbody.Object) login.Proof {
 	in.Require("user")
 	user := in.Object("user")
 	proof := login.Password{User: readRef(user, true)}
@@ -59,14 +59,14 @@ func readPasswordProof(_ *call, in *jsonbody.Object) login.Proof {
 	return proof
 }
 
-func readTokenProof(_ *call, in *jsonbody.Object) login.Proof {
+func ReadTokenProof(_ *Call, in *jsonbody.Object) login.Proof {
 	var proof login.Exchange
 	in.Require("id")
 	in.Decode("id", &proof.Token, "a string")
 	return proof
 }
 
-func readTOTPProof(_ *call, in *jsonbody.Object) login.Proof {
+func readTOTPProof(_ *Call, in *jsonbody.Object) login.Proof {
 	in.Require("user")
 	user := in.Object("user")
 	proof := login.TOTP{User: readRef(user, true)}
@@ -74,7 +74,7 @@ func readTOTPProof(_ *call, in *jsonbody.Object) login.Proof {
 	return proof
 }
 
-func readApplicationProof(_ *call, in *jsonbody.Object) login.Proof {
+func readApplicationProof(_ *Call, in *jsonbody.Object) login.Proof {
 	ref := readRef(in, false)
 	proof := login.ApplicationCredential{ID: ref.ID, Name: ref.Name}
 	if ref.ID == "" {
@@ -142,15 +142,15 @@ type receiptView struct {
 }
 
 // receiptReply is the 401 that tells a user which methods are still needed.
-func receiptReply(c *call, e *login.Incomplete) *reply {
+func receiptReply(c *Call, e *login.Incomplete) *Reply {
 	view := receiptView{
 		Methods: slices.AppendSeq([]string{}, e.Methods.Names()), User: token.Named{ID: e.User.ID, Name: e.User.Name},
 		IssuedAt: jsonbody.Time(e.Began), ExpiresAt: jsonbody.Time(e.ExpiresAt()),
 	}
-	if domain := resource.Projects.Find(c.node.DB.Snapshot(), e.User.DomainID); domain != nil {
+	if domain := resource.Projects.Find(c.Node.DB.Snapshot(), e.User.DomainID); domain != nil {
 		view.User.Domain = token.NameDomain(domain)
 	}
-	r := c.failure(e).with(receiptHeader, e.Receipt)
-	r.body, r.secret = object{"receipt": view, "required_auth_methods": e.User.Options.MFARules}, true
+	r := c.Failure(e).With(receiptHeader, e.Receipt)
+	r.Body, r.Secret = Object{"receipt": view, "required_auth_methods": e.User.Options.MFARules}, true
 	return r
 }

@@ -11,16 +11,16 @@ type mappingView struct {
 	ID      string          `json:"id"`
 	Rules   json.RawMessage `json:"rules"`
 	Version string          `json:"schema_version"`
-	Links   selfLink        `json:"links"`
+	Links   SelfLink        `json:"links"`
 }
 
-var mappings = declare(collection[federation.Mapping]{
-	member: "mapping", plural: "mappings", extension: osFederation, table: federation.Mappings,
-	show: func(c *call, m *federation.Mapping) jsonbody.With {
-		return jsonbody.With{Fields: mappingView{m.ID, json.RawMessage(m.Rules), m.Version, c.link("/v3/"+osFederation+"/mappings/{}", m.ID)}}
+var mappings = Declare(Collection[federation.Mapping]{
+	Member: "mapping", Plural: "mappings", Extension: osFederation, Table: federation.Mappings,
+	Show: func(c *Call, m *federation.Mapping) jsonbody.With {
+		return jsonbody.With{Fields: mappingView{m.ID, json.RawMessage(m.Rules), m.Version, c.Link("/v3/"+osFederation+"/mappings/{}", m.ID)}}
 	},
-	fresh: func(c *call) *federation.Mapping { return &federation.Mapping{ID: c.params["mapping_id"]} },
-	read: func(_ *call, in *jsonbody.Object, _, m *federation.Mapping) {
+	Fresh: func(c *Call) *federation.Mapping { return &federation.Mapping{ID: c.Params["mapping_id"]} },
+	Read: func(_ *Call, in *jsonbody.Object, _, m *federation.Mapping) {
 		var version string
 		in.Require("rules")
 		in.ID("schema_version", &version)

@@ -14,18 +14,18 @@ import (
 const totpSeed = "GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ"
 
 // twoFactor is a cloud whose owner has a password, a TOTP seed and some MFA rules.
-type twoFactor struct{ *lending }
+type twoFactor struct{ *Lending }
 
 func newTwoFactor(t *testing.T, rules string) twoFactor {
-	l := newLending(t)
-	l.Create("credential", `"type":"totp","user_id":%q,"blob":%q`, l.ownerID, totpSeed)
-	l.Admin.Patch("/v3/users/"+l.ownerID, `{"user":{"password":"pw","options":{"multi_factor_auth_rules":%s}}}`, rules).Expect(200)
-	l.owner = l.Issue(l.ownerID, l.scope())
+	l := NewLending(t)
+	l.Create("credential", `"type":"totp","user_id":%q,"blob":%q`, l.OwnerID, totpSeed)
+	l.Admin.Patch("/v3/users/"+l.OwnerID, `{"user":{"password":"pw","options":{"multi_factor_auth_rules":%s}}}`, rules).Expect(200)
+	l.Owner = l.Issue(l.OwnerID, l.Scope())
 	return twoFactor{l}
 }
 
 func (f twoFactor) password() string {
-	return fmt.Sprintf(`"password":{"user":{"id":%q,"password":"pw"}}`, f.ownerID)
+	return fmt.Sprintf(`"password":{"user":{"id":%q,"password":"pw"}}`, f.OwnerID)
 }
 
 func (f twoFactor) code(age time.Duration) string {
@@ -33,7 +33,7 @@ func (f twoFactor) code(age time.Duration) string {
 	if err != nil {
 		f.T.Fatal(err)
 	}
-	return fmt.Sprintf(`"totp":{"user":{"id":%q,"passcode":%q}}`, f.ownerID, code)
+	return fmt.Sprintf(`"totp":{"user":{"id":%q,"passcode":%q}}`, f.OwnerID, code)
 }
 
 // try logs in with some methods' parts, after an earlier reply's receipt if there is one.
@@ -53,24 +53,24 @@ func TestAPasscodeIsGoodForThisStepAndTheNext(t *testing.T) {
 	for age, want := range map[time.Duration]int{0: 201, 30 * time.Second: 201, time.Minute: 401, -30 * time.Second: 401} {
 		f.try(nil, f.code(age)).Expect(want)
 	}
-	f.try(nil, fmt.Sprintf(`"totp":{"user":{"id":%q,"passcode":""}}`, f.trusteeID)).Expect(401)
+	f.try(nil, fmt.Sprintf(`"totp":{"user":{"id":%q,"passcode":""}}`, f.TrusteeID)).Expect(401)
 }
 
 func TestAnMFARuleIsMetAtOnceOrThroughAReceipt(t *testing.T) {
 	f := newTwoFactor(t, `[["bogus"],["password","totp"]]`)
 	f.try(nil, f.code(0), f.password()).Expect(201).Lists("token.methods", "password", "totp")
-	half := f.try(nil, f.password()).Expect(401).Lists("receipt.methods", "password").Lists("receipt.user.id", f.ownerID).
+	half := f.try(nil, f.password()).Expect(401).Lists("receipt.methods", "password").Lists("receipt.user.id", f.OwnerID).
 		Has("required_auth_methods", `[["bogus"],["password","totp"]]`)
 	f.Admin.Validate(half.Header.Get("Openstack-Auth-Receipt")).Expect(404)
 	f.try(half, f.code(time.Hour)).Expect(401)
 	token := f.try(half, f.code(0)).Expect(201).Lists("token.methods", "password", "totp").Client().Token
-	f.Exchange(token, f.scope()).Expect(201)
+	f.Exchange(token, f.Scope()).Expect(201)
 }
 
 func TestMFARulesThatAreUnusableOrOffLetAPasswordThrough(t *testing.T) {
 	f := newTwoFactor(t, `[["bogus"]]`)
 	f.try(nil, f.password()).Expect(201)
-	f.Admin.Patch("/v3/users/"+f.ownerID, `{"user":{"options":{"multi_factor_auth_rules":[["totp"]],"multi_factor_auth_enabled":false}}}`).Expect(200)
+	f.Admin.Patch("/v3/users/"+f.OwnerID, `{"user":{"options":{"multi_factor_auth_rules":[["totp"]],"multi_factor_auth_enabled":false}}}`).Expect(200)
 	f.try(nil, f.password()).Expect(201)
 }
 
@@ -84,19 +84,19 @@ func TestAReceiptEndsAfterFiveMinutesOrANewPassword(t *testing.T) {
 	f.try(renewed, f.code(0)).Expect(401).Has("receipt", "")
 
 	fresh := f.try(nil, f.password()).Expect(401)
-	f.Admin.Patch("/v3/users/"+f.ownerID, `{"user":{"password":"other"}}`).Expect(200)
+	f.Admin.Patch("/v3/users/"+f.OwnerID, `{"user":{"password":"other"}}`).Expect(200)
 	f.try(fresh, f.code(0)).Expect(401).Has("receipt", "")
 }
 
 func TestAReceiptCarriesNoMoreThanItsMethodsProved(t *testing.T) {
 	f := newTwoFactor(t, `[["application_credential","totp"],["token","totp"]]`)
-	id := f.postApplication(f.owner, `,"secret":"s","roles":[{"name":"reader"}]`).Expect(201).Text("application_credential.id")
+	id := f.PostApplication(f.Owner, `,"secret":"s","roles":[{"name":"reader"}]`).Expect(201).Text("application_credential.id")
 	application := fmt.Sprintf(`"application_credential":{"id":%q,"secret":"s"}`, id)
 	f.try(f.try(nil, application).Expect(401), f.code(0)).Expect(401)
 	f.try(f.try(nil, f.code(0)).Expect(401), application).Expect(201).Lists("token.roles.#.name", "reader")
 
 	f.Advance(30 * time.Minute)
-	half := f.try(nil, fmt.Sprintf(`"token":{"id":%q}`, f.owner.Token)).Expect(401)
+	half := f.try(nil, fmt.Sprintf(`"token":{"id":%q}`, f.Owner.Token)).Expect(401)
 	f.try(half, f.code(0)).Expect(201).Has("token.expires_at", `"2030-03-01T13:00:00.000000Z"`).Has("token.audit_ids.#", "2")
 }
 
@@ -121,17 +121,17 @@ func TestGuessingPasscodesIsCutOffWithoutShuttingTheUserOut(t *testing.T) {
 
 func TestAReceiptIsBoundByTheTokenThatWasGivenForIt(t *testing.T) {
 	f := newTwoFactor(t, "null")
-	f.Grant(f.ownerID, "admin", apitest.OnSystem)
-	exchanged, system := f.Exchange(f.owner.Token, f.scope()).Expect(201).Client(), f.Issue(f.ownerID, apitest.OnSystem)
-	f.Admin.Patch("/v3/users/"+f.ownerID, `{"user":{"options":{"multi_factor_auth_rules":[["password","totp"]]}}}`).Expect(200)
+	f.Grant(f.OwnerID, "admin", apitest.OnSystem)
+	exchanged, system := f.Exchange(f.Owner.Token, f.Scope()).Expect(201).Client(), f.Issue(f.OwnerID, apitest.OnSystem)
+	f.Admin.Patch("/v3/users/"+f.OwnerID, `{"user":{"options":{"multi_factor_auth_rules":[["password","totp"]]}}}`).Expect(200)
 
-	receipt := f.Exchange(exchanged.Token, f.scope()).Expect(401)
+	receipt := f.Exchange(exchanged.Token, f.Scope()).Expect(401)
 	f.try(receipt, f.code(0)).Expect(201)
 	f.Admin.With("X-Subject-Token", exchanged.Token).Delete("/v3/auth/tokens").Expect(204)
 	f.try(receipt, f.code(0)).Expect(401)
 
 	holder := f.As("").With("Openstack-Auth-Receipt", f.Exchange(system.Token, apitest.OnSystem).Expect(401).Header.Get("Openstack-Auth-Receipt"))
 	const login = `{"auth":{"identity":{"methods":["totp"],%s},"scope":%s}}`
-	holder.Post("/v3/auth/tokens", login, f.code(0), apitest.ScopeJSON(f.scope())).Expect(403)
+	holder.Post("/v3/auth/tokens", login, f.code(0), apitest.ScopeJSON(f.Scope())).Expect(403)
 	holder.Post("/v3/auth/tokens", login, f.code(0), apitest.ScopeJSON(apitest.OnSystem)).Expect(201)
 }

@@ -12,21 +12,21 @@ func (a *API) mount() error {
 	o := &a.options
 	perUser := quota.PerUser(o.UserQuota)
 
-	resources := newResourceAPI(a.limits, o.MaxProjectDepth)
-	identities := newIdentityAPI(resources, perUser)
-	delegations := newDelegateAPI(identities, perUser, o.MaxRedelegations)
-	kds, kdsErr := newKDSAPI(kdsSettings(o.KDS))
-	v2, v2Err := newV2API(v2Settings(o.V2), resources, delegations)
-	federation, federationErr := newFederationAPI(federationSettings(o.Federation), len(o.TrustedProxies) > 0)
+	resources := NewResourceAPI(a.limits, o.MaxProjectDepth)
+	identities := NewIdentityAPI(resources, perUser)
+	delegations := NewDelegateAPI(identities, perUser, o.MaxRedelegations)
+	kds, kdsErr := NewKDSAPI(KDSSettings(o.KDS))
+	v2, v2Err := NewV2API(V2Settings(o.V2), resources, delegations)
+	federation, federationErr := NewFederationAPI(FederationSettings(o.Federation), len(o.TrustedProxies) > 0)
 
 	a.kds, a.federation = kds, federation
-	a.subjects = []apiSubject{
-		newDiscoveryAPI(v2.versions, o.DisableFile),
-		newAuthAPI(resources, delegations.loginMethods(), federation.loginMethods()),
+	a.subjects = []MountedAPI{
+		NewDiscoveryAPI(v2.Versions, o.DisableFile),
+		NewAuthAPI(resources, delegations.LoginMethods(), federation.LoginMethods()),
 		resources,
 		identities,
-		newRoleAPI(),
-		newCatalogAPI(resources),
+		NewRoleAPI(),
+		NewCatalogAPI(resources),
 		kds,
 		federation,
 		delegations,

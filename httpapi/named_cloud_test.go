@@ -12,31 +12,31 @@ import (
 	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
-// namedCloud is a cloud whose requests say <name> for the id of a record.
-type namedCloud struct {
+// NamedCloud is a cloud whose requests say <name> for the id of a record.
+type NamedCloud struct {
 	*apitest.Cloud
-	ids map[string]string
+	IDs map[string]string
 }
 
-// parallelCloud makes the test parallel, and starts a cloud that knows the five
+// NewNamedCloud makes the test parallel, and starts a cloud that knows the five
 // roles by their names, and the admin's user and project as root and home.
-func parallelCloud(t *testing.T, adjust ...func(*apitest.Setup)) *namedCloud {
+func NewNamedCloud(t *testing.T, adjust ...func(*apitest.Setup)) *NamedCloud {
 	t.Helper()
 	t.Parallel()
-	c := &namedCloud{Cloud: apitest.New(t, adjust...)}
-	c.ids = map[string]string{"root": c.AdminID(), "home": c.AdminProjectID(), "default": "default"}
+	c := &NamedCloud{Cloud: apitest.New(t, adjust...)}
+	c.IDs = map[string]string{"root": c.AdminID(), "home": c.AdminProjectID(), "default": "default"}
 	for _, role := range []string{"admin", "manager", "member", "reader", "service"} {
-		c.ids[role] = c.RoleID(role)
+		c.IDs[role] = c.RoleID(role)
 	}
 	return c
 }
 
 var recordName = regexp.MustCompile(`<[\w-]+>`)
 
-func (c *namedCloud) fill(text string) string {
+func (c *NamedCloud) Fill(text string) string {
 	c.T.Helper()
 	return recordName.ReplaceAllStringFunc(text, func(name string) string {
-		id, ok := c.ids[strings.Trim(name, "<>")]
+		id, ok := c.IDs[strings.Trim(name, "<>")]
 		if !ok {
 			c.T.Fatalf("no record is called %s", name)
 		}
@@ -44,34 +44,34 @@ func (c *namedCloud) fill(text string) string {
 	})
 }
 
-// add creates a record with a name, and any further fields.
-func (c *namedCloud) add(member, name string, fields ...string) string {
+// Add creates a record with a name, and any further fields.
+func (c *NamedCloud) Add(member, name string, fields ...string) string {
 	c.T.Helper()
-	c.ids[name] = c.Create(member, "%s", c.fill(strings.Join(append(fields, fmt.Sprintf(`"name":%q`, name)), ",")))
-	return c.ids[name]
+	c.IDs[name] = c.Create(member, "%s", c.Fill(strings.Join(append(fields, fmt.Sprintf(`"name":%q`, name)), ",")))
+	return c.IDs[name]
 }
 
-func (c *namedCloud) addEndpoint(name, service, kind, url string, fields ...string) {
+func (c *NamedCloud) AddEndpoint(name, service, kind, url string, fields ...string) {
 	c.T.Helper()
-	c.add("endpoint", name, append(fields, fmt.Sprintf(`"service_id":"<%s>","interface":%q,"url":%q`, service, kind, url))...)
+	c.Add("endpoint", name, append(fields, fmt.Sprintf(`"service_id":"<%s>","interface":%q,"url":%q`, service, kind, url))...)
 }
 
-func (c *namedCloud) project(name string) format.Scope { return apitest.OnProject(c.ids[name]) }
-func (c *namedCloud) domain(name string) format.Scope  { return apitest.OnDomain(c.ids[name]) }
+func (c *NamedCloud) OnProject(name string) format.Scope { return apitest.OnProject(c.IDs[name]) }
+func (c *NamedCloud) OnDomain(name string) format.Scope  { return apitest.OnDomain(c.IDs[name]) }
 
-// persona is [apitest.Cloud.Persona], and remembers the user's name.
-func (c *namedCloud) persona(name, role string, scope format.Scope) (client apitest.Client) {
+// AddPersona is [apitest.Cloud.Persona], and remembers the user's name.
+func (c *NamedCloud) AddPersona(name, role string, scope format.Scope) (client apitest.Client) {
 	c.T.Helper()
-	c.ids[name], client = c.Persona(name, role, scope)
+	c.IDs[name], client = c.Persona(name, role, scope)
 	return client
 }
 
-// send takes lines of a status, a method, a path and perhaps a body. It makes each
+// Send takes lines of a status, a method, a path and perhaps a body. It makes each
 // request, wants its status, and returns the last reply.
-func (c *namedCloud) send(client apitest.Client, lines string) (last *apitest.Response) {
+func (c *NamedCloud) Send(client apitest.Client, lines string) (last *apitest.Response) {
 	c.T.Helper()
 	for line := range strings.Lines(strings.TrimSpace(lines)) {
-		words := append(strings.SplitN(c.fill(strings.TrimSpace(line)), " ", 4), "")
+		words := append(strings.SplitN(c.Fill(strings.TrimSpace(line)), " ", 4), "")
 		last = client.Do(words[1], words[2], words[3])
 		if strconv.Itoa(last.Status) != words[0] {
 			c.T.Errorf("%s: got %d: %s", strings.TrimSpace(line), last.Status, last.Body)
@@ -80,20 +80,20 @@ func (c *namedCloud) send(client apitest.Client, lines string) (last *apitest.Re
 	return last
 }
 
-// admin is send as the admin.
-func (c *namedCloud) admin(lines string) *apitest.Response {
+// SendAsAdmin is send as the admin.
+func (c *NamedCloud) SendAsAdmin(lines string) *apitest.Response {
 	c.T.Helper()
-	return c.send(c.Admin, lines)
+	return c.Send(c.Admin, lines)
 }
 
-// lists wants the list at a path to hold the records with these names.
-func (c *namedCloud) lists(client apitest.Client, path, names string) {
+// Lists wants the list at a path to hold the records with these names.
+func (c *NamedCloud) Lists(client apitest.Client, path, names string) {
 	c.T.Helper()
 	var want []string
 	for name := range strings.FieldsSeq(names) {
-		want = append(want, c.fill("<"+name+">"))
+		want = append(want, c.Fill("<"+name+">"))
 	}
-	r := c.send(client, "200 GET "+path)
+	r := c.Send(client, "200 GET "+path)
 	for key, value := range r.JSON("@this").Map() {
 		if value.IsArray() {
 			r.Lists(key+".#.id", want...)
@@ -103,71 +103,71 @@ func (c *namedCloud) lists(client apitest.Client, path, names string) {
 	c.T.Errorf("%s has no list: %s", path, r.Body)
 }
 
-// says wants the message of an error to hold some text.
-func (c *namedCloud) says(r *apitest.Response, text string) {
+// Says wants the message of an error to hold some text.
+func (c *NamedCloud) Says(r *apitest.Response, text string) {
 	c.T.Helper()
 	if !strings.Contains(r.Text("error.message"), text) {
 		c.T.Errorf("the reply does not say %q: %d %s", text, r.Status, r.Body)
 	}
 }
 
-// header wants a reply's header to have a value.
-func (c *namedCloud) header(r *apitest.Response, name, want string) {
+// ExpectHeader wants a reply's header to have a value.
+func (c *NamedCloud) ExpectHeader(r *apitest.Response, name, want string) {
 	c.T.Helper()
-	if got := r.Header.Get(name); got != c.fill(want) {
-		c.T.Errorf("%s is %q, want %q", name, got, c.fill(want))
+	if got := r.Header.Get(name); got != c.Fill(want) {
+		c.T.Errorf("%s is %q, want %q", name, got, c.Fill(want))
 	}
 }
 
-// alive wants tokens to validate.
-func (c *namedCloud) alive(clients ...apitest.Client) {
+// Alive wants tokens to validate.
+func (c *NamedCloud) Alive(clients ...apitest.Client) {
 	c.T.Helper()
 	for _, client := range clients {
 		c.Admin.Validate(client.Token).Expect(200)
 	}
 }
 
-// dead is [apitest.Cloud.ExpectDead] for several tokens.
-func (c *namedCloud) dead(clients ...apitest.Client) {
+// Dead is [apitest.Cloud.ExpectDead] for several tokens.
+func (c *NamedCloud) Dead(clients ...apitest.Client) {
 	c.T.Helper()
 	for _, client := range clients {
 		c.ExpectDead(client.Token)
 	}
 }
 
-// login sends a password login. The scope is JSON, or empty for none.
-func (c *namedCloud) login(status int, user, scope string) *apitest.Response {
+// LoginWith sends a password login. The scope is JSON, or empty for none.
+func (c *NamedCloud) LoginWith(status int, user, scope string) *apitest.Response {
 	c.T.Helper()
 	if scope != "" {
 		scope = `,"scope":` + scope
 	}
-	return c.send(c.As(""), fmt.Sprintf(`%d POST /v3/auth/tokens {"auth":{"identity":{"methods":["password"],"password":{"user":{%s}}}%s}}`, status, user, scope))
+	return c.Send(c.As(""), fmt.Sprintf(`%d POST /v3/auth/tokens {"auth":{"identity":{"methods":["password"],"password":{"user":{%s}}}%s}}`, status, user, scope))
 }
 
-func (c *namedCloud) revoke(client apitest.Client) {
+func (c *NamedCloud) Revoke(client apitest.Client) {
 	c.T.Helper()
 	c.Admin.With("X-Subject-Token", client.Token).Delete("/v3/auth/tokens").Expect(204)
 }
 
-// assigned returns the distinct entries of a list, each as actor:role:scope, by name.
-func (c *namedCloud) assigned(client apitest.Client, query string) []string {
+// Assigned returns the distinct entries of a list, each as actor:role:scope, by name.
+func (c *NamedCloud) Assigned(client apitest.Client, query string) []string {
 	c.T.Helper()
 	names := map[string]string{"": "system"}
-	for name, id := range c.ids {
+	for name, id := range c.IDs {
 		names[id] = name
 	}
 	var entries []string
-	for _, e := range c.send(client, "200 GET /v3/role_assignments?"+query).JSON("role_assignments").Array() {
+	for _, e := range c.Send(client, "200 GET /v3/role_assignments?"+query).JSON("role_assignments").Array() {
 		entries = append(entries, names[e.Get("user.id").Str+e.Get("group.id").Str]+":"+names[e.Get("role.id").Str]+":"+names[e.Get("scope.*.id").Str])
 	}
 	slices.Sort(entries)
 	return slices.Compact(entries)
 }
 
-var routeParameter = regexp.MustCompile(`{\w+}`)
+var RouteParameter = regexp.MustCompile(`{\w+}`)
 
-func fillRoute(path string, ids map[string]string) string {
-	return routeParameter.ReplaceAllStringFunc(path, func(name string) string {
+func FillRoute(path string, ids map[string]string) string {
+	return RouteParameter.ReplaceAllStringFunc(path, func(name string) string {
 		if id := ids[strings.Trim(name, "{}")]; id != "" {
 			return id
 		}

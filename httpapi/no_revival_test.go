@@ -14,12 +14,12 @@ import (
 func TestTokensRevokedByAnEndpointStayDeadWhenItLeavesTheirCatalog(t *testing.T) {
 	for _, how := range []string{"deleted", "disabled", "service disabled", "filtered out"} {
 		t.Run(how, func(t *testing.T) {
-			l := newLending(t)
+			l := NewLending(t)
 			service := l.Create("service", `"type":"compute"`)
 			const fields = `"service_id":%q,"interface":"public","url":"http://compute.test/$(project_id)s"`
 			endpoint, other := l.Create("endpoint", fields, service), l.Create("endpoint", fields, service)
-			l.Admin.Put("/v3/OS-EP-FILTER/projects/" + l.second + "/endpoints/" + other).Expect(204)
-			neverHadIt := []apitest.Client{l.Issue(l.ownerID, apitest.OnProject(l.second)), l.Issue(l.AdminID(), apitest.OnSystem), l.Issue(l.ownerID, apitest.Unscoped)}
+			l.Admin.Put("/v3/OS-EP-FILTER/projects/" + l.SecondProjectID + "/endpoints/" + other).Expect(204)
+			neverHadIt := []apitest.Client{l.Issue(l.OwnerID, apitest.OnProject(l.SecondProjectID)), l.Issue(l.AdminID(), apitest.OnSystem), l.Issue(l.OwnerID, apitest.Unscoped)}
 			l.Admin.Post("/v3/OS-REVOKE/events", `{"event":{"endpoint_id":%q}}`, endpoint).Expect(201)
 			l.RenewAdmin()
 			switch how {
@@ -30,11 +30,11 @@ func TestTokensRevokedByAnEndpointStayDeadWhenItLeavesTheirCatalog(t *testing.T)
 			case "service disabled":
 				l.Admin.Patch("/v3/services/"+service, `{"service":{"enabled":false}}`).Expect(200)
 			default:
-				l.Admin.Put("/v3/OS-EP-FILTER/projects/" + l.project + "/endpoints/" + other).Expect(204)
+				l.Admin.Put("/v3/OS-EP-FILTER/projects/" + l.ProjectID + "/endpoints/" + other).Expect(204)
 			}
-			l.ExpectDead(l.owner.Token)
-			for _, live := range append(neverHadIt, l.Issue(l.ownerID, l.scope())) {
-				l.inspect(live).Expect(200)
+			l.ExpectDead(l.Owner.Token)
+			for _, live := range append(neverHadIt, l.Issue(l.OwnerID, l.Scope())) {
+				l.Inspect(live).Expect(200)
 			}
 
 			l.Advance(72 * time.Hour)
@@ -49,75 +49,75 @@ func TestTokensRevokedByAnEndpointStayDeadWhenItLeavesTheirCatalog(t *testing.T)
 func TestTokensRevokedByARoleStayDeadWhenTheyLoseIt(t *testing.T) {
 	for _, how := range []string{"grant", "membership", "group", "implication", "prior role", "role"} {
 		t.Run(how, func(t *testing.T) {
-			l := newLending(t)
+			l := NewLending(t)
 			group, prior, role := l.Create("group", `"name":"g"`), l.Create("role", `"name":"prior"`), l.Create("role", `"name":"risky"`)
 			path := map[string]string{
-				"grant": "/v3/projects/" + l.project + "/groups/" + group + "/roles/" + prior, "membership": "/v3/groups/" + group + "/users/" + l.ownerID,
+				"grant": "/v3/projects/" + l.ProjectID + "/groups/" + group + "/roles/" + prior, "membership": "/v3/groups/" + group + "/users/" + l.OwnerID,
 				"group": "/v3/groups/" + group, "implication": "/v3/roles/" + prior + "/implies/" + role, "prior role": "/v3/roles/" + prior, "role": "/v3/roles/" + role,
 			}
 			l.Admin.Put(path["grant"]).Expect(204)
 			l.Admin.Put(path["membership"]).Expect(204)
 			l.Admin.Put(path["implication"]).Expect(201)
-			_, bystander := l.Persona("bystander", "member", l.scope())
-			elsewhere := l.Issue(l.ownerID, apitest.OnProject(l.second))
+			_, bystander := l.Persona("bystander", "member", l.Scope())
+			elsewhere := l.Issue(l.OwnerID, apitest.OnProject(l.SecondProjectID))
 			l.Admin.Post("/v3/OS-REVOKE/events", `{"event":{"role_id":%q}}`, role).Expect(201)
-			later := l.Issue(l.ownerID, l.scope())
+			later := l.Issue(l.OwnerID, l.Scope())
 			l.Admin.Delete(path[how]).Expect(204)
-			l.ExpectDead(l.owner.Token)
+			l.ExpectDead(l.Owner.Token)
 			for _, live := range []apitest.Client{bystander, elsewhere, later} {
-				l.inspect(live).Expect(200)
+				l.Inspect(live).Expect(200)
 			}
 		})
 	}
 }
 
 func TestANewEC2KeyUnderAnOldAccessKeyRevivesNoToken(t *testing.T) {
-	l := newLending(t)
-	access := l.storeEC2Key(l.ownerID, l.project, "")
-	old := l.useEC2Key(access).Expect(200).Client()
-	l.Admin.Delete("/v3/users/" + l.ownerID + "/credentials/OS-EC2/" + access).Expect(204)
-	l.Create("credential", `"type":"ec2","user_id":%q,"project_id":%q,"blob":%q`, l.ownerID, l.project, fmt.Sprintf(`{"access":%q,"secret":"ec2-secret"}`, access))
-	l.inspect(old).Expect(404)
-	l.inspect(l.useEC2Key(access).Expect(200).Client()).Expect(200)
+	l := NewLending(t)
+	access := l.StoreEC2Key(l.OwnerID, l.ProjectID, "")
+	old := l.UseEC2Key(access).Expect(200).Client()
+	l.Admin.Delete("/v3/users/" + l.OwnerID + "/credentials/OS-EC2/" + access).Expect(204)
+	l.Create("credential", `"type":"ec2","user_id":%q,"project_id":%q,"blob":%q`, l.OwnerID, l.ProjectID, fmt.Sprintf(`{"access":%q,"secret":"ec2-secret"}`, access))
+	l.Inspect(old).Expect(404)
+	l.Inspect(l.UseEC2Key(access).Expect(200).Client()).Expect(200)
 }
 
 func TestATrustsTokenRevokedByTheTrusteeAndARoleStaysDeadWithoutTheImplication(t *testing.T) {
-	l := newLending(t)
+	l := NewLending(t)
 	prior, implied := l.Create("role", `"name":"prior"`), l.Create("role", `"name":"implied"`)
 	implication := "/v3/roles/" + prior + "/implies/" + implied
 	l.Admin.Put(implication).Expect(201)
-	l.Grant(l.ownerID, "prior", l.scope())
-	lent := l.useTrust(l.trusteeID, l.trust(`"roles":[{"name":"prior"}]`)).Expect(201).Client()
-	other := l.useTrust(l.trusteeID, l.trust(`"roles":[{"name":"member"}]`)).Expect(201).Client()
-	l.Admin.Post("/v3/OS-REVOKE/events", `{"event":{"user_id":%q,"role_id":%q}}`, l.trusteeID, implied).Expect(201)
+	l.Grant(l.OwnerID, "prior", l.Scope())
+	lent := l.UseTrust(l.TrusteeID, l.Trust(`"roles":[{"name":"prior"}]`)).Expect(201).Client()
+	other := l.UseTrust(l.TrusteeID, l.Trust(`"roles":[{"name":"member"}]`)).Expect(201).Client()
+	l.Admin.Post("/v3/OS-REVOKE/events", `{"event":{"user_id":%q,"role_id":%q}}`, l.TrusteeID, implied).Expect(201)
 	l.ExpectDead(lent.Token)
 	l.Admin.Delete(implication).Expect(204)
 	l.ExpectDead(lent.Token)
-	l.inspect(other).Expect(200)
-	l.inspect(l.owner).Expect(200)
+	l.Inspect(other).Expect(200)
+	l.Inspect(l.Owner).Expect(200)
 }
 
 func TestLosingARoleEndsOnlyTheTokensThatHaveHadItSinceTheEvent(t *testing.T) {
-	l := newLending(t)
+	l := NewLending(t)
 	role := l.Create("role", `"name":"risky"`)
 	l.Admin.Post("/v3/OS-REVOKE/events", `{"event":{"role_id":%q}}`, l.Create("role", `"name":"other"`)).Expect(201)
-	for _, scope := range []format.Scope{apitest.OnSystem, l.scope()} {
-		l.Grant(l.ownerID, "reader", scope)
-		l.Grant(l.ownerID, "risky", scope)
+	for _, scope := range []format.Scope{apitest.OnSystem, l.Scope()} {
+		l.Grant(l.OwnerID, "reader", scope)
+		l.Grant(l.OwnerID, "risky", scope)
 	}
-	onSystem, unscoped := l.Issue(l.ownerID, apitest.OnSystem), l.Issue(l.ownerID, apitest.Unscoped)
-	gainsIt := l.Issue(l.ownerID, apitest.OnProject(l.second))
-	l.Admin.Delete(l.GrantPath(l.ownerID, "risky", l.scope())).Expect(204)
+	onSystem, unscoped := l.Issue(l.OwnerID, apitest.OnSystem), l.Issue(l.OwnerID, apitest.Unscoped)
+	gainsIt := l.Issue(l.OwnerID, apitest.OnProject(l.SecondProjectID))
+	l.Admin.Delete(l.GrantPath(l.OwnerID, "risky", l.Scope())).Expect(204)
 
 	l.Admin.Post("/v3/OS-REVOKE/events", `{"event":{"role_id":%q}}`, role).Expect(201)
-	l.inspect(gainsIt).Expect(200)
-	l.Grant(l.ownerID, "risky", apitest.OnProject(l.second))
+	l.Inspect(gainsIt).Expect(200)
+	l.Grant(l.OwnerID, "risky", apitest.OnProject(l.SecondProjectID))
 	l.ExpectDead(gainsIt.Token)
 	l.Admin.Delete("/v3/roles/" + role).Expect(204)
 	l.ExpectDead(gainsIt.Token)
 	l.ExpectDead(onSystem.Token)
-	l.inspect(l.owner).Expect(200)
-	l.inspect(unscoped).Expect(200)
+	l.Inspect(l.Owner).Expect(200)
+	l.Inspect(unscoped).Expect(200)
 	l.Admin.Get("/v3/OS-REVOKE/events").Has("events.#", "2")
 
 	l.Advance(50 * time.Hour)
@@ -128,31 +128,31 @@ func TestLosingARoleEndsOnlyTheTokensThatHaveHadItSinceTheEvent(t *testing.T) {
 }
 
 func TestATokenThatGainsARevokedEndpointStaysDeadWhenItLosesItAgain(t *testing.T) {
-	l := newLending(t)
+	l := NewLending(t)
 	endpoint := l.Create("endpoint", `"service_id":%q,"interface":"public","url":"http://compute.test","enabled":false`, l.Create("service", `"type":"compute"`))
-	l.Admin.Post("/v3/OS-REVOKE/events", `{"event":{"endpoint_id":%q,"user_id":%q}}`, endpoint, l.ownerID).Expect(201)
-	l.inspect(l.owner).Expect(200)
+	l.Admin.Post("/v3/OS-REVOKE/events", `{"event":{"endpoint_id":%q,"user_id":%q}}`, endpoint, l.OwnerID).Expect(201)
+	l.Inspect(l.Owner).Expect(200)
 	for _, enabled := range []bool{true, false} {
 		l.Admin.Patch("/v3/endpoints/"+endpoint, `{"endpoint":{"enabled":%t}}`, enabled).Expect(200)
-		l.ExpectDead(l.owner.Token)
+		l.ExpectDead(l.Owner.Token)
 	}
 }
 
 func TestAllowExpiredReachesPastTheEndOfAnyDelegationButATrust(t *testing.T) {
-	l := newLending(t)
-	consumer, access, _ := l.oauth("member")
+	l := NewLending(t)
+	consumer, access, _ := l.OAuth("member")
 	l.Advance(delegation.AccessTokenLifetime - time.Minute)
-	l.owner = l.Issue(l.ownerID, l.scope())
-	ending := fmt.Sprintf(`,"expires_at":%q`, l.in(time.Minute))
-	_, application := l.application(ending)
-	deletedID, deleted := l.application(ending)
-	oauth := l.useAccessToken(consumer, access).Expect(201).Client()
-	trust := l.useTrust(l.trusteeID, l.trust(lendMember+ending)).Expect(201).Client()
-	l.owner.Delete(l.applicationsPath() + "/" + deletedID).Expect(204)
+	l.Owner = l.Issue(l.OwnerID, l.Scope())
+	ending := fmt.Sprintf(`,"expires_at":%q`, l.In(time.Minute))
+	_, application := l.Application(ending)
+	deletedID, deleted := l.Application(ending)
+	oauth := l.UseAccessToken(consumer, access).Expect(201).Client()
+	trust := l.UseTrust(l.TrusteeID, l.Trust(LendMember+ending)).Expect(201).Client()
+	l.Owner.Delete(l.ApplicationsPath() + "/" + deletedID).Expect(204)
 
 	expect := func(c apitest.Client, withFlag int) {
 		t.Helper()
-		l.inspect(c).Expect(404)
+		l.Inspect(c).Expect(404)
 		l.Admin.With("X-Subject-Token", c.Token).Get("/v3/auth/tokens?allow_expired=1").Expect(withFlag)
 	}
 	l.Wait(47 * time.Hour)

@@ -16,23 +16,23 @@ import (
 
 const (
 	oauth1Path      = "/v3/OS-OAUTH1"
-	accessTokenPath = userPath + "/OS-OAUTH1/access_tokens/{access_token_id}"
+	accessTokenPath = UserPath + "/OS-OAUTH1/access_tokens/{access_token_id}"
 )
 
 type consumerView struct {
 	ID          string   `json:"id"`
 	Description *string  `json:"description"`
-	Links       selfLink `json:"links"`
+	Links       SelfLink `json:"links"`
 }
 
-var consumers = declare(collection[delegation.Consumer]{
-	member: "consumer", plural: "consumers", extension: "OS-OAUTH1", table: delegation.Consumers,
-	show: func(c *call, consumer *delegation.Consumer) jsonbody.With {
-		view := consumerView{consumer.ID, consumer.Description, c.link(oauth1Path+"/consumers/{}", consumer.ID)}
+var consumers = Declare(Collection[delegation.Consumer]{
+	Member: "consumer", Plural: "consumers", Extension: "OS-OAUTH1", Table: delegation.Consumers,
+	Show: func(c *Call, consumer *delegation.Consumer) jsonbody.With {
+		view := consumerView{consumer.ID, consumer.Description, c.Link(oauth1Path+"/consumers/{}", consumer.ID)}
 		return jsonbody.With{Fields: view, Extra: consumer.Extra}
 	},
-	fresh: func(*call) *delegation.Consumer { return &delegation.Consumer{ID: state.NewID()} },
-	read: func(_ *call, in *jsonbody.Object, _, consumer *delegation.Consumer) {
+	Fresh: func(*Call) *delegation.Consumer { return &delegation.Consumer{ID: state.NewID()} },
+	Read: func(_ *Call, in *jsonbody.Object, _, consumer *delegation.Consumer) {
 		if in.Has("secret") {
 			in.Fail("secret", "is chosen by the server")
 		}
@@ -53,99 +53,99 @@ type accessTokenView struct {
 	} `json:"links"`
 }
 
-var accessTokens = declare(collection[delegation.AccessToken]{
-	member: "access_token", plural: "access_tokens", extension: "OS-OAUTH1", table: delegation.AccessTokens,
-	current: func(c *call, t *delegation.AccessToken) bool { return t.UserID == c.params["user_id"] },
-	show: func(c *call, t *delegation.AccessToken) jsonbody.With {
+var accessTokens = Declare(Collection[delegation.AccessToken]{
+	Member: "access_token", Plural: "access_tokens", Extension: "OS-OAUTH1", Table: delegation.AccessTokens,
+	Current: func(c *Call, t *delegation.AccessToken) bool { return t.UserID == c.Params["user_id"] },
+	Show: func(c *Call, t *delegation.AccessToken) jsonbody.With {
 		view := accessTokenView{ID: t.ID, ConsumerID: t.ConsumerID, ProjectID: t.ProjectID, UserID: t.UserID, ExpiresAt: jsonbody.Time(t.ExpiresAt)}
-		view.Links.Self = c.url(accessTokenPath, t.UserID, t.ID)
+		view.Links.Self = c.URL(accessTokenPath, t.UserID, t.ID)
 		view.Links.Roles = view.Links.Self + "/roles"
 		return jsonbody.With{Fields: view}
 	},
 })
 
-func oauth1Routes() []route {
-	r, t := consumers.crud(), ofUser(accessTokens, delegation.AccessTokensByUser)
-	r.create = prepared(r.create, consumers.readNew, createConsumer)
-	t.list.rel, t.get.rel = "OS-OAUTH1/user_access_tokens", "OS-OAUTH1/user_access_token"
+func oauth1Routes() []Route {
+	r, t := consumers.Routes(), ofUser(accessTokens, delegation.AccessTokensByUser)
+	r.Create = Prepared(r.Create, consumers.ReadNew, createConsumer)
+	t.List.Rel, t.Get.Rel = "OS-OAUTH1/user_access_tokens", "OS-OAUTH1/user_access_token"
 	// A consumer's secret gives no access until a user authorizes it.
-	return append(allowing(viaAny, r.all()), t.list, t.get, t.remove,
-		route{method: http.MethodPost, path: oauth1Path + "/request_token", rule: public, action: "created.OS-OAUTH1:request_token", rel: "OS-OAUTH1/request_tokens", form: true, handle: requestAccess},
-		route{method: http.MethodPost, path: oauth1Path + "/access_token", rule: public, action: "created.OS-OAUTH1:access_token", rel: "OS-OAUTH1/access_tokens", form: true, handle: grantAccess},
-		route{
-			method: http.MethodPut, path: oauth1Path + "/authorize/{request_token_id}",
-			rule: "identity:authorize_request_token", rel: "OS-OAUTH1/authorize_request_token", handle: authorizeAccess,
+	return append(Allowing(ViaAny, r.All()), t.List, t.Get, t.Remove,
+		Route{Method: http.MethodPost, Path: oauth1Path + "/request_token", Rule: Public, Action: "created.OS-OAUTH1:request_token", Rel: "OS-OAUTH1/request_tokens", Form: true, Handle: requestAccess},
+		Route{Method: http.MethodPost, Path: oauth1Path + "/access_token", Rule: Public, Action: "created.OS-OAUTH1:access_token", Rel: "OS-OAUTH1/access_tokens", Form: true, Handle: grantAccess},
+		Route{
+			Method: http.MethodPut, Path: oauth1Path + "/authorize/{request_token_id}",
+			Rule: "identity:authorize_request_token", Rel: "OS-OAUTH1/authorize_request_token", Handle: authorizeAccess,
 		},
-		route{
-			method: http.MethodGet, path: accessTokenPath + "/roles", rule: "identity:list_access_token_roles", rel: "OS-OAUTH1/user_access_token_roles",
-			handle: func(c *call) (*reply, error) {
-				return roles.listOf(c, slices.Values(rolesOf(c, accessTokens.at(c).RoleIDs)))
+		Route{
+			Method: http.MethodGet, Path: accessTokenPath + "/roles", Rule: "identity:list_access_token_roles", Rel: "OS-OAUTH1/user_access_token_roles",
+			Handle: func(c *Call) (*Reply, error) {
+				return Roles.ListOf(c, slices.Values(rolesOf(c, accessTokens.At(c).RoleIDs)))
 			},
 		},
-		route{
-			method: http.MethodGet, path: accessTokenPath + "/roles/{role_id}", rule: "identity:get_access_token_role", rel: "OS-OAUTH1/user_access_token_role",
-			handle: func(c *call) (*reply, error) { return showRoleAmong(c, accessTokens.at(c).RoleIDs) },
+		Route{
+			Method: http.MethodGet, Path: accessTokenPath + "/roles/{role_id}", Rule: "identity:get_access_token_role", Rel: "OS-OAUTH1/user_access_token_role",
+			Handle: func(c *Call) (*Reply, error) { return showRoleAmong(c, accessTokens.At(c).RoleIDs) },
 		},
 	)
 }
 
-func createConsumer(c *call, d draft[delegation.Consumer]) (*reply, error) {
-	consumer := d.record
+func createConsumer(c *Call, d Draft[delegation.Consumer]) (*Reply, error) {
+	consumer := d.Record
 	var secret string
-	secret, consumer.Secret = delegation.NewSecret(c.node.Master, consumer.ID)
-	body := object{"consumer": withMore{consumers.show(c, consumer), object{"secret": secret}}}
-	return &reply{status: http.StatusCreated, body: body, secret: true}, c.update(func(tx *state.Tx) error { return delegation.Consumers.Put(tx, consumer) })
+	secret, consumer.Secret = delegation.NewSecret(c.Node.Master, consumer.ID)
+	body := Object{"consumer": WithMore{Record: consumers.Show(c, consumer), More: Object{"secret": secret}}}
+	return &Reply{Status: http.StatusCreated, Body: body, Secret: true}, c.Update(func(tx *state.Tx) error { return delegation.Consumers.Put(tx, consumer) })
 }
 
 // oauth1Request reads a signed request. The client may have signed the public URL, or
 // the one at which it reached this server.
-func oauth1Request(c *call) (*requestsig.OAuth1, error) {
-	sent, scheme := c.request.URL.EscapedPath(), "http://"
-	if c.request.TLS != nil {
+func oauth1Request(c *Call) (*requestsig.OAuth1, error) {
+	sent, scheme := c.Request.URL.EscapedPath(), "http://"
+	if c.Request.TLS != nil {
 		scheme = "https://"
 	}
-	urls := []string{c.here().Self, c.base.String() + strings.TrimPrefix(sent, c.base.Prefix), scheme + c.request.Host + sent}
-	return requestsig.ParseOAuth1(c.request.Method, slices.Compact(urls), c.request.Header.Get("Authorization"), c.query, c.form)
+	urls := []string{c.Here().Self, c.Base.String() + strings.TrimPrefix(sent, c.Base.Prefix), scheme + c.Request.Host + sent}
+	return requestsig.ParseOAuth1(c.Request.Method, slices.Compact(urls), c.Request.Header.Get("Authorization"), c.Query, c.Form)
 }
 
 // issueOAuth1 commits a new request token or access token, and answers with a form.
-func issueOAuth1(c *call, issue func(*state.Tx) (delegation.Issued, error)) (*reply, error) {
+func issueOAuth1(c *Call, issue func(*state.Tx) (delegation.Issued, error)) (*Reply, error) {
 	var t delegation.Issued
-	err := c.update(func(tx *state.Tx) (err error) {
+	err := c.Update(func(tx *state.Tx) (err error) {
 		t, err = issue(tx)
 		return err
 	})
 	if err != nil {
 		return nil, err
 	}
-	c.made = t.ID
+	c.Made = t.ID
 	// Some clients split the form without unescaping it, so its colons stay as they are.
 	form := jsonbody.AppendTime([]byte("oauth_token="+t.ID+"&oauth_token_secret="+t.Secret+"&oauth_expires_at="), t.ExpiresAt)
-	return (&reply{status: http.StatusCreated, body: form, secret: true}).with("Content-Type", formType), nil
+	return (&Reply{Status: http.StatusCreated, Body: form, Secret: true}).With("Content-Type", FormType), nil
 }
 
-func requestAccess(c *call) (*reply, error) {
+func requestAccess(c *Call) (*Reply, error) {
 	request, err := oauth1Request(c)
 	if err != nil {
 		return nil, err
 	}
-	projectID := cmp.Or(c.request.Header.Get("Requested-Project-Id"), c.query.Get("requested_project_id"), c.form.Get("requested_project_id"))
+	projectID := cmp.Or(c.Request.Header.Get("Requested-Project-Id"), c.Query.Get("requested_project_id"), c.Form.Get("requested_project_id"))
 	if projectID == "" {
 		return nil, fault.Invalid.Errorf("Expecting to find Requested-Project-Id in request.")
 	}
-	if _, err := delegation.Consumers.Get(c.node.DB.Snapshot(), request.ConsumerID); err != nil {
+	if _, err := delegation.Consumers.Get(c.Node.DB.Snapshot(), request.ConsumerID); err != nil {
 		return nil, err
 	}
-	if err := c.node.Logins.CheckSigned(c.ctx(), request, nil); err != nil {
+	if err := c.Node.Logins.CheckSigned(c.Context(), request, nil); err != nil {
 		return nil, err
 	}
 	return issueOAuth1(c, func(tx *state.Tx) (delegation.Issued, error) {
-		return delegation.RequestAccess(tx, c.node.Master, request.ConsumerID, projectID)
+		return delegation.RequestAccess(tx, c.Node.Master, request.ConsumerID, projectID)
 	})
 }
 
-func authorizeAccess(c *call) (*reply, error) {
-	roleIDs, err := readRoles(c, c.body)
+func authorizeAccess(c *Call) (*Reply, error) {
+	roleIDs, err := readRoles(c, c.Body)
 	if err != nil {
 		return nil, err
 	}
@@ -153,14 +153,14 @@ func authorizeAccess(c *call) (*reply, error) {
 		return nil, fault.Invalid.Errorf("Invalid input for field 'roles': it must be a list of at least one role.")
 	}
 	var verifier string
-	err = c.update(func(tx *state.Tx) (err error) {
-		verifier, err = delegation.Authorize(tx, c.node.Master, c.params["request_token_id"], c.caller.User.ID, roleIDs)
+	err = c.Update(func(tx *state.Tx) (err error) {
+		verifier, err = delegation.Authorize(tx, c.Node.Master, c.Params["request_token_id"], c.Caller.User.ID, roleIDs)
 		return err
 	})
-	return &reply{status: http.StatusOK, body: object{"token": object{"oauth_verifier": verifier}}, secret: true}, err
+	return &Reply{Status: http.StatusOK, Body: Object{"token": Object{"oauth_verifier": verifier}}, Secret: true}, err
 }
 
-func grantAccess(c *call) (*reply, error) {
+func grantAccess(c *Call) (*Reply, error) {
 	request, err := oauth1Request(c)
 	if err != nil {
 		return nil, err
@@ -168,19 +168,19 @@ func grantAccess(c *call) (*reply, error) {
 	if request.TokenID == "" || request.Verifier == "" {
 		return nil, fault.Invalid.Errorf("Expecting to find oauth_token and oauth_verifier in request.")
 	}
-	t, err := delegation.LiveRequestToken(c.node.DB.Snapshot(), request.TokenID, c.node.DB.Now())
+	t, err := delegation.LiveRequestToken(c.Node.DB.Snapshot(), request.TokenID, c.Node.DB.Now())
 	if err != nil {
 		return nil, err
 	}
-	if err := c.node.Logins.CheckSigned(c.ctx(), request, &t.AccessToken); err != nil {
+	if err := c.Node.Logins.CheckSigned(c.Context(), request, &t.AccessToken); err != nil {
 		return nil, err
 	}
 	return issueOAuth1(c, func(tx *state.Tx) (delegation.Issued, error) {
-		return delegation.GrantAccess(tx, c.node.Master, t.ID, request.Verifier)
+		return delegation.GrantAccess(tx, c.Node.Master, t.ID, request.Verifier)
 	})
 }
 
-func readOAuth1Proof(c *call, in *jsonbody.Object) login.Proof {
+func readOAuth1Proof(c *Call, in *jsonbody.Object) login.Proof {
 	request, err := oauth1Request(c)
 	if err != nil {
 		in.Fail("", "needs a signed request: %s", strings.TrimSuffix(err.Error(), "."))

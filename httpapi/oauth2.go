@@ -10,8 +10,8 @@ import (
 	"github.com/quoin-identity/quoin/internal/fault"
 )
 
-func oauth2Routes() []route {
-	return []route{{method: http.MethodPost, path: "/v3/OS-OAUTH2/token", rule: public, rel: "OS-OAUTH2/token", form: true, handle: grantClientCredentials}}
+func oauth2Routes() []Route {
+	return []Route{{Method: http.MethodPost, Path: "/v3/OS-OAUTH2/token", Rule: Public, Rel: "OS-OAUTH2/token", Form: true, Handle: grantClientCredentials}}
 }
 
 type oauth2Token struct {
@@ -26,29 +26,29 @@ type oauth2Error struct {
 }
 
 // oauth2Failure answers as RFC 6749 says, not as Keystone's other routes do.
-func oauth2Failure(c *call, code string, err error) (*reply, error) {
-	r := c.failure(err)
-	_, message := describe(err)
-	r.body = oauth2Error{code, message}
+func oauth2Failure(c *Call, code string, err error) (*Reply, error) {
+	r := c.Failure(err)
+	_, message := Describe(err)
+	r.Body = oauth2Error{code, message}
 	return r, nil
 }
 
 // grantClientCredentials is OAuth2's client-credentials grant, where the client is an
 // application credential.
-func grantClientCredentials(c *call) (*reply, error) {
-	switch grant := c.form.Get("grant_type"); grant {
+func grantClientCredentials(c *Call) (*Reply, error) {
+	switch grant := c.Form.Get("grant_type"); grant {
 	case "client_credentials":
 	case "":
 		return oauth2Failure(c, "invalid_request", fault.Invalid.Errorf("The parameter grant_type is required."))
 	default:
 		return oauth2Failure(c, "unsupported_grant_type", fault.Invalid.Errorf("The parameter grant_type %s is not supported.", grant))
 	}
-	id, secret, basic := c.request.BasicAuth()
+	id, secret, basic := c.Request.BasicAuth()
 	if !basic {
-		id, secret = c.form.Get("client_id"), c.form.Get("client_secret")
+		id, secret = c.Form.Get("client_id"), c.Form.Get("client_secret")
 	}
 	logIn := func(secret string) (*login.Result, error) {
-		return c.login(login.Request{Proofs: []login.Proof{login.ApplicationCredential{ID: id, Secret: secret}}})
+		return c.Login(login.Request{Proofs: []login.Proof{login.ApplicationCredential{ID: id, Secret: secret}}})
 	}
 	result, err := logIn(secret)
 	// The RFC has clients escape the secret, and Keystone's own do not.
@@ -61,7 +61,7 @@ func grantClientCredentials(c *call) (*reply, error) {
 	case err != nil:
 		return oauth2Failure(c, "other_error", err)
 	}
-	lifetime := time.UnixMicro(result.Token.ExpiresAt).Sub(c.node.DB.Now().Truncate(time.Second))
-	r := &reply{status: http.StatusOK, body: oauth2Token{result.Text, "Bearer", int64(lifetime / time.Second)}, secret: true}
-	return r.with("Cache-Control", "no-store").with("Pragma", "no-cache"), nil
+	lifetime := time.UnixMicro(result.Token.ExpiresAt).Sub(c.Node.DB.Now().Truncate(time.Second))
+	r := &Reply{Status: http.StatusOK, Body: oauth2Token{result.Text, "Bearer", int64(lifetime / time.Second)}, Secret: true}
+	return r.With("Cache-Control", "no-store").With("Pragma", "no-cache"), nil
 }

@@ -11,7 +11,7 @@ import (
 )
 
 // gopherClients returns a way to make gophercloud's identity client with a token.
-func gopherClients(t *testing.T, l *lending) func(token string) *gophercloud.ServiceClient {
+func gopherClients(t *testing.T, l *Lending) func(token string) *gophercloud.ServiceClient {
 	server := httptest.NewServer(l.API)
 	t.Cleanup(server.Close)
 	return func(token string) *gophercloud.ServiceClient {
@@ -27,14 +27,14 @@ func gopherOK(t *testing.T, err error) {
 }
 
 func TestGophercloudCompletesTheOAuth1Flow(t *testing.T) {
-	l := newLending(t)
+	l := NewLending(t)
 	as, ctx, now := gopherClients(t, l), t.Context(), l.Now()
-	owner := as(l.owner.Token)
+	owner := as(l.Owner.Token)
 	consumer, err := oauth1.CreateConsumer(ctx, owner, oauth1.CreateConsumerOpts{Description: "reports"}).Extract()
 	gopherOK(t, err)
 	request, err := oauth1.RequestToken(ctx, as(""), oauth1.RequestTokenOpts{
 		OAuthConsumerKey: consumer.ID, OAuthConsumerSecret: consumer.Secret,
-		OAuthSignatureMethod: oauth1.HMACSHA1, OAuthTimestamp: &now, RequestedProjectID: l.project,
+		OAuthSignatureMethod: oauth1.HMACSHA1, OAuthTimestamp: &now, RequestedProjectID: l.ProjectID,
 	}).Extract()
 	gopherOK(t, err)
 	consent, err := oauth1.AuthorizeToken(ctx, owner, request.OAuthToken, oauth1.AuthorizeTokenOpts{Roles: []oauth1.Role{{Name: "reader"}}}).Extract()
@@ -49,35 +49,35 @@ func TestGophercloudCompletesTheOAuth1Flow(t *testing.T) {
 		OAuthSignatureMethod: oauth1.HMACSHA1, OAuthTimestamp: &now,
 	}).ExtractTokenID()
 	gopherOK(t, err)
-	l.Admin.Validate(text).Expect(200).Lists("token.roles.#.name", "reader").Lists("token.user.id", l.ownerID)
+	l.Admin.Validate(text).Expect(200).Lists("token.roles.#.name", "reader").Lists("token.user.id", l.OwnerID)
 
-	stored, err := oauth1.GetAccessToken(ctx, owner, l.ownerID, access.OAuthToken).Extract()
+	stored, err := oauth1.GetAccessToken(ctx, owner, l.OwnerID, access.OAuthToken).Extract()
 	gopherOK(t, err)
 	if !stored.ExpiresAt.Equal(*access.OAuthExpiresAt) {
 		t.Errorf("it expires at %v, and the consumer was told %v", stored.ExpiresAt, access.OAuthExpiresAt)
 	}
-	gopherOK(t, oauth1.RevokeAccessToken(ctx, owner, l.ownerID, access.OAuthToken).ExtractErr())
+	gopherOK(t, oauth1.RevokeAccessToken(ctx, owner, l.OwnerID, access.OAuthToken).ExtractErr())
 	l.ExpectDead(text)
 }
 
 func TestGophercloudCompletesTheTrustFlow(t *testing.T) {
-	l := newLending(t)
-	l.Admin.Patch("/v3/users/"+l.trusteeID, `{"user":{"password":"secret"}}`).Expect(200)
+	l := NewLending(t)
+	l.Admin.Patch("/v3/users/"+l.TrusteeID, `{"user":{"password":"secret"}}`).Expect(200)
 	as, ctx, expiry := gopherClients(t, l), t.Context(), l.Now().AddDate(0, 0, 1)
-	trust, err := trusts.Create(ctx, as(l.owner.Token), trusts.CreateOpts{
-		TrustorUserID: l.ownerID, TrusteeUserID: l.trusteeID, ProjectID: l.project,
+	trust, err := trusts.Create(ctx, as(l.Owner.Token), trusts.CreateOpts{
+		TrustorUserID: l.OwnerID, TrusteeUserID: l.TrusteeID, ProjectID: l.ProjectID,
 		Roles: []trusts.Role{{Name: "member"}}, Impersonation: true, ExpiresAt: &expiry, RemainingUses: 2,
 	}).Extract()
 	gopherOK(t, err)
-	text, err := tokens.Create(ctx, as(""), &tokens.AuthOptions{UserID: l.trusteeID, Password: "secret", Scope: tokens.Scope{TrustID: trust.ID}}).ExtractTokenID()
+	text, err := tokens.Create(ctx, as(""), &tokens.AuthOptions{UserID: l.TrusteeID, Password: "secret", Scope: tokens.Scope{TrustID: trust.ID}}).ExtractTokenID()
 	gopherOK(t, err)
-	l.Admin.Validate(text).Expect(200).Lists("token.user.id", l.ownerID).Lists("token.OS-TRUST:trust.id", trust.ID)
+	l.Admin.Validate(text).Expect(200).Lists("token.user.id", l.OwnerID).Lists("token.OS-TRUST:trust.id", trust.ID)
 
-	trust, err = trusts.Get(ctx, as(l.owner.Token), trust.ID).Extract()
+	trust, err = trusts.Get(ctx, as(l.Owner.Token), trust.ID).Extract()
 	gopherOK(t, err)
 	if trust.RemainingUses != 1 || !trust.ExpiresAt.Equal(expiry) {
 		t.Errorf("got %+v", trust)
 	}
-	gopherOK(t, trusts.Delete(ctx, as(l.owner.Token), trust.ID).ExtractErr())
+	gopherOK(t, trusts.Delete(ctx, as(l.Owner.Token), trust.ID).ExtractErr())
 	l.ExpectDead(text)
 }

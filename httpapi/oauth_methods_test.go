@@ -15,12 +15,12 @@ import (
 	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
-// paramsSignedBy is [oauthParams] for another signature method than HMAC-SHA1.
-func paramsSignedBy(method, path string, at time.Time, consumer, token oauthPair, more url.Values) url.Values {
-	params := oauthParams("", at, consumer, token, more)
+// paramsSignedBy is [OAuthParams] for another signature method than HMAC-SHA1.
+func paramsSignedBy(method, path string, at time.Time, consumer, token OAuthPair, more url.Values) url.Values {
+	params := OAuthParams("", at, consumer, token, more)
 	params.Del("oauth_signature")
 	params.Set("oauth_signature_method", method)
-	signature := consumer.secret + "&" + token.secret
+	signature := consumer.Secret + "&" + token.Secret
 	if digest := map[string]func() hash.Hash{"HMAC-SHA256": sha256.New, "HMAC-SHA512": sha512.New}[method]; digest != nil {
 		mac := hmac.New(digest, []byte(signature))
 		mac.Write([]byte("POST&" + url.QueryEscape(apitest.URL+path) + "&" + url.QueryEscape(params.Encode())))
@@ -40,15 +40,15 @@ func TestEveryOAuth1StepTakesEachSignatureMethodWithTheSameChecks(t *testing.T) 
 
 func checkOAuth1Steps(t *testing.T, method, place string) {
 	var told bytes.Buffer // the audit log, and every refusal
-	l := newLending(t, func(s *apitest.Setup) { s.API.Audit, s.API.AccessLog = &told, true })
-	consumer := l.consumer()
-	step := func(path, body string, token oauthPair, more url.Values, replayed int) *apitest.Response {
+	l := NewLending(t, func(s *apitest.Setup) { s.API.Audit, s.API.AccessLog = &told, true })
+	consumer := l.Consumer()
+	step := func(path, body string, token OAuthPair, more url.Values, replayed int) *apitest.Response {
 		t.Helper()
 		send := func(params url.Values, status int) *apitest.Response {
 			t.Helper()
-			client, query := l.As("").With("Requested-Project-Id", l.project), "?"+params.Encode()
+			client, query := l.As("").With("Requested-Project-Id", l.ProjectID), "?"+params.Encode()
 			if place == "header" {
-				client, query = client.With("Authorization", oauthHeader(params)), ""
+				client, query = client.With("Authorization", OAuthHeader(params)), ""
 			}
 			r := client.Post(path+query, body).Expect(status)
 			if status != 201 {
@@ -64,21 +64,21 @@ func checkOAuth1Steps(t *testing.T, method, place string) {
 		}
 		send(paramsSignedBy("RSA-SHA1", path, l.Now(), consumer, token, more), 400)
 		send(paramsSignedBy(method, path, l.Now().Add(-11*time.Minute), consumer, token, more), 401)
-		send(paramsSignedBy(method, path, l.Now(), oauthPair{consumer.id, consumer.secret + "0"}, token, more), 401)
-		send(paramsSignedBy(method, path, l.Now(), consumer, oauthPair{token.id, token.secret + "0"}, more), 401)
+		send(paramsSignedBy(method, path, l.Now(), OAuthPair{ID: consumer.ID, Secret: consumer.Secret + "0"}, token, more), 401)
+		send(paramsSignedBy(method, path, l.Now(), consumer, OAuthPair{ID: token.ID, Secret: token.Secret + "0"}, more), 401)
 		accepted := send(good, 201)
 		send(good, replayed)
 		return accepted
 	}
-	request := l.oauthPairOf(step(oauthRequestPath, "", oauthPair{}, nil, 401))
-	verifier := l.authorize(request, "member").Expect(200).Text("token.oauth_verifier")
-	access := l.oauthPairOf(step(oauthAccessPath, "", request, url.Values{"oauth_verifier": {verifier}}, 404)) // the request token is spent
+	request := l.OAuthPairOf(step(OAuthRequestPath, "", OAuthPair{}, nil, 401))
+	verifier := l.Authorize(request, "member").Expect(200).Text("token.oauth_verifier")
+	access := l.OAuthPairOf(step(OAuthAccessPath, "", request, url.Values{"oauth_verifier": {verifier}}, 404)) // the request token is spent
 	step("/v3/auth/tokens", `{"auth":{"identity":{"methods":["oauth1"],"oauth1":{}}}}`, access, nil, 401).Lists("token.roles.#.name", "member", "reader")
 
 	// A client that escapes its equals signs makes the secrets a part of a parameter's name.
-	garbled := url.QueryEscape("oauth_signature=" + consumer.secret + "&")
-	told.WriteString(l.As("").Post(oauthRequestPath + "?" + garbled + "&" + garbled).Expect(400).Body)
-	for _, secret := range []string{consumer.secret, request.secret, access.secret} {
+	garbled := url.QueryEscape("oauth_signature=" + consumer.Secret + "&")
+	told.WriteString(l.As("").Post(OAuthRequestPath + "?" + garbled + "&" + garbled).Expect(400).Body)
+	for _, secret := range []string{consumer.Secret, request.Secret, access.Secret} {
 		if all := told.String() + l.Log(); strings.Contains(all, secret) {
 			t.Errorf("the secret %s is in:\n%s", secret, all)
 		}

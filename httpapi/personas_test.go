@@ -12,13 +12,13 @@ import (
 )
 
 // twoDomains has, in each of the domains a and b, a project, a user and a group.
-func twoDomains(t *testing.T) *namedCloud {
+func twoDomains(t *testing.T) *NamedCloud {
 	t.Helper()
-	c := parallelCloud(t)
+	c := NewNamedCloud(t)
 	for _, domain := range []string{"a", "b"} {
-		c.add("domain", domain)
+		c.Add("domain", domain)
 		for _, member := range []string{"project", "user", "group"} {
-			c.add(member, domain+"-"+member, `"domain_id":"<`+domain+`>"`)
+			c.Add(member, domain+"-"+member, `"domain_id":"<`+domain+`>"`)
 		}
 	}
 	return c
@@ -26,10 +26,10 @@ func twoDomains(t *testing.T) *namedCloud {
 
 func TestEachPersonaMayDoWhatKeystonesDefaultsAllow(t *testing.T) {
 	c := twoDomains(t)
-	personas := map[string]apitest.Client{"nobody": c.Issue(c.add("user", "nobody"), apitest.Unscoped)}
-	for name, scope := range map[string]format.Scope{"system": apitest.OnSystem, "domain": c.domain("a"), "project": c.project("a-project")} {
+	personas := map[string]apitest.Client{"nobody": c.Issue(c.Add("user", "nobody"), apitest.Unscoped)}
+	for name, scope := range map[string]format.Scope{"system": apitest.OnSystem, "domain": c.OnDomain("a"), "project": c.OnProject("a-project")} {
 		for _, role := range []string{"admin", "manager", "member", "reader", "service"} {
-			personas[name+"-"+role] = c.persona(name+"-"+role, role, scope)
+			personas[name+"-"+role] = c.AddPersona(name+"-"+role, role, scope)
 		}
 	}
 	const (
@@ -83,7 +83,7 @@ func TestEachPersonaMayDoWhatKeystonesDefaultsAllow(t *testing.T) {
 		`PATCH /v3/regions/RegionOne {"region":{"a":1}}`:                        operators,
 		`POST /v3/OS-REVOKE/events {"event":{"user_id":"none"}}`:                operators,
 	} {
-		words := append(strings.Fields(c.fill(request)), "")
+		words := append(strings.Fields(c.Fill(request)), "")
 		for name, client := range personas {
 			r := client.With("X-Subject-Token", c.Admin.Token).Do(words[0], words[1], words[2])
 			passed := r.Status < 300 || (r.Status == 404 && strings.HasSuffix(request, "none"))
@@ -96,14 +96,14 @@ func TestEachPersonaMayDoWhatKeystonesDefaultsAllow(t *testing.T) {
 
 func TestADomainsManagerRunsThatDomain(t *testing.T) {
 	c := twoDomains(t)
-	manager := c.persona("boss", "manager", c.domain("a"))
+	manager := c.AddPersona("boss", "manager", c.OnDomain("a"))
 	for _, member := range []string{"user", "group", "project"} {
 		script := func(lines string) *apitest.Response {
-			return c.send(manager, strings.ReplaceAll(lines, "KIND", member))
+			return c.Send(manager, strings.ReplaceAll(lines, "KIND", member))
 		}
-		c.ids["new"] = script(`201 POST /v3/KINDs {"KIND":{"name":"new","domain_id":"<a>"}}`).Has(member+".domain_id", c.fill(`"<a>"`)).Text(member + ".id")
-		c.lists(manager, "/v3/"+member+"s", "new a-"+member)
-		c.lists(manager, "/v3/"+member+"s?domain_id=<b>", "")
+		c.IDs["new"] = script(`201 POST /v3/KINDs {"KIND":{"name":"new","domain_id":"<a>"}}`).Has(member+".domain_id", c.Fill(`"<a>"`)).Text(member + ".id")
+		c.Lists(manager, "/v3/"+member+"s", "new a-"+member)
+		c.Lists(manager, "/v3/"+member+"s?domain_id=<b>", "")
 		script(`
 			200 PATCH /v3/KINDs/<new> {"KIND":{"description":"d"}}
 			400 PATCH /v3/KINDs/<new> {"KIND":{"domain_id":"<b>"}}
@@ -114,7 +114,7 @@ func TestADomainsManagerRunsThatDomain(t *testing.T) {
 			403 PATCH /v3/KINDs/<b-KIND> {"KIND":{"domain_id":"<a>"}}
 			403 DELETE /v3/KINDs/<b-KIND>`)
 	}
-	c.send(manager, `
+	c.Send(manager, `
 		201 PUT /v3/projects/<a-project>/tags/t
 		204 PUT /v3/groups/<a-group>/users/<a-user>
 		204 PUT /v3/domains/<a>/users/<a-user>/roles/<manager>
@@ -123,21 +123,21 @@ func TestADomainsManagerRunsThatDomain(t *testing.T) {
 		204 HEAD /v3/projects/<a-project>/groups/<a-group>/roles/<member>
 		204 PUT /v3/OS-INHERIT/domains/<a>/users/<a-user>/roles/<reader>/inherited_to_projects
 		200 GET /v3/roles/<member>`)
-	c.admin("204 PUT /v3/groups/<a-group>/users/<b-user>\n204 PUT /v3/groups/<b-group>/users/<a-user>\n204 PUT /v3/projects/<b-project>/users/<a-user>/roles/<reader>")
-	c.lists(manager, "/v3/domains", "a")
-	c.lists(manager, "/v3/groups/<a-group>/users", "a-user")
-	c.lists(manager, "/v3/users/<a-user>/groups", "a-group")
-	if got := strings.Join(c.assigned(manager, ""), " "); got != "a-group:member:a-project a-user:reader:a boss:manager:a" {
+	c.SendAsAdmin("204 PUT /v3/groups/<a-group>/users/<b-user>\n204 PUT /v3/groups/<b-group>/users/<a-user>\n204 PUT /v3/projects/<b-project>/users/<a-user>/roles/<reader>")
+	c.Lists(manager, "/v3/domains", "a")
+	c.Lists(manager, "/v3/groups/<a-group>/users", "a-user")
+	c.Lists(manager, "/v3/users/<a-user>/groups", "a-group")
+	if got := strings.Join(c.Assigned(manager, ""), " "); got != "a-group:member:a-project a-user:reader:a boss:manager:a" {
 		t.Errorf("the manager sees the assignments %s", got)
 	}
 }
 
 func TestADomainsManagerReachesNoFurther(t *testing.T) {
 	c := twoDomains(t)
-	manager := c.persona("boss", "manager", c.domain("a"))
-	c.admin("204 PUT /v3/domains/<a>/users/<a-user>/roles/<admin>")
+	manager := c.AddPersona("boss", "manager", c.OnDomain("a"))
+	c.SendAsAdmin("204 PUT /v3/domains/<a>/users/<a-user>/roles/<admin>")
 	before := c.Node.DB.Snapshot().Revision()
-	c.send(manager, `
+	c.Send(manager, `
 		403 PUT /v3/domains/<a>/groups/<a-group>/roles/<admin>
 		403 DELETE /v3/domains/<a>/users/<a-user>/roles/<admin>
 		403 PUT /v3/projects/<a-project>/users/<a-user>/roles/<service>
@@ -165,7 +165,7 @@ func TestADomainsManagerReachesNoFurther(t *testing.T) {
 
 func TestWhatACallerClaimsChangesNoDecision(t *testing.T) {
 	c := twoDomains(t)
-	reader := c.persona("u", "reader", c.domain("a"))
+	reader := c.AddPersona("u", "reader", c.OnDomain("a"))
 	claiming := func(client apitest.Client) apitest.Client {
 		return client.With("X-Roles", "admin").With("X-User-Id", c.AdminID()).With("X-Is-Admin-Project", "True").With("X-Identity-Status", "Confirmed")
 	}
@@ -174,10 +174,10 @@ func TestWhatACallerClaimsChangesNoDecision(t *testing.T) {
 		body  = ` {"user_id":"<u>","target":{"user":{"id":"<u>","domain_id":"<a>"}},"user":{"id":"<u>","domain_id":"<a>"},"target.user.id":"<u>"}`
 	)
 	for _, request := range []string{"GET /v3/users/<b-user>", "GET /v3/users/<b-user>/projects", "PATCH /v3/users/<b-user>", "DELETE /v3/users/<b-user>"} {
-		c.send(claiming(reader), "403 "+request+query+body)
-		c.send(reader.With("Content-Type", ""), "403 "+request+query+body)
-		c.send(reader.With("Content-Type", "text/plain"), "400 "+request+query+body)
-		c.send(claiming(c.As("")), "401 "+request+query+body)
+		c.Send(claiming(reader), "403 "+request+query+body)
+		c.Send(reader.With("Content-Type", ""), "403 "+request+query+body)
+		c.Send(reader.With("Content-Type", "text/plain"), "400 "+request+query+body)
+		c.Send(claiming(c.As("")), "401 "+request+query+body)
 	}
 }
 
@@ -195,9 +195,9 @@ func TestAPolicyFileOverridesRulesAndABrokenOneLeavesThemInForce(t *testing.T) {
 "identity:list_regions": "!"
 "identity:list_services": "@"
 "identity:validate_token": "user_domain_id:%(target.token.user.domain.id)s and project_domain_id:default"`)
-	c := parallelCloud(t, func(s *apitest.Setup) { s.API.PolicyFile = path })
-	c.add("project", "p", `"kind":"open"`)
-	member := c.persona("u", "member", c.project("home")).With("X-Subject-Token", c.Admin.Token)
+	c := NewNamedCloud(t, func(s *apitest.Setup) { s.API.PolicyFile = path })
+	c.Add("project", "p", `"kind":"open"`)
+	member := c.AddPersona("u", "member", c.OnProject("home")).With("X-Subject-Token", c.Admin.Token)
 	const overridden = `
 		200 GET /v3/users
 		200 GET /v3/projects/<p>
@@ -207,18 +207,18 @@ func TestAPolicyFileOverridesRulesAndABrokenOneLeavesThemInForce(t *testing.T) {
 		403 GET /v3/regions
 		200 GET /v3/auth/tokens
 		403 GET /v3/groups`
-	c.send(member, overridden)
-	c.send(c.persona("v", "admin", c.domain("default")), "403 GET /v3/services") // a file does not widen a rule's scopes
+	c.Send(member, overridden)
+	c.Send(c.AddPersona("v", "admin", c.OnDomain("default")), "403 GET /v3/services") // a file does not widen a rule's scopes
 
 	write("\"identity:list_regions\": \"@\"\n\"identity:list_users\": \"role:a or\"")
 	if err := c.API.ReloadPolicy(); err == nil || !strings.Contains(err.Error(), "line 2") {
 		t.Errorf("reloading a broken file: %v", err)
 	}
-	c.send(member, overridden)
+	c.Send(member, overridden)
 
 	write("# nothing\n")
 	if err := c.API.ReloadPolicy(); err != nil {
 		t.Fatal(err)
 	}
-	c.send(member, "403 GET /v3/users\n200 GET /v3/regions\n403 GET /v3/auth/tokens")
+	c.Send(member, "403 GET /v3/users\n200 GET /v3/regions\n403 GET /v3/auth/tokens")
 }

@@ -10,7 +10,7 @@ import (
 
 // policed is a cloud whose policy file a test replaces. Its user u is a member of the project p.
 type policed struct {
-	*namedCloud
+	*NamedCloud
 	path   string
 	member apitest.Client
 }
@@ -18,9 +18,9 @@ type policed struct {
 func newPoliced(t *testing.T, adjust ...func(*apitest.Setup)) *policed {
 	t.Helper()
 	c := &policed{path: apitest.File(t, "")}
-	c.namedCloud = parallelCloud(t, append(adjust, func(s *apitest.Setup) { s.API.PolicyFile = c.path })...)
-	c.add("project", "p")
-	c.member = c.persona("u", "member", c.project("p"))
+	c.NamedCloud = NewNamedCloud(t, append(adjust, func(s *apitest.Setup) { s.API.PolicyFile = c.path })...)
+	c.Add("project", "p")
+	c.member = c.AddPersona("u", "member", c.OnProject("p"))
 	return c
 }
 
@@ -28,7 +28,7 @@ func newPoliced(t *testing.T, adjust ...func(*apitest.Setup)) *policed {
 func (c *policed) under(rules string) {
 	c.T.Helper()
 	var file strings.Builder
-	for line := range strings.Lines(strings.TrimSpace(c.fill(rules))) {
+	for line := range strings.Lines(strings.TrimSpace(c.Fill(rules))) {
 		name, check, _ := strings.Cut(strings.TrimSpace(line), " ")
 		file.WriteString(`"identity:` + name + `": "` + check + "\"\n")
 	}
@@ -42,13 +42,13 @@ func (c *policed) under(rules string) {
 
 func TestAnEmptyTrustRuleKeepsTheBuiltInCheck(t *testing.T) {
 	c := newPoliced(t)
-	trustee, stranger := c.persona("v", "member", c.project("p")), c.persona("w", "member", c.project("p"))
+	trustee, stranger := c.AddPersona("v", "member", c.OnProject("p")), c.AddPersona("w", "member", c.OnProject("p"))
 	const one = "/v3/OS-TRUST/trusts/<trust>"
 	reads := func(status string) string {
 		return status + " GET " + one + "\n" + status + " GET " + one + "/roles\n" + status + " GET " + one + "/roles/<member>\n"
 	}
 	newTrust := func() {
-		c.ids["trust"] = c.send(c.member, `201 POST /v3/OS-TRUST/trusts `+
+		c.IDs["trust"] = c.Send(c.member, `201 POST /v3/OS-TRUST/trusts `+
 			`{"trust":{"trustor_user_id":"<u>","trustee_user_id":"<v>","project_id":"<p>","roles":[{"id":"<member>"}]}}`).Text("trust.id")
 	}
 	all := func(check string) {
@@ -57,25 +57,25 @@ func TestAnEmptyTrustRuleKeepsTheBuiltInCheck(t *testing.T) {
 	for _, empty := range []string{"", "@", "( @ )"} {
 		all(empty)
 		newTrust()
-		c.send(stranger, reads("403")+"403 DELETE "+one+`
+		c.Send(stranger, reads("403")+"403 DELETE "+one+`
 			403 GET /v3/OS-TRUST/trusts/<trust>/roles/absent
 			403 GET /v3/OS-TRUST/trusts
 			403 GET /v3/OS-TRUST/trusts?limit=5
 			403 GET /v3/OS-TRUST/trusts?trustor_user_id=
 			403 GET /v3/OS-TRUST/trusts?trustor_user_id=<u>`)
-		c.admin(reads("403") + "403 DELETE " + one + "\n200 GET /v3/OS-TRUST/trusts")
-		c.send(trustee, reads("200")+"403 DELETE "+one)
-		c.send(c.member, reads("200")+"200 GET /v3/OS-TRUST/trusts?trustor_user_id=<u>\n204 DELETE "+one)
+		c.SendAsAdmin(reads("403") + "403 DELETE " + one + "\n200 GET /v3/OS-TRUST/trusts")
+		c.Send(trustee, reads("200")+"403 DELETE "+one)
+		c.Send(c.member, reads("200")+"200 GET /v3/OS-TRUST/trusts?trustor_user_id=<u>\n204 DELETE "+one)
 	}
 	all("role:member")
 	newTrust()
-	c.send(stranger, reads("200")+"200 GET /v3/OS-TRUST/trusts\n204 DELETE "+one)
+	c.Send(stranger, reads("200")+"200 GET /v3/OS-TRUST/trusts\n204 DELETE "+one)
 }
 
 func TestARuleSeesTheFiltersThatAListIsHeldTo(t *testing.T) {
 	c := newPoliced(t)
-	c.add("project", "child", `"parent_id":"<p>"`)
-	c.add("group", "secret")
+	c.Add("project", "child", `"parent_id":"<p>"`)
+	c.Add("group", "secret")
 	c.under(`
 		list_projects project_id:%(filter_attr.parent_id)s
 		list_groups role:reader and not 'secret':%(filter_attr.name)s
@@ -84,9 +84,9 @@ func TestARuleSeesTheFiltersThatAListIsHeldTo(t *testing.T) {
 		list_endpoints 'public':%(filter_attr.interface)s
 		list_services domain_id:%(filter_attr.type)s or None:%(filter_attr.type)s
 		list_policies 'text':%(filter_attr.type)s`)
-	c.lists(c.member, "/v3/projects?parent_id=<p>", "child")
-	c.lists(c.member, "/v3/projects?parent_id=<p>&parent_id=default", "")
-	c.send(c.member, `
+	c.Lists(c.member, "/v3/projects?parent_id=<p>", "child")
+	c.Lists(c.member, "/v3/projects?parent_id=<p>&parent_id=default", "")
+	c.Send(c.member, `
 		403 GET /v3/projects
 		403 GET /v3/projects?parent_id=default&parent_id=<p>
 		403 GET /v3/projects?parent_id__contains=<p>
@@ -123,8 +123,8 @@ func TestARuleSeesTheBodyThatTheHandlerActsOn(t *testing.T) {
 		create_endpoint not 'far':%(request_body.endpoint.region_id)s
 		update_user not 'boss':%(request_body.user.name)s
 		delete_user user_id:%(request_body.user.id)s`)
-	c.add("service", "s", `"type":"t"`)
-	c.send(c.member, `
+	c.Add("service", "s", `"type":"t"`)
+	c.Send(c.member, `
 		201 POST /v3/projects {"project":{"name":"a","parent_id":"<p>"}}
 		201 POST /v3/projects {"project":{"name":"b","parent_id":"<home>","parent\u005fid":"<p>"}}
 		403 POST /v3/projects {"project":{"name":"c"}}
@@ -151,13 +151,13 @@ func TestARuleSeesTheBodyThatTheHandlerActsOn(t *testing.T) {
 		200 PUT /v2.0/users/<u> {"user":{"username":"ursula"}}
 		403 PUT /v2.0/users/<u> {"user":{"username":"boss"}}
 		403 DELETE /v3/users/<root> {"user":{"id":"<u>"}}`)
-	c.lists(c.Admin, "/v3/projects?parent_id=<home>", "")
+	c.Lists(c.Admin, "/v3/projects?parent_id=<home>", "")
 }
 
 func TestARuleSeesNoKeyThatKeystoneWouldNotGiveIt(t *testing.T) {
 	c := newPoliced(t)
-	c.add("service", "s", `"type":"compute"`)
-	c.add("project", "tagged", `"tags":["a"]`)
+	c.Add("service", "s", `"type":"compute"`)
+	c.Add("project", "tagged", `"tags":["a"]`)
 	c.under(`
 		create_project not True:%(target.project.enabled)s
 		create_user user_id:%(target.user.id)s
@@ -165,7 +165,7 @@ func TestARuleSeesNoKeyThatKeystoneWouldNotGiveIt(t *testing.T) {
 		get_domain_config 'default':%(target.domain.id)s
 		ec2_list_credentials user_id:%(target.user.id)s
 		get_project 'a':%(target.project.tags)s or []:%(target.project.tags)s`)
-	c.send(c.member, `
+	c.Send(c.member, `
 		201 POST /v3/projects {"project":{"name":"a"}}
 		403 POST /v3/projects {"project":{"name":"b","enabled":true}}
 		403 POST /v3/users {"user":{"name":"x","id":"<u>"}}
@@ -179,52 +179,52 @@ func TestARuleSeesNoKeyThatKeystoneWouldNotGiveIt(t *testing.T) {
 func TestARuleSeesTheSubjectTokenUnlessThePathNamesAUser(t *testing.T) {
 	c := newPoliced(t)
 	c.under("list_services rule:token_subject\nec2_list_credentials rule:owner or rule:token_subject")
-	c.send(c.member, "403 GET /v3/services")
-	c.send(c.member.With("X-Subject-Token", c.Admin.Token), "403 GET /v3/services")
-	c.send(c.member.With("X-Subject-Token", c.member.Token), "200 GET /v3/services\n403 GET /v3/users/<root>/credentials/OS-EC2")
-	c.send(c.member.With("X-Subject-Token", "bogus"), "404 GET /v3/services\n200 GET /v3/users/<u>")
+	c.Send(c.member, "403 GET /v3/services")
+	c.Send(c.member.With("X-Subject-Token", c.Admin.Token), "403 GET /v3/services")
+	c.Send(c.member.With("X-Subject-Token", c.member.Token), "200 GET /v3/services\n403 GET /v3/users/<root>/credentials/OS-EC2")
+	c.Send(c.member.With("X-Subject-Token", "bogus"), "404 GET /v3/services\n200 GET /v3/users/<u>")
 }
 
 func TestSomeCallsAreCheckedTwiceAsInKeystone(t *testing.T) {
 	c := newPoliced(t)
-	c.ids["key"] = c.Create("credential", `"user_id":%q,"type":"note","blob":"b"`, c.ids["root"])
+	c.IDs["key"] = c.Create("credential", `"user_id":%q,"type":"note","blob":"b"`, c.IDs["root"])
 	c.under(`
 		update_credential 'note':%(target.credential.type)s
 		get_credential '<root>':%(target.credential.user_id)s
 		check_implied_role @`)
-	c.send(c.member, `
+	c.Send(c.member, `
 		200 PATCH /v3/credentials/<key> {"credential":{"blob":"c"}}
 		403 PATCH /v3/credentials/<key> {"credential":{"type":"totp"}}
 		403 HEAD /v3/roles/<member>/implies/<reader>`)
-	c.lists(c.member, "/v3/credentials", "key")
+	c.Lists(c.member, "/v3/credentials", "key")
 	c.under("get_credential 'c':%(target.credential.blob)s and 'note':%(target.credential.type)s\ncheck_implied_role @\nget_implied_role @")
-	c.send(c.member, "200 GET /v3/credentials/<key>\n204 HEAD /v3/roles/<member>/implies/<reader>")
+	c.Send(c.member, "200 GET /v3/credentials/<key>\n204 HEAD /v3/roles/<member>/implies/<reader>")
 }
 
 func TestAnAccessTokenIsDeletedUnderTheRuleForEC2KeysUnlessItsOwnIsSet(t *testing.T) {
 	c := newPoliced(t)
 	const request = " DELETE /v3/users/<u>/OS-OAUTH1/access_tokens/absent"
-	c.send(c.member, "403"+request)
+	c.Send(c.member, "403"+request)
 	c.under("ec2_delete_credential rule:admin_or_owner")
-	c.send(c.member, "404"+request)
+	c.Send(c.member, "404"+request)
 	c.under("ec2_delete_credential rule:admin_or_owner\ndelete_access_token !")
-	c.send(c.member, "403"+request)
+	c.Send(c.member, "403"+request)
 }
 
 func TestRevokingAGrantTellsOfAMissingUserOnlyAfterTheRule(t *testing.T) {
 	c := newPoliced(t)
-	c.send(c.member, `
+	c.Send(c.member, `
 		403 DELETE /v3/projects/<p>/users/absent/roles/<member>
 		403 DELETE /v3/system/groups/absent/roles/<member>
 		404 DELETE /v3/projects/<p>/users/absent/roles/absent
 		404 PUT /v3/projects/<p>/users/absent/roles/<member>`)
-	c.admin("404 DELETE /v3/projects/<p>/users/absent/roles/<member>")
+	c.SendAsAdmin("404 DELETE /v3/projects/<p>/users/absent/roles/<member>")
 }
 
 func TestAnEC2KeyIsNotFoundUnderAMissingUser(t *testing.T) {
 	c := newPoliced(t)
-	c.ids["access"] = c.send(c.member, `201 POST /v3/users/<u>/credentials/OS-EC2 {"tenant_id":"<p>"}`).Text("credential.access")
-	c.send(c.member, `
+	c.IDs["access"] = c.Send(c.member, `201 POST /v3/users/<u>/credentials/OS-EC2 {"tenant_id":"<p>"}`).Text("credential.access")
+	c.Send(c.member, `
 		404 GET /v3/users/absent/credentials/OS-EC2/<access>
 		404 DELETE /v3/users/absent/credentials/OS-EC2/<access>
 		200 GET /v3/users/<u>/credentials/OS-EC2/<access>`)
@@ -232,10 +232,10 @@ func TestAnEC2KeyIsNotFoundUnderAMissingUser(t *testing.T) {
 
 func TestARuleSeesTheCallersAttributes(t *testing.T) {
 	c := newPoliced(t)
-	onSystem := c.persona("watcher", "reader", apitest.OnSystem)
+	onSystem := c.AddPersona("watcher", "reader", apitest.OnSystem)
 	c.under("list_users system:all\nlist_groups is_admin:1 or is_admin:False or not service_user_id:None\nlist_services token.catalog.type:identity")
-	c.send(onSystem, "200 GET /v3/users\n403 GET /v3/groups")
-	c.send(c.member, "403 GET /v3/users\n403 GET /v3/groups\n200 GET /v3/services")
+	c.Send(onSystem, "200 GET /v3/users\n403 GET /v3/groups")
+	c.Send(c.member, "403 GET /v3/users\n403 GET /v3/groups\n200 GET /v3/services")
 }
 
 func TestAKeyThatIsNeverSuppliedIsLoggedAtStartAndAtAReload(t *testing.T) {
@@ -251,20 +251,20 @@ func TestAKeyThatIsNeverSuppliedIsLoggedAtStartAndAtAReload(t *testing.T) {
 
 func TestWithoutScopesADomainsAdminManagesTheCloudAsInKeystone22(t *testing.T) {
 	c := newPoliced(t, func(s *apitest.Setup) { s.API.IgnoreScope = true })
-	admin := c.persona("keeper", "admin", c.domain("default"))
-	c.ids["other"] = c.send(admin, `201 POST /v3/domains {"domain":{"name":"other"}}`).Text("domain.id")
-	c.lists(admin, "/v3/domains", "default other")
-	c.send(admin, `
+	admin := c.AddPersona("keeper", "admin", c.OnDomain("default"))
+	c.IDs["other"] = c.Send(admin, `201 POST /v3/domains {"domain":{"name":"other"}}`).Text("domain.id")
+	c.Lists(admin, "/v3/domains", "default other")
+	c.Send(admin, `
 		201 POST /v3/roles {"role":{"name":"clerk"}}
 		201 POST /v3/services {"service":{"type":"compute"}}
 		200 GET /v3/endpoints
 		201 PUT /v3/OS-FEDERATION/identity_providers/idp {"identity_provider":{}}
 		201 POST /v3/projects {"project":{"name":"far","domain_id":"<other>"}}`)
-	c.lists(admin, "/v3/projects?domain_id=<other>", "")
+	c.Lists(admin, "/v3/projects?domain_id=<other>", "")
 
-	manager, reader := c.persona("boss", "manager", c.domain("default")), c.persona("viewer", "reader", c.domain("default"))
+	manager, reader := c.AddPersona("boss", "manager", c.OnDomain("default")), c.AddPersona("viewer", "reader", c.OnDomain("default"))
 	for _, client := range []apitest.Client{manager, reader, c.member} {
-		c.send(client, `
+		c.Send(client, `
 			403 GET /v3/domains
 			403 GET /v3/roles
 			403 GET /v3/services
@@ -273,28 +273,28 @@ func TestWithoutScopesADomainsAdminManagesTheCloudAsInKeystone22(t *testing.T) {
 			403 POST /v3/users {"user":{"name":"x","domain_id":"default"}}
 			403 PUT /v3/projects/<p>/users/<u>/roles/<reader>`)
 	}
-	c.send(reader, "200 GET /v3/users\n"+`201 POST /v3/users/<viewer>/credentials/OS-EC2 {"tenant_id":"<p>"}`)
+	c.Send(reader, "200 GET /v3/users\n"+`201 POST /v3/users/<viewer>/credentials/OS-EC2 {"tenant_id":"<p>"}`)
 
-	c.add("service", "s", `"type":"t"`)
-	c.admin(`201 POST /v3/registered_limits {"registered_limits":[{"service_id":"<s>","resource_name":"r","default_limit":1}]}
+	c.Add("service", "s", `"type":"t"`)
+	c.SendAsAdmin(`201 POST /v3/registered_limits {"registered_limits":[{"service_id":"<s>","resource_name":"r","default_limit":1}]}
 		201 POST /v3/limits {"limits":[{"service_id":"<s>","resource_name":"r","resource_limit":1,"project_id":"<home>"}]}`)
-	c.lists(c.persona("nova", "service", c.project("p")), "/v3/limits", "")
+	c.Lists(c.AddPersona("nova", "service", c.OnProject("p")), "/v3/limits", "")
 
 	c.under("list_domains role:admin or (role:reader and domain_id:%(target.domain.id)s)")
-	c.lists(reader, "/v3/domains", "default")
-	c.send(admin, "200 GET /v3/domains?name=other").Has("domains.#", "1")
+	c.Lists(reader, "/v3/domains", "default")
+	c.Send(admin, "200 GET /v3/domains?name=other").Has("domains.#", "1")
 }
 
 func TestARuleOnAnEndpointsRegionHoldsUnderEitherKey(t *testing.T) {
 	c := newPoliced(t)
-	c.add("service", "s", `"type":"t"`)
-	c.admin(`201 PUT /v3/regions/R1 {"region":{}}
+	c.Add("service", "s", `"type":"t"`)
+	c.SendAsAdmin(`201 PUT /v3/regions/R1 {"region":{}}
 		201 PUT /v3/regions/R2 {"region":{}}`)
 	const v3 = ` POST /v3/endpoints {"endpoint":{"service_id":"<s>","interface":"public","url":"http://e",`
 	const v2 = ` POST /v2.0/endpoints {"endpoint":{"service_id":"<s>","publicurl":"http://e",`
 	for _, check := range []string{"not 'R1':%(request_body.endpoint.region)s", "'R2':%(request_body.endpoint.region)s"} {
 		c.under("create_endpoint " + check)
-		c.send(c.member, strings.Join([]string{
+		c.Send(c.member, strings.Join([]string{
 			"403" + v2 + `"region":"R1"}}`,
 			"403" + v3 + `"region":"R1"}}`,
 			"403" + v3 + `"region_id":"R1"}}`,
@@ -311,18 +311,18 @@ func TestARuleOnAnEndpointsRegionHoldsUnderEitherKey(t *testing.T) {
 
 func TestARuleSeesATrustsRolesAndAnEndpointsLegacyID(t *testing.T) {
 	c := newPoliced(t)
-	c.add("service", "s", `"type":"t"`)
-	c.add("endpoint", "new", `"service_id":"<s>","interface":"admin","url":"http://e"`)
-	c.ids["legacy"] = c.admin(`200 POST /v2.0/endpoints {"endpoint":{"service_id":"<s>","publicurl":"http://e"}}`).Text("endpoint.id")
-	c.ids["old"] = c.admin("200 GET /v3/endpoints?service_id=<s>&interface=public").Text("endpoints.0.id")
+	c.Add("service", "s", `"type":"t"`)
+	c.Add("endpoint", "new", `"service_id":"<s>","interface":"admin","url":"http://e"`)
+	c.IDs["legacy"] = c.SendAsAdmin(`200 POST /v2.0/endpoints {"endpoint":{"service_id":"<s>","publicurl":"http://e"}}`).Text("endpoint.id")
+	c.IDs["old"] = c.SendAsAdmin("200 GET /v3/endpoints?service_id=<s>&interface=public").Text("endpoints.0.id")
 	const newTrust = `201 POST /v3/OS-TRUST/trusts {"trust":{"trustor_user_id":"<u>","trustee_user_id":"<root>"`
-	c.ids["bare"] = c.send(c.member, newTrust+`}}`).Text("trust.id")
-	c.ids["lending"] = c.send(c.member, newTrust+`,"project_id":"<p>","roles":[{"id":"<member>"}]}}`).Text("trust.id")
+	c.IDs["bare"] = c.Send(c.member, newTrust+`}}`).Text("trust.id")
+	c.IDs["lending"] = c.Send(c.member, newTrust+`,"project_id":"<p>","roles":[{"id":"<member>"}]}}`).Text("trust.id")
 	c.under(`
 		get_endpoint None:%(target.endpoint.legacy_endpoint_id)s
 		delete_endpoint '<legacy>':%(target.endpoint.legacy_endpoint_id)s
 		get_trust []:%(target.trust.roles)s`)
-	c.send(c.member, `
+	c.Send(c.member, `
 		200 GET /v3/endpoints/<new>
 		403 GET /v3/endpoints/<old>
 		403 DELETE /v3/endpoints/<new>

@@ -16,27 +16,27 @@ const (
 	tagPath  = tagsPath + "/{value}"
 )
 
-func (api *resourceAPI) tagRoutes() []route {
-	return []route{
-		{method: http.MethodGet, path: tagsPath, rule: "identity:list_project_tags", handle: api.listTags},
-		{method: http.MethodPut, path: tagsPath, rule: "identity:update_project_tags", handle: replaceTags},
-		{method: http.MethodDelete, path: tagsPath, rule: "identity:delete_project_tags", handle: deleteTags},
-		{method: http.MethodGet, path: tagPath, rule: "identity:get_project_tag", rel: "project_tags", handle: api.checkTag},
-		{method: http.MethodPut, path: tagPath, rule: "identity:create_project_tag", handle: addTag},
-		{method: http.MethodDelete, path: tagPath, rule: "identity:delete_project_tag", handle: deleteTag},
+func (api *ResourceAPI) tagRoutes() []Route {
+	return []Route{
+		{Method: http.MethodGet, Path: tagsPath, Rule: "identity:list_project_tags", Handle: api.listTags},
+		{Method: http.MethodPut, Path: tagsPath, Rule: "identity:update_project_tags", Handle: replaceTags},
+		{Method: http.MethodDelete, Path: tagsPath, Rule: "identity:delete_project_tags", Handle: deleteTags},
+		{Method: http.MethodGet, Path: tagPath, Rule: "identity:get_project_tag", Rel: "project_tags", Handle: api.checkTag},
+		{Method: http.MethodPut, Path: tagPath, Rule: "identity:create_project_tag", Handle: addTag},
+		{Method: http.MethodDelete, Path: tagPath, Rule: "identity:delete_project_tag", Handle: deleteTag},
 	}
 }
 
-var tagFilters = []filter[resource.Project]{
+var tagFilters = []Filter[resource.Project]{
 	tagFilter("tags", true, true), tagFilter("tags-any", false, true),
 	tagFilter("not-tags", true, false), tagFilter("not-tags-any", false, false),
 }
 
 // tagFilter keeps, or drops, the projects that have all, or any, of some tags.
-func tagFilter(key string, all, keep bool) filter[resource.Project] {
-	return filter[resource.Project]{key, func(_, value string) (condition[resource.Project], error) {
+func tagFilter(key string, all, keep bool) Filter[resource.Project] {
+	return Filter[resource.Project]{Key: key, Parse: func(_, value string) (Condition[resource.Project], error) {
 		tags := strings.Split(value, ",")
-		return condition[resource.Project]{holds: func(p *resource.Project) bool {
+		return Condition[resource.Project]{Holds: func(p *resource.Project) bool {
 			decided := slices.ContainsFunc(tags, func(tag string) bool { return slices.Contains(p.Tags, tag) != all })
 			return (decided != all) == keep
 		}}, nil
@@ -52,18 +52,18 @@ func readTags(in *jsonbody.Object, tags *[]string) {
 	}
 }
 
-func tagsReply(c *call, tags []string) (*reply, error) {
-	return ok(object{"tags": append([]string{}, tags...), "links": c.here()})
+func tagsReply(c *Call, tags []string) (*Reply, error) {
+	return OK(Object{"tags": append([]string{}, tags...), "links": c.Here()})
 }
 
-func (api *resourceAPI) listTags(c *call) (*reply, error) {
-	return tagsReply(c, api.projects.at(c).Tags)
+func (api *ResourceAPI) listTags(c *Call) (*Reply, error) {
+	return tagsReply(c, api.Projects.At(c).Tags)
 }
 
 // changeTags replaces the project's tags by what change makes of a copy of them.
-func changeTags(c *call, change func([]string) ([]string, error)) error {
-	return c.update(func(tx *state.Tx) error {
-		old, err := resource.Projects.Get(tx, c.params["project_id"])
+func changeTags(c *Call, change func([]string) ([]string, error)) error {
+	return c.Update(func(tx *state.Tx) error {
+		old, err := resource.Projects.Get(tx, c.Params["project_id"])
 		if err != nil {
 			return err
 		}
@@ -76,40 +76,40 @@ func changeTags(c *call, change func([]string) ([]string, error)) error {
 	})
 }
 
-func replaceTags(c *call) (*reply, error) {
+func replaceTags(c *Call) (*Reply, error) {
 	var tags []string
-	c.body.Require("tags")
-	readTags(c.body, &tags)
-	if err := changeTags(c, func([]string) ([]string, error) { return tags, c.body.Err() }); err != nil {
+	c.Body.Require("tags")
+	readTags(c.Body, &tags)
+	if err := changeTags(c, func([]string) ([]string, error) { return tags, c.Body.Err() }); err != nil {
 		return nil, err
 	}
 	return tagsReply(c, tags)
 }
 
-func deleteTags(c *call) (*reply, error) {
-	return done(changeTags(c, func([]string) ([]string, error) { return nil, nil }))
+func deleteTags(c *Call) (*Reply, error) {
+	return Done(changeTags(c, func([]string) ([]string, error) { return nil, nil }))
 }
 
-func findTag(c *call, tags []string) (int, error) {
-	if i := slices.Index(tags, c.params["value"]); i >= 0 {
+func findTag(c *Call, tags []string) (int, error) {
+	if i := slices.Index(tags, c.Params["value"]); i >= 0 {
 		return i, nil
 	}
-	return 0, fault.Missing("project tag", c.params["value"])
+	return 0, fault.Missing("project tag", c.Params["value"])
 }
 
-func (api *resourceAPI) checkTag(c *call) (*reply, error) {
-	_, err := findTag(c, api.projects.at(c).Tags)
-	return done(err)
+func (api *ResourceAPI) checkTag(c *Call) (*Reply, error) {
+	_, err := findTag(c, api.Projects.At(c).Tags)
+	return Done(err)
 }
 
-func addTag(c *call) (*reply, error) {
-	tag := strings.TrimSpace(c.params["value"])
+func addTag(c *Call) (*Reply, error) {
+	tag := strings.TrimSpace(c.Params["value"])
 	err := changeTags(c, func(tags []string) ([]string, error) { return append(tags, tag), nil })
-	return (&reply{status: http.StatusCreated}).with("Location", c.url(tagPath, c.params["project_id"], tag)), err
+	return (&Reply{Status: http.StatusCreated}).With("Location", c.URL(tagPath, c.Params["project_id"], tag)), err
 }
 
-func deleteTag(c *call) (*reply, error) {
-	return done(changeTags(c, func(tags []string) ([]string, error) {
+func deleteTag(c *Call) (*Reply, error) {
+	return Done(changeTags(c, func(tags []string) ([]string, error) {
 		i, err := findTag(c, tags)
 		if err != nil {
 			return nil, err

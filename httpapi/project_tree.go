@@ -15,28 +15,28 @@ import (
 type idTree map[string]idTree
 
 // showProjectInTree shows a project, with its parents or its subtree if asked.
-func (api *resourceAPI) showProjectInTree(c *call) (*reply, error) {
-	p, relatives := api.projects.at(c), object{}
+func (api *ResourceAPI) showProjectInTree(c *Call) (*Reply, error) {
+	p, relatives := api.Projects.At(c), Object{}
 	for _, side := range []string{"parents", "subtree"} {
-		if c.flag(side+"_as_list") && c.flag(side+"_as_ids") {
+		if c.Flag(side+"_as_list") && c.Flag(side+"_as_ids") {
 			return nil, fault.Invalid.Errorf("Cannot use %s_as_list and %s_as_ids query params at the same time.", side, side)
 		}
 	}
-	if c.flag("parents_as_list") {
-		relatives["parents"] = listRelatives(c, resource.Ancestors(c.view, p))
-	} else if c.flag("parents_as_ids") {
+	if c.Flag("parents_as_list") {
+		relatives["parents"] = listRelatives(c, resource.Ancestors(c.View, p))
+	} else if c.Flag("parents_as_ids") {
 		var tree idTree
-		for _, ancestor := range slices.Backward(resource.Ancestors(c.view, p)) {
+		for _, ancestor := range slices.Backward(resource.Ancestors(c.View, p)) {
 			tree = idTree{ancestor.ID: tree}
 		}
 		relatives["parents"] = tree
 	}
-	if c.flag("subtree_as_list") {
-		relatives["subtree"] = listRelatives(c, slices.Collect(resource.Subtree(c.view, p.ID)))
-	} else if c.flag("subtree_as_ids") {
-		relatives["subtree"] = subtreeIDs(c.view, p.ID)
+	if c.Flag("subtree_as_list") {
+		relatives["subtree"] = listRelatives(c, slices.Collect(resource.Subtree(c.View, p.ID)))
+	} else if c.Flag("subtree_as_ids") {
+		relatives["subtree"] = subtreeIDs(c.View, p.ID)
 	}
-	return ok(object{"project": withMore{showProject(c, p), relatives}})
+	return OK(Object{"project": WithMore{Record: ShowProject(c, p), More: relatives}})
 }
 
 func subtreeIDs(v state.View, id string) (tree idTree) {
@@ -50,21 +50,21 @@ func subtreeIDs(v state.View, id string) (tree idTree) {
 }
 
 // listRelatives shows those of some projects on which the caller's user has a role.
-func listRelatives(c *call, relatives []*resource.Project) []object {
-	shown := []object{}
+func listRelatives(c *Call, relatives []*resource.Project) []Object {
+	shown := []Object{}
 	for _, p := range relatives {
-		if len(assignment.Global(assignment.Effective(c.view, c.caller.User.ID, format.Scope{Kind: format.Project, ID: p.ID}, c.caller.GroupIDs...))) == 0 {
+		if len(assignment.Global(assignment.Effective(c.View, c.Caller.User.ID, format.Scope{Kind: format.Project, ID: p.ID}, c.Caller.GroupIDs...))) == 0 {
 			continue
 		}
-		more := object{}
-		if c.flag("include_limits") {
+		more := Object{}
+		if c.Flag("include_limits") {
 			all := []limitView{}
-			for l := range limit.LimitsByOwner.All(c.view, p.ID) {
-				all = append(all, viewLimit(l, selfLink{}))
+			for l := range limit.LimitsByOwner.All(c.View, p.ID) {
+				all = append(all, viewLimit(l, SelfLink{}))
 			}
 			more["limits"] = all
 		}
-		shown = append(shown, object{"project": withMore{showProject(c, p), more}})
+		shown = append(shown, Object{"project": WithMore{Record: ShowProject(c, p), More: more}})
 	}
 	return shown
 }

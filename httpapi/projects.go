@@ -15,49 +15,49 @@ type projectView struct {
 	IsDomain bool            `json:"is_domain"`
 }
 
-func showProject(c *call, p *resource.Project) jsonbody.With {
-	view := projectView{viewDomain(p, c.link("/v3/projects/{}", p.ID)), jsonbody.OrNull(p.DomainID), jsonbody.OrNull(p.ParentID), p.IsDomain()}
+func ShowProject(c *Call, p *resource.Project) jsonbody.With {
+	view := projectView{viewDomain(p, c.Link("/v3/projects/{}", p.ID)), jsonbody.OrNull(p.DomainID), jsonbody.OrNull(p.ParentID), p.IsDomain()}
 	return jsonbody.With{Fields: view, Extra: p.Extra}
 }
 
-func projectDomain(p *resource.Project) string { return p.DomainID }
+func ProjectDomain(p *resource.Project) string { return p.DomainID }
 
 var (
-	projectNameFilter    = nameFilter(func(p *resource.Project) string { return p.Name }, resource.ProjectsByName)
-	projectEnabledFilter = boolFilter("enabled", func(p *resource.Project) bool { return p.Enabled })
+	projectNameFilter    = NameFilter(func(p *resource.Project) string { return p.Name }, resource.ProjectsByName)
+	projectEnabledFilter = BoolFilter("enabled", func(p *resource.Project) bool { return p.Enabled })
 )
 
-func (api *resourceAPI) newProjects() *collection[resource.Project] {
-	return declare(collection[resource.Project]{
-		member: "project", plural: "projects", table: resource.Projects,
-		show: showProject,
-		filters: slices.Concat([]filter[resource.Project]{
+func (api *ResourceAPI) newProjects() *Collection[resource.Project] {
+	return Declare(Collection[resource.Project]{
+		Member: "project", Plural: "projects", Table: resource.Projects,
+		Show: ShowProject,
+		Filters: slices.Concat([]Filter[resource.Project]{
 			projectNameFilter,
-			textFilter("parent_id", func(p *resource.Project) string { return p.ParentID }, resource.ProjectsByParent),
-			textFilter("domain_id", projectDomain, resource.ProjectsByDomain),
+			TextFilter("parent_id", func(p *resource.Project) string { return p.ParentID }, resource.ProjectsByParent),
+			TextFilter("domain_id", ProjectDomain, resource.ProjectsByDomain),
 			projectEnabledFilter,
-			boolFilter("is_domain", (*resource.Project).IsDomain),
+			BoolFilter("is_domain", (*resource.Project).IsDomain),
 		}, tagFilters),
-		confine: func(c *call) []condition[resource.Project] {
-			c.confineToOwnDomain()
-			return append(inOwnDomain(c, projectDomain, resource.ProjectsByDomain), condition[resource.Project]{
-				holds: func(p *resource.Project) bool { return !p.IsDomain() || c.query.Has("is_domain") },
+		Confine: func(c *Call) []Condition[resource.Project] {
+			c.ConfineToOwnDomain()
+			return append(InOwnDomain(c, ProjectDomain, resource.ProjectsByDomain), Condition[resource.Project]{
+				Holds: func(p *resource.Project) bool { return !p.IsDomain() || c.Query.Has("is_domain") },
 			})
 		},
-		fresh: freshProject,
-		read:  readProject,
-		save:  api.saveProject, remove: resource.Delete,
-		echoExtra: true,
+		Fresh: freshProject,
+		Read:  readProject,
+		Save:  api.saveProject, Remove: resource.Delete,
+		EchoExtra: true,
 	})
 }
 
-func (api *resourceAPI) projectRoutes() []route {
-	r := api.projects.crud()
-	r.get.handle = api.showProjectInTree
-	return r.all(api.tagRoutes()...)
+func (api *ResourceAPI) projectRoutes() []Route {
+	r := api.Projects.Routes()
+	r.Get.Handle = api.showProjectInTree
+	return r.All(api.tagRoutes()...)
 }
 
-func readProject(c *call, in *jsonbody.Object, old, p *resource.Project) {
+func readProject(c *Call, in *jsonbody.Object, old, p *resource.Project) {
 	isDomain := old != nil && old.IsDomain()
 	in.Bool("is_domain", &isDomain)
 	in.ID("domain_id", &p.DomainID)
@@ -68,8 +68,8 @@ func readProject(c *call, in *jsonbody.Object, old, p *resource.Project) {
 	case old == nil && isDomain && p.DomainID != "":
 		in.Fail("domain_id", "must be null for a project that acts as a domain")
 	case old == nil && !isDomain && p.DomainID == "":
-		p.DomainID = c.homeDomain()
-		if parent := resource.Projects.Find(c.view, p.ParentID); parent != nil {
+		p.DomainID = c.HomeDomain()
+		if parent := resource.Projects.Find(c.View, p.ParentID); parent != nil {
 			p.DomainID = parent.DomainOfChildren()
 		}
 	}
@@ -84,12 +84,12 @@ func readProjectOrDomain(in *jsonbody.Object, old, p *resource.Project) {
 	in.Note("description", &p.Description)
 	in.Bool("enabled", &p.Enabled)
 	readTags(in, &p.Tags)
-	readOptions(in, &p.Options)
+	ReadOptions(in, &p.Options)
 	in.Ignore("parents", "subtree", "limits")
 	in.Extra(&p.Extra)
 }
 
-func (api *resourceAPI) saveProject(c *call, tx *state.Tx, old, p *resource.Project) error {
+func (api *ResourceAPI) saveProject(c *Call, tx *state.Tx, old, p *resource.Project) error {
 	if old != nil {
 		return resource.Update(tx, old, p)
 	}

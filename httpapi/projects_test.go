@@ -8,20 +8,20 @@ import (
 )
 
 func TestProjectsFormATreeWithinOneDomain(t *testing.T) {
-	c := parallelCloud(t, func(s *apitest.Setup) { s.API.MaxProjectDepth = 3 })
-	c.add("project", "d", `"is_domain":true`)
-	c.add("project", "top", `"domain_id":"<d>"`)
-	c.add("project", "middle", `"parent_id":"<top>"`)
-	c.add("project", "leaf", `"parent_id":"<middle>"`)
-	c.admin("200 GET /v3/domains/<d>\n200 GET /v3/projects/<d>").Has("project.is_domain", "true").Has("project.domain_id", "null")
-	c.admin("200 GET /v3/projects/<middle>?parents_as_ids&subtree_as_ids").Has("project.domain_id", c.fill(`"<d>"`)).
-		Has("project.parents", c.fill(`{"<top>":{"<d>":null}}`)).Has("project.subtree", c.fill(`{"<leaf>":null}`))
-	c.admin("200 GET /v3/projects/<top>?subtree_as_list").Has("project.subtree", "[]")
-	c.Grant(c.AdminID(), "reader", c.project("top"))
-	c.Grant(c.AdminID(), "reader", c.project("leaf"))
-	c.admin("200 GET /v3/projects/<top>?subtree_as_list").Lists("project.subtree.#.project.name", "leaf")
-	c.admin("200 GET /v3/projects/<leaf>?parents_as_list").Lists("project.parents.#.project.name", "top")
-	c.admin(`
+	c := NewNamedCloud(t, func(s *apitest.Setup) { s.API.MaxProjectDepth = 3 })
+	c.Add("project", "d", `"is_domain":true`)
+	c.Add("project", "top", `"domain_id":"<d>"`)
+	c.Add("project", "middle", `"parent_id":"<top>"`)
+	c.Add("project", "leaf", `"parent_id":"<middle>"`)
+	c.SendAsAdmin("200 GET /v3/domains/<d>\n200 GET /v3/projects/<d>").Has("project.is_domain", "true").Has("project.domain_id", "null")
+	c.SendAsAdmin("200 GET /v3/projects/<middle>?parents_as_ids&subtree_as_ids").Has("project.domain_id", c.Fill(`"<d>"`)).
+		Has("project.parents", c.Fill(`{"<top>":{"<d>":null}}`)).Has("project.subtree", c.Fill(`{"<leaf>":null}`))
+	c.SendAsAdmin("200 GET /v3/projects/<top>?subtree_as_list").Has("project.subtree", "[]")
+	c.Grant(c.AdminID(), "reader", c.OnProject("top"))
+	c.Grant(c.AdminID(), "reader", c.OnProject("leaf"))
+	c.SendAsAdmin("200 GET /v3/projects/<top>?subtree_as_list").Lists("project.subtree.#.project.name", "leaf")
+	c.SendAsAdmin("200 GET /v3/projects/<leaf>?parents_as_list").Lists("project.parents.#.project.name", "top")
+	c.SendAsAdmin(`
 		404 GET /v3/domains/<top>
 		400 GET /v3/projects/<top>?parents_as_list&parents_as_ids
 		403 POST /v3/projects {"project":{"name":"x","parent_id":"<leaf>"}}
@@ -41,10 +41,10 @@ func TestProjectsFormATreeWithinOneDomain(t *testing.T) {
 }
 
 func TestTagsAreChangedOneByOneOrAllAtOnce(t *testing.T) {
-	c := parallelCloud(t)
-	c.add("project", "p", `"tags":["a"]`)
-	c.header(c.admin("201 PUT /v3/projects/<p>/tags/b%20c"), "Location", apitest.URL+"/v3/projects/<p>/tags/b%20c")
-	c.admin(`
+	c := NewNamedCloud(t)
+	c.Add("project", "p", `"tags":["a"]`)
+	c.ExpectHeader(c.SendAsAdmin("201 PUT /v3/projects/<p>/tags/b%20c"), "Location", apitest.URL+"/v3/projects/<p>/tags/b%20c")
+	c.SendAsAdmin(`
 		204 HEAD /v3/projects/<p>/tags/a
 		404 GET /v3/projects/<p>/tags/A
 		400 PUT /v3/projects/<p>/tags/x,y
@@ -53,10 +53,10 @@ func TestTagsAreChangedOneByOneOrAllAtOnce(t *testing.T) {
 		204 DELETE /v3/projects/<p>/tags/a
 		404 DELETE /v3/projects/<p>/tags/a
 		200 GET /v3/projects/<p>`).Lists("project.tags", "b c")
-	c.admin(`200 PUT /v3/projects/<p>/tags {"tags":["x","y"]}`).Lists("tags", "x", "y")
-	c.admin("204 DELETE /v3/projects/<p>/tags\n200 GET /v3/projects/<p>/tags").Has("tags", "[]")
+	c.SendAsAdmin(`200 PUT /v3/projects/<p>/tags {"tags":["x","y"]}`).Lists("tags", "x", "y")
+	c.SendAsAdmin("204 DELETE /v3/projects/<p>/tags\n200 GET /v3/projects/<p>/tags").Has("tags", "[]")
 	for i := range 80 {
-		c.admin(fmt.Sprint("201 PUT /v3/projects/<p>/tags/", i))
+		c.SendAsAdmin(fmt.Sprint("201 PUT /v3/projects/<p>/tags/", i))
 	}
-	c.admin("400 PUT /v3/projects/<p>/tags/80")
+	c.SendAsAdmin("400 PUT /v3/projects/<p>/tags/80")
 }

@@ -11,14 +11,14 @@ import (
 
 const protocolPath = providerPath + "/protocols/{protocol_id}"
 
-func protocolRoutes() []route {
+func protocolRoutes() []Route {
 	const rel = osFederation + "/identity_provider_protocol"
-	return []route{
-		{method: http.MethodGet, path: providerPath + "/protocols", rule: "identity:list_protocols", rel: rel + "s", skipPathLookup: true, handle: listProtocols},
-		{method: http.MethodGet, path: protocolPath, rule: "identity:get_protocol", rel: rel, handle: showProtocol},
-		{method: http.MethodPut, path: protocolPath, rule: "identity:create_protocol", handle: writeProtocol},
-		{method: http.MethodPatch, path: protocolPath, rule: "identity:update_protocol", handle: writeProtocol},
-		{method: http.MethodDelete, path: protocolPath, rule: "identity:delete_protocol", handle: deleteProtocol},
+	return []Route{
+		{Method: http.MethodGet, Path: providerPath + "/protocols", Rule: "identity:list_protocols", Rel: rel + "s", SkipPathLookup: true, Handle: listProtocols},
+		{Method: http.MethodGet, Path: protocolPath, Rule: "identity:get_protocol", Rel: rel, Handle: showProtocol},
+		{Method: http.MethodPut, Path: protocolPath, Rule: "identity:create_protocol", Handle: writeProtocol},
+		{Method: http.MethodPatch, Path: protocolPath, Rule: "identity:update_protocol", Handle: writeProtocol},
+		{Method: http.MethodDelete, Path: protocolPath, Rule: "identity:delete_protocol", Handle: deleteProtocol},
 	}
 }
 
@@ -26,7 +26,7 @@ type protocolView struct {
 	ID        string `json:"id"`
 	MappingID string `json:"mapping_id"`
 	Links     struct {
-		selfLink
+		SelfLink
 		Provider string `json:"identity_provider"`
 	} `json:"links"`
 }
@@ -38,38 +38,38 @@ type listedProtocol struct {
 	RemoteIDAttribute jsonbody.OrNull `json:"remote_id_attribute"`
 }
 
-func viewProtocol(c *call, p *federation.Protocol) protocolView {
+func viewProtocol(c *Call, p *federation.Protocol) protocolView {
 	view := protocolView{ID: p.ID, MappingID: p.MappingID}
-	view.Links.selfLink, view.Links.Provider = c.link(protocolPath, p.ProviderID, p.ID), c.url(providerPath, p.ProviderID)
+	view.Links.SelfLink, view.Links.Provider = c.Link(protocolPath, p.ProviderID, p.ID), c.URL(providerPath, p.ProviderID)
 	return view
 }
 
-func pathProtocol(c *call, v state.View) (*federation.Protocol, error) {
-	return federation.GetProtocol(v, c.params["idp_id"], c.params["protocol_id"])
+func pathProtocol(c *Call, v state.View) (*federation.Protocol, error) {
+	return federation.GetProtocol(v, c.Params["idp_id"], c.Params["protocol_id"])
 }
 
-func listProtocols(c *call) (*reply, error) {
+func listProtocols(c *Call) (*Reply, error) {
 	shown := []listedProtocol{}
-	for p := range federation.ProtocolsByProvider.All(c.view, c.params["idp_id"]) {
+	for p := range federation.ProtocolsByProvider.All(c.View, c.Params["idp_id"]) {
 		shown = append(shown, listedProtocol{viewProtocol(c, p), p.ProviderID, jsonbody.OrNull(p.RemoteIDAttribute)})
 	}
-	return ok(pageBody(c, "protocols", shown, ""))
+	return OK(PageBody(c, "protocols", shown, ""))
 }
 
-func showProtocol(c *call) (*reply, error) {
-	p, err := pathProtocol(c, c.view)
+func showProtocol(c *Call) (*Reply, error) {
+	p, err := pathProtocol(c, c.View)
 	if err != nil {
 		return nil, err
 	}
-	return ok(object{"protocol": viewProtocol(c, p)})
+	return OK(Object{"protocol": viewProtocol(c, p)})
 }
 
-func writeProtocol(c *call) (*reply, error) {
-	p, isNew := federation.Protocol{ProviderID: c.params["idp_id"], ID: c.params["protocol_id"]}, c.request.Method == http.MethodPut
+func writeProtocol(c *Call) (*Reply, error) {
+	p, isNew := federation.Protocol{ProviderID: c.Params["idp_id"], ID: c.Params["protocol_id"]}, c.Request.Method == http.MethodPut
 	if err := federation.CheckID(p.ID); err != nil {
 		return nil, err
 	}
-	err := c.update(func(tx *state.Tx) error {
+	err := c.Update(func(tx *state.Tx) error {
 		switch old, missing := pathProtocol(c, tx); {
 		case isNew && old != nil:
 			return fault.Duplicate("federation_protocol", "Duplicate entry")
@@ -78,7 +78,7 @@ func writeProtocol(c *call) (*reply, error) {
 		case !isNew:
 			return missing
 		}
-		in := c.member("protocol")
+		in := c.Member("protocol")
 		in.Require("mapping_id")
 		in.Text("mapping_id", &p.MappingID, 1, federation.MaxIDLength)
 		in.ID("remote_id_attribute", &p.RemoteIDAttribute)
@@ -88,15 +88,15 @@ func writeProtocol(c *call) (*reply, error) {
 		}
 		return federation.SaveProtocol(tx, new(p))
 	})
-	r := &reply{status: http.StatusOK, body: object{"protocol": viewProtocol(c, &p)}}
+	r := &Reply{Status: http.StatusOK, Body: Object{"protocol": viewProtocol(c, &p)}}
 	if isNew {
-		r.status = http.StatusCreated
+		r.Status = http.StatusCreated
 	}
 	return r, err
 }
 
-func deleteProtocol(c *call) (*reply, error) {
-	return done(c.update(func(tx *state.Tx) error {
+func deleteProtocol(c *Call) (*Reply, error) {
+	return Done(c.Update(func(tx *state.Tx) error {
 		p, err := pathProtocol(c, tx)
 		if err != nil {
 			return err

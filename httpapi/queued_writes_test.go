@@ -28,28 +28,28 @@ func (i interrupted) Done() <-chan struct{} {
 
 func TestAWriteIsRefusedIfItsCallerLosesTheRightWhileItWaits(t *testing.T) {
 	for name, row := range map[string]struct {
-		meanwhile func(l *lending)
+		meanwhile func(l *Lending)
 		want      int
 	}{
-		"nothing":       {func(*lending) {}, 200},
-		"another role":  {func(l *lending) { l.Grant(l.ownerID, "service", l.scope()) }, 200},
-		"disabled":      {func(l *lending) { l.Admin.Patch("/v3/users/"+l.ownerID, `{"user":{"enabled":false}}`).Expect(200) }, 401},
-		"new password":  {func(l *lending) { l.Admin.Patch("/v3/users/"+l.ownerID, `{"user":{"password":"new"}}`).Expect(200) }, 401},
-		"token revoked": {func(l *lending) { l.Admin.With("X-Subject-Token", l.owner.Token).Delete("/v3/auth/tokens").Expect(204) }, 401},
-		"role removed":  {func(l *lending) { l.Admin.Delete(l.GrantPath(l.ownerID, "admin", l.scope())).Expect(204) }, 403},
+		"nothing":       {func(*Lending) {}, 200},
+		"another role":  {func(l *Lending) { l.Grant(l.OwnerID, "service", l.Scope()) }, 200},
+		"disabled":      {func(l *Lending) { l.Admin.Patch("/v3/users/"+l.OwnerID, `{"user":{"enabled":false}}`).Expect(200) }, 401},
+		"new password":  {func(l *Lending) { l.Admin.Patch("/v3/users/"+l.OwnerID, `{"user":{"password":"new"}}`).Expect(200) }, 401},
+		"token revoked": {func(l *Lending) { l.Admin.With("X-Subject-Token", l.Owner.Token).Delete("/v3/auth/tokens").Expect(204) }, 401},
+		"role removed":  {func(l *Lending) { l.Admin.Delete(l.GrantPath(l.OwnerID, "admin", l.Scope())).Expect(204) }, 403},
 	} {
 		t.Run(name, func(t *testing.T) {
-			l := newLending(t)
-			l.Grant(l.ownerID, "member", l.scope())
+			l := NewLending(t)
+			l.Grant(l.OwnerID, "member", l.Scope())
 			ctx := interrupted{t.Context(), sync.OnceFunc(func() { row.meanwhile(l) })}
 			body := strings.NewReader(`{"user":{"enabled":true,"password":"mine"}}`)
-			request, reply := httptest.NewRequestWithContext(ctx, http.MethodPatch, "/v3/users/"+l.ownerID, body), httptest.NewRecorder()
-			request.Header.Set("X-Auth-Token", l.owner.Token)
+			request, reply := httptest.NewRequestWithContext(ctx, http.MethodPatch, "/v3/users/"+l.OwnerID, body), httptest.NewRecorder()
+			request.Header.Set("X-Auth-Token", l.Owner.Token)
 			l.API.ServeHTTP(reply, request)
 			if reply.Code != row.want {
 				t.Fatalf("got %d, want %d: %s", reply.Code, row.want, reply.Body)
 			}
-			if changed := l.Login(l.ownerID, "mine", apitest.Unscoped).Status == 201; changed != (row.want == 200) {
+			if changed := l.Login(l.OwnerID, "mine", apitest.Unscoped).Status == 201; changed != (row.want == 200) {
 				t.Errorf("the change was made: %v", changed)
 			}
 		})
@@ -57,18 +57,18 @@ func TestAWriteIsRefusedIfItsCallerLosesTheRightWhileItWaits(t *testing.T) {
 }
 
 func TestARevocationInTheSameCommitStopsItsCaller(t *testing.T) {
-	l := newLending(t)
+	l := NewLending(t)
 	var caller token.Token
-	if err := l.Node.Tokens.Validate(&caller, []byte(l.owner.Token), false); err != nil {
+	if err := l.Node.Tokens.Validate(&caller, []byte(l.Owner.Token), false); err != nil {
 		t.Fatal(err)
 	}
 	for _, row := range []struct {
 		event revocation.Criteria
 		want  error
 	}{
-		{revocation.Criteria{UserID: l.ownerID, ProjectID: l.second}, nil},
+		{revocation.Criteria{UserID: l.OwnerID, ProjectID: l.SecondProjectID}, nil},
 		{revocation.Criteria{AuditID: [16]byte{1}}, nil},
-		{revocation.Criteria{UserID: l.ownerID, ProjectID: l.project}, token.ErrRevoked},
+		{revocation.Criteria{UserID: l.OwnerID, ProjectID: l.ProjectID}, token.ErrRevoked},
 		{revocation.Criteria{AuditID: caller.AuditID}, token.ErrRevoked},
 	} {
 		err := l.Node.DB.Update(t.Context(), func(tx *state.Tx) error {

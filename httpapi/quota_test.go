@@ -12,18 +12,18 @@ import (
 )
 
 func TestAUsersRecordsShareAQuotaThatDeletingFrees(t *testing.T) {
-	l := newLending(t, func(s *apitest.Setup) { s.API.UserQuota = 10 << 10 })
+	l := NewLending(t, func(s *apitest.Setup) { s.API.UserQuota = 10 << 10 })
 	store := func(userID string, size int) *apitest.Response {
 		return l.Admin.Post("/v3/credentials", `{"credential":{"type":"cert","user_id":%q,"blob":%q}}`, userID, strings.Repeat("x", size))
 	}
-	store(l.ownerID, 10<<10).Expect(403)
-	large := store(l.ownerID, 8500).Expect(201).Text("credential.id")
-	store(l.trusteeID, 8500).Expect(201)
+	store(l.OwnerID, 10<<10).Expect(403)
+	large := store(l.OwnerID, 8500).Expect(201).Text("credential.id")
+	store(l.TrusteeID, 8500).Expect(201)
 	for _, want := range []int{403, 201} {
-		store(l.ownerID, 1).Expect(want)
-		l.postApplication(l.owner, "").Expect(want)
-		l.postTrust(l.owner, l.ownerID, l.trusteeID, `"roles":[{"name":"member"}]`).Expect(want)
-		l.owner.Post("/v3/users/"+l.ownerID+"/credentials/OS-EC2", `{"tenant_id":%q}`, l.project).Expect(want)
+		store(l.OwnerID, 1).Expect(want)
+		l.PostApplication(l.Owner, "").Expect(want)
+		l.PostTrust(l.Owner, l.OwnerID, l.TrusteeID, `"roles":[{"name":"member"}]`).Expect(want)
+		l.Owner.Post("/v3/users/"+l.OwnerID+"/credentials/OS-EC2", `{"tenant_id":%q}`, l.ProjectID).Expect(want)
 		l.Admin.Delete("/v3/credentials/" + large)
 	}
 }
@@ -51,11 +51,11 @@ func TestAListOfCredentialsHoldsWhatTheRuleForOneAllows(t *testing.T) {
 			if err := os.WriteFile(path, fmt.Appendf(nil, "identity:get_credential: %q", rule), 0o600); err != nil {
 				t.Fatal(err)
 			}
-			l := newLending(t, func(s *apitest.Setup) { s.API.PolicyFile = path })
-			l.Create("credential", `"type":"own","blob":"b","user_id":%q`, l.ownerID)
-			l.Create("credential", `"type":"shared","blob":"b","user_id":%q,"project_id":%q`, l.trusteeID, l.project)
-			l.Create("credential", `"type":"private","blob":"b","user_id":%q`, l.trusteeID)
-			l.owner.Get("/v3/credentials").Expect(200).Lists("credentials.#.type", want...)
+			l := NewLending(t, func(s *apitest.Setup) { s.API.PolicyFile = path })
+			l.Create("credential", `"type":"own","blob":"b","user_id":%q`, l.OwnerID)
+			l.Create("credential", `"type":"shared","blob":"b","user_id":%q,"project_id":%q`, l.TrusteeID, l.ProjectID)
+			l.Create("credential", `"type":"private","blob":"b","user_id":%q`, l.TrusteeID)
+			l.Owner.Get("/v3/credentials").Expect(200).Lists("credentials.#.type", want...)
 		})
 	}
 }

@@ -18,54 +18,54 @@ import (
 )
 
 const (
-	requestIDHeader = "X-Openstack-Request-Id"
-	jsonType        = "application/json"
-	formType        = "application/x-www-form-urlencoded"
+	RequestIDHeader = "X-Openstack-Request-Id"
+	JSONType        = "application/json"
+	FormType        = "application/x-www-form-urlencoded"
 	// compressFrom is the size from which a reply is worth compressing.
 	compressFrom = 4 << 10
 )
 
-// reply is what a handler answers.
-type reply struct {
-	status int
+// Reply is what a handler answers.
+type Reply struct {
+	Status int
 	header http.Header
 	// subject is the token for X-Subject-Token, if any.
 	subject string
-	// body is written as JSON, or as it is if it is bytes.
-	body any
-	// secret keeps the reply from being compressed. The size of a compressed reply
+	// Body is written as JSON, or as it is if it is bytes.
+	Body any
+	// Secret keeps the reply from being compressed. The size of a compressed reply
 	// can betray a secret that stands beside text of an attacker's choosing.
-	secret bool
+	Secret bool
 }
 
-// object is a JSON object whose keys depend on the route.
-type object map[string]any
+// Object is a JSON object whose keys depend on the route.
+type Object map[string]any
 
-// withMore is a record as it is shown, with more keys.
-type withMore struct {
-	record json.Marshaler
-	more   object
+// WithMore is a record as it is shown, with more keys.
+type WithMore struct {
+	Record json.Marshaler
+	More   Object
 }
 
 // MarshalJSON implements [json.Marshaler].
-func (w withMore) MarshalJSON() ([]byte, error) {
-	if len(w.more) == 0 {
-		return w.record.MarshalJSON()
+func (w WithMore) MarshalJSON() ([]byte, error) {
+	if len(w.More) == 0 {
+		return w.Record.MarshalJSON()
 	}
-	more, err := jsonbody.Marshal(w.more)
+	more, err := jsonbody.Marshal(w.More)
 	if err != nil {
 		return nil, err
 	}
-	return jsonbody.With{Fields: w.record, Extra: jsonbody.Extra(more)}.MarshalJSON()
+	return jsonbody.With{Fields: w.Record, Extra: jsonbody.Extra(more)}.MarshalJSON()
 }
 
-func ok(body any) (*reply, error)      { return &reply{status: http.StatusOK, body: body}, nil }
-func created(body any) (*reply, error) { return &reply{status: http.StatusCreated, body: body}, nil }
+func OK(body any) (*Reply, error)      { return &Reply{Status: http.StatusOK, Body: body}, nil }
+func Created(body any) (*Reply, error) { return &Reply{Status: http.StatusCreated, Body: body}, nil }
 
-// done is 204 unless there is an error.
-func done(err error) (*reply, error) { return &reply{status: http.StatusNoContent}, err }
+// Done is 204 unless there is an error.
+func Done(err error) (*Reply, error) { return &Reply{Status: http.StatusNoContent}, err }
 
-func (r *reply) with(name, value string) *reply {
+func (r *Reply) With(name, value string) *Reply {
 	if r.header == nil {
 		r.header = http.Header{}
 	}
@@ -76,9 +76,9 @@ func (r *reply) with(name, value string) *reply {
 var tokenBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // write returns the status that it has sent.
-func (c *call) write(w http.ResponseWriter, r *reply) int {
+func (c *Call) write(w http.ResponseWriter, r *Reply) int {
 	var body []byte
-	switch content := r.body.(type) {
+	switch content := r.Body.(type) {
 	case nil:
 	case []byte:
 		body = content
@@ -91,33 +91,33 @@ func (c *call) write(w http.ResponseWriter, r *reply) int {
 		var err error
 		body, err = jsonbody.Marshal(content)
 		if err != nil {
-			return c.write(w, c.failure(err))
+			return c.write(w, c.Failure(err))
 		}
 	}
-	c.auditChange(r.status, body)
+	c.auditChange(r.Status, body)
 	header, values := w.Header(), make([]string, 0, 5)
 	set := func(name, value string) { // Header.Set, with one allocation for all
 		values = append(values, value)
 		header[name] = values[len(values)-1 : len(values) : len(values)]
 	}
-	set("Vary", authTokenHeader)
-	set(requestIDHeader, c.id)
+	set("Vary", AuthTokenHeader)
+	set(RequestIDHeader, c.id)
 	if len(body) > 0 {
-		set("Content-Type", jsonType)
+		set("Content-Type", JSONType)
 	}
-	if r.status != http.StatusNoContent {
+	if r.Status != http.StatusNoContent {
 		set("Content-Length", strconv.Itoa(len(body)))
 	}
 	if r.subject != "" {
-		set(subjectTokenHeader, r.subject)
+		set(SubjectTokenHeader, r.subject)
 	}
 	maps.Copy(header, r.header)
-	if len(body) < compressFrom || r.secret {
-		send(w, c.request, r.status, body)
+	if len(body) < compressFrom || r.Secret {
+		send(w, c.Request, r.Status, body)
 	} else {
-		c.shared.compress(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) { send(w, request, r.status, body) }))(w, c.request)
+		c.shared.compress(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) { send(w, request, r.Status, body) }))(w, c.Request)
 	}
-	return r.status
+	return r.Status
 }
 
 func send(w http.ResponseWriter, request *http.Request, status int, body []byte) {
@@ -139,52 +139,52 @@ var statuses = map[fault.Kind]int{
 	fault.Unavailable:     http.StatusServiceUnavailable,
 }
 
-// describe returns the status of an error, and what a client may be told.
-func describe(err error) (status int, message string) {
+// Describe returns the status of an error, and what a client may be told.
+func Describe(err error) (status int, message string) {
 	if f := fault.As(err); f != nil {
 		return statuses[f.Kind], f.Message
 	}
 	return http.StatusInternalServerError, "An unexpected error prevented the server from fulfilling your request."
 }
 
-// errorBody is Keystone's.
-func errorBody(status int, message string) []byte {
+// ErrorBody is Keystone's.
+func ErrorBody(status int, message string) []byte {
 	return []byte(`{"error":{"code":` + strconv.Itoa(status) + `,"title":"` + http.StatusText(status) + `","message":"` + jsonbody.Escape(message) + `"}}`)
 }
 
-// failure logs an error and makes its reply.
-func (c *call) failure(err error) *reply {
-	status, message := describe(err)
-	r := &reply{status: status, body: errorBody(status, message)}
+// Failure logs an error and makes its reply.
+func (c *Call) Failure(err error) *Reply {
+	status, message := Describe(err)
+	r := &Reply{Status: status, Body: ErrorBody(status, message)}
 	level := slog.LevelDebug
-	if c.triedLogin {
+	if c.TriedLogin {
 		level = slog.LevelInfo
 	}
 	if wait, ok := errors.AsType[tooSoon](err); ok {
-		r.with("Retry-After", strconv.Itoa(wait.seconds))
+		r.With("Retry-After", strconv.Itoa(wait.seconds))
 	}
 	switch status {
 	case http.StatusUnauthorized:
-		r.with("WWW-Authenticate", `Keystone uri="`+c.base.V3()+`"`)
-		if c.rule == public {
+		r.With("WWW-Authenticate", `Keystone uri="`+c.Base.V3()+`"`)
+		if c.Rule == Public {
 			level = slog.LevelInfo
 		}
 	case http.StatusServiceUnavailable:
-		r.with("Retry-After", "1")
+		r.With("Retry-After", "1")
 		if !errors.Is(err, state.ErrCutOff) {
 			level = slog.LevelWarn
 		}
 	case http.StatusInternalServerError:
 		level = slog.LevelError
 	}
-	if c.node.Log.Enabled(c.ctx(), level) {
-		c.node.Log.LogAttrs(c.ctx(), level, "request failed", append(c.logAttributes(status), slog.Any("error", err))...)
+	if c.Node.Log.Enabled(c.Context(), level) {
+		c.Node.Log.LogAttrs(c.Context(), level, "request failed", append(c.logAttributes(status), slog.Any("error", err))...)
 	}
 	return r
 }
 
-// appendRequestID appends "req-" and a random UUID.
-func appendRequestID(dst []byte) []byte {
+// AppendRequestID appends "req-" and a random UUID.
+func AppendRequestID(dst []byte) []byte {
 	var id [16]byte
 	binary.LittleEndian.PutUint64(id[:8], rand.Uint64())
 	binary.LittleEndian.PutUint64(id[8:], rand.Uint64())

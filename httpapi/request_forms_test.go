@@ -21,42 +21,42 @@ import (
 )
 
 func TestEveryReplyHasARequestIDAndEveryErrorKeystonesBody(t *testing.T) {
-	c := parallelCloud(t)
+	c := NewNamedCloud(t)
 	requestID, seen := regexp.MustCompile(`^req-[0-9a-f]{8}-[0-9a-f]{4}-4[0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}$`), map[string]bool{}
 	for _, r := range []*apitest.Response{
-		c.admin("200 GET /v3"), c.admin("204 PUT /v3/system/users/<root>/roles/<admin>"), c.admin("400 POST /v3/users {"),
-		c.send(c.As(""), "401 GET /v3/users"), c.admin("403 DELETE /v3/domains/default"), c.admin("404 GET /v3/nothing"),
-		c.admin("405 PUT /v3/users"), c.admin(`409 POST /v3/roles {"role":{"name":"admin"}}`),
+		c.SendAsAdmin("200 GET /v3"), c.SendAsAdmin("204 PUT /v3/system/users/<root>/roles/<admin>"), c.SendAsAdmin("400 POST /v3/users {"),
+		c.Send(c.As(""), "401 GET /v3/users"), c.SendAsAdmin("403 DELETE /v3/domains/default"), c.SendAsAdmin("404 GET /v3/nothing"),
+		c.SendAsAdmin("405 PUT /v3/users"), c.SendAsAdmin(`409 POST /v3/roles {"role":{"name":"admin"}}`),
 	} {
 		id := r.Header.Get("X-Openstack-Request-Id")
 		if !requestID.MatchString(id) || seen[id] {
 			t.Errorf("%d has the request id %q", r.Status, id)
 		}
 		seen[id] = true
-		c.header(r, "Vary", "X-Auth-Token")
+		c.ExpectHeader(r, "Vary", "X-Auth-Token")
 		if r.Status >= 400 {
-			c.header(r, "Content-Type", "application/json")
+			c.ExpectHeader(r, "Content-Type", "application/json")
 			r.Has("error.code", fmt.Sprint(r.Status)).Has("error.title", `"`+http.StatusText(r.Status)+`"`).Lists("error.@keys", "code", "title", "message")
 		}
 	}
-	c.header(c.send(c.As(""), "401 GET /v3/users"), "WWW-Authenticate", `Keystone uri="http://identity.test/v3"`)
-	c.header(c.admin("405 PUT /v3/users"), "Allow", "GET, HEAD, POST, OPTIONS")
-	c.header(c.send(c.As(""), "200 OPTIONS /v3/users"), "Allow", "GET, HEAD, POST, OPTIONS")
-	if got := c.admin("404 GET /v3/users/a%22%5C%0Ab").Text("error.message"); got != "Could not find user: a\"\\\nb." {
+	c.ExpectHeader(c.Send(c.As(""), "401 GET /v3/users"), "WWW-Authenticate", `Keystone uri="http://identity.test/v3"`)
+	c.ExpectHeader(c.SendAsAdmin("405 PUT /v3/users"), "Allow", "GET, HEAD, POST, OPTIONS")
+	c.ExpectHeader(c.Send(c.As(""), "200 OPTIONS /v3/users"), "Allow", "GET, HEAD, POST, OPTIONS")
+	if got := c.SendAsAdmin("404 GET /v3/users/a%22%5C%0Ab").Text("error.message"); got != "Could not find user: a\"\\\nb." {
 		t.Errorf("the message is %q", got)
 	}
 }
 
 func TestSlashesAndUnknownQueryKeysDoNotMatter(t *testing.T) {
-	c := parallelCloud(t)
+	c := NewNamedCloud(t)
 	for _, path := range []string{"/v3/users/", "//v3//users//", "/v3/users?colour=red&&=&x=%zz", "/v3/%75sers"} {
-		c.lists(c.Admin, path, "root")
+		c.Lists(c.Admin, path, "root")
 	}
-	c.admin("400 GET /v3/users/%00\n400 GET /v3/users/%ff\n404 GET /v3/users%2F<root>")
+	c.SendAsAdmin("400 GET /v3/users/%00\n400 GET /v3/users/%ff\n404 GET /v3/users%2F<root>")
 }
 
 func TestABodyMayHaveAByteOrderMarkOrBeUTF16(t *testing.T) {
-	c := parallelCloud(t)
+	c := NewNamedCloud(t)
 	for i, e := range []encoding.Encoding{
 		unicode.UTF8BOM, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
 		unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM),
@@ -68,18 +68,18 @@ func TestABodyMayHaveAByteOrderMarkOrBeUTF16(t *testing.T) {
 		}
 		c.Admin.Post("/v3/projects", body).Expect(201).Has("project.name", name)
 	}
-	c.says(c.admin("400 POST /v3/projects {\"project\":{\"name\":\"Zo\xeb\"}}"), "UTF-8")
+	c.Says(c.SendAsAdmin("400 POST /v3/projects {\"project\":{\"name\":\"Zo\xeb\"}}"), "UTF-8")
 }
 
 func TestABodyMustBeJSONByItsContentType(t *testing.T) {
-	c := parallelCloud(t)
+	c := NewNamedCloud(t)
 	for media, status := range map[string]int{"": 200, "Application/JSON; charset=utf-8": 200, "application/merge-patch+json": 200, "text/plain": 400, "application/x-www-form-urlencoded": 400} {
-		c.Admin.With("Content-Type", media).Patch(c.fill("/v3/users/<root>"), `{"user":{"a":1}}`).Expect(status)
+		c.Admin.With("Content-Type", media).Patch(c.Fill("/v3/users/<root>"), `{"user":{"a":1}}`).Expect(status)
 	}
 }
 
 func TestAWrongBodyGets400NamingTheField(t *testing.T) {
-	c := parallelCloud(t)
+	c := NewNamedCloud(t)
 	for request, field := range map[string]string{
 		`POST /v3/users {}`:                                                                       "'user'",
 		`POST /v3/users []`:                                                                       "not an object",
@@ -101,7 +101,7 @@ func TestAWrongBodyGets400NamingTheField(t *testing.T) {
 		`POST /v3/projects {"project":{"name":"` + strings.Repeat("x", 65) + `"}}`:                "64 characters",
 		`POST /v3/users {"user":{"a":` + strings.Repeat("[", 40) + strings.Repeat("]", 40) + `}}`: "nests",
 	} {
-		c.says(c.admin("400 "+request), field)
+		c.Says(c.SendAsAdmin("400 "+request), field)
 	}
 }
 
@@ -114,7 +114,7 @@ func (b *endlessBody) Read(p []byte) (int, error) {
 }
 
 func TestABodyOver112KiBIs413AndIsNotReadToItsEnd(t *testing.T) {
-	c := parallelCloud(t)
+	c := NewNamedCloud(t)
 	body := `{"group":{"name":"g"}}`
 	body += strings.Repeat(" ", 112<<10-len(body))
 	c.Admin.Post("/v3/groups", body+" ").Expect(413)
@@ -146,13 +146,13 @@ func spoil(r *rand.Rand, value any) any {
 }
 
 func TestNoWrongTypedFieldGives500(t *testing.T) {
-	c := parallelCloud(t)
-	c.add("project", "p")
-	c.add("user", "u")
-	c.add("service", "s", `"type":"compute"`)
-	c.ids["token"] = c.Admin.Token
+	c := NewNamedCloud(t)
+	c.Add("project", "p")
+	c.Add("user", "u")
+	c.Add("service", "s", `"type":"compute"`)
+	c.IDs["token"] = c.Admin.Token
 	const quota = `"service_id":"<s>","region_id":"RegionOne","resource_name":"NAME","description":"d"`
-	c.admin(`201 POST /v3/registered_limits {"registered_limits":[{` + strings.Replace(quota, "NAME", "cores", 1) + `,"default_limit":1}]}`)
+	c.SendAsAdmin(`201 POST /v3/registered_limits {"registered_limits":[{` + strings.Replace(quota, "NAME", "cores", 1) + `,"default_limit":1}]}`)
 	bodies := []struct{ path, body string }{
 		{"domains", `{"domain":{"name":"NAME","description":"d","enabled":true,"tags":["t"],"options":{"immutable":false},"explicit_domain_id":null}}`},
 		{"projects", `{"project":{"name":"NAME","domain_id":"default","parent_id":"<p>","is_domain":false,"description":"d","enabled":true,"tags":["t"],"options":{"immutable":false}}}`},
@@ -191,7 +191,7 @@ func TestNoWrongTypedFieldGives500(t *testing.T) {
 		}
 	}
 	for _, b := range bodies {
-		path, body := "/v3/"+b.path, c.fill(b.body)
+		path, body := "/v3/"+b.path, c.Fill(b.body)
 		made := c.Admin.Post(path, strings.ReplaceAll(body, "NAME", "first")).Expect(201)
 		sweep("POST", path, body)
 		if self := made.Text("*.links.self"); self != "" {
@@ -200,20 +200,20 @@ func TestNoWrongTypedFieldGives500(t *testing.T) {
 			sweep("PATCH", self, strings.NewReplacer(`s":[`, `":`, "]", "").Replace(body))
 		}
 	}
-	sweep("PUT", c.fill("/v3/projects/<p>/tags"), `{"tags":["a","b"]}`)
+	sweep("PUT", c.Fill("/v3/projects/<p>/tags"), `{"tags":["a","b"]}`)
 	if r := c.Admin.Validate(c.Admin.Token).Expect(200); !json.Valid([]byte(r.Body)) {
 		t.Errorf("what was accepted broke the catalog: %s", r.Body)
 	}
 }
 
 func TestNoLogHoldsASecretOrMuchOfAUsersText(t *testing.T) {
-	c := parallelCloud(t)
-	id := c.add("user", "u", `"password":"hush-one"`)
+	c := NewNamedCloud(t)
+	id := c.Add("user", "u", `"password":"hush-one"`)
 	user := c.Login(id, "hush-one", apitest.Unscoped).Expect(201).Client()
 	c.Login(id, "hush-wrong", apitest.Unscoped).Expect(401)
 	huge := strings.Repeat("n", 50_000)
-	c.login(401, `"name":"`+huge+`","domain":{"id":"default"},"password":"hush"`, "")
-	c.admin(`
+	c.LoginWith(401, `"name":"`+huge+`","domain":{"id":"default"},"password":"hush"`, "")
+	c.SendAsAdmin(`
 		204 POST /v3/users/<u>/password {"user":{"original_password":"hush-one","password":"hush-two"}}
 		400 POST /v3/users {"user":{"name":"v","password":hush}}
 		400 POST /v3/users {"user":{"name":"v","password":["hush"]}}
@@ -221,7 +221,7 @@ func TestNoLogHoldsASecretOrMuchOfAUsersText(t *testing.T) {
 		400 POST /v3/OS-REVOKE/events {"event":{"` + huge + `":1}}
 		404 GET /v3/users/` + huge + `
 		404 GET /v3/auth/tokens/` + user.Token)
-	c.dead(user)
+	c.Dead(user)
 	log, hash := c.Log(), string(identity.Users.Find(c.Node.DB.Snapshot(), id).Password.Hash)
 	for _, secret := range []string{"hush", apitest.Password, user.Token, c.Admin.Token, hash, huge[:300]} {
 		if strings.Contains(log, secret) {

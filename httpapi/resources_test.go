@@ -8,8 +8,8 @@ import (
 )
 
 func TestEachResourceIsCreatedShownListedChangedAndDeletedWithItsExtras(t *testing.T) {
-	c := parallelCloud(t)
-	c.add("service", "s", `"type":"compute"`)
+	c := NewNamedCloud(t)
+	c.Add("service", "s", `"type":"compute"`)
 	for _, test := range []struct{ member, plural, fields, field, value string }{
 		{"domain", "domains", `"name":"x"`, "enabled", "false"},
 		{"project", "projects", `"name":"x"`, "description", "null"},
@@ -23,52 +23,52 @@ func TestEachResourceIsCreatedShownListedChangedAndDeletedWithItsExtras(t *testi
 		{"policy", "policies", `"type":"x","blob":"one"`, "blob", `"two"`},
 	} {
 		m, list := test.member, "/v3/"+test.plural
-		made := c.admin(fmt.Sprintf(`201 POST %s {%q:{%s,"kept":{"a":[1.50,null]},"changed":1}}`, list, m, test.fields))
+		made := c.SendAsAdmin(fmt.Sprintf(`201 POST %s {%q:{%s,"kept":{"a":[1.50,null]},"changed":1}}`, list, m, test.fields))
 		self := made.Text(m + ".links.self")
-		c.admin("200 GET "+self).Has(m, made.JSON(m).Raw)
-		c.admin("200 GET "+list).Has(test.plural+".#(changed==1)", made.JSON(m).Raw)
-		c.admin(fmt.Sprintf(`200 PATCH %s {%q:{%q:%s,"changed":2}}`, self, m, test.field, test.value)).Has(m+"."+test.field, test.value)
-		shown := c.admin("200 GET "+self).Has(m+"."+test.field, test.value).Has(m+".kept", `{"a":[1.50,null]}`).Has(m+".changed", "2")
-		c.header(c.admin("200 HEAD "+self), "Content-Length", fmt.Sprint(len(shown.Body)))
-		c.admin(fmt.Sprintf("204 DELETE %[1]s\n404 GET %[1]s\n404 DELETE %[1]s\n404 PATCH %[1]s {%q:{\"a\":1}}", self, m))
+		c.SendAsAdmin("200 GET "+self).Has(m, made.JSON(m).Raw)
+		c.SendAsAdmin("200 GET "+list).Has(test.plural+".#(changed==1)", made.JSON(m).Raw)
+		c.SendAsAdmin(fmt.Sprintf(`200 PATCH %s {%q:{%q:%s,"changed":2}}`, self, m, test.field, test.value)).Has(m+"."+test.field, test.value)
+		shown := c.SendAsAdmin("200 GET "+self).Has(m+"."+test.field, test.value).Has(m+".kept", `{"a":[1.50,null]}`).Has(m+".changed", "2")
+		c.ExpectHeader(c.SendAsAdmin("200 HEAD "+self), "Content-Length", fmt.Sprint(len(shown.Body)))
+		c.SendAsAdmin(fmt.Sprintf("204 DELETE %[1]s\n404 GET %[1]s\n404 DELETE %[1]s\n404 PATCH %[1]s {%q:{\"a\":1}}", self, m))
 	}
 }
 
 func TestNamesAreUniqueInTheirDomainWithoutRegardToCaseAndKeepTheirCase(t *testing.T) {
-	c := parallelCloud(t)
-	c.add("domain", "d")
+	c := NewNamedCloud(t)
+	c.Add("domain", "d")
 	for _, member := range []string{"project", "user", "group", "role", "domain"} {
-		c.ids["first"] = c.Create(member, `"name":" Ångström "`)
-		c.add(member, "second")
-		c.admin(strings.ReplaceAll(`
+		c.IDs["first"] = c.Create(member, `"name":" Ångström "`)
+		c.Add(member, "second")
+		c.SendAsAdmin(strings.ReplaceAll(`
 			409 POST /v3/KINDs {"KIND":{"name":"åNGSTRÖM"}}
 			409 PATCH /v3/KINDs/<second> {"KIND":{"name":"ångström"}}
 			200 GET /v3/KINDs?name=%C3%A5ngstr%C3%B6m`, "KIND", member)).Lists(member+"s.#.name", "Ångström")
 		if member != "domain" {
-			c.Create(member, `"name":"Ångström","domain_id":%q`, c.ids["d"])
+			c.Create(member, `"name":"Ångström","domain_id":%q`, c.IDs["d"])
 		}
-		c.admin(strings.ReplaceAll(`
+		c.SendAsAdmin(strings.ReplaceAll(`
 			200 PATCH /v3/KINDs/<first> {"KIND":{"name":"renamed"}}
 			200 PATCH /v3/KINDs/<second> {"KIND":{"name":"ångström"}}`, "KIND", member))
 	}
 }
 
 func TestNothingMovesToAnotherDomain(t *testing.T) {
-	c := parallelCloud(t)
-	c.add("domain", "d")
+	c := NewNamedCloud(t)
+	c.Add("domain", "d")
 	for _, member := range []string{"user", "group", "project", "role"} {
-		c.add(member, "x", `"domain_id":"default"`)
-		c.admin(strings.ReplaceAll(`
+		c.Add(member, "x", `"domain_id":"default"`)
+		c.SendAsAdmin(strings.ReplaceAll(`
 			400 PATCH /v3/KINDs/<x> {"KIND":{"domain_id":"<d>"}}
 			200 PATCH /v3/KINDs/<x> {"KIND":{"domain_id":"default"}}`, "KIND", member))
 	}
 }
 
 func TestAnImmutableRecordTakesNoChangeButBecomingMutable(t *testing.T) {
-	c := parallelCloud(t)
+	c := NewNamedCloud(t)
 	for _, member := range []string{"domain", "project", "role"} {
-		c.add(member, "x", `"enabled":false,"options":{"immutable":true}`)
-		c.admin(strings.ReplaceAll(`
+		c.Add(member, "x", `"enabled":false,"options":{"immutable":true}`)
+		c.SendAsAdmin(strings.ReplaceAll(`
 			403 PATCH /v3/KINDs/<x> {"KIND":{"name":"y"}}
 			403 PATCH /v3/KINDs/<x> {"KIND":{"name":"y","options":{"immutable":false}}}
 			403 DELETE /v3/KINDs/<x>
@@ -76,29 +76,29 @@ func TestAnImmutableRecordTakesNoChangeButBecomingMutable(t *testing.T) {
 			200 PATCH /v3/KINDs/<x> {"KIND":{"name":"y"}}
 			204 DELETE /v3/KINDs/<x>`, "KIND", member))
 	}
-	c.add("project", "p", `"options":{"immutable":true}`)
-	c.admin("403 PUT /v3/projects/<p>/tags/t\n403 DELETE /v3/roles/<reader>")
+	c.Add("project", "p", `"options":{"immutable":true}`)
+	c.SendAsAdmin("403 PUT /v3/projects/<p>/tags/t\n403 DELETE /v3/roles/<reader>")
 }
 
 func TestDeletingARecordLeavesNothingThatNamesIt(t *testing.T) {
-	c := parallelCloud(t)
-	c.add("user", "stays")
-	c.add("group", "others")
-	c.add("service", "kept", `"type":"compute"`)
-	c.admin(`201 POST /v3/registered_limits {"registered_limits":[{"service_id":"<kept>","resource_name":"cores","default_limit":1}]}`)
-	c.ids["filter"] = c.admin(`201 POST /v3/OS-EP-FILTER/endpoint_groups {"endpoint_group":{"name":"f","filters":{"interface":"public"}}}`).Text("endpoint_group.id")
-	c.add("role", "prior")
+	c := NewNamedCloud(t)
+	c.Add("user", "stays")
+	c.Add("group", "others")
+	c.Add("service", "kept", `"type":"compute"`)
+	c.SendAsAdmin(`201 POST /v3/registered_limits {"registered_limits":[{"service_id":"<kept>","resource_name":"cores","default_limit":1}]}`)
+	c.IDs["filter"] = c.SendAsAdmin(`201 POST /v3/OS-EP-FILTER/endpoint_groups {"endpoint_group":{"name":"f","filters":{"interface":"public"}}}`).Text("endpoint_group.id")
+	c.Add("role", "prior")
 	for i, victim := range []string{"users/<u>", "groups/<g>", "roles/<r>", "projects/<child>", "domains/<d>", "services/<s>", "endpoints/<e>"} {
-		c.ids["d"], c.ids["r"] = c.Create("domain", `"name":"d%d"`, i), c.Create("role", `"name":"r%d"`, i)
+		c.IDs["d"], c.IDs["r"] = c.Create("domain", `"name":"d%d"`, i), c.Create("role", `"name":"r%d"`, i)
 		for name, member := range map[string]string{"p": "project", "u": "user", "g": "group", "local": "role"} {
-			c.add(member, name, `"domain_id":"<d>"`)
+			c.Add(member, name, `"domain_id":"<d>"`)
 		}
-		c.add("project", "child", `"parent_id":"<p>"`)
-		c.add("service", "s", `"type":"compute"`)
-		c.addEndpoint("e", "s", "public", "http://e.test")
-		c.add("credential", "a", `"user_id":"<u>","type":"cert","blob":"b"`)
-		c.add("credential", "b", `"user_id":"<stays>","project_id":"<child>","type":"cert","blob":"b"`)
-		c.admin(`
+		c.Add("project", "child", `"parent_id":"<p>"`)
+		c.Add("service", "s", `"type":"compute"`)
+		c.AddEndpoint("e", "s", "public", "http://e.test")
+		c.Add("credential", "a", `"user_id":"<u>","type":"cert","blob":"b"`)
+		c.Add("credential", "b", `"user_id":"<stays>","project_id":"<child>","type":"cert","blob":"b"`)
+		c.SendAsAdmin(`
 			200 PATCH /v3/users/<stays> {"user":{"default_project_id":"<child>"}}
 			204 PUT /v3/groups/<g>/users/<stays>
 			204 PUT /v3/groups/<others>/users/<u>
@@ -119,16 +119,16 @@ func TestDeletingARecordLeavesNothingThatNamesIt(t *testing.T) {
 			for list := range strings.FieldsSeq(`domains projects users groups roles roles?domain_id=<d> role_inferences role_assignments?include_names
 				role_assignments?effective services endpoints credentials limits registered_limits groups/<others>/users users/<stays>/groups auth/catalog
 				OS-EP-FILTER/projects/<home>/endpoints OS-EP-FILTER/endpoint_groups/<filter>/projects`) {
-				text += c.admin("200 GET /v3/" + list).JSON("@values.#(#>0)").Raw
+				text += c.SendAsAdmin("200 GET /v3/" + list).JSON("@values.#(#>0)").Raw
 			}
 			return text
 		}
 		gone := strings.Fields(path.Base(victim) + map[string]string{"domains/<d>": " <p> <child> <u> <g> <local> <a> <b>", "services/<s>": " <e>"}[victim])
 		before := everything()
-		c.admin("204 DELETE /v3/" + victim)
+		c.SendAsAdmin("204 DELETE /v3/" + victim)
 		after := everything()
 		for _, name := range gone {
-			if id := c.fill(name); !strings.Contains(before, id) || strings.Contains(after, id) {
+			if id := c.Fill(name); !strings.Contains(before, id) || strings.Contains(after, id) {
 				t.Errorf("deleting %s: %s was not there before, or still is", victim, name)
 			}
 		}

@@ -20,7 +20,7 @@ import (
 // history is a small cloud to which random things happen. Many of its requests are refused, as
 // they name what an earlier one has deleted, and that is part of the history.
 type history struct {
-	*lending
+	*Lending
 	random *rand.Rand
 
 	service, endpointGroup          string
@@ -47,7 +47,7 @@ func pick[T any](h *history, from []T) T { return from[h.random.IntN(len(from))]
 
 func newHistory(t *testing.T, seed uint64) *history {
 	h := &history{random: rand.New(rand.NewPCG(seed, 0)), revokedKinds: map[string]int{}}
-	h.lending = newLending(t, apitest.Quiet, apitest.OnDisk(t.TempDir()), func(s *apitest.Setup) {
+	h.Lending = NewLending(t, apitest.Quiet, apitest.OnDisk(t.TempDir()), func(s *apitest.Setup) {
 		s.API.TrustedProxies = []netip.Prefix{netip.MustParsePrefix("192.0.2.0/24")}
 		s.API.Federation = httpapi.FederationOptions{ProxySecret: historySecret, ProxyAttributes: []string{"Shib-Identity-Provider", "REMOTE_USER", "groups"}}
 	})
@@ -63,9 +63,9 @@ func newHistory(t *testing.T, seed uint64) *history {
 	for range 3 {
 		h.roles = append(h.roles, h.newNamed("role"))
 	}
-	child := h.Create("project", `"name":"child","parent_id":%q`, h.project)
-	h.scopes = []format.Scope{h.scope(), apitest.OnProject(child), apitest.OnDomain("default"), apitest.OnSystem}
-	h.users = []string{h.ownerID, h.trusteeID, h.logInFederated().Expect(201).Text("token.user.id")}
+	child := h.Create("project", `"name":"child","parent_id":%q`, h.ProjectID)
+	h.scopes = []format.Scope{h.Scope(), apitest.OnProject(child), apitest.OnDomain("default"), apitest.OnSystem}
+	h.users = []string{h.OwnerID, h.TrusteeID, h.logInFederated().Expect(201).Text("token.user.id")}
 	for _, user := range h.users { // so that a token which loses a role has another to come back with
 		for _, scope := range h.scopes {
 			h.Grant(user, "reader", scope)
@@ -103,8 +103,8 @@ func (h *history) replace(ids []string, plural string, create func() string) {
 func (h *history) toggleGrant() {
 	actor := pick(h, []string{"/users/" + pick(h, h.users), "/groups/" + pick(h, h.groups)}) + "/roles/" + pick(h, h.roles)
 	h.toggle(pick(h, []string{
-		"/v3/projects/" + h.project + actor, "/v3/projects/" + h.project + actor, "/v3/domains/default" + actor, "/v3/system" + actor,
-		"/v3/OS-INHERIT/projects/" + h.project + actor + "/inherited_to_projects", "/v3/OS-INHERIT/domains/default" + actor + "/inherited_to_projects",
+		"/v3/projects/" + h.ProjectID + actor, "/v3/projects/" + h.ProjectID + actor, "/v3/domains/default" + actor, "/v3/system" + actor,
+		"/v3/OS-INHERIT/projects/" + h.ProjectID + actor + "/inherited_to_projects", "/v3/OS-INHERIT/domains/default" + actor + "/inherited_to_projects",
 	}))
 }
 
@@ -155,8 +155,8 @@ func (h *history) disableAndEnable() {
 func (h *history) postEvent() {
 	role, endpoint := `"role_id":"`+pick(h, h.roles)+`"`, `"endpoint_id":"`+pick(h, h.endpoints)+`"`
 	criteria := pick(h, []string{role, role, role, endpoint, role + "," + endpoint}) + pick(h, []string{
-		"", `,"user_id":"` + pick(h, h.users) + `"`, `,"user_id":"` + pick(h, h.users) + `"`, `,"project_id":"` + h.project + `"`, `,"domain_id":"default"`,
-		`,"issued_before":"` + h.in(-time.Minute) + `"`, `,"expires_at_or_after":"` + h.in(30*time.Minute) + `"`,
+		"", `,"user_id":"` + pick(h, h.users) + `"`, `,"user_id":"` + pick(h, h.users) + `"`, `,"project_id":"` + h.ProjectID + `"`, `,"domain_id":"default"`,
+		`,"issued_before":"` + h.In(-time.Minute) + `"`, `,"expires_at_or_after":"` + h.In(30*time.Minute) + `"`,
 	})
 	h.Admin.Post("/v3/OS-REVOKE/events", `{"event":{%s}}`, criteria).Expect(201)
 }
@@ -169,19 +169,19 @@ func (h *history) watch(kind string, c apitest.Client) {
 
 // lend gets a token through each kind of delegation, for all the roles that a user has.
 func (h *history) lend() {
-	h.ownerID = pick(h, h.users)
-	h.owner = h.Issue(h.ownerID, h.scope())
-	role := pick(h, h.inspect(h.owner).Expect(200).Sorted("token.roles.#.name"))
+	h.OwnerID = pick(h, h.users)
+	h.Owner = h.Issue(h.OwnerID, h.Scope())
+	role := pick(h, h.Inspect(h.Owner).Expect(200).Sorted("token.roles.#.name"))
 	fields := fmt.Sprintf(`"roles":[{"name":"reader"},{"name":%q}],"impersonation":%t`, role, h.random.IntN(2) == 0)
 	trusteeID := pick(h, h.users)
-	h.watch("trust", h.useTrust(trusteeID, h.postTrust(h.owner, h.ownerID, trusteeID, fields).Text("trust.id")).Client())
-	h.watch("ec2", h.useEC2Key(h.storeEC2Key(h.ownerID, h.project, "")).Client())
+	h.watch("trust", h.UseTrust(trusteeID, h.PostTrust(h.Owner, h.OwnerID, trusteeID, fields).Text("trust.id")).Client())
+	h.watch("ec2", h.UseEC2Key(h.StoreEC2Key(h.OwnerID, h.ProjectID, "")).Client())
 	if h.random.IntN(3) == 0 { // it takes a slow hash
-		_, application := h.application("")
+		_, application := h.Application("")
 		h.watch("application credential", application)
 	}
-	if h.ownerID == h.users[0] { // who is an admin, and so may authorize
-		_, _, oauth := h.oauth(role)
+	if h.OwnerID == h.users[0] { // who is an admin, and so may authorize
+		_, _, oauth := h.OAuth(role)
 		h.watch("oauth1", oauth)
 	}
 }

@@ -26,7 +26,7 @@ type eventForm struct {
 	listKey, sinceKey string
 	// inclusive says whether "since" takes in an event at that very time.
 	inclusive bool
-	show      func(*call, *revocation.Event) eventView
+	show      func(*Call, *revocation.Event) eventView
 }
 
 var (
@@ -34,16 +34,16 @@ var (
 	draftForm   = eventForm{"revoked", "revoked_since", true, showDraftEvent}
 )
 
-func revokeRoutes() []route {
-	all := []route{
-		{method: http.MethodGet, path: eventsPath, rule: eventsRule, rel: "OS-REVOKE/events", handle: currentForm.list},
-		{method: http.MethodPost, path: eventsPath, rule: "identity:create_revoke_event", auditIDs: criteriaIDs, handle: createEvent},
-		{method: http.MethodGet, path: eventsPath + "/{event_id}", rule: eventsRule, handle: getEvent},
+func revokeRoutes() []Route {
+	all := []Route{
+		{Method: http.MethodGet, Path: eventsPath, Rule: eventsRule, Rel: "OS-REVOKE/events", Handle: currentForm.list},
+		{Method: http.MethodPost, Path: eventsPath, Rule: "identity:create_revoke_event", AuditIDs: criteriaIDs, Handle: createEvent},
+		{Method: http.MethodGet, Path: eventsPath + "/{event_id}", Rule: eventsRule, Handle: getEvent},
 	}
 	for _, path := range []string{"/v3/OS_REVOKE/events", "/OS_REVOKE/events"} {
 		all = append(all,
-			route{method: http.MethodGet, path: path, rule: eventsRule, handle: draftForm.list},
-			route{method: http.MethodGet, path: path + "/{event_id}", rule: eventsRule, handle: getEvent})
+			Route{Method: http.MethodGet, Path: path, Rule: eventsRule, Handle: draftForm.list},
+			Route{Method: http.MethodGet, Path: path + "/{event_id}", Rule: eventsRule, Handle: getEvent})
 	}
 	return all
 }
@@ -70,7 +70,7 @@ type eventView struct {
 	WhenRevoked     jsonbody.Time `json:"when_revoked,omitempty"`
 	DraftTrustID    string        `json:"trust_id,omitempty"`
 	DraftConsumerID string        `json:"oauth_consumer_id,omitempty"`
-	Links           selfLink      `json:"links,omitzero"`
+	Links           SelfLink      `json:"links,omitzero"`
 }
 
 func auditText(id format.AuditID) string {
@@ -80,8 +80,8 @@ func auditText(id format.AuditID) string {
 	return id.String()
 }
 
-func showEvent(c *call, e *revocation.Event) eventView {
-	timeline := c.node.DB.Timeline()
+func showEvent(c *Call, e *revocation.Event) eventView {
+	timeline := c.Node.DB.Timeline()
 	return eventView{
 		RevokedAt: jsonbody.Time(timeline.Time(e.RevokedAt)), IssuedBefore: jsonbody.Time(timeline.Time(e.IssuedBefore)),
 		AuditID: auditText(e.AuditID), AuditChainID: auditText(e.AuditChainID),
@@ -91,9 +91,9 @@ func showEvent(c *call, e *revocation.Event) eventView {
 	}
 }
 
-func showDraftEvent(c *call, e *revocation.Event) eventView {
+func showDraftEvent(c *Call, e *revocation.Event) eventView {
 	view := showEvent(c, e)
-	view.ID, view.Links = e.ID(), c.link(eventsPath+"/{}", e.ID())
+	view.ID, view.Links = e.ID(), c.Link(eventsPath+"/{}", e.ID())
 	view.WhenRevoked, view.DraftTrustID, view.DraftConsumerID = view.RevokedAt, view.TrustID, view.ConsumerID
 	view.RevokedAt, view.TrustID, view.ConsumerID = 0, "", ""
 	return view
@@ -101,8 +101,8 @@ func showDraftEvent(c *call, e *revocation.Event) eventView {
 
 // since returns the first microsecond that the query asks for. It takes the Date
 // header's own spelling too.
-func (f eventForm) since(c *call) (int64, error) {
-	text := c.query.Get(f.sinceKey)
+func (f eventForm) since(c *Call) (int64, error) {
+	text := c.Query.Get(f.sinceKey)
 	if text == "" {
 		return 0, nil
 	}
@@ -120,19 +120,19 @@ func (f eventForm) since(c *call) (int64, error) {
 	return t.UnixMicro() + 1, nil
 }
 
-func (f eventForm) list(c *call) (*reply, error) {
+func (f eventForm) list(c *Call) (*Reply, error) {
 	since, err := f.since(c)
 	if err != nil {
 		return nil, err
 	}
 	// Every event up to this time is in the scan below.
-	date := c.node.Revocations.Newest()
+	date := c.Node.Revocations.Newest()
 	if date == 0 {
-		if err := c.node.DB.Checkpoint(c.ctx()); err != nil {
+		if err := c.Node.DB.Checkpoint(c.Context()); err != nil {
 			return nil, err
 		}
-		err := c.update(func(tx *state.Tx) (err error) {
-			date, err = c.node.Revocations.Floor(tx)
+		err := c.Update(func(tx *state.Tx) (err error) {
+			date, err = c.Node.Revocations.Floor(tx)
 			return err
 		})
 		if err != nil {
@@ -140,25 +140,25 @@ func (f eventForm) list(c *call) (*reply, error) {
 		}
 	}
 	shown := []eventView{}
-	for e, err := range c.node.Revocations.SinceTime(c.ctx(), since) {
+	for e, err := range c.Node.Revocations.SinceTime(c.Context(), since) {
 		if err != nil {
 			return nil, err
 		}
 		shown, date = append(shown, f.show(c, e)), e.RevokedAt
 	}
-	r := &reply{status: http.StatusOK, body: object{f.listKey: shown, "links": pageLinks{Self: c.here().Self}}}
-	return r.with("Date", time.UnixMicro(c.node.DB.Timeline().Time(date)).UTC().Format(http.TimeFormat)), nil
+	r := &Reply{Status: http.StatusOK, Body: Object{f.listKey: shown, "links": PageLinks{Self: c.Here().Self}}}
+	return r.With("Date", time.UnixMicro(c.Node.DB.Timeline().Time(date)).UTC().Format(http.TimeFormat)), nil
 }
 
-func getEvent(c *call) (*reply, error) {
-	id := c.params["event_id"]
+func getEvent(c *Call) (*Reply, error) {
+	id := c.Params["event_id"]
 	at, _ := strconv.ParseInt(id, 16, 64) // what is no number finds no event with its id
-	for e, err := range c.node.Revocations.Since(c.ctx(), at) {
+	for e, err := range c.Node.Revocations.Since(c.Context(), at) {
 		if err != nil {
 			return nil, err
 		}
 		if e.ID() == id {
-			return ok(object{"event": showDraftEvent(c, e)})
+			return OK(Object{"event": showDraftEvent(c, e)})
 		}
 		break
 	}
@@ -204,20 +204,20 @@ func readCriteria(in *jsonbody.Object, now time.Time) (e revocation.Criteria) {
 	return e
 }
 
-func createEvent(c *call) (*reply, error) {
-	in := c.member("event")
-	criteria := readCriteria(in, c.node.DB.Now())
+func createEvent(c *Call) (*Reply, error) {
+	in := c.Member("event")
+	criteria := readCriteria(in, c.Node.DB.Now())
 	if err := in.Err(); err != nil {
 		return nil, err
 	}
 	if criteria.IssuedBefore != 0 {
-		if err := c.node.DB.Checkpoint(c.ctx()); err != nil {
+		if err := c.Node.DB.Checkpoint(c.Context()); err != nil {
 			return nil, err
 		}
-		criteria.IssuedBefore = c.node.DB.Timeline().LastStampAt(criteria.IssuedBefore, c.node.Tokens.Lifetime+c.node.Tokens.ExpiredWindow)
+		criteria.IssuedBefore = c.Node.DB.Timeline().LastStampAt(criteria.IssuedBefore, c.Node.Tokens.Lifetime+c.Node.Tokens.ExpiredWindow)
 	}
 	var event *revocation.Event
-	err := c.update(func(tx *state.Tx) error {
+	err := c.Update(func(tx *state.Tx) error {
 		event = &revocation.Event{Criteria: criteria}
 		if err := revocation.RecordAndRetain(tx, event); err != nil {
 			return err
@@ -227,9 +227,9 @@ func createEvent(c *call) (*reply, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.made = event.ID()
-	r := &reply{status: http.StatusCreated, body: object{"event": showEvent(c, event)}}
-	return r.with("Location", c.url(eventsPath+"/{}", event.ID())), nil
+	c.Made = event.ID()
+	r := &Reply{Status: http.StatusCreated, Body: Object{"event": showEvent(c, event)}}
+	return r.With("Location", c.URL(eventsPath+"/{}", event.ID())), nil
 }
 
 // criteriaIDs returns the ids by which a new revocation event matches tokens.

@@ -15,24 +15,24 @@ import (
 	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
-func (c *namedCloud) postEvent(status int, criteria string) *apitest.Response {
+func postEvent(c *NamedCloud, status int, criteria string) *apitest.Response {
 	c.T.Helper()
-	return c.admin(fmt.Sprintf(`%d POST /v3/OS-REVOKE/events {"event":{%s}}`, status, criteria))
+	return c.SendAsAdmin(fmt.Sprintf(`%d POST /v3/OS-REVOKE/events {"event":{%s}}`, status, criteria))
 }
 
 func TestAnEventRevokesExactlyTheTokensThatMatchAllItsCriteria(t *testing.T) {
-	c := parallelCloud(t)
-	c.add("domain", "d")
-	c.add("project", "p")
-	c.add("project", "q", `"domain_id":"<d>"`)
-	c.add("user", "u")
-	c.add("user", "v", `"domain_id":"<d>"`)
-	c.add("role", "r")
-	c.add("role", "implied")
-	c.add("service", "s", `"type":"compute"`)
-	c.addEndpoint("e", "s", "public", "http://e.test/$(project_id)s")
-	c.addEndpoint("f", "s", "public", "http://f.test")
-	c.admin(`
+	c := NewNamedCloud(t)
+	c.Add("domain", "d")
+	c.Add("project", "p")
+	c.Add("project", "q", `"domain_id":"<d>"`)
+	c.Add("user", "u")
+	c.Add("user", "v", `"domain_id":"<d>"`)
+	c.Add("role", "r")
+	c.Add("role", "implied")
+	c.Add("service", "s", `"type":"compute"`)
+	c.AddEndpoint("e", "s", "public", "http://e.test/$(project_id)s")
+	c.AddEndpoint("f", "s", "public", "http://f.test")
+	c.SendAsAdmin(`
 		201 PUT /v3/roles/<r>/implies/<implied>
 		204 PUT /v3/projects/<p>/users/<u>/roles/<r>
 		204 PUT /v3/projects/<q>/users/<u>/roles/<service>
@@ -63,30 +63,30 @@ func TestAnEventRevokesExactlyTheTokensThatMatchAllItsCriteria(t *testing.T) {
 
 		`"domain_id":"<d>","expires_at_or_after":"<day>T13:02Z","expires_at_or_before":"<day>T13:02:59Z"`: "ud",
 	} {
-		c.ids["day"] = c.Now().Format(time.DateOnly)
-		tokens := map[string]apitest.Client{"u": c.Issue(c.ids["u"], apitest.Unscoped)}
-		exchanged := c.Exchange(tokens["u"].Token, c.project("p"))
-		tokens["up"], c.ids["audit"] = exchanged.Client(), exchanged.Text("token.audit_ids.1")
-		for i, scope := range []format.Scope{c.project("q"), c.domain("d"), c.project("p")} {
+		c.IDs["day"] = c.Now().Format(time.DateOnly)
+		tokens := map[string]apitest.Client{"u": c.Issue(c.IDs["u"], apitest.Unscoped)}
+		exchanged := c.Exchange(tokens["u"].Token, c.OnProject("p"))
+		tokens["up"], c.IDs["audit"] = exchanged.Client(), exchanged.Text("token.audit_ids.1")
+		for i, scope := range []format.Scope{c.OnProject("q"), c.OnDomain("d"), c.OnProject("p")} {
 			c.Advance(time.Minute)
 			name := []string{"uq", "ud", "vp"}[i]
-			tokens[name] = c.Issue(c.ids[name[:1]], scope)
+			tokens[name] = c.Issue(c.IDs[name[:1]], scope)
 		}
 		c.RenewAdmin()
-		c.postEvent(201, criteria)
+		postEvent(c, 201, criteria)
 		c.RenewAdmin()
 		for name, client := range tokens {
 			if died := c.Admin.Validate(client.Token).Status == 404; died != slices.Contains(strings.Fields(dying), name) {
 				t.Errorf("after {%s}, the token %s is dead: %v", criteria, name, died)
 			}
 		}
-		c.alive(c.Issue(c.ids["u"], c.project("p")))
+		c.Alive(c.Issue(c.IDs["u"], c.OnProject("p")))
 		c.Advance(24*time.Hour - 3*time.Minute)
 	}
 }
 
 func TestAnEventThatCouldRevokeMoreThanWasMeantIsRefused(t *testing.T) {
-	c := parallelCloud(t)
+	c := NewNamedCloud(t)
 	for criteria, cause := range map[string]string{
 		``: "entity", `"issued_before":"2030-01-01"`: "entity", `"expires_at":"2030-01-01"`: "entity",
 		`"user_id":"u","projectid":"p"`: "projectid", `"user_id":"u","project_id":""`: "project_id", `"user_id":"u","role_id":null`: "role_id",
@@ -95,49 +95,49 @@ func TestAnEventThatCouldRevokeMoreThanWasMeantIsRefused(t *testing.T) {
 		`"trust_id":"a","OS-TRUST:trust_id":"b"`:                                   "contradicts",
 		`"user_id":"u","expires_at_or_after":"2031","expires_at_or_before":"2030"`: "expires_at_or_after",
 	} {
-		c.says(c.postEvent(400, criteria), cause)
+		c.Says(postEvent(c, 400, criteria), cause)
 	}
-	c.admin("200 GET /v3/OS-REVOKE/events").Has("events", "[]")
+	c.SendAsAdmin("200 GET /v3/OS-REVOKE/events").Has("events", "[]")
 }
 
 func TestEventsAreListedInTheCurrentFormAndInTheDrafts(t *testing.T) {
-	c := parallelCloud(t)
+	c := NewNamedCloud(t)
 	c.Advance(time.Minute)
 	const at = `"2030-03-01T12:01:00.000000Z"`
-	made := c.postEvent(201, `"trust_id":"t","oauth_consumer_id":"c","role_id":"r"`)
+	made := postEvent(c, 201, `"trust_id":"t","oauth_consumer_id":"c","role_id":"r"`)
 	made.Has("event", `{"revoked_at":`+at+`,"issued_before":`+at+`,"role_id":"r","OS-TRUST:trust_id":"t","OS-OAUTH1:consumer_id":"c"}`)
 	c.Advance(time.Minute)
 	audit := c.Admin.Validate(c.Admin.Token).JSON("token.audit_ids.0").Raw
-	c.revoke(c.Admin)
+	c.Revoke(c.Admin)
 	c.Advance(time.Minute)
 	c.RenewAdmin()
 
-	c.admin("200 GET /v3/OS-REVOKE/events").Has("events.0", made.JSON("event").Raw).Has("events.1.audit_id", audit)
+	c.SendAsAdmin("200 GET /v3/OS-REVOKE/events").Has("events.0", made.JSON("event").Raw).Has("events.1.audit_id", audit)
 	for _, path := range []string{"/v3/OS_REVOKE/events", "/OS_REVOKE/events"} {
-		r := c.admin("200 GET "+path).Has("revoked.0.when_revoked", at).Has("revoked.1.audit_id", audit).
+		r := c.SendAsAdmin("200 GET "+path).Has("revoked.0.when_revoked", at).Has("revoked.1.audit_id", audit).
 			Lists("revoked.0.@keys", "id", "when_revoked", "issued_before", "role_id", "trust_id", "oauth_consumer_id", "links")
-		c.header(made, "Location", r.Text("revoked.0.links.self"))
-		c.admin("200 GET "+r.Text("revoked.1.links.self")).Has("event", r.JSON("revoked.1").Raw)
+		c.ExpectHeader(made, "Location", r.Text("revoked.0.links.self"))
+		c.SendAsAdmin("200 GET "+r.Text("revoked.1.links.self")).Has("event", r.JSON("revoked.1").Raw)
 	}
 	for query, count := range map[string]string{
 		"/v3/OS-REVOKE/events?since=2030-03-01T12:00:59.999999Z": "2", "/v3/OS-REVOKE/events?since=2030-03-01T12:01:00Z": "1",
 		"/v3/OS-REVOKE/events?since=2030-03-01T14:01:00+02:00": "1", "/v3/OS-REVOKE/events?since=2031": "0", "/v3/OS-REVOKE/events?since=1900": "2",
 		"/OS_REVOKE/events?revoked_since=2030-03-01T12%3A01%3A00.000000Z": "2", "/OS_REVOKE/events?revoked_since=2030-03-01T12:01:00.000001Z": "1",
 	} {
-		c.header(c.admin("200 GET "+query).Has("*e*.#", count), "Date", "Fri, 01 Mar 2030 12:02:00 GMT")
+		c.ExpectHeader(c.SendAsAdmin("200 GET "+query).Has("*e*.#", count), "Date", "Fri, 01 Mar 2030 12:02:00 GMT")
 	}
-	c.admin("400 GET /v3/OS-REVOKE/events?since=yesterday\n404 GET /v3/OS-REVOKE/events/1\n404 GET /v3/OS-REVOKE/events/junk")
+	c.SendAsAdmin("400 GET /v3/OS-REVOKE/events?since=yesterday\n404 GET /v3/OS-REVOKE/events/1\n404 GET /v3/OS-REVOKE/events/junk")
 }
 
 func TestAClientThatPollsWithTheDateMissesNoEvent(t *testing.T) {
-	c := parallelCloud(t)
+	c := NewNamedCloud(t)
 	const writers, each = 3, 60
 	var group sync.WaitGroup
 	var finished atomic.Int32
 	defer group.Wait()
 	seen, since := map[string]bool{}, ""
 	poll := func() {
-		r := c.admin("200 GET /v3/OS-REVOKE/events?since=" + url.QueryEscape(since))
+		r := c.SendAsAdmin("200 GET /v3/OS-REVOKE/events?since=" + url.QueryEscape(since))
 		for _, id := range r.Sorted("events.#.user_id") {
 			seen[id] = true
 		}
@@ -150,7 +150,7 @@ func TestAClientThatPollsWithTheDateMissesNoEvent(t *testing.T) {
 			r := rand.New(rand.NewPCG(uint64(w), 0))
 			for i := range each {
 				c.Advance(time.Duration(r.IntN(5)-1) * time.Second / 2) // sometimes back
-				c.postEvent(201, fmt.Sprintf(`"user_id":"%d-%d"`, w, i))
+				postEvent(c, 201, fmt.Sprintf(`"user_id":"%d-%d"`, w, i))
 			}
 		})
 	}

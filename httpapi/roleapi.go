@@ -1,19 +1,19 @@
 package httpapi
 
-// roleAPI is the routes of roles, their implications, grants and assignments.
-type roleAPI struct{}
+// RoleAPI is the routes of roles, their implications, grants and assignments.
+type RoleAPI struct{}
 
-// newRoleAPI returns the subject.
-func newRoleAPI() *roleAPI { return &roleAPI{} }
+// NewRoleAPI returns the subject.
+func NewRoleAPI() *RoleAPI { return &RoleAPI{} }
 
-// Routes implements [apiSubject].
-func (api *roleAPI) Routes() []route {
-	return allowing(viaAny, roleRoutes(), inferenceRoutes(), grantRoutes(), assignmentRoutes())
+// Routes implements [MountedAPI].
+func (api *RoleAPI) Routes() []Route {
+	return Allowing(ViaAny, roleRoutes(), inferenceRoutes(), grantRoutes(), assignmentRoutes())
 }
 
-// Parameters implements [apiSubject].
-func (api *roleAPI) Parameters() []pathParameter {
-	return []pathParameter{
-		roles.pathParameter(), roles.alias("prior_role_id"), roles.alias("implied_role_id"),
+// Parameters implements [MountedAPI].
+func (api *RoleAPI) Parameters() []PathParameter {
+	return []PathParameter{
+		Roles.Parameter(), Roles.Alias("prior_role_id"), Roles.Alias("implied_role_id"),
 	}
 }

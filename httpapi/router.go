@@ -20,27 +20,27 @@ type router struct{ tree httprouter.Router }
 // routeSet is the routes of one path.
 type routeSet struct {
 	segments []string
-	methods  map[string]*route
+	methods  map[string]*Route
 }
 
 func parameter(segment string) (name string, ok bool) {
 	return strings.Trim(segment, "{}"), strings.HasPrefix(segment, "{")
 }
 
-func newRouter(routes []route) (*router, error) {
+func newRouter(routes []Route) (*router, error) {
 	byPath := map[string]*routeSet{}
 	for i := range routes {
 		r := &routes[i]
 		if err := r.validate(); err != nil {
 			return nil, err
 		}
-		if byPath[r.path] == nil {
-			byPath[r.path] = &routeSet{strings.FieldsFunc(r.path, isSlash), map[string]*route{}}
+		if byPath[r.Path] == nil {
+			byPath[r.Path] = &routeSet{strings.FieldsFunc(r.Path, isSlash), map[string]*Route{}}
 		}
-		if byPath[r.path].methods[r.method] != nil {
-			return nil, fmt.Errorf("there are two routes for %s %s", r.method, r.path)
+		if byPath[r.Path].methods[r.Method] != nil {
+			return nil, fmt.Errorf("there are two routes for %s %s", r.Method, r.Path)
 		}
-		byPath[r.path].methods[r.method] = r
+		byPath[r.Path].methods[r.Method] = r
 	}
 	var all []*routeSet
 	for _, path := range slices.Sorted(maps.Keys(byPath)) { // '{' sorts late, so fixed segments win

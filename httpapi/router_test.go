@@ -9,7 +9,7 @@ import (
 
 func TestARouteWithoutAKnownRuleCannotBeRegistered(t *testing.T) {
 	for _, rule := range []string{"", "identity:no_such_rule"} {
-		_, err := newRouter([]route{{method: http.MethodGet, path: "/v3/things", rule: rule}})
+		_, err := newRouter([]Route{{Method: http.MethodGet, Path: "/v3/things", Rule: rule}})
 		if err == nil || !strings.Contains(err.Error(), "GET /v3/things") {
 			t.Errorf("the rule %q: got %v", rule, err)
 		}
@@ -17,16 +17,16 @@ func TestARouteWithoutAKnownRuleCannotBeRegistered(t *testing.T) {
 }
 
 func TestARouteCannotBeRegisteredTwice(t *testing.T) {
-	r := route{method: http.MethodGet, path: "/v3/things", rule: public}
-	if _, err := newRouter([]route{r, r}); err == nil {
+	r := Route{Method: http.MethodGet, Path: "/v3/things", Rule: Public}
+	if _, err := newRouter([]Route{r, r}); err == nil {
 		t.Error("both were taken")
 	}
 }
 
 func TestAFixedSegmentWinsOverAParameterBesideIt(t *testing.T) {
-	var routes []route
+	var routes []Route
 	for _, path := range []string{"/", "/a/{id}", "/a/model", "/a/{id}/parts/{part}", "/a/model/notes", "/a/{other}/notes"} {
-		routes = append(routes, route{method: http.MethodGet, path: path, rule: public})
+		routes = append(routes, Route{Method: http.MethodGet, Path: path, Rule: Public})
 	}
 	rt, err := newRouter(routes)
 	if err != nil {
@@ -40,7 +40,7 @@ func TestAFixedSegmentWinsOverAParameterBesideIt(t *testing.T) {
 	} {
 		got := ""
 		if found, values := rt.find(path, strings.FieldsFunc(path, isSlash)); found != nil {
-			got = fmt.Sprint(found.methods[http.MethodHead].path, " ", values)
+			got = fmt.Sprint(found.methods[http.MethodHead].Path, " ", values)
 		}
 		if got != want {
 			t.Errorf("%s finds %q, want %q", path, got, want)
@@ -49,12 +49,12 @@ func TestAFixedSegmentWinsOverAParameterBesideIt(t *testing.T) {
 }
 
 func TestAParameterMustBeDeclaredOnce(t *testing.T) {
-	routes := []route{{method: http.MethodGet, path: "/v3/things/{thing_id}", rule: public}}
-	thing := pathParameter{name: "thing_id"}
-	if _, err := indexParameters([]pathParameter{thing}, routes); err != nil {
+	routes := []Route{{Method: http.MethodGet, Path: "/v3/things/{thing_id}", Rule: Public}}
+	thing := PathParameter{Name: "thing_id"}
+	if _, err := indexParameters([]PathParameter{thing}, routes); err != nil {
 		t.Error(err)
 	}
-	for _, declared := range [][]pathParameter{nil, {thing, thing}} {
+	for _, declared := range [][]PathParameter{nil, {thing, thing}} {
 		_, err := indexParameters(declared, routes)
 		if err == nil || !strings.Contains(err.Error(), "thing_id") {
 			t.Errorf("declared %d times: got %v", len(declared), err)

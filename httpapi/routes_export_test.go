@@ -9,7 +9,7 @@ type RouteInfo struct {
 
 func (a *API) RouteInfos() (all []RouteInfo) {
 	for _, r := range a.pipeline.Routes() {
-		all = append(all, RouteInfo{r.method, r.path, r.rule == public, r.auditAction()})
+		all = append(all, RouteInfo{r.Method, r.Path, r.Rule == Public, r.AuditAction()})
 	}
 	return all
 }

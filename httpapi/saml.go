@@ -17,22 +17,22 @@ import (
 const assertionPath = signOnRoot + "/saml2"
 
 // samlRoutes is Keystone-to-Keystone, with this cloud as the identity provider.
-func (api *federationAPI) samlRoutes() []route {
-	issuing := func(path, rel string, write func(*saml.Issuer, saml.Statement, *federation.ServiceProvider) ([]byte, error)) route {
-		return route{
-			method: http.MethodPost, path: path, rule: public, rel: osFederation + "/" + rel, action: "created.saml_assertion",
-			handle: func(c *call) (*reply, error) {
+func (api *FederationAPI) samlRoutes() []Route {
+	issuing := func(path, rel string, write func(*saml.Issuer, saml.Statement, *federation.ServiceProvider) ([]byte, error)) Route {
+		return Route{
+			Method: http.MethodPost, Path: path, Rule: Public, Rel: osFederation + "/" + rel, Action: "created.saml_assertion",
+			Handle: func(c *Call) (*Reply, error) {
 				s, to, err := api.buildStatement(c)
 				if err != nil {
 					return nil, err
 				}
 				text, err := write(api.saml, s, to)
-				return xmlReply(text).with("X-Sp-Url", to.URL).with("X-Auth-Url", to.AuthURL), err
+				return xmlReply(text).With("X-Sp-Url", to.URL).With("X-Auth-Url", to.AuthURL), err
 			},
 		}
 	}
-	return []route{
-		{method: http.MethodGet, path: "/v3/" + osFederation + "/saml2/metadata", rule: public, rel: osFederation + "/metadata", handle: api.showMetadata},
+	return []Route{
+		{Method: http.MethodGet, Path: "/v3/" + osFederation + "/saml2/metadata", Rule: Public, Rel: osFederation + "/metadata", Handle: api.showMetadata},
 		issuing(assertionPath, "saml2", func(i *saml.Issuer, s saml.Statement, _ *federation.ServiceProvider) ([]byte, error) {
 			return i.Response(s)
 		}),
@@ -42,25 +42,25 @@ func (api *federationAPI) samlRoutes() []route {
 	}
 }
 
-func xmlReply(text []byte) *reply {
-	return (&reply{status: http.StatusOK, body: text, secret: true}).with("Content-Type", "text/xml")
+func xmlReply(text []byte) *Reply {
+	return (&Reply{Status: http.StatusOK, Body: text, Secret: true}).With("Content-Type", "text/xml")
 }
 
 var errNoSAML = fault.NotFound.Errorf("This cloud is no identity provider: it has no SAML certificate.")
 
-func (api *federationAPI) showMetadata(c *call) (*reply, error) {
+func (api *FederationAPI) showMetadata(c *Call) (*Reply, error) {
 	if api.saml == nil {
 		return nil, errNoSAML
 	}
 	o := &api.options
-	text, err := api.saml.Metadata(o.SAMLEntityID, cmp.Or(o.SAMLSignOnURL, c.url(assertionPath)))
+	text, err := api.saml.Metadata(o.SAMLEntityID, cmp.Or(o.SAMLSignOnURL, c.URL(assertionPath)))
 	return xmlReply(text), err
 }
 
 // readAssertionRequest makes the body's token the caller's, and returns the service provider.
-func readAssertionRequest(c *call) (*federation.ServiceProvider, error) {
+func readAssertionRequest(c *Call) (*federation.ServiceProvider, error) {
 	var text string
-	auth := c.member("auth")
+	auth := c.Member("auth")
 	auth.Require("identity", "scope")
 	auth.Object("identity").Require("token")
 	auth.Object("scope").Require("service_provider")
@@ -68,40 +68,40 @@ func readAssertionRequest(c *call) (*federation.ServiceProvider, error) {
 	proof.Require("id")
 	proof.Decode("id", &text, "a string")
 	scope.Require("id")
-	scope.Text("id", &c.made, 1, federation.MaxIDLength)
+	scope.Text("id", &c.Made, 1, federation.MaxIDLength)
 	if auth.Err() != nil {
 		return nil, auth.Err()
 	}
-	if err := c.node.Tokens.Validate(&c.caller, []byte(text), false); err != nil {
+	if err := c.Node.Tokens.Validate(&c.Caller, []byte(text), false); err != nil {
 		return nil, err
 	}
-	c.view = c.node.DB.Snapshot()
-	to, err := federation.ServiceProviders.Get(c.view, c.made)
+	c.View = c.Node.DB.Snapshot()
+	to, err := federation.ServiceProviders.Get(c.View, c.Made)
 	if err == nil && !to.Enabled {
 		err = fault.Forbidden.Errorf("Service Provider %s is disabled", to.ID)
 	}
 	return to, err
 }
 
-func (api *federationAPI) buildStatement(c *call) (s saml.Statement, to *federation.ServiceProvider, err error) {
+func (api *FederationAPI) buildStatement(c *Call) (s saml.Statement, to *federation.ServiceProvider, err error) {
 	to, err = readAssertionRequest(c)
 	if err != nil {
 		return s, nil, err
 	}
-	t, now := &c.caller, c.node.DB.Now()
+	t, now := &c.Caller, c.Node.DB.Now()
 	switch {
 	case t.Delegated(): // whose limits the other cloud would not know
-		return s, nil, errDelegated
+		return s, nil, ErrDelegated
 	case t.Project == nil:
 		return s, nil, fault.Refused("Use a project scoped token when attempting to create a SAML assertion")
-	case !identity.OwnsName(c.view, t.User): // the other cloud will take the name to mean this user alone
+	case !identity.OwnsName(c.View, t.User): // the other cloud will take the name to mean this user alone
 		return s, nil, fault.Refused("create a SAML assertion under a name that another user has")
 	case api.saml == nil:
 		return s, nil, errNoSAML
 	}
 	s = saml.Statement{
 		EntityID: api.options.SAMLEntityID, Recipient: to.URL, User: t.User.Name, UserDomain: t.UserDomain.Name,
-		Project: t.Project.Name, ProjectDomain: t.Domain.Name, Groups: groupValues(c.view, t.User.ID),
+		Project: t.Project.Name, ProjectDomain: t.Domain.Name, Groups: groupValues(c.View, t.User.ID),
 		IssuedAt: now, ExpiresAt: time.UnixMicro(min(t.ExpiresAt, now.Add(api.options.SAMLLifetime).UnixMicro())),
 	}
 	for _, role := range t.Roles {

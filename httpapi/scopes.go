@@ -14,38 +14,38 @@ import (
 )
 
 // scopeRoutes tells a caller what its user could scope a token to.
-func (api *authAPI) scopeRoutes() []route {
-	get := func(name string, handle func(*call) (*reply, error)) route {
-		return route{method: http.MethodGet, path: "/v3/auth/" + name, rule: "identity:get_auth_" + name, rel: "auth_" + name, handle: handle}
+func (api *AuthAPI) scopeRoutes() []Route {
+	get := func(name string, handle func(*Call) (*Reply, error)) Route {
+		return Route{Method: http.MethodGet, Path: "/v3/auth/" + name, Rule: "identity:get_auth_" + name, Rel: "auth_" + name, Handle: handle}
 	}
-	all := []route{
-		get("projects", func(c *call) (*reply, error) { return api.projects.listOf(c, reachable(c, format.Project)) }),
-		get("domains", func(c *call) (*reply, error) { return api.domains.listOf(c, reachable(c, format.Domain)) }),
+	all := []Route{
+		get("projects", func(c *Call) (*Reply, error) { return api.projects.ListOf(c, Reachable(c, format.Project)) }),
+		get("domains", func(c *Call) (*Reply, error) { return api.domains.ListOf(c, Reachable(c, format.Domain)) }),
 	}
 	for _, r := range slices.Clone(all) { // older clients of federation ask here
-		r.rel = "OS-FEDERATION/" + strings.TrimPrefix(r.rel, "auth_")
-		r.path = "/v3/" + r.rel
+		r.Rel = "OS-FEDERATION/" + strings.TrimPrefix(r.Rel, "auth_")
+		r.Path = "/v3/" + r.Rel
 		all = append(all, r)
 	}
 	return append(all, get("catalog", showCatalog), get("system", listSystems))
 }
 
-// reachable returns the projects or the domains that the caller's user has a role on.
-func reachable(c *call, kind format.ScopeKind) iter.Seq[*resource.Project] {
-	return slices.Values(assignment.Reachable(c.view, c.caller.User.ID, kind, c.caller.GroupIDs...))
+// Reachable returns the projects or the domains that the caller's user has a role on.
+func Reachable(c *Call, kind format.ScopeKind) iter.Seq[*resource.Project] {
+	return slices.Values(assignment.Reachable(c.View, c.Caller.User.ID, kind, c.Caller.GroupIDs...))
 }
 
-func showCatalog(c *call) (*reply, error) {
-	if c.caller.Project == nil {
+func showCatalog(c *Call) (*Reply, error) {
+	if c.Caller.Project == nil {
 		return nil, fault.Forbidden.Errorf("A project-scoped token is required to produce a service catalog.")
 	}
-	return ok(object{"catalog": json.RawMessage(c.caller.AppendCatalog(nil)), "links": c.here()})
+	return OK(Object{"catalog": json.RawMessage(c.Caller.AppendCatalog(nil)), "links": c.Here()})
 }
 
-func listSystems(c *call) (*reply, error) {
-	systems := []wholeSystem{}
-	if len(assignment.Effective(c.view, c.caller.User.ID, format.Scope{Kind: format.System}, c.caller.GroupIDs...)) > 0 {
-		systems = append(systems, wholeSystem{true})
+func listSystems(c *Call) (*Reply, error) {
+	systems := []WholeSystem{}
+	if len(assignment.Effective(c.View, c.Caller.User.ID, format.Scope{Kind: format.System}, c.Caller.GroupIDs...)) > 0 {
+		systems = append(systems, WholeSystem{All: true})
 	}
-	return ok(object{"system": systems, "links": c.here()})
+	return OK(Object{"system": systems, "links": c.Here()})
 }

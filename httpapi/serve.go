@@ -31,17 +31,17 @@ const (
 	lingerTimeout = 2 * time.Second
 )
 
-// fastServer answers the plainest validations and requests for tickets itself, and adapts
+// FastServer answers the plainest validations and requests for tickets itself, and adapts
 // every other request for the pipeline.
-type fastServer struct {
-	pipeline    *pipeline
-	kds         *kdsAPI
+type FastServer struct {
+	pipeline    *Pipeline
+	kds         *KDSAPI
 	connections socket.Limit
 }
 
-// newFastServer returns a server that holds at most maxConnections open at once.
-func newFastServer(p *pipeline, kds *kdsAPI, maxConnections int) *fastServer {
-	s := &fastServer{pipeline: p, kds: kds}
+// NewFastServer returns a server that holds at most maxConnections open at once.
+func NewFastServer(p *Pipeline, kds *KDSAPI, maxConnections int) *FastServer {
+	s := &FastServer{pipeline: p, kds: kds}
 	s.connections.Most = maxConnections
 	s.connections.Refusal = tooManyConnections(maxConnections)
 	return s
@@ -50,7 +50,7 @@ func newFastServer(p *pipeline, kds *kdsAPI, maxConnections int) *fastServer {
 // Serve answers HTTP/1.1 on the listeners, which may be those of crypto/tls, until ctx
 // ends or one of them fails. It then closes them all, and waits a while for the
 // requests under way.
-func (s *fastServer) Serve(ctx context.Context, listeners ...net.Listener) error {
+func (s *FastServer) Serve(ctx context.Context, listeners ...net.Listener) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	results := make(chan error)
@@ -68,10 +68,10 @@ func (s *fastServer) Serve(ctx context.Context, listeners ...net.Listener) error
 	return errors.Join(all...)
 }
 
-func (s *fastServer) serveOne(ctx context.Context, listener net.Listener) error {
+func (s *FastServer) serveOne(ctx context.Context, listener net.Listener) error {
 	server := &fasthttp.Server{
-		Handler: s.handle, ErrorHandler: s.refuseAndClose, Logger: quietLogger{s.pipeline.node.Log},
-		ReadBufferSize: maxHeaderSize, WriteBufferSize: writeBuffer, MaxRequestBodySize: s.pipeline.maxBodySize,
+		Handler: s.handle, ErrorHandler: s.refuseAndClose, Logger: quietLogger{s.pipeline.Node.Log},
+		ReadBufferSize: maxHeaderSize, WriteBufferSize: writeBuffer, MaxRequestBodySize: s.pipeline.MaxBodySize,
 		NoDefaultServerHeader: true, NoDefaultDate: true, DisablePreParseMultipartForm: true,
 		Concurrency:           math.MaxInt32, // the listener keeps the limit
 		SecureErrorLogMessage: true, CloseOnShutdown: true, LazyRequestTime: true,
@@ -94,33 +94,33 @@ func (s *fastServer) serveOne(ctx context.Context, listener net.Listener) error 
 	return err
 }
 
-// Connections returns how many [fastServer.Serve] has open.
-func (s *fastServer) Connections() int { return s.connections.Open() }
+// Connections returns how many [FastServer.Serve] has open.
+func (s *FastServer) Connections() int { return s.connections.Open() }
 
 func tooManyConnections(most int) []byte {
-	body := errorBody(http.StatusServiceUnavailable, fmt.Sprintf("The server has its limit of %d connections open.", most))
-	return fmt.Appendf(nil, "HTTP/1.1 503 Service Unavailable\r\nContent-Type: %s\r\nContent-Length: %d\r\nRetry-After: 1\r\nConnection: close\r\n\r\n%s", jsonType, len(body), body)
+	body := ErrorBody(http.StatusServiceUnavailable, fmt.Sprintf("The server has its limit of %d connections open.", most))
+	return fmt.Appendf(nil, "HTTP/1.1 503 Service Unavailable\r\nContent-Type: %s\r\nContent-Length: %d\r\nRetry-After: 1\r\nConnection: close\r\n\r\n%s", JSONType, len(body), body)
 }
 
 // refuseAndClose answers a request after which the listener closes the connection.
-func (s *fastServer) refuseAndClose(ctx *fasthttp.RequestCtx, err error) {
+func (s *FastServer) refuseAndClose(ctx *fasthttp.RequestCtx, err error) {
 	socket.Linger(ctx.Conn(), lingerTimeout)
 	s.refuse(ctx, err)
 }
 
 // refuse answers a request that could not be read.
-func (s *fastServer) refuse(ctx *fasthttp.RequestCtx, err error) {
+func (s *FastServer) refuse(ctx *fasthttp.RequestCtx, err error) {
 	status, message := http.StatusBadRequest, "The request is not valid HTTP."
 	if _, ok := errors.AsType[*fasthttp.ErrSmallBuffer](err); ok {
 		status, message = http.StatusRequestHeaderFieldsTooLarge, fmt.Sprintf("The request's headers are larger than %d bytes.", maxHeaderSize)
 	} else if errors.Is(err, fasthttp.ErrBodyTooLarge) {
-		status, message = describe(s.pipeline.bodyTooLarge())
+		status, message = Describe(s.pipeline.BodyTooLarge())
 	} else if errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, fasthttp.ErrTimeout) {
 		status, message = http.StatusRequestTimeout, fmt.Sprintf("The request did not arrive within %v.", requestTimeout)
 	}
 	begin(ctx, status)
-	ctx.SetBody(errorBody(status, message))
-	s.pipeline.observe("", "", status, s.pipeline.began())
+	ctx.SetBody(ErrorBody(status, message))
+	s.pipeline.Observe("", "", status, s.pipeline.Began())
 }
 
 // quietLogger keeps the listener's complaints, but not their details, which can

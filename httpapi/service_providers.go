@@ -17,24 +17,24 @@ type serviceProviderView struct {
 	Enabled     bool     `json:"enabled"`
 	Description *string  `json:"description"`
 	RelayPrefix string   `json:"relay_state_prefix"`
-	Links       selfLink `json:"links"`
+	Links       SelfLink `json:"links"`
 }
 
-var serviceProviders = declare(collection[federation.ServiceProvider]{
-	member: "service_provider", plural: "service_providers", extension: osFederation, key: "sp_id", table: federation.ServiceProviders,
-	show: func(c *call, p *federation.ServiceProvider) jsonbody.With {
+var serviceProviders = Declare(Collection[federation.ServiceProvider]{
+	Member: "service_provider", Plural: "service_providers", Extension: osFederation, Key: "sp_id", Table: federation.ServiceProviders,
+	Show: func(c *Call, p *federation.ServiceProvider) jsonbody.With {
 		return jsonbody.With{Fields: serviceProviderView{
-			p.ID, p.AuthURL, p.URL, p.Enabled, p.Description, p.RelayPrefix, c.link("/v3/"+osFederation+"/service_providers/{}", p.ID),
+			p.ID, p.AuthURL, p.URL, p.Enabled, p.Description, p.RelayPrefix, c.Link("/v3/"+osFederation+"/service_providers/{}", p.ID),
 		}}
 	},
-	filters: []filter[federation.ServiceProvider]{
-		textFilter("id", func(p *federation.ServiceProvider) string { return p.ID }, nil),
-		boolFilter("enabled", func(p *federation.ServiceProvider) bool { return p.Enabled }),
+	Filters: []Filter[federation.ServiceProvider]{
+		TextFilter("id", func(p *federation.ServiceProvider) string { return p.ID }, nil),
+		BoolFilter("enabled", func(p *federation.ServiceProvider) bool { return p.Enabled }),
 	},
-	fresh: func(c *call) *federation.ServiceProvider {
-		return &federation.ServiceProvider{ID: c.params["sp_id"], RelayPrefix: usualRelayPrefix}
+	Fresh: func(c *Call) *federation.ServiceProvider {
+		return &federation.ServiceProvider{ID: c.Params["sp_id"], RelayPrefix: usualRelayPrefix}
 	},
-	read: func(_ *call, in *jsonbody.Object, old, p *federation.ServiceProvider) {
+	Read: func(_ *Call, in *jsonbody.Object, old, p *federation.ServiceProvider) {
 		if old == nil {
 			in.Require("auth_url", "sp_url")
 		}

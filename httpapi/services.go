@@ -10,20 +10,20 @@ type serviceView struct {
 	Type    string   `json:"type"`
 	Name    string   `json:"name"`
 	Enabled bool     `json:"enabled"`
-	Links   selfLink `json:"links"`
+	Links   SelfLink `json:"links"`
 }
 
-var services = declare(collection[catalog.Service]{
-	member: "service", plural: "services", table: catalog.Services,
-	show: func(c *call, s *catalog.Service) jsonbody.With {
-		return jsonbody.With{Fields: serviceView{s.ID, s.Type, s.Name, s.Enabled, c.link("/v3/services/{}", s.ID)}, Extra: s.Extra}
+var Services = Declare(Collection[catalog.Service]{
+	Member: "service", Plural: "services", Table: catalog.Services,
+	Show: func(c *Call, s *catalog.Service) jsonbody.With {
+		return jsonbody.With{Fields: serviceView{s.ID, s.Type, s.Name, s.Enabled, c.Link("/v3/services/{}", s.ID)}, Extra: s.Extra}
 	},
-	filters: []filter[catalog.Service]{
-		nameFilter(func(s *catalog.Service) string { return s.Name }, catalog.ServicesByName),
-		textFilter("type", func(s *catalog.Service) string { return s.Type }, nil),
+	Filters: []Filter[catalog.Service]{
+		NameFilter(func(s *catalog.Service) string { return s.Name }, catalog.ServicesByName),
+		TextFilter("type", func(s *catalog.Service) string { return s.Type }, nil),
 	},
-	fresh: func(*call) *catalog.Service { return catalog.NewService("", "") },
-	read: func(_ *call, in *jsonbody.Object, old, s *catalog.Service) {
+	Fresh: func(*Call) *catalog.Service { return catalog.NewService("", "") },
+	Read: func(_ *Call, in *jsonbody.Object, old, s *catalog.Service) {
 		if old == nil {
 			in.Require("type")
 		}

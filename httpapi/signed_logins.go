@@ -14,39 +14,39 @@ import (
 )
 
 // signedLoginRoutes lets a service have the signature of an EC2 or S3 request checked.
-func signedLoginRoutes() []route {
-	return []route{{
-		method: http.MethodPost, path: "/v3/ec2tokens", rule: "identity:ec2tokens_validate", rel: "OS-EC2/ec2tokens",
-		handle: func(c *call) (*reply, error) {
-			result, err := signedLogin(c, readEC2Request)
+func signedLoginRoutes() []Route {
+	return []Route{{
+		Method: http.MethodPost, Path: "/v3/ec2tokens", Rule: "identity:ec2tokens_validate", Rel: "OS-EC2/ec2tokens",
+		Handle: func(c *Call) (*Reply, error) {
+			result, err := SignedLogin(c, ReadEC2Request)
 			if err != nil {
 				return nil, err
 			}
-			return c.tokenReply(http.StatusOK, result.Text, &result.Token), nil
+			return c.TokenReply(http.StatusOK, result.Text, &result.Token), nil
 		},
 	}, {
-		method: http.MethodPost, path: "/v3/s3tokens", rule: "identity:s3tokens_validate", rel: "s3tokens/s3tokens",
-		handle: func(c *call) (*reply, error) {
-			result, err := signedLogin(c, readS3Request)
+		Method: http.MethodPost, Path: "/v3/s3tokens", Rule: "identity:s3tokens_validate", Rel: "s3tokens/s3tokens",
+		Handle: func(c *Call) (*Reply, error) {
+			result, err := SignedLogin(c, ReadS3Request)
 			if err != nil {
 				return nil, err
 			}
-			return c.tokenReply(http.StatusOK, "", &result.Token), nil // an object store needs only to know who signed
+			return c.TokenReply(http.StatusOK, "", &result.Token), nil // an object store needs only to know who signed
 		},
 	}}
 }
 
-// signedLogin logs in the signer of the request that the body describes.
-func signedLogin(c *call, read func(in *jsonbody.Object, signed string, proof *login.EC2)) (*login.Result, error) {
+// SignedLogin logs in the signer of the request that the body describes.
+func SignedLogin(c *Call, read func(in *jsonbody.Object, signed string, proof *login.EC2)) (*login.Result, error) {
 	key := "credentials"
 	for _, other := range []string{"credential", "ec2Credentials"} {
-		if !c.body.Has(key) && c.body.Has(other) {
+		if !c.Body.Has(key) && c.Body.Has(other) {
 			key = other
 		}
 	}
 	var proof login.EC2
 	var signed string
-	in := c.member(key)
+	in := c.Member(key)
 	in.Decode("access", &proof.Access, "a string")
 	in.Decode("signature", &signed, "a string")
 	read(in, signed, &proof)
@@ -56,13 +56,13 @@ func signedLogin(c *call, read func(in *jsonbody.Object, signed string, proof *l
 	if proof.Access == "" {
 		return nil, fault.Unauthorized(errors.New("the request has no access key"))
 	}
-	return c.login(login.Request{Proofs: []login.Proof{proof}})
+	return c.Login(login.Request{Proofs: []login.Proof{proof}})
 }
 
 // urlAlphabet turns either base64 alphabet, padded or not, into the one for URLs.
 var urlAlphabet = strings.NewReplacer("+", "-", "/", "_", "=", "")
 
-func readS3Request(in *jsonbody.Object, signed string, proof *login.EC2) {
+func ReadS3Request(in *jsonbody.Object, signed string, proof *login.EC2) {
 	var encoded string
 	in.Require("token")
 	in.Decode("token", &encoded, "a string")
@@ -73,7 +73,7 @@ func readS3Request(in *jsonbody.Object, signed string, proof *login.EC2) {
 	proof.Request = requestsig.S3{Text: string(text), Signature: signed}
 }
 
-func readEC2Request(in *jsonbody.Object, signed string, proof *login.EC2) {
+func ReadEC2Request(in *jsonbody.Object, signed string, proof *login.EC2) {
 	r := requestsig.EC2{Signature: signed, Params: url.Values{}, Headers: map[string]string{}}
 	for key, dst := range map[string]*string{"verb": &r.Verb, "host": &r.Host, "path": &r.Path, "body_hash": &r.BodyHash} {
 		if !in.IsNull(key) {

@@ -14,9 +14,9 @@ import (
 // Prober takes requests through the guard and no further.
 type Prober struct {
 	api      *API
-	pipeline *pipeline
+	pipeline *Pipeline
 	// call is the last request's, if the guard has come as far as to build its target.
-	call *call
+	call *Call
 	// route is the path of the last request's route.
 	route string
 }
@@ -24,17 +24,17 @@ type Prober struct {
 // Prober returns one that has the API's routes and rules.
 func (a *API) Prober() (*Prober, error) {
 	p := &Prober{api: a}
-	env := a.pipeline.environment
-	env.observer = func(_, route string, _ int, _ time.Duration) { p.route = route }
+	env := a.pipeline.Environment
+	env.Observer = func(_, route string, _ int, _ time.Duration) { p.route = route }
 	var err error
-	p.pipeline, err = newPipeline(env, p)
+	p.pipeline, err = NewPipeline(env, p)
 	return p, err
 }
 
 // Routes returns the API's, each of which notes its call and has a handler that does nothing.
-func (p *Prober) Routes() []route {
-	noting := func(step func(*call) error) func(*call) error {
-		return func(c *call) error {
+func (p *Prober) Routes() []Route {
+	noting := func(step func(*Call) error) func(*Call) error {
+		return func(c *Call) error {
 			p.call = c
 			if step == nil {
 				return nil
@@ -45,17 +45,17 @@ func (p *Prober) Routes() []route {
 	routes := slices.Clone(p.api.pipeline.Routes())
 	for i := range routes {
 		r := &routes[i]
-		if r.check != nil {
-			r.check = noting(r.check)
+		if r.Check != nil {
+			r.Check = noting(r.Check)
 		}
-		r.buildTarget = noting(r.buildTarget)
-		r.handle = func(*call) (*reply, error) { return done(nil) }
+		r.BuildTarget = noting(r.BuildTarget)
+		r.Handle = func(*Call) (*Reply, error) { return Done(nil) }
 	}
 	return routes
 }
 
 // Parameters returns the API's.
-func (p *Prober) Parameters() (all []pathParameter) {
+func (p *Prober) Parameters() (all []PathParameter) {
 	for _, subject := range p.api.subjects {
 		all = append(all, subject.Parameters()...)
 	}
@@ -75,11 +75,11 @@ func (p *Prober) Supplied(r *http.Request) (rule string, keys []string, err erro
 	case c == nil:
 		return "", nil, fmt.Errorf("the guard has built no target: %d %s", answer.Code, answer.Body)
 	}
-	var seen policy.Target = &c.target
-	if q := c.validation; q != nil {
-		seen = &q.subject
+	var seen policy.Target = &c.Target
+	if q := c.Validation; q != nil {
+		seen = &q.Subject
 	}
-	for _, key := range policy.Keys(c.rule) {
+	for _, key := range policy.Keys(c.Rule) {
 		asked := []string{key}
 		if strings.HasSuffix(key, ".") {
 			asked = []string{key + "id", key + "probe"}
@@ -90,5 +90,5 @@ func (p *Prober) Supplied(r *http.Request) (rule string, keys []string, err erro
 			}
 		}
 	}
-	return c.rule, keys, nil
+	return c.Rule, keys, nil
 }

@@ -32,28 +32,28 @@ type probe struct {
 }
 
 // probes returns enough ways to reach each rule that a route may choose, with all of its keys.
-func (l *lending) probes() []probe {
+func probes(l *Lending) []probe {
 	service := l.Create("service", `"type":"compute"`)
 	l.Admin.Post("/v3/registered_limits", `{"registered_limits":[{"service_id":%q,"resource_name":"r","default_limit":1}]}`, service).Expect(201)
 	limit := func(owner, id string) string {
 		return l.Admin.Post("/v3/limits", `{"limits":[{"service_id":%q,"resource_name":"r","resource_limit":1,%q:%q}]}`, service, owner, id).Expect(201).Text("limits.0.id")
 	}
-	application, _ := l.application("")
+	application, _ := l.Application("")
 	ids := map[string]string{
-		"user_id": l.ownerID, "group_id": l.Create("group", `"name":"g"`), "project_id": l.project, "domain_id": "default",
+		"user_id": l.OwnerID, "group_id": l.Create("group", `"name":"g"`), "project_id": l.ProjectID, "domain_id": "default",
 		"role_id": l.RoleID("reader"), "prior_role_id": l.RoleID("member"), "implied_role_id": l.RoleID("reader"),
 		"endpoint_id":   l.Create("endpoint", `"service_id":%q,"interface":"public","url":"http://e"`, service),
-		"credential_id": l.Create("credential", `"user_id":%q,"type":"t","blob":"b"`, l.ownerID),
-		"trust_id":      l.trust(`"roles":[{"name":"reader"}]`), "application_credential_id": application, "limit_id": limit("project_id", l.project),
+		"credential_id": l.Create("credential", `"user_id":%q,"type":"t","blob":"b"`, l.OwnerID),
+		"trust_id":      l.Trust(`"roles":[{"name":"reader"}]`), "application_credential_id": application, "limit_id": limit("project_id", l.ProjectID),
 	}
 	others := map[string]string{
-		"user_id": l.ownerID, "role_id": l.Create("role", `"name":"local","domain_id":"default"`), "group": "security_compliance",
-		"credential_id": l.storeEC2Key(l.ownerID, l.project, ""), "limit_id": limit("domain_id", "default"),
+		"user_id": l.OwnerID, "role_id": l.Create("role", `"name":"local","domain_id":"default"`), "group": "security_compliance",
+		"credential_id": l.StoreEC2Key(l.OwnerID, l.ProjectID, ""), "limit_id": limit("domain_id", "default"),
 	}
 	plain := fmt.Sprintf(probeBody, "")
 	return []probe{
 		{ids, "domain_id=", plain},
-		{others, "domain_id=default&trustee_user_id=u&include_subtree&scope.project.id=" + l.project, fmt.Sprintf(probeBody, `,"domain_id":"default"`)},
+		{others, "domain_id=default&trustee_user_id=u&include_subtree&scope.project.id=" + l.ProjectID, fmt.Sprintf(probeBody, `,"domain_id":"default"`)},
 		{ids, "trustor_user_id=u", plain},
 	}
 }
@@ -61,7 +61,7 @@ func (l *lending) probes() []probe {
 // The guard hides every key that the policy's table lacks. This is the other half: each key
 // in that table, by which the warnings go, is one that some request really supplies.
 func TestEveryKeyThatARuleIsSaidToSeeIsSupplied(t *testing.T) {
-	l := newLending(t)
+	l := NewLending(t)
 	_, onDomain := l.Persona("keeper", "admin", apitest.OnDomain("default"))
 	_, onSystem := l.Persona("operator", "admin", apitest.OnSystem)
 	prober, err := l.API.Prober()
@@ -72,7 +72,7 @@ func TestEveryKeyThatARuleIsSaidToSeeIsSupplied(t *testing.T) {
 	send := func(method, target, token, body string) string {
 		request := httptest.NewRequestWithContext(t.Context(), method, target, strings.NewReader(body))
 		request.Header.Set("X-Auth-Token", token)
-		request.Header.Set("X-Subject-Token", l.owner.Token)
+		request.Header.Set("X-Subject-Token", l.Owner.Token)
 		rule, keys, err := prober.Supplied(request)
 		if err != nil {
 			t.Fatalf("%s %s: %v", method, target, err)
@@ -80,12 +80,12 @@ func TestEveryKeyThatARuleIsSaidToSeeIsSupplied(t *testing.T) {
 		supplied[rule] = append(supplied[rule], keys...)
 		return rule
 	}
-	for _, p := range l.probes() {
+	for _, p := range probes(l) {
 		for _, r := range l.API.RouteInfos() {
 			if r.Public || strings.HasPrefix(r.Path, "/v2.0") {
 				continue
 			}
-			target := fillRoute(r.Path, p.ids) + "?" + p.query
+			target := FillRoute(r.Path, p.ids) + "?" + p.query
 			rule := send(r.Method, target, onDomain.Token, p.body)
 			for _, key := range policy.Keys(rule) {
 				if filter, ok := strings.CutPrefix(key, "filter_attr."); ok {
@@ -105,12 +105,12 @@ func TestEveryKeyThatARuleIsSaidToSeeIsSupplied(t *testing.T) {
 }
 
 func TestEveryAttributeThatACallerIsSaidToHaveIsThere(t *testing.T) {
-	l := newLending(t, func(s *apitest.Setup) { s.Engine.AdminProject, s.Engine.AdminProjectDomain = "admin", "Default" })
+	l := NewLending(t, func(s *apitest.Setup) { s.Engine.AdminProject, s.Engine.AdminProjectDomain = "admin", "Default" })
 	l.Admin.Put("/v3/OS-FEDERATION/service_providers/far", `{"service_provider":{"auth_url":"http://a","sp_url":"http://s","enabled":true}}`).Expect(201)
 	_, onDomain := l.Persona("keeper", "admin", apitest.OnDomain("default"))
 	_, onSystem := l.Persona("watcher", "reader", apitest.OnSystem)
-	_, application := l.application(`,"access_rules":[{"service":"compute","method":"GET","path":"/"}]`)
-	_, _, oauth := l.oauth("reader")
+	_, application := l.Application(`,"access_rules":[{"service":"compute","method":"GET","path":"/"}]`)
+	_, _, oauth := l.OAuth("reader")
 	anything := policy.Value{Spelling: policy.Ambiguous}
 	missing := slices.DeleteFunc(policy.Attributes(), func(name string) bool { return strings.Contains(name, "OS-FEDERATION") })
 	for _, client := range []apitest.Client{l.Admin, onDomain, onSystem, application, oauth} {
@@ -119,7 +119,7 @@ func TestEveryAttributeThatACallerIsSaidToHaveIsThere(t *testing.T) {
 			t.Fatal(err)
 		}
 		missing = slices.DeleteFunc(missing, func(name string) bool { return caller.Has(name, anything) })
-		for _, path := range leaves("token", l.inspect(client).Expect(200).JSON("token")) {
+		for _, path := range leaves("token", l.Inspect(client).Expect(200).JSON("token")) {
 			if !slices.Contains(policy.Attributes(), path) {
 				t.Errorf("a token has %s, of which a rule would be warned", path)
 			}

@@ -11,9 +11,9 @@ import (
 
 // This file reads and shows what every kind of delegation has: roles and an expiry.
 
-func readExpiry(c *call, in *jsonbody.Object, expiresAt *int64) {
+func readExpiry(c *Call, in *jsonbody.Object, expiresAt *int64) {
 	in.Time("expires_at", expiresAt)
-	if *expiresAt != 0 && *expiresAt <= c.node.DB.Now().UnixMicro() {
+	if *expiresAt != 0 && *expiresAt <= c.Node.DB.Now().UnixMicro() {
 		in.Fail("expires_at", "must not be before now")
 	}
 }
@@ -35,15 +35,15 @@ func readRoleRefs(in *jsonbody.Object) (refs []roleRef) {
 }
 
 // readRoles returns the distinct ids of the roles that a body lists.
-func readRoles(c *call, in *jsonbody.Object) (ids []string, err error) {
+func readRoles(c *Call, in *jsonbody.Object) (ids []string, err error) {
 	refs := readRoleRefs(in)
 	if err := in.Err(); err != nil {
 		return nil, err
 	}
 	for _, ref := range refs {
 		if ref.id == "" {
-			named := slices.Collect(assignment.RolesByName.All(c.view, state.Fold(ref.name)))
-			if global := assignment.RoleNamed(c.view, "", ref.name); global != nil {
+			named := slices.Collect(assignment.RolesByName.All(c.View, state.Fold(ref.name)))
+			if global := assignment.RoleNamed(c.View, "", ref.name); global != nil {
 				named = []*assignment.Role{global}
 			}
 			switch len(named) {
@@ -62,27 +62,27 @@ func readRoles(c *call, in *jsonbody.Object) (ids []string, err error) {
 }
 
 // rolesOf returns those of some roles that exist.
-func rolesOf(c *call, ids []string) (found []*assignment.Role) {
+func rolesOf(c *Call, ids []string) (found []*assignment.Role) {
 	for _, id := range ids {
-		if role := assignment.Roles.Find(c.view, id); role != nil {
+		if role := assignment.Roles.Find(c.View, id); role != nil {
 			found = append(found, role)
 		}
 	}
 	return found
 }
 
-func showRoles(c *call, ids []string) []jsonbody.With {
+func showRoles(c *Call, ids []string) []jsonbody.With {
 	shown := []jsonbody.With{}
 	for _, role := range rolesOf(c, ids) {
-		shown = append(shown, roles.show(c, role))
+		shown = append(shown, Roles.Show(c, role))
 	}
 	return shown
 }
 
 // showRoleAmong shows the path's role if it is one of some.
-func showRoleAmong(c *call, ids []string) (*reply, error) {
-	if !slices.Contains(ids, c.params["role_id"]) {
-		return nil, fault.Missing("role", c.params["role_id"])
+func showRoleAmong(c *Call, ids []string) (*Reply, error) {
+	if !slices.Contains(ids, c.Params["role_id"]) {
+		return nil, fault.Missing("role", c.Params["role_id"])
 	}
-	return roles.showOne(c)
+	return Roles.ShowOne(c)
 }

@@ -4,41 +4,41 @@ import (
 	"net/http"
 )
 
-func (api *authAPI) tokenRoutes() []route {
-	return []route{
-		{method: http.MethodPost, path: tokensPath, rule: public, rel: "auth_tokens", handle: api.issueToken},
-		{method: http.MethodGet, path: tokensPath, rule: validateRule, check: checkSubject, handle: showToken},
-		{method: http.MethodHead, path: tokensPath, rule: checkRule, check: checkSubject, handle: showToken},
-		{method: http.MethodDelete, path: tokensPath, rule: revokeRule, check: checkSubject, handle: revokeToken},
+func (api *AuthAPI) tokenRoutes() []Route {
+	return []Route{
+		{Method: http.MethodPost, Path: TokensPath, Rule: Public, Rel: "auth_tokens", Handle: api.issueToken},
+		{Method: http.MethodGet, Path: TokensPath, Rule: ValidateRule, Check: checkSubject, Handle: showToken},
+		{Method: http.MethodHead, Path: TokensPath, Rule: CheckRule, Check: checkSubject, Handle: showToken},
+		{Method: http.MethodDelete, Path: TokensPath, Rule: RevokeRule, Check: checkSubject, Handle: RevokeToken},
 	}
 }
 
-func checkSubject(c *call) error {
-	q := &validationRequest{
-		rule:        c.rule,
-		callerText:  []byte(c.request.Header.Get(authTokenHeader)),
-		subjectText: []byte(c.request.Header.Get(subjectTokenHeader)),
-		accessRules: []byte(c.request.Header.Get(accessRulesHeader)),
+func checkSubject(c *Call) error {
+	q := &ValidationRequest{
+		Rule:        c.Rule,
+		CallerText:  []byte(c.Request.Header.Get(AuthTokenHeader)),
+		SubjectText: []byte(c.Request.Header.Get(SubjectTokenHeader)),
+		AccessRules: []byte(c.Request.Header.Get(AccessRulesHeader)),
 	}
-	c.validation = q
-	if c.request.Method != http.MethodDelete {
-		q.allowExpired = isTrue(c.query.Get("allow_expired"))
-	} else if len(q.callerText) == 0 && len(q.subjectText) > 0 {
+	c.Validation = q
+	if c.Request.Method != http.MethodDelete {
+		q.AllowExpired = IsTrue(c.Query.Get("allow_expired"))
+	} else if len(q.CallerText) == 0 && len(q.SubjectText) > 0 {
 		// A token may revoke itself. If it is dead, that is a bad subject.
-		if err := c.node.Tokens.Validate(&q.subject, q.subjectText, false); err != nil {
+		if err := c.Node.Tokens.Validate(&q.Subject, q.SubjectText, false); err != nil {
 			return err
 		}
-		q.callerText = q.subjectText
+		q.CallerText = q.SubjectText
 	}
-	return c.validate(q)
+	return c.Validate(q)
 }
 
-func showToken(c *call) (*reply, error) {
-	q := c.validation
-	return c.tokenReply(http.StatusOK, string(q.subjectText), &q.subject), nil
+func showToken(c *Call) (*Reply, error) {
+	q := c.Validation
+	return c.TokenReply(http.StatusOK, string(q.SubjectText), &q.Subject), nil
 }
 
-func revokeToken(c *call) (*reply, error) {
-	q := c.validation
-	return done(c.update(q.subject.Revocation(q.subjectText)))
+func RevokeToken(c *Call) (*Reply, error) {
+	q := c.Validation
+	return Done(c.Update(q.Subject.Revocation(q.SubjectText)))
 }

@@ -24,13 +24,13 @@ type trustView struct {
 	RemainingUses *int64          `json:"remaining_uses"`
 	ParentID      jsonbody.OrNull `json:"redelegated_trust_id"`
 	Depth         int64           `json:"redelegation_count"`
-	Links         selfLink        `json:"links"`
+	Links         SelfLink        `json:"links"`
 }
 
-func viewTrust(c *call, t *delegation.Trust) trustView {
+func viewTrust(c *Call, t *delegation.Trust) trustView {
 	return trustView{
 		t.ID, t.UserID, t.TrusteeID, jsonbody.OrNull(t.ProjectID), t.Impersonation, jsonbody.Time(t.ExpiresAt), 0,
-		t.RemainingUses, jsonbody.OrNull(t.ParentID), t.Depth, c.link(trustPath, t.ID),
+		t.RemainingUses, jsonbody.OrNull(t.ParentID), t.Depth, c.Link(trustPath, t.ID),
 	}
 }
 
@@ -47,66 +47,66 @@ type lentRole struct {
 func trustor(t *delegation.Trust) string { return t.UserID }
 func trustee(t *delegation.Trust) string { return t.TrusteeID }
 
-var trusts = declare(collection[delegation.Trust]{
-	member: "trust", plural: "trusts", extension: "OS-TRUST", table: delegation.Trusts,
-	current: func(c *call, t *delegation.Trust) bool { return t.Usable(c.node.DB.Now().UnixMicro()) },
-	show: func(c *call, t *delegation.Trust) jsonbody.With {
+var trusts = Declare(Collection[delegation.Trust]{
+	Member: "trust", Plural: "trusts", Extension: "OS-TRUST", Table: delegation.Trusts,
+	Current: func(c *Call, t *delegation.Trust) bool { return t.Usable(c.Node.DB.Now().UnixMicro()) },
+	Show: func(c *Call, t *delegation.Trust) jsonbody.With {
 		return jsonbody.With{Fields: viewTrust(c, t), Extra: t.Extra}
 	},
-	facts: func(c *call, t *delegation.Trust) any {
+	Facts: func(c *Call, t *delegation.Trust) any {
 		facts := trustFacts{trustView: viewTrust(c, t), Roles: []lentRole{}}
 		for _, id := range t.RoleIDs {
 			facts.Roles = append(facts.Roles, lentRole{id})
 		}
 		return jsonbody.With{Fields: facts, Extra: t.Extra}
 	},
-	confine: confineTrusts,
-	fresh: func(*call) *delegation.Trust {
+	Confine: confineTrusts,
+	Fresh: func(*Call) *delegation.Trust {
 		return &delegation.Trust{Delegation: delegation.Delegation{ID: state.NewID()}}
 	},
-	read: readTrust,
+	Read: readTrust,
 })
 
-func (api *delegateAPI) trustRoutes() []route {
-	r := trusts.crud()
-	r.create = prepared(r.create, trusts.readNew, api.createTrust)
-	r.get.handle = func(c *call) (*reply, error) { return ok(showTrust(c, trusts.at(c))) }
-	r.remove.buildTarget = keepWithinOwnTrust
-	ofOne := []route{
-		r.get, r.remove,
-		{method: http.MethodGet, path: trustPath + "/roles", rule: "identity:list_roles_for_trust", rel: "OS-TRUST/trust_roles", handle: listTrustRoles},
-		{method: http.MethodGet, path: trustPath + "/roles/{role_id}", rule: "identity:get_role_for_trust", rel: "OS-TRUST/trust_role", handle: showTrustRole},
+func (api *DelegateAPI) trustRoutes() []Route {
+	r := trusts.Routes()
+	r.Create = Prepared(r.Create, trusts.ReadNew, api.createTrust)
+	r.Get.Handle = func(c *Call) (*Reply, error) { return OK(showTrust(c, trusts.At(c))) }
+	r.Remove.BuildTarget = keepWithinOwnTrust
+	ofOne := []Route{
+		r.Get, r.Remove,
+		{Method: http.MethodGet, Path: trustPath + "/roles", Rule: "identity:list_roles_for_trust", Rel: "OS-TRUST/trust_roles", Handle: listTrustRoles},
+		{Method: http.MethodGet, Path: trustPath + "/roles/{role_id}", Rule: "identity:get_role_for_trust", Rel: "OS-TRUST/trust_role", Handle: showTrustRole},
 	}
 	for i := range ofOne {
-		ofOne[i].missingFirst, ofOne[i].missingLater = true, []string{"role_id"}
+		ofOne[i].MissingFirst, ofOne[i].MissingLater = true, []string{"role_id"}
 	}
 	// A trust's token may redelegate, and Heat deletes a trust with its own token.
-	return allowing(viaTrust, ofOne, []route{r.list, r.create})
+	return Allowing(ViaTrust, ofOne, []Route{r.List, r.Create})
 }
 
 // keepWithinOwnTrust keeps an impersonating trustee from the trustor's other trusts,
 // unless its roles would let it delete anyone's.
-func keepWithinOwnTrust(c *call) error {
-	if d := c.caller.Delegation; d != nil && !trusts.at(c).DescendsFrom(c.view, d.Trust.ID) {
-		return c.enforce(c.rule, &target{})
+func keepWithinOwnTrust(c *Call) error {
+	if d := c.Caller.Delegation; d != nil && !trusts.At(c).DescendsFrom(c.View, d.Trust.ID) {
+		return c.Enforce(c.Rule, &Target{})
 	}
 	return nil
 }
 
 // confineTrusts picks the rule by the filter, and holds the list to what that rule saw.
-func confineTrusts(c *call) (confined []condition[delegation.Trust]) {
-	trustorID, trusteeID := c.query.Get("trustor_user_id"), c.query.Get("trustee_user_id")
+func confineTrusts(c *Call) (confined []Condition[delegation.Trust]) {
+	trustorID, trusteeID := c.Query.Get("trustor_user_id"), c.Query.Get("trustee_user_id")
 	if trusteeID != "" {
-		c.rule, confined = "identity:list_trusts_for_trustee", append(confined, equals(trustee, delegation.TrustsByTrustee, trusteeID))
+		c.Rule, confined = "identity:list_trusts_for_trustee", append(confined, Equals(trustee, delegation.TrustsByTrustee, trusteeID))
 	}
 	if trustorID != "" {
-		c.rule, confined = "identity:list_trusts_for_trustor", append(confined, equals(trustor, delegation.TrustsByTrustor, trustorID))
+		c.Rule, confined = "identity:list_trusts_for_trustor", append(confined, Equals(trustor, delegation.TrustsByTrustor, trustorID))
 	}
-	c.target.set("trust", object{"trustor_user_id": jsonbody.OrNull(trustorID), "trustee_user_id": jsonbody.OrNull(trusteeID)})
+	c.Target.Set("trust", Object{"trustor_user_id": jsonbody.OrNull(trustorID), "trustee_user_id": jsonbody.OrNull(trusteeID)})
 	return confined
 }
 
-func readTrust(c *call, in *jsonbody.Object, _, t *delegation.Trust) {
+func readTrust(c *Call, in *jsonbody.Object, _, t *delegation.Trust) {
 	in.Require("trustor_user_id", "trustee_user_id")
 	in.Text("trustor_user_id", &t.UserID, 1, 255)
 	in.Text("trustee_user_id", &t.TrusteeID, 1, 255)
@@ -140,22 +140,22 @@ func readPassing(in *jsonbody.Object) delegation.Passing {
 	return delegation.Passing{Allowed: allowed != nil && *allowed, Depth: readCount(in, "redelegation_count", 0)}
 }
 
-func (api *delegateAPI) createTrust(c *call, d draft[delegation.Trust]) (*reply, error) {
-	if d.record.UserID != c.caller.User.ID { // whatever the policy says
+func (api *DelegateAPI) createTrust(c *Call, d Draft[delegation.Trust]) (*Reply, error) {
+	if d.Record.UserID != c.Caller.User.ID { // whatever the policy says
 		return nil, fault.Refused("create a trust on behalf of another user")
 	}
 	var err error
-	d.record.RoleIDs, err = readRoles(c, d.in)
+	d.Record.RoleIDs, err = readRoles(c, d.Body)
 	if err != nil {
 		return nil, err
 	}
-	if c.caller.Delegation != nil {
-		d.record.ParentID = c.caller.Delegation.Trust.ID
+	if c.Caller.Delegation != nil {
+		d.Record.ParentID = c.Caller.Delegation.Trust.ID
 	}
 	var t *delegation.Trust
-	err = c.update(func(tx *state.Tx) error {
-		t = new(*d.record)
-		if err := delegation.CreateTrust(tx, t, readPassing(d.in), int64(api.maxRedelegations)); err != nil {
+	err = c.Update(func(tx *state.Tx) error {
+		t = new(*d.Record)
+		if err := delegation.CreateTrust(tx, t, readPassing(d.Body), int64(api.maxRedelegations)); err != nil {
 			return err
 		}
 		return api.quota.Check(tx, t.UserID)
@@ -163,16 +163,16 @@ func (api *delegateAPI) createTrust(c *call, d draft[delegation.Trust]) (*reply,
 	if err != nil {
 		return nil, err
 	}
-	return created(showTrust(c, t))
+	return Created(showTrust(c, t))
 }
 
-func showTrust(c *call, t *delegation.Trust) object {
-	more := object{"roles": showRoles(c, t.RoleIDs), "roles_links": pageLinks{Self: c.url(trustPath+"/roles", t.ID)}}
-	return object{"trust": withMore{trusts.show(c, t), more}}
+func showTrust(c *Call, t *delegation.Trust) Object {
+	more := Object{"roles": showRoles(c, t.RoleIDs), "roles_links": PageLinks{Self: c.URL(trustPath+"/roles", t.ID)}}
+	return Object{"trust": WithMore{Record: trusts.Show(c, t), More: more}}
 }
 
-func listTrustRoles(c *call) (*reply, error) {
-	return roles.listOf(c, slices.Values(rolesOf(c, trusts.at(c).RoleIDs)))
+func listTrustRoles(c *Call) (*Reply, error) {
+	return Roles.ListOf(c, slices.Values(rolesOf(c, trusts.At(c).RoleIDs)))
 }
 
-func showTrustRole(c *call) (*reply, error) { return showRoleAmong(c, trusts.at(c).RoleIDs) }
+func showTrustRole(c *Call) (*Reply, error) { return showRoleAmong(c, trusts.At(c).RoleIDs) }

@@ -12,74 +12,74 @@ import (
 )
 
 func TestATrustLendsItsRolesAndShowsTheTrustorOnlyUnderImpersonation(t *testing.T) {
-	l := newLending(t)
-	for fields, shown := range map[string]string{lendMember: l.trusteeID, lendMember + `,"impersonation":true`: l.ownerID} {
-		id := l.trust(fields)
-		l.inspect(l.useTrust(l.trusteeID, id).Expect(201).Client()).Expect(200).
-			Lists("token.roles.#.name", "member", "reader").Lists("token.user.id", shown).Lists("token.project.id", l.project).
+	l := NewLending(t)
+	for fields, shown := range map[string]string{LendMember: l.TrusteeID, LendMember + `,"impersonation":true`: l.OwnerID} {
+		id := l.Trust(fields)
+		l.Inspect(l.UseTrust(l.TrusteeID, id).Expect(201).Client()).Expect(200).
+			Lists("token.roles.#.name", "member", "reader").Lists("token.user.id", shown).Lists("token.project.id", l.ProjectID).
 			Has("token.OS-TRUST:trust", fmt.Sprintf(`{"id":%q,"trustor_user":{"id":%q},"trustee_user":{"id":%q},"impersonation":%v}`,
-				id, l.ownerID, l.trusteeID, shown == l.ownerID))
-		l.useTrust(l.AdminID(), id).Expect(403)
+				id, l.OwnerID, l.TrusteeID, shown == l.OwnerID))
+		l.UseTrust(l.AdminID(), id).Expect(403)
 	}
 }
 
 func TestATrustIsShownOnlyToItsPartiesAndAuditors(t *testing.T) {
-	l := newLending(t)
-	id := l.trust(lendMember)
-	path, trustee := "/v3/OS-TRUST/trusts/"+id, l.Issue(l.trusteeID, apitest.Unscoped)
-	strangerID, stranger := l.Persona("stranger", "member", l.scope())
+	l := NewLending(t)
+	id := l.Trust(LendMember)
+	path, trustee := "/v3/OS-TRUST/trusts/"+id, l.Issue(l.TrusteeID, apitest.Unscoped)
+	strangerID, stranger := l.Persona("stranger", "member", l.Scope())
 	trustee.Get(path).Expect(200).Lists("trust.roles.#.name", "member")
 	trustee.Get(path+"/roles").Expect(200).Lists("roles.#.name", "member")
 	trustee.Get(path + "/roles/" + l.RoleID("member")).Expect(200)
 	trustee.Get(path + "/roles/" + l.RoleID("admin")).Expect(404)
-	trustee.Get("/v3/OS-TRUST/trusts?trustee_user_id="+l.trusteeID).Expect(200).Lists("trusts.#.id", id)
+	trustee.Get("/v3/OS-TRUST/trusts?trustee_user_id="+l.TrusteeID).Expect(200).Lists("trusts.#.id", id)
 	trustee.Delete(path).Expect(403)
 	stranger.Get(path).Expect(403)
-	stranger.Get("/v3/OS-TRUST/trusts?trustee_user_id=" + l.trusteeID).Expect(403)
-	stranger.Get("/v3/OS-TRUST/trusts?trustee_user_id="+l.trusteeID+"&trustor_user_id="+strangerID).Expect(200).Has("trusts", "[]")
-	l.postTrust(stranger, l.ownerID, strangerID, lendMember).Expect(403)
-	l.postTrust(l.Admin, l.ownerID, strangerID, lendMember).Expect(403)
+	stranger.Get("/v3/OS-TRUST/trusts?trustee_user_id=" + l.TrusteeID).Expect(403)
+	stranger.Get("/v3/OS-TRUST/trusts?trustee_user_id="+l.TrusteeID+"&trustor_user_id="+strangerID).Expect(200).Has("trusts", "[]")
+	l.PostTrust(stranger, l.OwnerID, strangerID, LendMember).Expect(403)
+	l.PostTrust(l.Admin, l.OwnerID, strangerID, LendMember).Expect(403)
 }
 
 func TestABadTrustIsRefused(t *testing.T) {
-	l := newLending(t)
+	l := NewLending(t)
 	for fields, want := range map[string]int{
 		`"roles":[]`:                   403,
 		`"roles":[{}]`:                 400,
 		`"roles":[{"name":"service"}]`: 404,
 		`"roles":[{"name":"absent"}]`:  404,
-		lendMember + `,"expires_at":"2001-01-01T00:00:00Z"`:              400,
-		lendMember + `,"expires_at":"soon"`:                              400,
-		lendMember + `,"remaining_uses":0`:                               400,
-		lendMember + `,"allow_redelegation":true,"remaining_uses":1`:     400,
-		lendMember + `,"allow_redelegation":true,"redelegation_count":4`: 403,
+		LendMember + `,"expires_at":"2001-01-01T00:00:00Z"`:              400,
+		LendMember + `,"expires_at":"soon"`:                              400,
+		LendMember + `,"remaining_uses":0`:                               400,
+		LendMember + `,"allow_redelegation":true,"remaining_uses":1`:     400,
+		LendMember + `,"allow_redelegation":true,"redelegation_count":4`: 403,
 	} {
-		l.postTrust(l.owner, l.ownerID, l.trusteeID, fields).Expect(want)
+		l.PostTrust(l.Owner, l.OwnerID, l.TrusteeID, fields).Expect(want)
 	}
-	l.postTrust(l.owner, l.ownerID, "absent", lendMember).Expect(404)
+	l.PostTrust(l.Owner, l.OwnerID, "absent", LendMember).Expect(404)
 }
 
 func TestATrustsTokensDieWithAnyOfItsRolesItsTrusteeOrItself(t *testing.T) {
-	for name, end := range map[string]func(l *lending, id string){
-		"one role lost": func(l *lending, _ string) { l.Admin.Delete(l.GrantPath(l.ownerID, "service", l.scope())).Expect(204) },
-		"trustee disabled": func(l *lending, _ string) {
-			l.Admin.Patch("/v3/users/"+l.trusteeID, `{"user":{"enabled":false}}`).Expect(200)
+	for name, end := range map[string]func(l *Lending, id string){
+		"one role lost": func(l *Lending, _ string) { l.Admin.Delete(l.GrantPath(l.OwnerID, "service", l.Scope())).Expect(204) },
+		"trustee disabled": func(l *Lending, _ string) {
+			l.Admin.Patch("/v3/users/"+l.TrusteeID, `{"user":{"enabled":false}}`).Expect(200)
 		},
-		"trustee deleted": func(l *lending, _ string) { l.Admin.Delete("/v3/users/" + l.trusteeID).Expect(204) },
-		"trustee password": func(l *lending, _ string) {
-			l.Admin.Patch("/v3/users/"+l.trusteeID, `{"user":{"password":"new"}}`).Expect(200)
+		"trustee deleted": func(l *Lending, _ string) { l.Admin.Delete("/v3/users/" + l.TrusteeID).Expect(204) },
+		"trustee password": func(l *Lending, _ string) {
+			l.Admin.Patch("/v3/users/"+l.TrusteeID, `{"user":{"password":"new"}}`).Expect(200)
 		},
-		"deleted": func(l *lending, id string) { l.owner.Delete("/v3/OS-TRUST/trusts/" + id).Expect(204) },
-		"event": func(l *lending, id string) {
+		"deleted": func(l *Lending, id string) { l.Owner.Delete("/v3/OS-TRUST/trusts/" + id).Expect(204) },
+		"event": func(l *Lending, id string) {
 			l.Admin.Post("/v3/OS-REVOKE/events", `{"event":{"OS-TRUST:trust_id":%q}}`, id).Expect(201)
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			l := newLending(t)
-			l.Grant(l.ownerID, "service", l.scope())
-			id := l.trust(`"roles":[{"name":"member"},{"name":"service"}],"impersonation":true`)
-			client := l.useTrust(l.trusteeID, id).Expect(201).Client()
-			l.inspect(client).Expect(200)
+			l := NewLending(t)
+			l.Grant(l.OwnerID, "service", l.Scope())
+			id := l.Trust(`"roles":[{"name":"member"},{"name":"service"}],"impersonation":true`)
+			client := l.UseTrust(l.TrusteeID, id).Expect(201).Client()
+			l.Inspect(client).Expect(200)
 			end(l, id)
 			l.ExpectDead(client.Token)
 		})
@@ -87,14 +87,14 @@ func TestATrustsTokensDieWithAnyOfItsRolesItsTrusteeOrItself(t *testing.T) {
 }
 
 func TestATrustExpiresWithItsTokensAndIsSwept(t *testing.T) {
-	l := newLending(t)
-	id := l.trust(lendMember + `,"expires_at":"` + l.in(time.Minute) + `"`)
-	client := l.useTrust(l.trusteeID, id).Expect(201).Has("token.expires_at", `"2030-03-01T12:01:00.000000Z"`).Client()
+	l := NewLending(t)
+	id := l.Trust(LendMember + `,"expires_at":"` + l.In(time.Minute) + `"`)
+	client := l.UseTrust(l.TrusteeID, id).Expect(201).Has("token.expires_at", `"2030-03-01T12:01:00.000000Z"`).Client()
 	l.Advance(time.Minute)
 	l.ExpectDead(client.Token)
-	l.useTrust(l.trusteeID, id).Expect(401)
-	l.owner.Get("/v3/OS-TRUST/trusts/" + id).Expect(404)
-	l.owner.Get("/v3/OS-TRUST/trusts").Has("trusts", "[]")
+	l.UseTrust(l.TrusteeID, id).Expect(401)
+	l.Owner.Get("/v3/OS-TRUST/trusts/" + id).Expect(404)
+	l.Owner.Get("/v3/OS-TRUST/trusts").Has("trusts", "[]")
 	l.Maintain()
 	if delegation.Trusts.Find(l.Node.DB.Snapshot(), id) != nil {
 		t.Error("the trust is still stored")
@@ -102,13 +102,13 @@ func TestATrustExpiresWithItsTokensAndIsSwept(t *testing.T) {
 }
 
 func TestRemainingUsesAreExactUnderConcurrentLogins(t *testing.T) {
-	l := newLending(t)
-	id := l.trust(lendMember + `,"remaining_uses":5`)
+	l := NewLending(t)
+	id := l.Trust(LendMember + `,"remaining_uses":5`)
 	var issued atomic.Int32
 	var logins sync.WaitGroup
 	for range 40 {
 		logins.Go(func() {
-			if r := l.useTrust(l.trusteeID, id); r.Status == 201 && l.inspect(r.Client()).Status == 200 {
+			if r := l.UseTrust(l.TrusteeID, id); r.Status == 201 && l.Inspect(r.Client()).Status == 200 {
 				issued.Add(1)
 			} else if r.Status != 401 {
 				t.Errorf("%d %s", r.Status, r.Body)
@@ -119,46 +119,46 @@ func TestRemainingUsesAreExactUnderConcurrentLogins(t *testing.T) {
 	if issued.Load() != 5 {
 		t.Errorf("%d tokens", issued.Load())
 	}
-	l.owner.Get("/v3/OS-TRUST/trusts/" + id).Expect(404)
+	l.Owner.Get("/v3/OS-TRUST/trusts/" + id).Expect(404)
 }
 
 func TestARedelegationStaysWithinItsParent(t *testing.T) {
-	l := newLending(t)
+	l := NewLending(t)
 	third := l.Create("user", `"name":"third"`)
-	closed := l.useTrust(l.trusteeID, l.trust(lendMember)).Client()
-	open := l.useTrust(l.trusteeID, l.trust(lendMember+`,"allow_redelegation":true,"expires_at":"`+l.in(time.Hour)+`"`)).Client()
-	l.postTrust(closed, l.trusteeID, third, lendMember).Expect(403)
+	closed := l.UseTrust(l.TrusteeID, l.Trust(LendMember)).Client()
+	open := l.UseTrust(l.TrusteeID, l.Trust(LendMember+`,"allow_redelegation":true,"expires_at":"`+l.In(time.Hour)+`"`)).Client()
+	l.PostTrust(closed, l.TrusteeID, third, LendMember).Expect(403)
 	for _, fields := range []string{
-		`"roles":[{"name":"admin"}]`, lendMember + `,"impersonation":true`, lendMember + `,"remaining_uses":1`,
-		lendMember + `,"expires_at":"` + l.in(2*time.Hour) + `"`, lendMember + `,"allow_redelegation":true,"redelegation_count":3`,
+		`"roles":[{"name":"admin"}]`, LendMember + `,"impersonation":true`, LendMember + `,"remaining_uses":1`,
+		LendMember + `,"expires_at":"` + l.In(2*time.Hour) + `"`, LendMember + `,"allow_redelegation":true,"redelegation_count":3`,
 	} {
-		l.postTrust(open, l.trusteeID, third, fields).Expect(403)
+		l.PostTrust(open, l.TrusteeID, third, fields).Expect(403)
 	}
-	l.postTrust(open, l.trusteeID, third, lendMember).Expect(201).Has("trust.expires_at", `"2030-03-01T13:00:00.000000Z"`)
+	l.PostTrust(open, l.TrusteeID, third, LendMember).Expect(201).Has("trust.expires_at", `"2030-03-01T13:00:00.000000Z"`)
 
-	posing := l.useTrust(l.trusteeID, l.trust(lendMember+`,"allow_redelegation":true,"impersonation":true`)).Client()
-	posing.Post("/v3/OS-TRUST/trusts", `{"trust":{"trustor_user_id":%q,"trustee_user_id":%q,"project_id":%q,%s}}`, l.ownerID, third, l.second, lendMember).Expect(403)
+	posing := l.UseTrust(l.TrusteeID, l.Trust(LendMember+`,"allow_redelegation":true,"impersonation":true`)).Client()
+	posing.Post("/v3/OS-TRUST/trusts", `{"trust":{"trustor_user_id":%q,"trustee_user_id":%q,"project_id":%q,%s}}`, l.OwnerID, third, l.SecondProjectID, LendMember).Expect(403)
 }
 
 func TestAChainOfTrustsHasADepthLimitAndDiesWithAnyLink(t *testing.T) {
 	for _, end := range []string{"middle user disabled", "first trust deleted"} {
 		t.Run(end, func(t *testing.T) {
-			l := newLending(t)
-			const fields = lendMember + `,"allow_redelegation":true`
-			first := l.trust(fields)
-			holder, client := l.trusteeID, l.useTrust(l.trusteeID, first).Client()
+			l := NewLending(t)
+			const fields = LendMember + `,"allow_redelegation":true`
+			first := l.Trust(fields)
+			holder, client := l.TrusteeID, l.UseTrust(l.TrusteeID, first).Client()
 			for depth := 2; depth >= 0; depth-- {
 				next := l.Create("user", `"name":"link%d"`, depth)
-				id := l.postTrust(client, holder, next, fields).Expect(201).Has("trust.redelegation_count", fmt.Sprint(depth)).Text("trust.id")
-				holder, client = next, l.useTrust(next, id).Expect(201).Client()
+				id := l.PostTrust(client, holder, next, fields).Expect(201).Has("trust.redelegation_count", fmt.Sprint(depth)).Text("trust.id")
+				holder, client = next, l.UseTrust(next, id).Expect(201).Client()
 			}
-			l.postTrust(client, holder, l.trusteeID, fields).Expect(403)
-			l.inspect(client).Expect(200).Lists("token.roles.#.name", "member", "reader")
+			l.PostTrust(client, holder, l.TrusteeID, fields).Expect(403)
+			l.Inspect(client).Expect(200).Lists("token.roles.#.name", "member", "reader")
 			if end == "first trust deleted" {
-				l.owner.Delete("/v3/OS-TRUST/trusts/" + first).Expect(204)
+				l.Owner.Delete("/v3/OS-TRUST/trusts/" + first).Expect(204)
 				l.Admin.Get("/v3/OS-TRUST/trusts").Has("trusts", "[]")
 			} else {
-				l.Admin.Patch("/v3/users/"+l.trusteeID, `{"user":{"enabled":false}}`).Expect(200)
+				l.Admin.Patch("/v3/users/"+l.TrusteeID, `{"user":{"enabled":false}}`).Expect(200)
 			}
 			l.ExpectDead(client.Token)
 		})
@@ -166,38 +166,38 @@ func TestAChainOfTrustsHasADepthLimitAndDiesWithAnyLink(t *testing.T) {
 }
 
 func TestATrustsLastUseLeavesItsEarlierTokensTheirTime(t *testing.T) {
-	l := newLending(t)
-	ending := l.Issue(l.trusteeID, apitest.Unscoped)
-	id := l.trust(`"roles":[{"name":"member"}],"remaining_uses":2`)
+	l := NewLending(t)
+	ending := l.Issue(l.TrusteeID, apitest.Unscoped)
+	id := l.Trust(`"roles":[{"name":"member"}],"remaining_uses":2`)
 	l.Advance(58 * time.Minute)
 	l.RenewAdmin()
-	first := l.useTrust(l.trusteeID, id).Expect(201).Client()
-	l.logInWith(l.As(""), "token", fmt.Sprintf(`"id":%q`, ending.Token), fmt.Sprintf(`{"OS-TRUST:trust":{"id":%q}}`, id)).Expect(201)
+	first := l.UseTrust(l.TrusteeID, id).Expect(201).Client()
+	l.LogInWith(l.As(""), "token", fmt.Sprintf(`"id":%q`, ending.Token), fmt.Sprintf(`{"OS-TRUST:trust":{"id":%q}}`, id)).Expect(201)
 	l.Advance(3 * time.Minute)
 	l.Maintain()
-	l.inspect(first).Expect(200)
+	l.Inspect(first).Expect(200)
 }
 
 func TestATrustsTokenDeletesItsOwnTrustAndNotTheTrustorsOthers(t *testing.T) {
-	l := newLending(t)
+	l := NewLending(t)
 	const fields = `"impersonation":true,"allow_redelegation":true,"roles":[{"name":"reader"}]`
-	other, own := l.trust(fields), l.trust(fields)
-	trustee := l.useTrust(l.trusteeID, own).Expect(201).Client()
-	child := l.postTrust(trustee, l.ownerID, l.trusteeID, fields).Expect(201).Text("trust.id")
+	other, own := l.Trust(fields), l.Trust(fields)
+	trustee := l.UseTrust(l.TrusteeID, own).Expect(201).Client()
+	child := l.PostTrust(trustee, l.OwnerID, l.TrusteeID, fields).Expect(201).Text("trust.id")
 	trustee.Delete("/v3/OS-TRUST/trusts/" + other).Expect(403)
 	trustee.Delete("/v3/OS-TRUST/trusts/" + child).Expect(204)
 	trustee.Delete("/v3/OS-TRUST/trusts/" + own).Expect(204)
 }
 
 func TestARedelegationDiesWhenItsParentNoLongerImpliesItsRole(t *testing.T) {
-	l := newLending(t)
+	l := NewLending(t)
 	custom, third := l.Create("role", `"name":"custom"`), l.Create("user", `"name":"third"`)
-	l.Grant(l.ownerID, "custom", l.scope())
+	l.Grant(l.OwnerID, "custom", l.Scope())
 	implies := "/v3/roles/" + custom + "/implies/" + l.RoleID("member")
 	l.Admin.Put(implies).Expect(201)
-	parent := l.useTrust(l.trusteeID, l.trust(`"allow_redelegation":true,"roles":[{"name":"custom"}]`)).Expect(201).Client()
-	child := l.useTrust(third, l.postTrust(parent, l.trusteeID, third, `"roles":[{"name":"member"}]`).Expect(201).Text("trust.id")).Expect(201).Client()
+	parent := l.UseTrust(l.TrusteeID, l.Trust(`"allow_redelegation":true,"roles":[{"name":"custom"}]`)).Expect(201).Client()
+	child := l.UseTrust(third, l.PostTrust(parent, l.TrusteeID, third, `"roles":[{"name":"member"}]`).Expect(201).Text("trust.id")).Expect(201).Client()
 	l.Admin.Delete(implies).Expect(204)
-	l.inspect(parent).Expect(200).Lists("token.roles.#.name", "custom")
+	l.Inspect(parent).Expect(200).Lists("token.roles.#.name", "custom")
 	l.ExpectDead(child.Token)
 }

@@ -16,14 +16,14 @@ var neverExtra = []string{
 }
 
 func TestNoSpellingOfAPasswordIsKeptAsAUsersExtraAttribute(t *testing.T) {
-	c := parallelCloud(t)
-	c.add("user", "u")
+	c := NewNamedCloud(t)
+	c.Add("user", "u")
 	for i, key := range neverExtra {
 		body := fmt.Sprintf(`{"user":{"name":"%%s%d",%q:"hunter2","email":"e"}}`, i, key)
-		c.admin("201 POST /v3/users " + fmt.Sprintf(body, "a"))
-		c.admin("200 POST /v2.0/users " + fmt.Sprintf(body, "b"))
+		c.SendAsAdmin("201 POST /v3/users " + fmt.Sprintf(body, "a"))
+		c.SendAsAdmin("200 POST /v2.0/users " + fmt.Sprintf(body, "b"))
 		for _, request := range []string{"200 PATCH /v3/users/<u> ", "200 PUT /v2.0/users/<u> "} {
-			c.admin(request+fmt.Sprintf(body, "c")).Has("user.email", `"e"`)
+			c.SendAsAdmin(request+fmt.Sprintf(body, "c")).Has("user.email", `"e"`)
 			for u := range identity.Users.All(c.Node.DB.Snapshot()) {
 				if strings.Contains(string(u.Extra), "hunter2") {
 					t.Fatalf("%s is stored with %s", u.Name, u.Extra)
@@ -31,16 +31,16 @@ func TestNoSpellingOfAPasswordIsKeptAsAUsersExtraAttribute(t *testing.T) {
 			}
 		}
 	}
-	c.admin(`200 PATCH /v3/users/<u> {"user":{"password_hint":"h"}}`).Has("user.password_hint", `"h"`)
+	c.SendAsAdmin(`200 PATCH /v3/users/<u> {"user":{"password_hint":"h"}}`).Has("user.password_hint", `"h"`)
 }
 
 func TestAStoredPasswordAttributeIsNotShownAndGoesWithTheNextChange(t *testing.T) {
-	c := parallelCloud(t)
-	c.persona("u", "member", c.project("home"))
-	c.add("group", "g")
-	c.admin("204 PUT /v3/groups/<g>/users/<u>")
+	c := NewNamedCloud(t)
+	c.AddPersona("u", "member", c.OnProject("home"))
+	c.Add("group", "g")
+	c.SendAsAdmin("204 PUT /v3/groups/<g>/users/<u>")
 	for _, key := range neverExtra {
-		u := *identity.Users.Find(c.Node.DB.Snapshot(), c.ids["u"])
+		u := *identity.Users.Find(c.Node.DB.Snapshot(), c.IDs["u"])
 		u.Extra = jsonbody.Extra(fmt.Sprintf(`{%q:"hunter2","email":"kept"}`, key))
 		if err := c.Node.DB.Update(t.Context(), func(tx *state.Tx) error { return identity.Users.Put(tx, &u) }); err != nil {
 			t.Fatal(err)
@@ -49,7 +49,7 @@ func TestAStoredPasswordAttributeIsNotShownAndGoesWithTheNextChange(t *testing.T
 			"GET /v3/users/<u>", "GET /v3/users", "GET /v3/groups/<g>/users", "GET /v2.0/users/<u>", "GET /v2.0/users", "GET /v2.0/tenants/<home>/users",
 			`PATCH /v3/users/<u> {"user":{"enabled":true}}`,
 		} {
-			if body := c.admin("200 " + request).Body; strings.Contains(body, "hunter2") || !strings.Contains(body, `"email":"kept"`) {
+			if body := c.SendAsAdmin("200 " + request).Body; strings.Contains(body, "hunter2") || !strings.Contains(body, `"email":"kept"`) {
 				t.Errorf("%s: %s", request, body)
 			}
 		}

@@ -14,7 +14,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
-const userPath = "/v3/users/{user_id}"
+const UserPath = "/v3/users/{user_id}"
 
 type userView struct {
 	ID                string                `json:"id"`
@@ -24,43 +24,43 @@ type userView struct {
 	DefaultProjectID  string                `json:"default_project_id,omitempty"`
 	PasswordExpiresAt jsonbody.ZonelessTime `json:"password_expires_at"`
 	Options           identity.UserOptions  `json:"options"`
-	Links             selfLink              `json:"links"`
+	Links             SelfLink              `json:"links"`
 }
 
-func userDomain(u *identity.User) string { return u.DomainID }
+func UserDomain(u *identity.User) string { return u.DomainID }
 
-var users = declare(collection[identity.User]{
-	member: "user", plural: "users", table: identity.Users,
-	current: func(c *call, u *identity.User) bool { return mayShow(c, u.Entry) },
-	show: func(c *call, u *identity.User) jsonbody.With {
+var Users = Declare(Collection[identity.User]{
+	Member: "user", Plural: "users", Table: identity.Users,
+	Current: func(c *Call, u *identity.User) bool { return mayShow(c, u.Entry) },
+	Show: func(c *Call, u *identity.User) jsonbody.With {
 		return jsonbody.With{Extra: u.ShownExtra(), Fields: userView{
-			u.ID, u.Name, u.DomainID, isEnabled(c, u), u.DefaultProjectID,
-			jsonbody.ZonelessTime(u.Password.ExpiresAt), u.Options, c.link("/v3/users/{}", u.ID),
+			u.ID, u.Name, u.DomainID, IsEnabled(c, u), u.DefaultProjectID,
+			jsonbody.ZonelessTime(u.Password.ExpiresAt), u.Options, c.Link("/v3/users/{}", u.ID),
 		}}
 	},
-	filters: []filter[identity.User]{
-		nameFilter(func(u *identity.User) string { return u.Name }, identity.UsersByName),
-		textFilter("domain_id", userDomain, identity.UsersByDomain),
-		boolFilter("enabled", func(u *identity.User) bool { return u.Enabled }),
-		{"password_expires_at", parseExpiryFilter},
+	Filters: []Filter[identity.User]{
+		NameFilter(func(u *identity.User) string { return u.Name }, identity.UsersByName),
+		TextFilter("domain_id", UserDomain, identity.UsersByDomain),
+		BoolFilter("enabled", func(u *identity.User) bool { return u.Enabled }),
+		{Key: "password_expires_at", Parse: parseExpiryFilter},
 	},
-	confine: func(c *call) []condition[identity.User] {
-		c.confineToOwnDomain()
-		return append(inOwnDomain(c, userDomain, identity.UsersByDomain), linkedAsAsked(c)...)
+	Confine: func(c *Call) []Condition[identity.User] {
+		c.ConfineToOwnDomain()
+		return append(InOwnDomain(c, UserDomain, identity.UsersByDomain), federatedAsAsked(c)...)
 	},
-	fresh: func(c *call) *identity.User { return identity.NewUser("", c.homeDomain()) },
-	read:  readUser, precompute: hashPassword, save: saveUser, detail: showLinks,
-	remove:    identity.DeleteUser,
-	echoExtra: true,
+	Fresh: func(c *Call) *identity.User { return identity.NewUser("", c.HomeDomain()) },
+	Read:  readUser, Precompute: hashPassword, Save: saveUser, Detail: showFederated,
+	Remove:    identity.DeleteUser,
+	EchoExtra: true,
 })
 
-func (api *identityAPI) userRoutes() []route {
-	r := users.crud()
-	r.list = after(func(c *call) error { return consultForList(c, c.node.Logins.Directories.ReadUserNamed) }, r.list)
-	r.get = after(func(c *call) error { u := users.at(c); return u.CheckFresh(c.view, u.DomainID) }, r.get)
-	return r.all(
-		route{method: http.MethodPost, path: userPath + "/password", rule: public, action: "updated.user", rel: "user_change_password", handle: changePassword},
-		route{method: http.MethodGet, path: userPath + "/projects", rule: "identity:list_user_projects", rel: "user_projects", handle: api.listUserProjects},
+func (api *IdentityAPI) userRoutes() []Route {
+	r := Users.Routes()
+	r.List = after(func(c *Call) error { return consultForList(c, c.Node.Logins.Directories.ReadUserNamed) }, r.List)
+	r.Get = after(func(c *Call) error { u := Users.At(c); return u.CheckFresh(c.View, u.DomainID) }, r.Get)
+	return r.All(
+		Route{Method: http.MethodPost, Path: UserPath + "/password", Rule: Public, Action: "updated.user", Rel: "user_change_password", Handle: changePassword},
+		Route{Method: http.MethodGet, Path: UserPath + "/projects", Rule: "identity:list_user_projects", Rel: "user_projects", Handle: api.listUserProjects},
 	)
 }
 
@@ -68,22 +68,22 @@ func (api *identityAPI) userRoutes() []route {
 var orderings = map[string][]int{"lt": {-1}, "lte": {-1, 0}, "eq": {0}, "neq": {-1, 1}, "gte": {0, 1}, "gt": {1}}
 
 // parseExpiryFilter reads a time, or an operator, a colon and a time.
-func parseExpiryFilter(_, value string) (condition[identity.User], error) {
+func parseExpiryFilter(_, value string) (Condition[identity.User], error) {
 	passing := orderings["eq"]
 	if operator, rest, _ := strings.Cut(value, ":"); orderings[operator] != nil {
 		passing, value = orderings[operator], rest
 	}
 	limit, ok := jsonbody.ParseTime(value)
 	if !ok {
-		return condition[identity.User]{}, fault.Invalid.Errorf(
+		return Condition[identity.User]{}, fault.Invalid.Errorf(
 			"Invalid input for query parameter 'password_expires_at': it must be an ISO 8601 time, alone or after lt:, lte:, eq:, neq:, gte: or gt:.")
 	}
-	return condition[identity.User]{holds: func(u *identity.User) bool {
+	return Condition[identity.User]{Holds: func(u *identity.User) bool {
 		return u.Password.ExpiresAt != 0 && slices.Contains(passing, cmp.Compare(u.Password.ExpiresAt, limit.UnixMicro()))
 	}}, nil
 }
 
-func readUser(c *call, in *jsonbody.Object, old, u *identity.User) {
+func readUser(c *Call, in *jsonbody.Object, old, u *identity.User) {
 	if old == nil {
 		in.Require("name")
 	}
@@ -91,7 +91,7 @@ func readUser(c *call, in *jsonbody.Object, old, u *identity.User) {
 	readDomainID(in, &u.DomainID)
 	in.Bool("enabled", &u.Enabled)
 	if u.Enabled && (old == nil || in.Has("enabled")) {
-		c.node.Logins.Compliance.Enable(u, c.node.DB.Now())
+		c.Node.Logins.Compliance.Enable(u, c.Node.DB.Now())
 	}
 	in.Ignore("default_project_id")
 	if string(in.Raw("default_project_id")) == `""` {
@@ -100,7 +100,7 @@ func readUser(c *call, in *jsonbody.Object, old, u *identity.User) {
 		in.ID("default_project_id", &u.DefaultProjectID)
 	}
 	readUserOptions(in.Object("options"), &u.Options)
-	readLinks(in, u.ID)
+	readFederated(in, u.ID)
 	extra := u.Extra
 	in.Extra(&extra)
 	u.SetExtra(extra)
@@ -136,7 +136,7 @@ func readUserOptions(in *jsonbody.Object, o *identity.UserOptions) {
 
 // hashPassword hashes the password that an administrator sets. Null or the empty
 // string leaves the user without one.
-func hashPassword(c *call, in *jsonbody.Object) (func(*identity.User) error, error) {
+func hashPassword(c *Call, in *jsonbody.Object) (func(*identity.User) error, error) {
 	var secret string
 	if !in.IsNull("password") {
 		sent := in.Text("password", &secret, 0, password.MaxLength)
@@ -146,24 +146,24 @@ func hashPassword(c *call, in *jsonbody.Object) (func(*identity.User) error, err
 	}
 	var hash password.Hash
 	if secret != "" {
-		err := c.node.Logins.Compliance.CheckPattern(secret)
+		err := c.Node.Logins.Compliance.CheckPattern(secret)
 		if err != nil {
 			return nil, err
 		}
-		hash, err = c.node.Logins.Hasher.Hash(c.ctx(), secret)
+		hash, err = c.Node.Logins.Hasher.Hash(c.Context(), secret)
 		if err != nil {
 			return nil, err
 		}
 	}
 	return func(u *identity.User) error {
-		c.node.Logins.Compliance.SetPassword(u, hash, false, c.node.DB.Now())
+		c.Node.Logins.Compliance.SetPassword(u, hash, false, c.Node.DB.Now())
 		return nil
 	}, nil
 }
 
-func changePassword(c *call) (*reply, error) {
+func changePassword(c *Call) (*Reply, error) {
 	var original, next string
-	in := c.member("user")
+	in := c.Member("user")
 	in.Require("original_password", "password")
 	in.Text("original_password", &original, 0, password.MaxLength)
 	in.Text("password", &next, 1, password.MaxLength)
@@ -171,16 +171,16 @@ func changePassword(c *call) (*reply, error) {
 	if in.Err() != nil {
 		return nil, in.Err()
 	}
-	return done(c.changePassword(c.params["user_id"], original, next))
+	return Done(c.ChangePassword(c.Params["user_id"], original, next))
 }
 
-func (api *identityAPI) listUserProjects(c *call) (*reply, error) {
-	return api.projects.listOf(c, slices.Values(assignment.Reachable(c.view, c.params["user_id"], format.Project)))
+func (api *IdentityAPI) listUserProjects(c *Call) (*Reply, error) {
+	return api.projects.ListOf(c, slices.Values(assignment.Reachable(c.View, c.Params["user_id"], format.Project)))
 }
 
-// isEnabled reports whether a user is shown as enabled, which an idle user is not.
-func isEnabled(c *call, u *identity.User) bool {
-	return c.node.Logins.Compliance.ShowsEnabled(u, c.node.DB.Now())
+// IsEnabled reports whether a user is shown as enabled, which an idle user is not.
+func IsEnabled(c *Call, u *identity.User) bool {
+	return c.Node.Logins.Compliance.ShowsEnabled(u, c.Node.DB.Now())
 }
 
 // readDomainID reads the domain of a user or a group. Null means the default.

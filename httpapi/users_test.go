@@ -8,24 +8,24 @@ import (
 )
 
 func TestAPasswordIsStoredAsASaltedSlowHashAndNeverShown(t *testing.T) {
-	c := parallelCloud(t)
+	c := NewNamedCloud(t)
 	hash := func(name string) string {
-		id := c.add("user", name, `"password":"hush","original_password":"hush"`)
+		id := c.Add("user", name, `"password":"hush","original_password":"hush"`)
 		return string(identity.Users.Find(c.Node.DB.Snapshot(), id).Password.Hash)
 	}
 	if a, b := hash("a"), hash("b"); a == b || !strings.HasPrefix(a, "$argon2id$v=19$m=19456,t=2,p=1$") {
 		t.Errorf("one password is stored as %s and %s", a, b)
 	}
-	if body := c.admin("200 GET /v3/users").Body; strings.Contains(body, "hush") || strings.Contains(body, "argon2") {
+	if body := c.SendAsAdmin("200 GET /v3/users").Body; strings.Contains(body, "hush") || strings.Contains(body, "argon2") {
 		t.Errorf("a password is shown: %s", body)
 	}
 }
 
 func TestMembershipIsAddedCheckedListedAndRemoved(t *testing.T) {
-	c := parallelCloud(t)
-	c.add("group", "g")
-	c.add("user", "u")
-	c.admin(`
+	c := NewNamedCloud(t)
+	c.Add("group", "g")
+	c.Add("user", "u")
+	c.SendAsAdmin(`
 		404 HEAD /v3/groups/<g>/users/<u>
 		404 PUT /v3/groups/<g>/users/none
 		404 PUT /v3/groups/none/users/<u>
@@ -33,22 +33,22 @@ func TestMembershipIsAddedCheckedListedAndRemoved(t *testing.T) {
 		204 PUT /v3/groups/<g>/users/<u>
 		204 PUT /v3/groups/<g>/users/<root>
 		204 HEAD /v3/groups/<g>/users/<u>`)
-	c.lists(c.Admin, "/v3/groups/<g>/users", "u root")
-	c.lists(c.Admin, "/v3/groups/<g>/users?name=U", "u")
-	c.lists(c.Admin, "/v3/users/<u>/groups", "g")
-	c.admin("204 DELETE /v3/groups/<g>/users/<u>\n404 DELETE /v3/groups/<g>/users/<u>")
-	c.lists(c.Admin, "/v3/users/<u>/groups", "")
+	c.Lists(c.Admin, "/v3/groups/<g>/users", "u root")
+	c.Lists(c.Admin, "/v3/groups/<g>/users?name=U", "u")
+	c.Lists(c.Admin, "/v3/users/<u>/groups", "g")
+	c.SendAsAdmin("204 DELETE /v3/groups/<g>/users/<u>\n404 DELETE /v3/groups/<g>/users/<u>")
+	c.Lists(c.Admin, "/v3/users/<u>/groups", "")
 }
 
 func TestAMemberSeesAndChangesOnlyItsOwnCredentials(t *testing.T) {
-	c := parallelCloud(t)
-	member := c.persona("u", "member", c.project("home"))
-	c.add("credential", "own", `"user_id":"<u>","type":"cert","blob":"mine"`)
-	c.add("credential", "other", `"user_id":"<root>","type":"totp","blob":"theirs"`)
-	c.lists(member, "/v3/credentials", "own")
-	c.lists(member, "/v3/credentials?user_id=<root>", "")
-	c.lists(c.Admin, "/v3/credentials?type=totp", "other")
-	c.send(member, `
+	c := NewNamedCloud(t)
+	member := c.AddPersona("u", "member", c.OnProject("home"))
+	c.Add("credential", "own", `"user_id":"<u>","type":"cert","blob":"mine"`)
+	c.Add("credential", "other", `"user_id":"<root>","type":"totp","blob":"theirs"`)
+	c.Lists(member, "/v3/credentials", "own")
+	c.Lists(member, "/v3/credentials?user_id=<root>", "")
+	c.Lists(c.Admin, "/v3/credentials?type=totp", "other")
+	c.Send(member, `
 		403 GET /v3/credentials/<other>
 		403 DELETE /v3/credentials/<other>
 		403 POST /v3/credentials {"credential":{"user_id":"<root>","type":"cert","blob":"b"}}

@@ -12,7 +12,7 @@ import (
 )
 
 // noLinks is the empty list that v2.0 puts beside many of its lists.
-type noLinks [0]versionLink
+type noLinks [0]VersionLink
 
 // v2Access is a token as v2.0 shows it.
 type v2Access struct {
@@ -54,7 +54,7 @@ type v2Trust struct {
 }
 
 // accessReply shows a token that is unscoped or is scoped to a project.
-func accessReply(text string, t *token.Token) (_ *reply, err error) {
+func accessReply(text string, t *token.Token) (_ *Reply, err error) {
 	if t.HasAccessRules {
 		return nil, errV2AccessRules
 	}
@@ -77,7 +77,7 @@ func accessReply(text string, t *token.Token) (_ *reply, err error) {
 		a.Trust = &v2Trust{d.Trust.ID, d.Trust.UserID, d.Trust.TrusteeID, d.Trust.Impersonation}
 	}
 	a.Catalog, err = v2Catalog(t)
-	return &reply{status: http.StatusOK, body: object{"access": &a}, secret: true}, err
+	return &Reply{Status: http.StatusOK, Body: Object{"access": &a}, Secret: true}, err
 }
 
 type v2CatalogService struct {

@@ -11,17 +11,17 @@ import (
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
-// v2Collection serves a [collection] in the words of v2.0. It translates the request,
+// v2Collection serves a [Collection] in the words of v2.0. It translates the request,
 // lets v3's collection check and do the work, and shows the records and pages that it returns.
 type v2Collection[T any] struct {
 	// collection is a copy of v3's, with its own show. The policy still sees v3's.
-	collection[T]
+	Collection[T]
 	// name is a record's key in a body. A list's has an s added.
 	name, path string
 	// translate turns the fields of a body into v3's.
 	translate func(in *jsonbody.Object, fields bodyFields, creating bool)
 	// listed, if set, is the records that a list has. A list by name then gives one.
-	listed *condition[T]
+	listed *Condition[T]
 }
 
 // bodyFields is an object on its way from v2.0 to v3.
@@ -62,18 +62,18 @@ func fieldsOf(in *jsonbody.Object) bodyFields {
 }
 
 // replaceBody makes the call's body that of a v3 request.
-func replaceBody(c *call, member string, fields bodyFields) error {
+func replaceBody(c *Call, member string, fields bodyFields) error {
 	text, err := jsonbody.Marshal(map[string]bodyFields{member: fields})
 	if err != nil {
 		return err
 	}
-	c.body, err = jsonbody.Parse(text)
-	c.target.body = c.body
+	c.Body, err = jsonbody.Parse(text)
+	c.Target.Body = c.Body
 	return err
 }
 
-func (col *v2Collection[T]) translateBody(c *call, creating bool) error {
-	in := c.member(col.name)
+func (col *v2Collection[T]) translateBody(c *Call, creating bool) error {
+	in := c.Member(col.name)
 	if creating {
 		in.NormalizeKeys()
 	}
@@ -84,34 +84,34 @@ func (col *v2Collection[T]) translateBody(c *call, creating bool) error {
 	if in.Err() != nil {
 		return in.Err()
 	}
-	return replaceBody(c, col.member, fields)
+	return replaceBody(c, col.Member, fields)
 }
 
-func (col *v2Collection[T]) v2Routes() crud {
-	r, one := col.crud(), col.path+"/{"+col.param()+"}"
-	r.list.path, r.create.path = col.path, col.path
-	r.get.path, r.update.path, r.remove.path = one, one, one
-	r.list = prepared(r.list, col.confineV2List, col.listV2)
-	r.create = prepared(r.create, col.readNewV2, col.createV2)
-	r.get.handle = func(c *call) (*reply, error) { return col.replyWith(c, col.at(c)) }
-	r.update.method = http.MethodPut
-	r.update = prepared(r.update, col.translateUpdate, col.updateV2)
+func (col *v2Collection[T]) v2Routes() Routes {
+	r, one := col.Routes(), col.path+"/{"+col.Param()+"}"
+	r.List.Path, r.Create.Path = col.path, col.path
+	r.Get.Path, r.Update.Path, r.Remove.Path = one, one, one
+	r.List = Prepared(r.List, col.confineV2List, col.listV2)
+	r.Create = Prepared(r.Create, col.readNewV2, col.createV2)
+	r.Get.Handle = func(c *Call) (*Reply, error) { return col.replyWith(c, col.At(c)) }
+	r.Update.Method = http.MethodPut
+	r.Update = Prepared(r.Update, col.translateUpdate, col.updateV2)
 	return r
 }
 
-func (col *v2Collection[T]) replyWith(c *call, record *T) (*reply, error) {
-	return ok(object{col.name: col.show(c, record)})
+func (col *v2Collection[T]) replyWith(c *Call, record *T) (*Reply, error) {
+	return OK(Object{col.name: col.Show(c, record)})
 }
 
-func (col *v2Collection[T]) readNewV2(c *call) (draft[T], error) {
+func (col *v2Collection[T]) readNewV2(c *Call) (Draft[T], error) {
 	if err := col.translateBody(c, true); err != nil {
-		return draft[T]{}, err
+		return Draft[T]{}, err
 	}
-	return col.readNew(c)
+	return col.ReadNew(c)
 }
 
-func (col *v2Collection[T]) createV2(c *call, d draft[T]) (*reply, error) {
-	record, err := col.insert(c, d)
+func (col *v2Collection[T]) createV2(c *Call, d Draft[T]) (*Reply, error) {
+	record, err := col.Insert(c, d)
 	if err != nil {
 		return nil, err
 	}
@@ -121,16 +121,16 @@ func (col *v2Collection[T]) createV2(c *call, d draft[T]) (*reply, error) {
 // translation holds back the mistake in a body, which is told only to a caller who passes the rule.
 type translation struct{ mistake error }
 
-func (col *v2Collection[T]) translateUpdate(c *call) (translation, error) {
-	c.target.body = nil
+func (col *v2Collection[T]) translateUpdate(c *Call) (translation, error) {
+	c.Target.Body = nil
 	return translation{mistake: col.translateBody(c, false)}, nil
 }
 
-func (col *v2Collection[T]) updateV2(c *call, t translation) (*reply, error) {
+func (col *v2Collection[T]) updateV2(c *Call, t translation) (*Reply, error) {
 	if t.mistake != nil {
 		return nil, t.mistake
 	}
-	record, err := col.patch(c)
+	record, err := col.Patch(c)
 	if err != nil {
 		return nil, err
 	}
@@ -138,25 +138,25 @@ func (col *v2Collection[T]) updateV2(c *call, t translation) (*reply, error) {
 }
 
 // confineV2List drops v3's filters, some of which would call for another rule.
-func (col *v2Collection[T]) confineV2List(c *call) ([]condition[T], error) {
-	maps.DeleteFunc(c.query, func(key string, _ []string) bool { return key != "name" && key != "limit" && key != "marker" })
-	c.target.query = c.query
-	confined, err := col.confineList(c)
+func (col *v2Collection[T]) confineV2List(c *Call) ([]Condition[T], error) {
+	maps.DeleteFunc(c.Query, func(key string, _ []string) bool { return key != "name" && key != "limit" && key != "marker" })
+	c.Target.Query = c.Query
+	confined, err := col.ConfineList(c)
 	if col.listed != nil {
 		confined = append(confined, *col.listed)
 	}
 	return confined, err
 }
 
-func (col *v2Collection[T]) listV2(c *call, confined []condition[T]) (*reply, error) {
-	return col.listWith(c, func() (listPage, error) { return col.tablePage(c, confined) })
+func (col *v2Collection[T]) listV2(c *Call, confined []Condition[T]) (*Reply, error) {
+	return col.listWith(c, func() (Page, error) { return col.TablePage(c, confined) })
 }
 
 // listWith answers with the page that find returns or, if the query has a name, with its one record.
-func (col *v2Collection[T]) listWith(c *call, find func() (listPage, error)) (*reply, error) {
-	name, byName := c.query.Get("name"), col.listed != nil && c.query.Has("name")
+func (col *v2Collection[T]) listWith(c *Call, find func() (Page, error)) (*Reply, error) {
+	name, byName := c.Query.Get("name"), col.listed != nil && c.Query.Has("name")
 	if byName {
-		c.query = url.Values{"name": {name}}
+		c.Query = url.Values{"name": {name}}
 	}
 	page, err := find()
 	switch {
@@ -164,21 +164,21 @@ func (col *v2Collection[T]) listWith(c *call, find func() (listPage, error)) (*r
 		return nil, fault.Invalid.Errorf("Invalid input for query parameter 'marker': it names no %s.", col.name)
 	case err != nil:
 		return nil, err
-	case byName && len(page.records) == 0:
+	case byName && len(page.Records) == 0:
 		return nil, fault.Missing(col.name, name)
 	case byName:
-		return ok(object{col.name: page.records[0]})
+		return OK(Object{col.name: page.Records[0]})
 	}
-	links := []versionLink{}
-	if page.next != "" {
-		links = append(links, versionLink{"next", pageURL(c, page.next)})
+	links := []VersionLink{}
+	if page.Next != "" {
+		links = append(links, VersionLink{Rel: "next", Href: PageURL(c, page.Next)})
 	}
-	return ok(object{col.name + "s": page.records, col.name + "s_links": links})
+	return OK(Object{col.name + "s": page.Records, col.name + "s_links": links})
 }
 
 // shownAs returns a copy of a collection that shows its records in another way.
-func shownAs[T any](col *collection[T], show func(*call, *T) jsonbody.With) collection[T] {
+func shownAs[T any](col *Collection[T], show func(*Call, *T) jsonbody.With) Collection[T] {
 	other := *col
-	other.show, other.detail, other.echoExtra = show, nil, false
+	other.Show, other.Detail, other.EchoExtra = show, nil, false
 	return other
 }

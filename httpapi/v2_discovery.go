@@ -6,28 +6,28 @@ import (
 	"github.com/quoin-identity/quoin/internal/fault"
 )
 
-func (api *v2API) v2DiscoveryRoutes() []route {
-	return []route{
-		{method: http.MethodGet, path: v2Root, rule: public, handle: api.showV2Version},
-		{method: http.MethodGet, path: v2Root + "/extensions", rule: public, handle: listV2Extensions},
-		{method: http.MethodGet, path: v2Root + "/extensions/{alias}", rule: public, handle: showV2Extension},
+func (api *V2API) v2DiscoveryRoutes() []Route {
+	return []Route{
+		{Method: http.MethodGet, Path: v2Root, Rule: Public, Handle: api.showV2Version},
+		{Method: http.MethodGet, Path: v2Root + "/extensions", Rule: Public, Handle: listV2Extensions},
+		{Method: http.MethodGet, Path: v2Root + "/extensions/{alias}", Rule: Public, Handle: showV2Extension},
 	}
 }
 
-// versions returns what discovery says of v2.0, which is nothing if it is turned off.
-func (api *v2API) versions(c *call) []version {
+// Versions returns what discovery says of v2.0, which is nothing if it is turned off.
+func (api *V2API) Versions(c *Call) []Version {
 	if api.disabled {
 		return nil
 	}
-	return []version{{
+	return []Version{{
 		ID: "v2.0", Status: "stable", Updated: "2014-04-17T00:00:00Z",
-		Links:      []versionLink{{"self", c.url(v2Root + "/")}},
-		MediaTypes: []mediaType{{jsonType, "application/vnd.openstack.identity-v2.0+json"}},
+		Links:      []VersionLink{{Rel: "self", Href: c.URL(v2Root + "/")}},
+		MediaTypes: []MediaType{{Base: JSONType, Type: "application/vnd.openstack.identity-v2.0+json"}},
 	}}
 }
 
-func (api *v2API) showV2Version(c *call) (*reply, error) {
-	return ok(object{"version": api.versions(c)[0]})
+func (api *V2API) showV2Version(c *Call) (*Reply, error) {
+	return OK(Object{"version": api.Versions(c)[0]})
 }
 
 type v2Extension struct {
@@ -36,12 +36,12 @@ type v2Extension struct {
 	Description string        `json:"description"`
 	Namespace   string        `json:"namespace"`
 	Updated     string        `json:"updated"`
-	Links       []versionLink `json:"links"`
+	Links       []VersionLink `json:"links"`
 }
 
 func newV2Extension(alias, name, description string) v2Extension {
 	namespace := "http://docs.openstack.org/identity/api/ext/" + alias + "/v1.0"
-	return v2Extension{alias, name, description, namespace, "2013-07-07T12:00:00Z", []versionLink{}}
+	return v2Extension{alias, name, description, namespace, "2013-07-07T12:00:00Z", []VersionLink{}}
 }
 
 var v2Extensions = []v2Extension{
@@ -51,15 +51,15 @@ var v2Extensions = []v2Extension{
 	newV2Extension("s3tokens", "OpenStack S3 API", "Check signed S3 requests."),
 }
 
-func listV2Extensions(*call) (*reply, error) {
-	return ok(object{"extensions": object{"values": v2Extensions}})
+func listV2Extensions(*Call) (*Reply, error) {
+	return OK(Object{"extensions": Object{"values": v2Extensions}})
 }
 
-func showV2Extension(c *call) (*reply, error) {
+func showV2Extension(c *Call) (*Reply, error) {
 	for _, e := range v2Extensions {
-		if e.Alias == c.params["alias"] {
-			return ok(object{"extension": e})
+		if e.Alias == c.Params["alias"] {
+			return OK(Object{"extension": e})
 		}
 	}
-	return nil, fault.Missing("extension", c.params["alias"])
+	return nil, fault.Missing("extension", c.Params["alias"])
 }

@@ -6,14 +6,14 @@ import (
 )
 
 // v2EC2KeyRoutes is v3's OS-EC2, which differs only in the status of a new key.
-func (api *v2API) v2EC2KeyRoutes() []route {
-	all := api.delegations.ec2KeyRoutes()
+func (api *V2API) v2EC2KeyRoutes() []Route {
+	all := api.delegations.EC2KeyRoutes()
 	for i, r := range all {
-		all[i].path = v2Root + strings.TrimPrefix(r.path, "/v3")
-		all[i].handle = func(c *call) (*reply, error) {
-			answer, err := r.handle(c)
-			if err == nil && answer.status == http.StatusCreated {
-				answer.status = http.StatusOK
+		all[i].Path = v2Root + strings.TrimPrefix(r.Path, "/v3")
+		all[i].Handle = func(c *Call) (*Reply, error) {
+			answer, err := r.Handle(c)
+			if err == nil && answer.Status == http.StatusCreated {
+				answer.Status = http.StatusOK
 			}
 			return answer, err
 		}

@@ -11,12 +11,12 @@ import (
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
-func v2EndpointRoutes() []route {
+func v2EndpointRoutes() []Route {
 	const path = v2Root + "/endpoints"
-	return []route{
-		{method: http.MethodGet, path: path, rule: "identity:list_endpoints", handle: listV2Endpoints},
-		prepared(route{method: http.MethodPost, path: path, rule: "identity:create_endpoint"}, readV2Endpoint, createV2Endpoint),
-		{method: http.MethodDelete, path: path + "/{legacy_id}", rule: "identity:delete_endpoint", buildTarget: buildV2EndpointTarget, handle: deleteV2Endpoint},
+	return []Route{
+		{Method: http.MethodGet, Path: path, Rule: "identity:list_endpoints", Handle: listV2Endpoints},
+		Prepared(Route{Method: http.MethodPost, Path: path, Rule: "identity:create_endpoint"}, readV2Endpoint, createV2Endpoint),
+		{Method: http.MethodDelete, Path: path + "/{legacy_id}", Rule: "identity:delete_endpoint", BuildTarget: buildV2EndpointTarget, Handle: deleteV2Endpoint},
 	}
 }
 
@@ -41,18 +41,18 @@ func viewV2Endpoint(e legacyendpoint.Endpoint) v2EndpointView {
 	return v2EndpointView{e.ID, first.ServiceID, jsonbody.OrNull(first.RegionID), first.Enabled, urls["public"], urls["internal"], urls["admin"]}
 }
 
-func listV2Endpoints(c *call) (*reply, error) {
+func listV2Endpoints(c *Call) (*Reply, error) {
 	shown := []v2EndpointView{}
-	for _, e := range legacyendpoint.All(c.view) {
+	for _, e := range legacyendpoint.All(c.View) {
 		shown = append(shown, viewV2Endpoint(e))
 	}
-	return ok(object{"endpoints": shown, "endpoints_links": noLinks{}})
+	return OK(Object{"endpoints": shown, "endpoints_links": noLinks{}})
 }
 
 // readV2Endpoint reads each URL as a v3 request of its own, and checks the rule
 // for each. It passes on no field that v2.0 does not define.
-func readV2Endpoint(c *call) (legacyendpoint.Endpoint, error) {
-	in, e := c.member("endpoint"), legacyendpoint.Endpoint{ID: state.NewID()}
+func readV2Endpoint(c *Call) (legacyendpoint.Endpoint, error) {
+	in, e := c.Member("endpoint"), legacyendpoint.Endpoint{ID: state.NewID()}
 	in.Require("service_id")
 	if optionalText(in, "publicurl") == "" {
 		in.Fail("publicurl", "is required")
@@ -72,69 +72,69 @@ func readV2Endpoint(c *call) (legacyendpoint.Endpoint, error) {
 		if err := replaceBody(c, "endpoint", fields); err != nil {
 			return e, err
 		}
-		part, err := endpoints.readNew(c)
+		part, err := Endpoints.ReadNew(c)
 		if err != nil {
 			return e, err
 		}
-		if err := c.enforce(c.rule, &c.target); err != nil {
+		if err := c.Enforce(c.Rule, &c.Target); err != nil {
 			return e, err
 		}
-		e.Parts = append(e.Parts, part.record)
+		e.Parts = append(e.Parts, part.Record)
 	}
 	return e, in.Err()
 }
 
-func createV2Endpoint(c *call, e legacyendpoint.Endpoint) (*reply, error) {
-	err := c.update(func(tx *state.Tx) error {
-		c.forgetChanges()
+func createV2Endpoint(c *Call, e legacyendpoint.Endpoint) (*Reply, error) {
+	err := c.Update(func(tx *state.Tx) error {
+		c.ForgetChanges()
 		regionID := e.Parts[0].RegionID
 		isNew, err := catalog.EnsureRegion(tx, regionID)
 		if err != nil {
 			return err
 		}
 		if isNew { // a refusal here drops the region with the rest of the transaction
-			if err := enforceAsSent(c, "identity:create_region", "region", object{"id": regionID}); err != nil {
+			if err := enforceAsSent(c, "identity:create_region", "region", Object{"id": regionID}); err != nil {
 				return err
 			}
-			c.noteChange("created.region", regionID, nil)
+			c.NoteChange("created.region", regionID, nil)
 		}
 		for _, part := range e.Parts {
-			c.noteChange("created.endpoint", part.ID, map[string]string{"legacy_id": e.ID})
+			c.NoteChange("created.endpoint", part.ID, map[string]string{"legacy_id": e.ID})
 		}
 		return legacyendpoint.Save(tx, e)
 	})
 	if err != nil {
 		return nil, err
 	}
-	return ok(object{"endpoint": viewV2Endpoint(e)})
+	return OK(Object{"endpoint": viewV2Endpoint(e)})
 }
 
 // buildV2EndpointTarget shows the guard one part. The handler checks them all.
-func buildV2EndpointTarget(c *call) error {
-	parts := legacyendpoint.Parts(c.view, c.params["legacy_id"])
+func buildV2EndpointTarget(c *Call) error {
+	parts := legacyendpoint.Parts(c.View, c.Params["legacy_id"])
 	if len(parts) == 0 {
 		return nil
 	}
-	t, err := c.targetOf(c.view, map[string]string{"endpoint_id": parts[0].ID})
-	c.target = *t
+	t, err := c.TargetOf(c.View, map[string]string{"endpoint_id": parts[0].ID})
+	c.Target = *t
 	return err
 }
 
-func deleteV2Endpoint(c *call) (*reply, error) {
-	return done(c.update(func(tx *state.Tx) error {
-		c.forgetChanges()
-		parts := legacyendpoint.Parts(tx, c.params["legacy_id"])
+func deleteV2Endpoint(c *Call) (*Reply, error) {
+	return Done(c.Update(func(tx *state.Tx) error {
+		c.ForgetChanges()
+		parts := legacyendpoint.Parts(tx, c.Params["legacy_id"])
 		if len(parts) == 0 {
-			return catalog.Endpoints.Missing(c.params["legacy_id"])
+			return catalog.Endpoints.Missing(c.Params["legacy_id"])
 		}
 		for _, part := range parts {
-			if err := enforceOn(c, tx, c.rule, map[string]string{"endpoint_id": part.ID}); err != nil {
+			if err := enforceOn(c, tx, c.Rule, map[string]string{"endpoint_id": part.ID}); err != nil {
 				return err
 			}
-			if err := endpoints.remove(tx, part); err != nil {
+			if err := Endpoints.Remove(tx, part); err != nil {
 				return err
 			}
-			c.noteChange("deleted.endpoint", part.ID, map[string]string{"endpoint_id": part.ID, "legacy_id": c.params["legacy_id"]})
+			c.NoteChange("deleted.endpoint", part.ID, map[string]string{"endpoint_id": part.ID, "legacy_id": c.Params["legacy_id"]})
 		}
 		return nil
 	}))

@@ -19,39 +19,39 @@ const (
 	listAssignmentsRule = "identity:list_role_assignments"
 )
 
-func v2GrantRoutes() []route {
+func v2GrantRoutes() []Route {
 	const (
 		members = v2Root + "/tenants/{project_id}/users"
 		granted = members + "/{user_id}/roles"
 		role    = "/OS-KSADM/{role_id}"
 		refs    = v2UserPath + "/roleRefs"
 	)
-	return []route{
-		{method: http.MethodGet, path: members, rule: listAssignmentsRule, buildTarget: buildListTarget, handle: listTenantUsers},
-		{method: http.MethodGet, path: granted, rule: listGrantsRule, handle: listTenantRoles},
-		{method: http.MethodPut, path: granted + role, rule: createGrantRule, handle: createV2Grant},
-		{method: http.MethodDelete, path: granted + role, rule: revokeGrantRule, handle: deleteV2Grant},
+	return []Route{
+		{Method: http.MethodGet, Path: members, Rule: listAssignmentsRule, BuildTarget: buildListTarget, Handle: listTenantUsers},
+		{Method: http.MethodGet, Path: granted, Rule: listGrantsRule, Handle: listTenantRoles},
+		{Method: http.MethodPut, Path: granted + role, Rule: createGrantRule, Handle: createV2Grant},
+		{Method: http.MethodDelete, Path: granted + role, Rule: revokeGrantRule, Handle: deleteV2Grant},
 
-		{method: http.MethodGet, path: refs, rule: listAssignmentsRule, buildTarget: buildListTarget, handle: listRoleRefs},
-		{method: http.MethodPost, path: refs, rule: createGrantRule, buildTarget: buildNewRoleRefTarget, handle: createV2Grant},
-		{method: http.MethodDelete, path: refs + "/{role_ref}", rule: revokeGrantRule, buildTarget: buildRoleRefTarget, handle: deleteV2Grant},
+		{Method: http.MethodGet, Path: refs, Rule: listAssignmentsRule, BuildTarget: buildListTarget, Handle: listRoleRefs},
+		{Method: http.MethodPost, Path: refs, Rule: createGrantRule, BuildTarget: buildNewRoleRefTarget, Handle: createV2Grant},
+		{Method: http.MethodDelete, Path: refs + "/{role_ref}", Rule: revokeGrantRule, BuildTarget: buildRoleRefTarget, Handle: deleteV2Grant},
 
-		{method: http.MethodGet, path: v2UserPath + "/roles", rule: listGrantsRule, handle: refuseTenantlessRoles},
-		{method: http.MethodPut, path: v2UserPath + "/roles" + role, rule: createGrantRule, handle: refuseTenantlessRoles},
-		{method: http.MethodDelete, path: v2UserPath + "/roles" + role, rule: revokeGrantRule, handle: refuseTenantlessRoles},
+		{Method: http.MethodGet, Path: v2UserPath + "/roles", Rule: listGrantsRule, Handle: refuseTenantlessRoles},
+		{Method: http.MethodPut, Path: v2UserPath + "/roles" + role, Rule: createGrantRule, Handle: refuseTenantlessRoles},
+		{Method: http.MethodDelete, Path: v2UserPath + "/roles" + role, Rule: revokeGrantRule, Handle: refuseTenantlessRoles},
 	}
 }
 
-func refuseTenantlessRoles(*call) (*reply, error) {
+func refuseTenantlessRoles(*Call) (*Reply, error) {
 	const status = http.StatusNotImplemented
-	return &reply{status: status, body: errorBody(status, "A user has roles only on a tenant: use /tenants/{tenant}/users/{user}/roles.")}, nil
+	return &Reply{Status: status, Body: ErrorBody(status, "A user has roles only on a tenant: use /tenants/{tenant}/users/{user}/roles.")}, nil
 }
 
 // v2Grant is a user's role on a tenant.
 type v2Grant struct{ tenantID, userID, roleID string }
 
-func pathGrant(c *call) v2Grant {
-	return v2Grant{c.params["project_id"], c.params["user_id"], c.params["role_id"]}
+func pathGrant(c *Call) v2Grant {
+	return v2Grant{c.Params["project_id"], c.Params["user_id"], c.Params["role_id"]}
 }
 
 func (g v2Grant) params() map[string]string {
@@ -66,10 +66,10 @@ func (g v2Grant) exists(v state.View) bool {
 	return assignment.Assignments.Find(v, assignment.Assignments.Key(g.assignment())) != nil
 }
 
-func createV2Grant(c *call) (*reply, error) {
+func createV2Grant(c *Call) (*Reply, error) {
 	g := pathGrant(c)
-	err := c.update(func(tx *state.Tx) error {
-		if _, missing := c.targetOf(tx, g.params()); missing != nil {
+	err := c.Update(func(tx *state.Tx) error {
+		if _, missing := c.TargetOf(tx, g.params()); missing != nil {
 			return missing
 		}
 		if g.exists(tx) {
@@ -80,16 +80,16 @@ func createV2Grant(c *call) (*reply, error) {
 	if err != nil {
 		return nil, err
 	}
-	role, err := assignment.Roles.Get(c.view, g.roleID)
+	role, err := assignment.Roles.Get(c.View, g.roleID)
 	if err != nil {
 		return nil, err
 	}
-	return ok(object{"role": showV2Role(c, role)})
+	return OK(Object{"role": showV2Role(c, role)})
 }
 
-func deleteV2Grant(c *call) (*reply, error) {
+func deleteV2Grant(c *Call) (*Reply, error) {
 	g := pathGrant(c)
-	return done(c.update(func(tx *state.Tx) error {
+	return Done(c.Update(func(tx *state.Tx) error {
 		if !g.exists(tx) {
 			return g.assignment().Missing()
 		}
@@ -98,15 +98,15 @@ func deleteV2Grant(c *call) (*reply, error) {
 }
 
 // buildGrantTarget goes on as if the path had named the whole grant.
-func buildGrantTarget(c *call, tenantID, roleID string) {
-	c.params = v2Grant{tenantID, c.params["user_id"], roleID}.params()
-	t, _ := c.targetOf(c.view, c.params) // the handler says what is missing, to one who may know
-	c.target = *t
+func buildGrantTarget(c *Call, tenantID, roleID string) {
+	c.Params = v2Grant{tenantID, c.Params["user_id"], roleID}.params()
+	t, _ := c.TargetOf(c.View, c.Params) // the handler says what is missing, to one who may know
+	c.Target = *t
 }
 
-func buildNewRoleRefTarget(c *call) error {
+func buildNewRoleRefTarget(c *Call) error {
 	var tenantID, roleID string
-	in := c.member("role")
+	in := c.Member("role")
 	in.Require("tenantId", "roleId")
 	in.Text("tenantId", &tenantID, 1, 255)
 	in.Text("roleId", &roleID, 1, 255)
@@ -114,58 +114,58 @@ func buildNewRoleRefTarget(c *call) error {
 	return in.Err()
 }
 
-func buildRoleRefTarget(c *call) error {
-	ref := parseQuery(c.params["role_ref"])
+func buildRoleRefTarget(c *Call) error {
+	ref := ParseQuery(c.Params["role_ref"])
 	buildGrantTarget(c, ref.Get("tenantId"), ref.Get("roleId"))
 	return nil
 }
 
 // buildListTarget gives the rule the target of a v3 list of assignments, which has no record
 // in it, and has as filters what this path names.
-func buildListTarget(c *call) error {
-	c.target = target{query: url.Values{}}
+func buildListTarget(c *Call) error {
+	c.Target = Target{Query: url.Values{}}
 	for param, filter := range map[string]string{"project_id": "scope.project.id", "user_id": "user.id"} {
-		if id := c.params[param]; id != "" {
-			c.target.query.Set(filter, id)
+		if id := c.Params[param]; id != "" {
+			c.Target.Query.Set(filter, id)
 		}
 	}
-	c.confineToOwnDomain()
+	c.ConfineToOwnDomain()
 	return nil
 }
 
 // mayListIn reports whether a v3 list would show the caller a domain's records.
-func mayListIn(c *call, domainID string) bool {
-	return c.caller.DomainID() == "" || c.caller.DomainID() == domainID
+func mayListIn(c *Call, domainID string) bool {
+	return c.Caller.DomainID() == "" || c.Caller.DomainID() == domainID
 }
 
 // listTenantUsers is two v3 lists in one: of assignments, and of users.
-func listTenantUsers(c *call) (*reply, error) {
-	if err := c.enforce("identity:list_users", &c.target); err != nil {
+func listTenantUsers(c *Call) (*Reply, error) {
+	if err := c.Enforce("identity:list_users", &c.Target); err != nil {
 		return nil, err
 	}
-	scope := format.Scope{Kind: format.Project, ID: c.params["project_id"]}
+	scope := format.Scope{Kind: format.Project, ID: c.Params["project_id"]}
 	shown, seen := []jsonbody.With{}, map[string]bool{}
-	for e := range assignment.List(c.view, assignment.Query{Scope: scope, Effective: true}) {
-		if u := identity.Users.Find(c.view, e.UserID); !seen[u.ID] && !u.Absent && mayListIn(c, scopeDomain(c, scope)) && mayListIn(c, u.DomainID) {
+	for e := range assignment.List(c.View, assignment.Query{Scope: scope, Effective: true}) {
+		if u := identity.Users.Find(c.View, e.UserID); !seen[u.ID] && !u.Absent && mayListIn(c, ScopeDomain(c, scope)) && mayListIn(c, u.DomainID) {
 			shown, seen[u.ID] = append(shown, showV2User(c, u)), true
 		}
 	}
-	return ok(object{"users": shown, "users_links": noLinks{}})
+	return OK(Object{"users": shown, "users_links": noLinks{}})
 }
 
 // listTenantRoles shows effective roles, which in v3 only the list of assignments does.
-func listTenantRoles(c *call) (*reply, error) {
+func listTenantRoles(c *Call) (*Reply, error) {
 	_ = buildListTarget(c) // it cannot fail
-	if err := c.enforce(listAssignmentsRule, &c.target); err != nil {
+	if err := c.Enforce(listAssignmentsRule, &c.Target); err != nil {
 		return nil, err
 	}
 	shown := []jsonbody.With{}
-	if scope := (format.Scope{Kind: format.Project, ID: c.params["project_id"]}); mayListIn(c, scopeDomain(c, scope)) {
-		for _, role := range assignment.Global(assignment.Effective(c.view, c.params["user_id"], scope)) {
+	if scope := (format.Scope{Kind: format.Project, ID: c.Params["project_id"]}); mayListIn(c, ScopeDomain(c, scope)) {
+		for _, role := range assignment.Global(assignment.Effective(c.View, c.Params["user_id"], scope)) {
 			shown = append(shown, showV2Role(c, role))
 		}
 	}
-	return ok(object{"roles": shown, "roles_links": noLinks{}})
+	return OK(Object{"roles": shown, "roles_links": noLinks{}})
 }
 
 type roleRefView struct {
@@ -175,13 +175,13 @@ type roleRefView struct {
 	UserID   string `json:"userId"`
 }
 
-func listRoleRefs(c *call) (*reply, error) {
+func listRoleRefs(c *Call) (*Reply, error) {
 	shown := []roleRefView{}
-	for e := range assignment.List(c.view, assignment.Query{Actor: assignment.Actor{UserID: c.params["user_id"]}, Inherited: new(false)}) {
-		if e.Scope.Kind == format.Project && mayListIn(c, scopeDomain(c, e.Scope)) && assignment.Roles.Find(c.view, e.RoleID).DomainID == "" {
+	for e := range assignment.List(c.View, assignment.Query{Actor: assignment.Actor{UserID: c.Params["user_id"]}, Inherited: new(false)}) {
+		if e.Scope.Kind == format.Project && mayListIn(c, ScopeDomain(c, e.Scope)) && assignment.Roles.Find(c.View, e.RoleID).DomainID == "" {
 			id := url.Values{"roleId": {e.RoleID}, "tenantId": {e.Scope.ID}, "userId": {e.UserID}}.Encode()
 			shown = append(shown, roleRefView{id, e.RoleID, e.Scope.ID, e.UserID})
 		}
 	}
-	return ok(object{"roles": shown, "roles_links": noLinks{}})
+	return OK(Object{"roles": shown, "roles_links": noLinks{}})
 }

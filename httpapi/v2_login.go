@@ -14,20 +14,20 @@ import (
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
-func v2LoginRoutes() []route {
-	return []route{
-		{method: http.MethodPost, path: v2TokensPath, rule: public, handle: issueV2Token},
+func v2LoginRoutes() []Route {
+	return []Route{
+		{Method: http.MethodPost, Path: v2TokensPath, Rule: Public, Handle: issueV2Token},
 		// As in v3, the old password is the proof, and there is no rule.
-		{method: http.MethodPatch, path: v2Root + "/OS-KSCRUD/users/{user_id}", rule: public, action: "updated.user", check: checkOwnUser, handle: changeV2Password},
-		{method: http.MethodPost, path: v2Root + "/ec2tokens", rule: "identity:ec2tokens_validate", handle: func(c *call) (*reply, error) {
-			result, err := signedLogin(c, readEC2Request)
+		{Method: http.MethodPatch, Path: v2Root + "/OS-KSCRUD/users/{user_id}", Rule: Public, Action: "updated.user", Check: checkOwnUser, Handle: changeV2Password},
+		{Method: http.MethodPost, Path: v2Root + "/ec2tokens", Rule: "identity:ec2tokens_validate", Handle: func(c *Call) (*Reply, error) {
+			result, err := SignedLogin(c, ReadEC2Request)
 			if err != nil {
 				return nil, err
 			}
 			return accessReply(result.Text, &result.Token)
 		}},
-		{method: http.MethodPost, path: v2Root + "/s3tokens", rule: "identity:s3tokens_validate", handle: func(c *call) (*reply, error) {
-			result, err := signedLogin(c, readS3Request)
+		{Method: http.MethodPost, Path: v2Root + "/s3tokens", Rule: "identity:s3tokens_validate", Handle: func(c *Call) (*Reply, error) {
+			result, err := SignedLogin(c, ReadS3Request)
 			if err != nil {
 				return nil, err
 			}
@@ -48,9 +48,9 @@ func readV2Ref(in *jsonbody.Object, idKey, nameKey string) login.Ref {
 	return login.Ref{ID: optionalText(in, idKey), Name: optionalText(in, nameKey), DomainID: resource.DefaultDomainID}
 }
 
-func readV2Proof(c *call, auth *jsonbody.Object) login.Proof {
+func readV2Proof(c *Call, auth *jsonbody.Object) login.Proof {
 	if auth.Has("token") && !auth.IsNull("token") {
-		return readTokenProof(c, auth.Object("token"))
+		return ReadTokenProof(c, auth.Object("token"))
 	}
 	auth.Require("passwordCredentials")
 	in := auth.Object("passwordCredentials")
@@ -72,16 +72,16 @@ func tenantScope(tenant login.Ref) login.Scope {
 }
 
 // v2Login answers with a new token.
-func v2Login(c *call, proof login.Proof, scope login.Scope) (*reply, error) {
-	result, err := c.login(login.Request{Proofs: []login.Proof{proof}, Scope: scope})
+func v2Login(c *Call, proof login.Proof, scope login.Scope) (*Reply, error) {
+	result, err := c.Login(login.Request{Proofs: []login.Proof{proof}, Scope: scope})
 	if err != nil {
-		return nil, asCaller(err)
+		return nil, AsCaller(err)
 	}
 	return accessReply(result.Text, &result.Token)
 }
 
-func issueV2Token(c *call) (*reply, error) {
-	auth := c.member("auth")
+func issueV2Token(c *Call) (*Reply, error) {
+	auth := c.Member("auth")
 	proof, scope := readV2Proof(c, auth), tenantScope(readV2Ref(auth, "tenantId", "tenantName"))
 	scope.TrustID = optionalText(auth, "trust_id")
 	if auth.Err() != nil {
@@ -96,8 +96,8 @@ func issueV2Token(c *call) (*reply, error) {
 }
 
 // contradictsTrust reports whether a login names a trust and some other tenant.
-func contradictsTrust(c *call, scope login.Scope) bool {
-	v := c.node.DB.Snapshot()
+func contradictsTrust(c *Call, scope login.Scope) bool {
+	v := c.Node.DB.Snapshot()
 	trust := delegation.Trusts.Find(v, scope.TrustID)
 	if trust == nil || scope.Kind != format.Project {
 		return false
@@ -109,23 +109,23 @@ func contradictsTrust(c *call, scope login.Scope) bool {
 	return tenant == nil || tenant.ID != trust.ProjectID
 }
 
-func checkOwnUser(c *call) error {
-	if err := c.node.Tokens.Validate(&c.caller, []byte(c.request.Header.Get(authTokenHeader)), false); err != nil {
-		return asCaller(err)
+func checkOwnUser(c *Call) error {
+	if err := c.Node.Tokens.Validate(&c.Caller, []byte(c.Request.Header.Get(AuthTokenHeader)), false); err != nil {
+		return AsCaller(err)
 	}
 	switch {
-	case c.caller.HasAccessRules:
+	case c.Caller.HasAccessRules:
 		return errV2AccessRules
-	case c.caller.User.ID != c.params["user_id"]:
+	case c.Caller.User.ID != c.Params["user_id"]:
 		return fault.Refused("change another user's password")
 	}
-	return allowDelegate(&c.caller, c.route.allows, c.request.Method, c.path)
+	return AllowDelegate(&c.Caller, c.Route.Allows, c.Request.Method, c.Path)
 }
 
 // changeV2Password answers with a new token, as the change revokes the caller's.
-func changeV2Password(c *call) (*reply, error) {
-	old, next := login.Password{User: login.Ref{ID: c.caller.User.ID}}, ""
-	in := c.member("user")
+func changeV2Password(c *Call) (*Reply, error) {
+	old, next := login.Password{User: login.Ref{ID: c.Caller.User.ID}}, ""
+	in := c.Member("user")
 	in.Require("original_password", "password")
 	in.Text("original_password", &old.Secret, 0, password.MaxLength)
 	in.Text("password", &next, 1, password.MaxLength)
@@ -133,10 +133,10 @@ func changeV2Password(c *call) (*reply, error) {
 		return nil, in.Err()
 	}
 	var tenant login.Ref
-	if !c.caller.Delegated() {
-		tenant.ID = c.caller.ProjectID()
+	if !c.Caller.Delegated() {
+		tenant.ID = c.Caller.ProjectID()
 	}
-	if len(c.caller.User.Options.MFARules) > 0 {
+	if len(c.Caller.User.Options.MFARules) > 0 {
 		// If a password alone can't get that token, say so before anything changes.
 		if _, err := v2Login(c, old, tenantScope(tenant)); err != nil {
 			if _, incomplete := errors.AsType[*login.Incomplete](err); incomplete {
@@ -145,7 +145,7 @@ func changeV2Password(c *call) (*reply, error) {
 			return nil, err
 		}
 	}
-	if err := c.changePassword(old.User.ID, old.Secret, next); err != nil {
+	if err := c.ChangePassword(old.User.ID, old.Secret, next); err != nil {
 		return nil, err
 	}
 	return v2Login(c, login.Password{User: old.User, Secret: next}, tenantScope(tenant))

@@ -101,7 +101,7 @@ func v2Steps() []v2Step {
 }
 
 // v2Policed returns a cloud, and a function that replaces its policy file.
-func v2Policed(t *testing.T) (*lending, func(v2Rules)) {
+func v2Policed(t *testing.T) (*Lending, func(v2Rules)) {
 	path := filepath.Join(t.TempDir(), "policy.json")
 	write := func(rules v2Rules) {
 		named := v2Rules{}
@@ -114,7 +114,7 @@ func v2Policed(t *testing.T) (*lending, func(v2Rules)) {
 		}
 	}
 	write(nil)
-	l := newLending(t, func(s *apitest.Setup) { s.API.PolicyFile = path })
+	l := NewLending(t, func(s *apitest.Setup) { s.API.PolicyFile = path })
 	return l, func(rules v2Rules) {
 		write(rules)
 		if err := l.API.ReloadPolicy(); err != nil {
@@ -125,10 +125,10 @@ func v2Policed(t *testing.T) (*lending, func(v2Rules)) {
 
 func TestEveryV2RouteChecksItsV3RulesWithTheirTargets(t *testing.T) {
 	l, setPolicy := v2Policed(t)
-	access := l.storeEC2Key(l.ownerID, l.project, "")
+	access := l.StoreEC2Key(l.OwnerID, l.ProjectID, "")
 	values := map[string]string{
-		"token": l.owner.Token, "owner": l.ownerID, "second": l.second,
-		"ec2": ec2Body(access, "ec2-secret", l.Now()), "s3": s3Body(access, "ec2-secret"),
+		"token": l.Owner.Token, "owner": l.OwnerID, "second": l.SecondProjectID,
+		"ec2": EC2Body(access, "ec2-secret", l.Now()), "s3": S3Body(access, "ec2-secret"),
 	}
 	admin, tried := l.Admin, map[string]bool{}
 	for _, step := range v2Steps() {
@@ -138,12 +138,12 @@ func TestEveryV2RouteChecksItsV3RulesWithTheirTargets(t *testing.T) {
 			if step.route == "GET /tenants" {
 				return v2At(l, admin, "identity.test:35357", "/v2.0/tenants")
 			}
-			return admin.Do(method, fillRoute("/v2.0"+path, values), fillRoute(step.body, values))
+			return admin.Do(method, FillRoute("/v2.0"+path, values), FillRoute(step.body, values))
 		}
 		tried[method+" /v2.0"+path] = true
 		exact, before := v2Rules{}, l.Node.DB.Snapshot().Revision()
 		for name, check := range step.rules {
-			exact[name] = fillRoute(check, values)
+			exact[name] = FillRoute(check, values)
 			setPolicy(v2Rules{name: "not (" + exact[name] + ")"})
 			if got := send(); got.Status != 403 || l.Node.DB.Snapshot().Revision() != before {
 				t.Fatalf("%s gets round %s: %d %s", step.route, name, got.Status, got.Body)
@@ -160,7 +160,7 @@ func TestEveryV2RouteChecksItsV3RulesWithTheirTargets(t *testing.T) {
 	for _, r := range l.API.RouteInfos() {
 		if strings.HasPrefix(r.Path, "/v2.0") && !r.Public && !tried[r.Method+" "+r.Path] {
 			// All that are left are those that do nothing.
-			admin.Do(r.Method, fillRoute(r.Path, map[string]string{"user_id": l.ownerID, "role_id": l.RoleID("reader")})).Expect(501)
+			admin.Do(r.Method, FillRoute(r.Path, map[string]string{"user_id": l.OwnerID, "role_id": l.RoleID("reader")})).Expect(501)
 		}
 	}
 }
@@ -180,15 +180,15 @@ func TestARuleSeesEveryURLOfAV2Endpoint(t *testing.T) {
 }
 
 func TestV2ListsShowADomainsReaderNoMoreThanV3Does(t *testing.T) {
-	l := newLending(t)
+	l := NewLending(t)
 	other := l.Create("domain", `"name":"other"`)
 	_, reader := l.Persona("reader", "reader", apitest.OnDomain(other))
 	reader.Get("/v2.0/users").Expect(200).Has("users", "[]")
 	reader.Get("/v2.0/users?name=owner").Expect(404)
 	reader.Get("/v2.0/tenants").Expect(200).Has("tenants", "[]")
-	reader.Get("/v2.0/tenants/"+l.project+"/users").Expect(200).Has("users", "[]")
-	reader.Get("/v2.0/users/"+l.ownerID+"/roleRefs").Expect(200).Has("roles", "[]")
-	reader.Get("/v2.0/tenants/" + l.project + "/users/" + l.ownerID + "/roles").Expect(403)
+	reader.Get("/v2.0/tenants/"+l.ProjectID+"/users").Expect(200).Has("users", "[]")
+	reader.Get("/v2.0/users/"+l.OwnerID+"/roleRefs").Expect(200).Has("roles", "[]")
+	reader.Get("/v2.0/tenants/" + l.ProjectID + "/users/" + l.OwnerID + "/roles").Expect(403)
 
 	role := l.Create("role", `"name":"local","domain_id":%q`, other)
 	l.Admin.Get("/v2.0/OS-KSADM/roles?domain_id="+other).Lists("roles.#.name", "admin", "manager", "member", "reader", "service")

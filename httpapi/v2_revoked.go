@@ -16,74 +16,74 @@ func caOf(s *cms.Signer) []byte          { return s.CA }
 func certificateOf(s *cms.Signer) []byte { return s.Certificate }
 
 // pkiRoutes is the signed revocation list and its certificates, under /v3.
-func (api *v2API) pkiRoutes() []route {
-	return []route{
-		{method: http.MethodGet, path: tokensPath + "/OS-PKI/revoked", rule: revocationListRule, rel: "OS-PKI/revocations", allows: viaAny, handle: api.showRevokedAuditIDs},
-		{method: http.MethodGet, path: "/v3/OS-SIMPLE-CERT/ca", rule: public, rel: "OS-SIMPLE-CERT/ca_certificate", handle: api.showPEM(caOf)},
-		{method: http.MethodGet, path: "/v3/OS-SIMPLE-CERT/certificates", rule: public, rel: "OS-SIMPLE-CERT/certificates", handle: api.showPEM(certificateOf)},
+func (api *V2API) pkiRoutes() []Route {
+	return []Route{
+		{Method: http.MethodGet, Path: TokensPath + "/OS-PKI/revoked", Rule: revocationListRule, Rel: "OS-PKI/revocations", Allows: ViaAny, Handle: api.showRevokedAuditIDs},
+		{Method: http.MethodGet, Path: "/v3/OS-SIMPLE-CERT/ca", Rule: Public, Rel: "OS-SIMPLE-CERT/ca_certificate", Handle: api.showPEM(caOf)},
+		{Method: http.MethodGet, Path: "/v3/OS-SIMPLE-CERT/certificates", Rule: Public, Rel: "OS-SIMPLE-CERT/certificates", Handle: api.showPEM(certificateOf)},
 	}
 }
 
-func (api *v2API) v2PKIRoutes() []route {
-	return []route{
-		{method: http.MethodGet, path: v2TokensPath + "/revoked", rule: revocationListRule, handle: api.showSignedList},
-		{method: http.MethodGet, path: v2Root + "/certificates/ca", rule: public, handle: api.showPEM(caOf)},
-		{method: http.MethodGet, path: v2Root + "/certificates/signing", rule: public, handle: api.showPEM(certificateOf)},
+func (api *V2API) v2PKIRoutes() []Route {
+	return []Route{
+		{Method: http.MethodGet, Path: v2TokensPath + "/revoked", Rule: revocationListRule, Handle: api.showSignedList},
+		{Method: http.MethodGet, Path: v2Root + "/certificates/ca", Rule: Public, Handle: api.showPEM(caOf)},
+		{Method: http.MethodGet, Path: v2Root + "/certificates/signing", Rule: Public, Handle: api.showPEM(certificateOf)},
 	}
 }
 
 // listSigner holds a lock so that a crowd of first requests makes one key.
-func (api *v2API) listSigner(c *call) (_ *cms.Signer, err error) {
+func (api *V2API) listSigner(c *Call) (_ *cms.Signer, err error) {
 	api.signerMu.Lock()
 	defer api.signerMu.Unlock()
 	if api.signer == nil {
-		api.signer, err = cms.Stored(c.ctx(), c.node.DB, c.node.Master)
+		api.signer, err = cms.Stored(c.Context(), c.Node.DB, c.Node.Master)
 	}
 	return api.signer, err
 }
 
-func (api *v2API) showPEM(part func(*cms.Signer) []byte) func(*call) (*reply, error) {
-	return func(c *call) (*reply, error) {
+func (api *V2API) showPEM(part func(*cms.Signer) []byte) func(*Call) (*Reply, error) {
+	return func(c *Call) (*Reply, error) {
 		signer, err := api.listSigner(c)
 		if err != nil {
 			return nil, err
 		}
-		return (&reply{status: http.StatusOK, body: part(signer)}).with("Content-Type", "application/x-pem-file"), nil
+		return (&Reply{Status: http.StatusOK, Body: part(signer)}).With("Content-Type", "application/x-pem-file"), nil
 	}
 }
 
-func (api *v2API) showRevokedAuditIDs(c *call) (*reply, error) {
-	if !c.query.Has("audit_id_only") {
+func (api *V2API) showRevokedAuditIDs(c *Call) (*Reply, error) {
+	if !c.Query.Has("audit_id_only") {
 		return api.showSignedList(c)
 	}
-	return api.withRevokedList(c, false, func(list []byte) (*reply, error) { return ok(list) })
+	return api.withRevokedList(c, false, func(list []byte) (*Reply, error) { return OK(list) })
 }
 
-func (api *v2API) showSignedList(c *call) (*reply, error) {
+func (api *V2API) showSignedList(c *Call) (*Reply, error) {
 	signer, err := api.listSigner(c)
 	if err != nil {
 		return nil, err
 	}
-	return api.withRevokedList(c, true, func(list []byte) (*reply, error) {
+	return api.withRevokedList(c, true, func(list []byte) (*Reply, error) {
 		signed, err := signer.Sign(list)
 		if err != nil {
 			return nil, err
 		}
-		return ok(object{"signed": string(signed)})
+		return OK(Object{"signed": string(signed)})
 	})
 }
 
 // withRevokedList answers from the JSON, on one line, of the tokens that were revoked
 // by presenting them and have not expired.
-func (api *v2API) withRevokedList(c *call, digests bool, answer func(list []byte) (*reply, error)) (*reply, error) {
+func (api *V2API) withRevokedList(c *Call, digests bool, answer func(list []byte) (*Reply, error)) (*Reply, error) {
 	select {
 	case api.listing <- struct{}{}:
 		defer func() { <-api.listing }()
-	case <-c.ctx().Done():
+	case <-c.Context().Done():
 		return nil, fault.Unavailable.Errorf("Too many clients are asking for the revocation list.")
 	}
-	list, comma, now := []byte(`{"revoked":[`), "", c.node.DB.Now().UnixMicro()
-	for e, err := range c.node.Revocations.Since(c.ctx(), 0) {
+	list, comma, now := []byte(`{"revoked":[`), "", c.Node.DB.Now().UnixMicro()
+	for e, err := range c.Node.Revocations.Since(c.Context(), 0) {
 		if err != nil {
 			return nil, err
 		}

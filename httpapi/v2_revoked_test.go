@@ -22,7 +22,7 @@ func v2DER(t *testing.T, label, text string) []byte {
 }
 
 // v2Verified returns the content of the list at a path, checked with the served certificate.
-func v2Verified(t *testing.T, l *lending, path string) string {
+func v2Verified(t *testing.T, l *Lending, path string) string {
 	t.Helper()
 	signed, err := pkcs7.Parse(v2DER(t, "CMS", l.Admin.Get(path).Expect(200).Text("signed")))
 	if err != nil {
@@ -42,19 +42,19 @@ func v2Verified(t *testing.T, l *lending, path string) string {
 }
 
 func TestTheSignedListHasEachExplicitlyRevokedTokenUntilItExpires(t *testing.T) {
-	l := newLending(t)
+	l := NewLending(t)
 	var entries, auditOnly []string
 	for _, revoke := range []func(token string){
 		func(token string) { l.Admin.Delete("/v2.0/tokens/" + token).Expect(204) },
 		func(token string) { l.Admin.With("X-Subject-Token", token).Delete("/v3/auth/tokens").Expect(204) },
 	} {
-		token := l.Issue(l.ownerID, l.scope()).Token
-		rest := fmt.Sprintf(`"expires":%q,"audit_id":%q}`, l.in(time.Hour), l.Admin.Validate(token).Text("token.audit_ids.0"))
+		token := l.Issue(l.OwnerID, l.Scope()).Token
+		rest := fmt.Sprintf(`"expires":%q,"audit_id":%q}`, l.In(time.Hour), l.Admin.Validate(token).Text("token.audit_ids.0"))
 		entries, auditOnly = append(entries, fmt.Sprintf(`{"id":"%x",%s`, md5.Sum([]byte(token)), rest)), append(auditOnly, "{"+rest)
 		revoke(token)
 		l.Advance(20 * time.Minute)
 	}
-	l.Admin.Delete("/v3/users/" + l.trusteeID).Expect(204) // which revokes no token by name
+	l.Admin.Delete("/v3/users/" + l.TrusteeID).Expect(204) // which revokes no token by name
 	for gone := range 3 {
 		for _, path := range []string{"/v2.0/tokens/revoked", "/v3/auth/tokens/OS-PKI/revoked"} {
 			if got, want := v2Verified(t, l, path), `{"revoked":[`+strings.Join(entries[gone:], ",")+`]}`; got != want {

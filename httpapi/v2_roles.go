@@ -18,16 +18,16 @@ type v2RoleView struct {
 	Description *string `json:"description,omitempty"`
 }
 
-func showV2Role(_ *call, r *assignment.Role) jsonbody.With {
+func showV2Role(_ *Call, r *assignment.Role) jsonbody.With {
 	return jsonbody.With{Fields: v2RoleView{r.ID, r.Name, r.Description}, Extra: r.Extra}
 }
 
-func v2RoleRoutes() []route {
+func v2RoleRoutes() []Route {
 	r := (&v2Collection[assignment.Role]{
-		collection: shownAs(roles, showV2Role), name: "role", path: v2Root + "/OS-KSADM/roles",
+		Collection: shownAs(Roles, showV2Role), name: "role", path: v2Root + "/OS-KSADM/roles",
 		translate: func(in *jsonbody.Object, fields bodyFields, _ bool) { fields.refuse(in, "domain_id") },
 	}).v2Routes()
-	return []route{r.list, r.create, r.get, r.remove}
+	return []Route{r.List, r.Create, r.Get, r.Remove}
 }
 
 func findV2Member(v state.View) *assignment.Role {
@@ -38,12 +38,12 @@ func findV2Member(v state.View) *assignment.Role {
 }
 
 // makeV2Member makes _member_ imply member, which is what today's policies ask for.
-func makeV2Member(c *call, tx *state.Tx) (*assignment.Role, error) {
+func makeV2Member(c *Call, tx *state.Tx) (*assignment.Role, error) {
 	role := &assignment.Role{ID: v2MemberID, Name: v2MemberName}
-	if err := enforceAsSent(c, "identity:create_role", "role", object{"name": role.Name}); err != nil {
+	if err := enforceAsSent(c, "identity:create_role", "role", Object{"name": role.Name}); err != nil {
 		return nil, err
 	}
-	c.noteChange("created.role", role.ID, nil)
+	c.NoteChange("created.role", role.ID, nil)
 	member := assignment.RoleNamed(tx, "", "member")
 	if err := assignment.SaveRole(tx, nil, role); err != nil || member == nil {
 		return role, err
@@ -52,11 +52,11 @@ func makeV2Member(c *call, tx *state.Tx) (*assignment.Role, error) {
 	if err := enforceOn(c, tx, "identity:create_implied_role", ids); err != nil {
 		return nil, err
 	}
-	c.noteChange("created.implied_role", member.ID, ids)
+	c.NoteChange("created.implied_role", member.ID, ids)
 	return role, assignment.Imply(tx, &assignment.Implication{PriorID: role.ID, ImpliedID: member.ID})
 }
 
-func joinTenant(c *call, tx *state.Tx, userID, tenantID string) (err error) {
+func joinTenant(c *Call, tx *state.Tx, userID, tenantID string) (err error) {
 	role := findV2Member(tx)
 	if role == nil {
 		role, err = makeV2Member(c, tx)
@@ -68,11 +68,11 @@ func joinTenant(c *call, tx *state.Tx, userID, tenantID string) (err error) {
 	if err := enforceOn(c, tx, createGrantRule, grant.params()); err != nil {
 		return err
 	}
-	c.noteChange("created.role_assignment", role.ID, grant.params())
+	c.NoteChange("created.role_assignment", role.ID, grant.params())
 	return assignment.Grant(tx, grant.assignment())
 }
 
-func leaveTenant(c *call, tx *state.Tx, userID, tenantID string) error {
+func leaveTenant(c *Call, tx *state.Tx, userID, tenantID string) error {
 	role := findV2Member(tx)
 	if role == nil {
 		return nil
@@ -84,6 +84,6 @@ func leaveTenant(c *call, tx *state.Tx, userID, tenantID string) error {
 	if err := enforceOn(c, tx, revokeGrantRule, grant.params()); err != nil {
 		return err
 	}
-	c.noteChange("deleted.role_assignment", role.ID, grant.params())
+	c.NoteChange("deleted.role_assignment", role.ID, grant.params())
 	return assignment.Assignments.Delete(tx, grant.assignment())
 }

@@ -12,12 +12,12 @@ type v2ServiceView struct {
 	Enabled bool   `json:"enabled"`
 }
 
-func v2ServiceRoutes() []route {
+func v2ServiceRoutes() []Route {
 	r := (&v2Collection[catalog.Service]{
-		collection: shownAs(services, func(_ *call, s *catalog.Service) jsonbody.With {
+		Collection: shownAs(Services, func(_ *Call, s *catalog.Service) jsonbody.With {
 			return jsonbody.With{Fields: v2ServiceView{s.ID, s.Type, s.Name, s.Enabled}, Extra: s.Extra}
 		}),
 		name: "OS-KSADM:service", path: v2Root + "/OS-KSADM/services",
 	}).v2Routes()
-	return []route{r.list, r.create, r.get, r.remove}
+	return []Route{r.List, r.Create, r.Get, r.Remove}
 }

@@ -28,13 +28,13 @@ func viewTenant(p *resource.Project) v2TenantView {
 	return v2TenantView{p.ID, p.Name, p.Description, p.Enabled}
 }
 
-func (api *v2API) v2TenantRoutes() []route {
+func (api *V2API) v2TenantRoutes() []Route {
 	tenants := &v2Collection[resource.Project]{
-		collection: shownAs(api.projects, func(_ *call, p *resource.Project) jsonbody.With {
+		Collection: shownAs(api.projects, func(_ *Call, p *resource.Project) jsonbody.With {
 			return jsonbody.With{Fields: viewTenant(p), Extra: p.Extra}
 		}),
 		name: "tenant", path: v2Root + "/tenants",
-		listed: new(equals(projectDomain, resource.ProjectsByDomain, resource.DefaultDomainID)),
+		listed: new(Equals(ProjectDomain, resource.ProjectsByDomain, resource.DefaultDomainID)),
 		translate: func(in *jsonbody.Object, fields bodyFields, creating bool) {
 			fields.refuse(in, "parent_id", "is_domain")
 			if creating {
@@ -43,42 +43,42 @@ func (api *v2API) v2TenantRoutes() []route {
 		},
 	}
 	r := tenants.v2Routes()
-	confine := func(c *call) ([]condition[resource.Project], error) {
+	confine := func(c *Call) ([]Condition[resource.Project], error) {
 		confined, err := tenants.confineV2List(c)
 		if wantsOwnTenants(c) {
-			c.rule, c.target = ownTenantsRule, target{}
+			c.Rule, c.Target = ownTenantsRule, Target{}
 		}
 		return confined, err
 	}
-	list := func(c *call, confined []condition[resource.Project]) (*reply, error) {
-		if c.rule != ownTenantsRule {
+	list := func(c *Call, confined []Condition[resource.Project]) (*Reply, error) {
+		if c.Rule != ownTenantsRule {
 			return tenants.listV2(c, confined)
 		}
-		return tenants.listWith(c, func() (listPage, error) {
-			return tenants.pageOf(c, reachable(c, format.Project), *tenants.listed)
+		return tenants.listWith(c, func() (Page, error) {
+			return tenants.PageOf(c, Reachable(c, format.Project), *tenants.listed)
 		})
 	}
-	r.list = prepared(r.list, confine, list)
-	post := r.update
-	post.method = http.MethodPost
-	return r.all(post)
+	r.List = Prepared(r.List, confine, list)
+	post := r.Update
+	post.Method = http.MethodPost
+	return r.All(post)
 }
 
 // wantsOwnTenants tells apart the two meanings of GET /tenants: the caller's tenants at
 // the public endpoint, and all at the admin endpoint. Where the two are one, it means
 // all to a caller who may list them. This chooses a rule, and grants nothing.
-func wantsOwnTenants(c *call) bool {
+func wantsOwnTenants(c *Call) bool {
 	atPublic, atAdmin, hasAdmin := false, false, false
-	for s := range catalog.Services.All(c.view) {
+	for s := range catalog.Services.All(c.View) {
 		if s.Type != "identity" || !s.Enabled {
 			continue
 		}
-		for e := range catalog.EndpointsByService.All(c.view, s.ID) {
+		for e := range catalog.EndpointsByService.All(c.View, s.ID) {
 			at, err := url.Parse(e.URL)
 			if err != nil || !e.Enabled {
 				continue
 			}
-			here := strings.EqualFold(at.Host, c.request.Host)
+			here := strings.EqualFold(at.Host, c.Request.Host)
 			if e.Interface == "admin" {
 				atAdmin, hasAdmin = atAdmin || here, true
 			} else {
@@ -87,10 +87,10 @@ func wantsOwnTenants(c *call) bool {
 		}
 	}
 	switch {
-	case !atPublic && (atAdmin || strings.HasSuffix(c.request.Host, v2AdminPort)):
+	case !atPublic && (atAdmin || strings.HasSuffix(c.Request.Host, v2AdminPort)):
 		return false
 	case atPublic && hasAdmin && !atAdmin:
 		return true
 	}
-	return c.enforce(c.rule, &c.target) != nil
+	return c.Enforce(c.Rule, &c.Target) != nil
 }

@@ -12,39 +12,39 @@ const v2TokensPath = v2Root + "/tokens"
 
 // v2TokenRoutes has a token in each path. No error here may quote the path or its
 // parameter.
-func v2TokenRoutes() []route {
+func v2TokenRoutes() []Route {
 	const one = v2TokensPath + "/{token}"
-	return []route{
-		{method: http.MethodGet, path: one, rule: validateRule, check: checkV2Subject, handle: showV2Token},
-		{method: http.MethodHead, path: one, rule: checkRule, check: checkV2Subject, handle: func(*call) (*reply, error) { return ok(nil) }},
-		{method: http.MethodDelete, path: one, rule: revokeRule, check: checkV2Subject, handle: revokeToken},
-		{method: http.MethodGet, path: one + "/endpoints", rule: validateRule, check: checkV2Subject, handle: listV2TokenEndpoints},
+	return []Route{
+		{Method: http.MethodGet, Path: one, Rule: ValidateRule, Check: checkV2Subject, Handle: showV2Token},
+		{Method: http.MethodHead, Path: one, Rule: CheckRule, Check: checkV2Subject, Handle: func(*Call) (*Reply, error) { return OK(nil) }},
+		{Method: http.MethodDelete, Path: one, Rule: RevokeRule, Check: checkV2Subject, Handle: RevokeToken},
+		{Method: http.MethodGet, Path: one + "/endpoints", Rule: ValidateRule, Check: checkV2Subject, Handle: listV2TokenEndpoints},
 	}
 }
 
 // checkV2Subject never says that the service enforces access rules, as none can in v2.0.
-func checkV2Subject(c *call) error {
-	q := &validationRequest{rule: c.rule, callerText: []byte(c.request.Header.Get(authTokenHeader)), subjectText: []byte(c.params["token"])}
-	c.validation = q
-	err := c.validate(q)
-	if q.caller.Authorization != nil && q.caller.HasAccessRules {
+func checkV2Subject(c *Call) error {
+	q := &ValidationRequest{Rule: c.Rule, CallerText: []byte(c.Request.Header.Get(AuthTokenHeader)), SubjectText: []byte(c.Params["token"])}
+	c.Validation = q
+	err := c.Validate(q)
+	if q.Caller.Authorization != nil && q.Caller.HasAccessRules {
 		return errV2AccessRules
 	}
-	if err != nil || c.rule == revokeRule {
+	if err != nil || c.Rule == RevokeRule {
 		return err
 	}
-	switch t := &q.subject; {
+	switch t := &q.Subject; {
 	case t.Scope.Kind == format.Domain, t.Scope.Kind == format.System, t.Origin.Kind == format.Trust, t.Origin.Kind == format.OAuth1:
 		return fault.Unauthenticated.Errorf("A token of a domain, the system, a trust or OAuth1 can be validated only through v3.")
-	case c.query.Has("belongsTo") && (t.Project == nil || t.Project.ID != c.query.Get("belongsTo")):
+	case c.Query.Has("belongsTo") && (t.Project == nil || t.Project.ID != c.Query.Get("belongsTo")):
 		return fault.Unauthorized(errors.New("the token does not belong to the tenant"))
 	}
 	return nil
 }
 
-func showV2Token(c *call) (*reply, error) {
-	q := c.validation
-	return accessReply(string(q.subjectText), &q.subject)
+func showV2Token(c *Call) (*Reply, error) {
+	q := c.Validation
+	return accessReply(string(q.SubjectText), &q.Subject)
 }
 
 type v2TokenEndpoint struct {
@@ -53,8 +53,8 @@ type v2TokenEndpoint struct {
 	Type string `json:"type"`
 }
 
-func listV2TokenEndpoints(c *call) (*reply, error) {
-	entries, err := v2Catalog(&c.validation.subject)
+func listV2TokenEndpoints(c *Call) (*Reply, error) {
+	entries, err := v2Catalog(&c.Validation.Subject)
 	if err != nil {
 		return nil, err
 	}
@@ -64,5 +64,5 @@ func listV2TokenEndpoints(c *call) (*reply, error) {
 			shown = append(shown, v2TokenEndpoint{e, s.Name, s.Type})
 		}
 	}
-	return ok(object{"endpoints": shown, "endpoints_links": noLinks{}})
+	return OK(Object{"endpoints": shown, "endpoints_links": noLinks{}})
 }

@@ -20,27 +20,27 @@ type v2UserView struct {
 	TenantID string `json:"tenantId,omitempty"`
 }
 
-func showV2User(c *call, u *identity.User) jsonbody.With {
-	view := v2UserView{u.ID, u.Name, u.Name, isEnabled(c, u), u.DefaultProjectID}
+func showV2User(c *Call, u *identity.User) jsonbody.With {
+	view := v2UserView{u.ID, u.Name, u.Name, IsEnabled(c, u), u.DefaultProjectID}
 	return jsonbody.With{Fields: view, Extra: u.ShownExtra().Without(isV2UserKey)}
 }
 
 // isV2UserKey reports whether v2.0 has a field of its own with an extra attribute's key.
 func isV2UserKey(key string) bool { return key == "username" || key == "tenantId" }
 
-func v2UserRoutes() []route {
+func v2UserRoutes() []Route {
 	col := &v2Collection[identity.User]{
-		collection: shownAs(users, showV2User),
+		Collection: shownAs(Users, showV2User),
 		name:       "user", path: v2Root + "/users", translate: translateV2User,
-		listed: new(equals(userDomain, identity.UsersByDomain, resource.DefaultDomainID)),
+		listed: new(Equals(UserDomain, identity.UsersByDomain, resource.DefaultDomainID)),
 	}
-	col.save = saveV2User
+	col.Save = saveV2User
 	r := col.v2Routes()
-	all := r.all()
+	all := r.All()
 	for _, field := range []string{"password", "enabled", "tenant"} {
 		for _, under := range []string{"/", "/OS-KSADM/"} {
-			r.update.path = v2UserPath + under + field
-			all = append(all, r.update)
+			r.Update.Path = v2UserPath + under + field
+			all = append(all, r.Update)
 		}
 	}
 	return all
@@ -66,13 +66,13 @@ func translateV2User(in *jsonbody.Object, fields bodyFields, creating bool) {
 }
 
 // saveV2User moves the member role along with the user's tenant.
-func saveV2User(c *call, tx *state.Tx, old, u *identity.User) error {
-	c.forgetChanges()
+func saveV2User(c *Call, tx *state.Tx, old, u *identity.User) error {
+	c.ForgetChanges()
 	var from string
 	if old != nil {
 		from = old.DefaultProjectID
 	}
-	if err := users.save(c, tx, old, u); err != nil || from == u.DefaultProjectID {
+	if err := Users.Save(c, tx, old, u); err != nil || from == u.DefaultProjectID {
 		return err
 	}
 	if err := leaveTenant(c, tx, u.ID, from); err != nil || u.DefaultProjectID == "" {

@@ -10,65 +10,65 @@ import (
 )
 
 const (
-	tokensPath = "/v3/auth/tokens"
+	TokensPath = "/v3/auth/tokens"
 
-	validateRule = "identity:validate_token"
-	checkRule    = "identity:check_token"
-	revokeRule   = "identity:revoke_token"
+	ValidateRule = "identity:validate_token"
+	CheckRule    = "identity:check_token"
+	RevokeRule   = "identity:revoke_token"
 
-	// accessRulesHeader is how a service says that it enforces access rules.
-	accessRulesHeader = "Openstack-Identity-Access-Rules"
+	// AccessRulesHeader is how a service says that it enforces access rules.
+	AccessRulesHeader = "Openstack-Identity-Access-Rules"
 )
 
-// validationRequest is one token asking about another. The fast path and the handler
-// both fill one in and pass it to [pipeline.checkValidation].
-type validationRequest struct {
-	rule                    string
-	callerText, subjectText []byte
-	allowExpired            bool
-	// accessRules is the value of [accessRulesHeader].
-	accessRules []byte
+// ValidationRequest is one token asking about another. The fast path and the handler
+// both fill one in and pass it to [Pipeline.CheckValidation].
+type ValidationRequest struct {
+	Rule                    string
+	CallerText, SubjectText []byte
+	AllowExpired            bool
+	// AccessRules is the value of [AccessRulesHeader].
+	AccessRules []byte
 
-	caller, subject token.Token
+	Caller, Subject token.Token
 	// reader remembers the caller from one use of a validationRequest to the next.
 	reader token.Reader
 }
 
-func (q *validationRequest) method() string {
-	switch q.rule {
-	case checkRule:
+func (q *ValidationRequest) method() string {
+	switch q.Rule {
+	case CheckRule:
 		return http.MethodHead
-	case revokeRule:
+	case RevokeRule:
 		return http.MethodDelete
 	}
 	return http.MethodGet
 }
 
-// checkValidation validates both tokens and checks the rule: 401 for a bad caller, 404 for
+// CheckValidation validates both tokens and checks the rule: 401 for a bad caller, 404 for
 // a bad subject, and 403 for a caller who may not ask. Success allocates nothing.
-func (p *pipeline) checkValidation(q *validationRequest) error {
-	if err := p.node.Tokens.Read(&q.reader, &q.caller, q.callerText); err != nil {
-		return asCaller(err)
+func (p *Pipeline) CheckValidation(q *ValidationRequest) error {
+	if err := p.Node.Tokens.Read(&q.reader, &q.Caller, q.CallerText); err != nil {
+		return AsCaller(err)
 	}
-	if err := allowDelegate(&q.caller, viaAny, q.method(), tokensPath); err != nil {
+	if err := AllowDelegate(&q.Caller, ViaAny, q.method(), TokensPath); err != nil {
 		return err
 	}
-	if err := p.node.Tokens.Validate(&q.subject, q.subjectText, q.allowExpired); err != nil {
+	if err := p.Node.Tokens.Validate(&q.Subject, q.SubjectText, q.AllowExpired); err != nil {
 		return err
 	}
-	if q.subject.HasAccessRules && q.rule != revokeRule {
-		if version, _ := strconv.ParseFloat(string(q.accessRules), 64); !(version >= 1) {
+	if q.Subject.HasAccessRules && q.Rule != RevokeRule {
+		if version, _ := strconv.ParseFloat(string(q.AccessRules), 64); !(version >= 1) {
 			return token.ErrAccessRules
 		}
 	}
-	if !p.policy.Load().Allows(q.rule, &q.caller, &q.subject) {
-		return fault.Refused(q.rule)
+	if !p.Policy.Load().Allows(q.Rule, &q.Caller, &q.Subject) {
+		return fault.Refused(q.Rule)
 	}
 	return nil
 }
 
-// isTrue reads allow_expired as Keystone does: anything unclear is false.
-func isTrue(value string) bool {
+// IsTrue reads allow_expired as Keystone does: anything unclear is false.
+func IsTrue(value string) bool {
 	for _, yes := range [...]string{"1", "true", "t", "yes", "y", "on"} {
 		if strings.EqualFold(strings.TrimSpace(value), yes) {
 			return true
@@ -83,9 +83,9 @@ type tokenBody struct {
 	withCatalog bool
 }
 
-func (c *call) tokenReply(status int, text string, t *token.Token) *reply {
-	return &reply{status: status, body: tokenBody{t, !c.query.Has("nocatalog")}, subject: text, secret: true}
+func (c *Call) TokenReply(status int, text string, t *token.Token) *Reply {
+	return &Reply{Status: status, Body: tokenBody{t, !c.Query.Has("nocatalog")}, subject: text, Secret: true}
 }
 
-// validate is [pipeline.checkValidation] for a route's check.
-func (c *call) validate(q *validationRequest) error { return c.shared.checkValidation(q) }
+// Validate is [Pipeline.CheckValidation] for a route's check.
+func (c *Call) Validate(q *ValidationRequest) error { return c.shared.CheckValidation(q) }

@@ -31,11 +31,11 @@ const (
 	visitLifetime = 15 * time.Minute
 )
 
-func (api *federationAPI) webSSORoutes() []route {
+func (api *FederationAPI) webSSORoutes() []Route {
 	return slices.Concat(
 		getOrPost(signOnPath, "identity_providers_websso", api.signOn),
 		getOrPost(signOnRoot+"/websso/{protocol_id}", "websso", api.signOn),
-		[]route{{method: http.MethodGet, path: callbackPath, rule: public, handle: api.finishVisit}},
+		[]Route{{Method: http.MethodGet, Path: callbackPath, Rule: Public, Handle: api.finishVisit}},
 	)
 }
 
@@ -47,7 +47,7 @@ func originKey(text string) string {
 }
 
 // trustedDashboard returns the operator's own spelling of a trusted origin.
-func (api *federationAPI) trustedDashboard(c *call, origin string) (string, error) {
+func (api *FederationAPI) trustedDashboard(c *Call, origin string) (string, error) {
 	if origin == "" {
 		return "", fault.Invalid.Errorf("Request must have an origin query parameter")
 	}
@@ -59,9 +59,9 @@ func (api *federationAPI) trustedDashboard(c *call, origin string) (string, erro
 }
 
 // signOn logs in a browser for which the front proxy brings an assertion, and sends any other to its issuer.
-func (api *federationAPI) signOn(c *call) (*reply, error) {
-	c.triedLogin = true
-	dashboard, err := api.trustedDashboard(c, c.query.Get("origin"))
+func (api *FederationAPI) signOn(c *Call) (*Reply, error) {
+	c.TriedLogin = true
+	dashboard, err := api.trustedDashboard(c, c.Query.Get("origin"))
 	if err != nil {
 		return nil, err
 	}
@@ -69,21 +69,21 @@ func (api *federationAPI) signOn(c *call) (*reply, error) {
 	if err != nil {
 		return handOver(c, dashboard, login.Failed{Err: err})
 	}
-	v := c.node.DB.Snapshot()
+	v := c.Node.DB.Snapshot()
 	candidates, err := signOnCandidates(c, v)
 	if err != nil {
 		return nil, err
 	}
 	var choices []choice
-	var begin func() (*reply, error)
+	var begin func() (*Reply, error)
 	for _, p := range candidates {
 		provider := federation.Providers.Find(v, p.ProviderID)
 		if attributes == nil {
 			if issuer := api.issuers.Load().First(provider.RemoteIDs); issuer != nil {
-				begin = func() (*reply, error) { return beginVisit(c, issuer, p, dashboard) }
-				choices = append(choices, choice{p.ProviderID, c.url(signOnPath, p.ProviderID, p.ID) + "?origin=" + url.QueryEscape(dashboard)})
+				begin = func() (*Reply, error) { return beginVisit(c, issuer, p, dashboard) }
+				choices = append(choices, choice{p.ProviderID, c.URL(signOnPath, p.ProviderID, p.ID) + "?origin=" + url.QueryEscape(dashboard)})
 			}
-		} else if issuer := api.issuerIn(c, attributes, p); c.params["idp_id"] != "" || provider.CheckIssuer(issuer) == nil {
+		} else if issuer := api.issuerIn(c, attributes, p); c.Params["idp_id"] != "" || provider.CheckIssuer(issuer) == nil {
 			return handOver(c, dashboard, proofOr(c, login.Federated{ProviderID: p.ProviderID, ProtocolID: p.ID, Issuer: issuer, Assertion: attributes}, nil))
 		}
 	}
@@ -97,13 +97,13 @@ func (api *federationAPI) signOn(c *call) (*reply, error) {
 }
 
 // signOnCandidates returns the protocol that the path names, or each enabled provider's of that name.
-func signOnCandidates(c *call, v state.View) (found []*federation.Protocol, err error) {
-	if id := c.params["idp_id"]; id != "" {
-		_, p, err := federation.Usable(v, id, c.params["protocol_id"])
+func signOnCandidates(c *Call, v state.View) (found []*federation.Protocol, err error) {
+	if id := c.Params["idp_id"]; id != "" {
+		_, p, err := federation.Usable(v, id, c.Params["protocol_id"])
 		return []*federation.Protocol{p}, err
 	}
 	for provider := range federation.Providers.All(v) {
-		if _, p, err := federation.Usable(v, provider.ID, c.params["protocol_id"]); err == nil {
+		if _, p, err := federation.Usable(v, provider.ID, c.Params["protocol_id"]); err == nil {
 			found = append(found, p)
 		}
 	}
@@ -118,72 +118,72 @@ type visit struct {
 	ExpiresAt                         int64
 }
 
-func cookieOf(c *call, v *visit, value string, lifetime time.Duration) string {
-	path := strings.TrimPrefix(c.url(callbackPath, v.ProviderID), c.base.Scheme+"://"+c.base.Host)
+func cookieOf(c *Call, v *visit, value string, lifetime time.Duration) string {
+	path := strings.TrimPrefix(c.URL(callbackPath, v.ProviderID), c.Base.Scheme+"://"+c.Base.Host)
 	return (&http.Cookie{
 		Name: visitCookie + v.State, Value: value, Path: path, MaxAge: int(lifetime.Seconds()),
-		Secure: c.base.Scheme == "https", HttpOnly: true, SameSite: http.SameSiteLaxMode,
+		Secure: c.Base.Scheme == "https", HttpOnly: true, SameSite: http.SameSiteLaxMode,
 	}).String()
 }
 
-func beginVisit(c *call, issuer *oidc.Issuer, p *federation.Protocol, dashboard string) (*reply, error) {
-	begun, location, err := issuer.Begin(c.ctx(), c.url(callbackPath, p.ProviderID))
+func beginVisit(c *Call, issuer *oidc.Issuer, p *federation.Protocol, dashboard string) (*Reply, error) {
+	begun, location, err := issuer.Begin(c.Context(), c.URL(callbackPath, p.ProviderID))
 	if err != nil {
 		return nil, err
 	}
-	v := visit{begun, p.ProviderID, p.ID, dashboard, c.node.DB.Now().Add(visitLifetime).UnixMicro()}
+	v := visit{begun, p.ProviderID, p.ID, dashboard, c.Node.DB.Now().Add(visitLifetime).UnixMicro()}
 	text, err := json.Marshal(v)
-	sealed := base64.RawURLEncoding.EncodeToString(c.node.Master.Seal(visitCookie+v.State, text))
-	r := &reply{status: http.StatusFound}
-	return r.with("Location", location).with("Set-Cookie", cookieOf(c, &v, sealed, visitLifetime)).with("Cache-Control", "no-store"), err
+	sealed := base64.RawURLEncoding.EncodeToString(c.Node.Master.Seal(visitCookie+v.State, text))
+	r := &Reply{Status: http.StatusFound}
+	return r.With("Location", location).With("Set-Cookie", cookieOf(c, &v, sealed, visitLifetime)).With("Cache-Control", "no-store"), err
 }
 
 var errNoVisit = fault.Unauthenticated.Errorf("This browser has not begun that login, or has taken too long. Log in again from the dashboard.")
 
 // readVisit returns the one that this browser began with the state that it has come back with.
-func readVisit(c *call) (*visit, error) {
-	cookie, err := c.request.Cookie(visitCookie + c.query.Get("state"))
+func readVisit(c *Call) (*visit, error) {
+	cookie, err := c.Request.Cookie(visitCookie + c.Query.Get("state"))
 	if err != nil {
 		return nil, errNoVisit
 	}
 	sealed, _ := base64.RawURLEncoding.DecodeString(cookie.Value) // what is left of it will not open
-	text, err := c.node.Master.Open(cookie.Name, sealed)
+	text, err := c.Node.Master.Open(cookie.Name, sealed)
 	if err != nil {
 		return nil, errNoVisit
 	}
 	v := &visit{}
 	err = json.Unmarshal(text, v)
-	if err != nil || v.ExpiresAt <= c.node.DB.Now().UnixMicro() {
+	if err != nil || v.ExpiresAt <= c.Node.DB.Now().UnixMicro() {
 		return nil, errNoVisit
 	}
 	return v, nil
 }
 
-func (api *federationAPI) finishVisit(c *call) (*reply, error) {
-	c.triedLogin = true
+func (api *FederationAPI) finishVisit(c *Call) (*Reply, error) {
+	c.TriedLogin = true
 	v, err := readVisit(c)
 	switch {
 	case err != nil:
 		return nil, err
-	case v.ProviderID != c.params["idp_id"] || cmp.Or(c.query.Get("iss"), v.Issuer) != v.Issuer:
+	case v.ProviderID != c.Params["idp_id"] || cmp.Or(c.Query.Get("iss"), v.Issuer) != v.Issuer:
 		return nil, fault.Unauthorized(errors.New("the browser has come back from another provider"))
-	case c.query.Get("code") == "":
-		return nil, fault.Unauthenticated.Errorf("The identity provider has refused the login: %s", c.query.Get("error"))
+	case c.Query.Get("code") == "":
+		return nil, fault.Unauthenticated.Errorf("The identity provider has refused the login: %s", c.Query.Get("error"))
 	}
 	dashboard, err := api.trustedDashboard(c, v.Dashboard)
 	if err != nil {
 		return nil, err
 	}
-	assertion, err := api.issuers.Load().Finish(c.ctx(), v.Visit, c.query.Get("code"), c.node.DB.Now())
+	assertion, err := api.issuers.Load().Finish(c.Context(), v.Visit, c.Query.Get("code"), c.Node.DB.Now())
 	r, err := handOver(c, dashboard, proofOr(c, login.Federated{ProviderID: v.ProviderID, ProtocolID: v.ProtocolID, Issuer: v.Issuer, Assertion: assertion}, err))
 	if err != nil {
 		return nil, err
 	}
-	return r.with("Set-Cookie", cookieOf(c, v, "", -time.Second)), nil
+	return r.With("Set-Cookie", cookieOf(c, v, "", -time.Second)), nil
 }
 
 // handOver logs a person in, and has the browser post the token to a dashboard.
-func handOver(c *call, dashboard string, proof login.Proof) (*reply, error) {
+func handOver(c *Call, dashboard string, proof login.Proof) (*Reply, error) {
 	result, err := logInUnscoped(c, proof)
 	if err != nil {
 		return nil, err
@@ -206,12 +206,12 @@ var (
 	signOnTemplate = template.Must(template.New("").Parse(signOnText))
 )
 
-func page(content signOnPage) (*reply, error) {
+func page(content signOnPage) (*Reply, error) {
 	var text bytes.Buffer
 	content.Nonce = state.NewID()
 	err := signOnTemplate.Execute(&text, content)
-	r := &reply{status: http.StatusOK, body: text.Bytes(), secret: true}
+	r := &Reply{Status: http.StatusOK, Body: text.Bytes(), Secret: true}
 	// Horizon learns from the Referer which Keystone to ask, and over HTTPS needs the Origin.
-	return r.with("Content-Type", "text/html; charset=utf-8").with("Cache-Control", "no-store").with("Referrer-Policy", "strict-origin-when-cross-origin").
-		with("Content-Security-Policy", "default-src 'none'; frame-ancestors 'none'; script-src 'nonce-"+content.Nonce+"'"), err
+	return r.With("Content-Type", "text/html; charset=utf-8").With("Cache-Control", "no-store").With("Referrer-Policy", "strict-origin-when-cross-origin").
+		With("Content-Security-Policy", "default-src 'none'; frame-ancestors 'none'; script-src 'nonce-"+content.Nonce+"'"), err
 }

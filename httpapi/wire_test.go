@@ -15,15 +15,15 @@ import (
 	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
-// wire is one connection to [httpapi.API.Serve].
-type wire struct {
-	t testing.TB
+// Wire is one connection to [httpapi.API.Serve].
+type Wire struct {
+	T testing.TB
 	net.Conn
 	replies *bufio.Reader
 }
 
-// listenOnLoopback serves a cloud until the test ends, and returns how to connect.
-func listenOnLoopback(c *apitest.Cloud) (dial func() *wire) {
+// ListenOnLoopback serves a cloud until the test ends, and returns how to connect.
+func ListenOnLoopback(c *apitest.Cloud) (dial func() *Wire) {
 	t := c.T
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	if err != nil {
@@ -38,18 +38,18 @@ func listenOnLoopback(c *apitest.Cloud) (dial func() *wire) {
 			t.Error(err)
 		}
 	})
-	return func() *wire {
+	return func() *Wire {
 		conn, err := new(net.Dialer).DialContext(ctx, "tcp", listener.Addr().String())
 		if err != nil {
 			t.Fatal(err)
 		}
 		t.Cleanup(func() { _ = conn.Close() })
 		_ = conn.SetDeadline(time.Now().Add(time.Minute))
-		return &wire{t, conn, bufio.NewReader(conn)}
+		return &Wire{t, conn, bufio.NewReader(conn)}
 	}
 }
 
-func wireRequest(client apitest.Client, method, target, body string) string {
+func WireRequest(client apitest.Client, method, target, body string) string {
 	text := fmt.Sprintf("%s %s HTTP/1.1\r\nHost: identity.test\r\nX-Auth-Token: %s\r\n", method, target, client.Token)
 	for pair := range slices.Chunk(client.Header, 2) {
 		text += pair[0] + ": " + pair[1] + "\r\n"
@@ -60,20 +60,20 @@ func wireRequest(client apitest.Client, method, target, body string) string {
 	return text + "\r\n" + body
 }
 
-func (w *wire) exchange(request string) (status int, header http.Header, body string) {
-	w.t.Helper()
+func (w *Wire) Exchange(request string) (status int, header http.Header, body string) {
+	w.T.Helper()
 	if _, err := io.WriteString(w, request); err != nil {
-		w.t.Fatal(err)
+		w.T.Fatal(err)
 	}
 	method, _, _ := strings.Cut(request, " ")
 	reply, err := http.ReadResponse(w.replies, &http.Request{Method: method})
 	if err != nil {
-		w.t.Fatal(err)
+		w.T.Fatal(err)
 	}
 	defer func() { _ = reply.Body.Close() }()
 	raw, err := io.ReadAll(reply.Body)
 	if err != nil {
-		w.t.Fatal(err)
+		w.T.Fatal(err)
 	}
 	return reply.StatusCode, reply.Header, string(raw)
 }
