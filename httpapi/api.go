@@ -14,6 +14,10 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/engine"
+	"github.com/quoin-identity/quoin/httpapi/internal/fastpath"
+	"github.com/quoin-identity/quoin/httpapi/internal/federationapi"
+	"github.com/quoin-identity/quoin/httpapi/internal/kdsapi"
+	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
 	"github.com/quoin-identity/quoin/internal/auth/policy"
 	"github.com/quoin-identity/quoin/internal/auth/throttle"
 	"github.com/quoin-identity/quoin/internal/fault"
@@ -31,12 +35,12 @@ type API struct {
 	limits  limit.Model
 	policy  atomic.Pointer[policy.Policy]
 
-	subjects   []MountedAPI
-	kds        *KDSAPI
-	federation *FederationAPI
+	subjects   []pipeline.MountedAPI
+	kds        *kdsapi.KDSAPI
+	federation *federationapi.FederationAPI
 
-	pipeline *Pipeline
-	server   *FastServer
+	pipeline *pipeline.Pipeline
+	server   *fastpath.FastServer
 }
 
 // configure does all that needs no store.
@@ -61,18 +65,18 @@ func New(e *engine.Engine, options Options) (*API, error) {
 		return nil, err
 	}
 	a.kds.Attach(n)
-	a.pipeline, err = NewPipeline(a.environment(n), a.subjects...)
+	a.pipeline, err = pipeline.NewPipeline(a.environment(n), a.subjects...)
 	if err != nil {
 		return nil, err
 	}
-	a.server = NewFastServer(a.pipeline, a.kds, a.options.MaxConnections)
+	a.server = fastpath.NewFastServer(a.pipeline, a.kds, a.options.MaxConnections)
 	a.logPolicyWarnings()
 	return a, nil
 }
 
-func (a *API) environment(n *node.Node) Environment {
+func (a *API) environment(n *node.Node) pipeline.Environment {
 	o := &a.options
-	env := Environment{
+	env := pipeline.Environment{
 		Node:           n,
 		Public:         a.public,
 		TrustedProxies: o.TrustedProxies,

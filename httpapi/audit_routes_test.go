@@ -17,7 +17,7 @@ import (
 
 // auditWalk makes changes, and checks the events of each.
 type auditWalk struct {
-	*NamedCloud
+	*apitest.NamedCloud
 	log bytes.Buffer
 	// routes has each route that has made an event.
 	routes map[string]bool
@@ -82,7 +82,7 @@ func (w *auditWalk) putAndDelete(path, kind, ids string) {
 func TestEveryRouteThatWritesIsAuditedWithItsIDs(t *testing.T) {
 	w := &auditWalk{routes: map[string]bool{}}
 	certificate, key := apitest.Certificate(t)
-	w.NamedCloud = NewNamedCloud(t, func(s *apitest.Setup) {
+	w.NamedCloud = apitest.NewNamedCloud(t, func(s *apitest.Setup) {
 		s.API.Audit = &w.log
 		s.API.Federation.SAMLCertFile, s.API.Federation.SAMLKeyFile, s.API.Federation.SAMLEntityID = certificate, key, "https://idp.test"
 	})
@@ -218,7 +218,7 @@ func (w *auditWalk) walkDelegations() {
 			204 DELETE %[2]s/users/<root>/credentials/OS-EC2/<k> => credential.deleted <k> credential_id=<k> user_id=<root>`, status, root))
 	}
 
-	l := &Lending{Cloud: w.Cloud, ProjectID: w.IDs["home"], Owner: w.Admin}
+	l := &apitest.Lending{Cloud: w.Cloud, ProjectID: w.IDs["home"], Owner: w.Admin}
 	consumer := l.Consumer()
 	w.expect("a consumer", "OS-OAUTH1:consumer.created "+consumer.ID)
 	request := l.RequestToken(consumer)
@@ -279,7 +279,7 @@ func (w *auditWalk) walkV2() {
 		204 DELETE /v2.0/OS-KSADM/roles/<old> => role.deleted <old> role_id=<old>
 		svc=OS-KSADM:service.id 200 POST /v2.0/OS-KSADM/services {"OS-KSADM:service":{"type":"image"}} => service.created <svc>`)
 
-	V2ChangePassword(w.Issue(w.IDs["v"], w.OnProject("p")), w.IDs["v"], "b", "c").Expect(200)
+	apitest.V2ChangePassword(w.Issue(w.IDs["v"], w.OnProject("p")), w.IDs["v"], "b", "c").Expect(200)
 	w.expect("OS-KSCRUD", updated)
 
 	w.IDs["legacy"] = w.SendAsAdmin(`200 POST /v2.0/endpoints {"endpoint":{"service_id":"<svc>","region":"north","publicurl":"http://a.test","adminurl":"http://b.test"}}`).

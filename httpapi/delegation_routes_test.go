@@ -56,7 +56,7 @@ func accessOf(t *testing.T, r httpapi.RouteInfo) string {
 }
 
 func TestEveryKindOfTokenMeetsEveryRoute(t *testing.T) {
-	l := NewLending(t)
+	l := apitest.NewLending(t)
 	delegated := l.DelegatedCallers()
 	l.Grant(l.OwnerID, "admin", apitest.OnSystem)
 	l.Grant(l.OwnerID, "admin", apitest.OnDomain("default"))
@@ -79,7 +79,7 @@ func TestEveryKindOfTokenMeetsEveryRoute(t *testing.T) {
 			if r.Public {
 				break
 			}
-			got := client.Do(r.Method, FillRoute(r.Path, nil))
+			got := client.Do(r.Method, apitest.FillRoute(r.Path, nil))
 			_, isDelegated := delegated[kind]
 			dead := kind == "none" || kind == "forged" || kind == "revoked"
 			// A HEAD has no body to say why, but nothing else refuses an admin on the project.
@@ -95,7 +95,7 @@ func TestEveryKindOfTokenMeetsEveryRoute(t *testing.T) {
 var anyoneMayRead = regexp.MustCompile(`^GET /v3/((auth|OS-FEDERATION)/(projects|domains|system)|regions.*|registered_limits.*|limits(/model)?|credentials)$|^GET /v2\.0/tenants$`)
 
 func TestAUserWithoutARoleCanReadAndChangeNothingOfOthers(t *testing.T) {
-	l := NewLending(t)
+	l := apitest.NewLending(t)
 	consumer, access, _ := l.OAuth("admin")
 	applicationID, _ := l.Application(`,"access_rules":[{"service":"compute","method":"GET","path":"/"}]`)
 	service := l.Create("service", `"type":"compute"`)
@@ -116,11 +116,11 @@ func TestAUserWithoutARoleCanReadAndChangeNothingOfOthers(t *testing.T) {
 		}
 		body := ""
 		if r.Method == http.MethodPost || r.Method == http.MethodPatch || r.Method == http.MethodPut {
-			member := strings.TrimSuffix(r.Path[strings.LastIndexByte(strings.TrimSuffix(RouteParameter.ReplaceAllString(r.Path, ""), "/"), '/')+1:], "s")
+			member := strings.TrimSuffix(r.Path[strings.LastIndexByte(strings.TrimSuffix(apitest.RouteParameter.ReplaceAllString(r.Path, ""), "/"), '/')+1:], "s")
 			body = `{"` + strings.Split(member, "s/")[0] + `":{"name":"x"}}`
 		}
 		// 400 and 404 come first where the body or the path is wrong for anyone.
-		switch got := nobody.Do(r.Method, FillRoute(r.Path, ids), body); got.Status {
+		switch got := nobody.Do(r.Method, apitest.FillRoute(r.Path, ids), body); got.Status {
 		case 403:
 			refusals++
 		case 400, 404:
@@ -134,7 +134,7 @@ func TestAUserWithoutARoleCanReadAndChangeNothingOfOthers(t *testing.T) {
 }
 
 func TestNoDelegatedTokenCanBeExchanged(t *testing.T) {
-	l := NewLending(t)
+	l := apitest.NewLending(t)
 	l.Grant(l.OwnerID, "admin", apitest.OnSystem)
 	l.Admin.Patch("/v3/users/"+l.OwnerID, `{"user":{"default_project_id":%q}}`, l.SecondProjectID).Expect(200)
 	trust := `{"OS-TRUST:trust":{"id":"` + l.Trust(`"roles":[{"name":"reader"}]`) + `"}}`
@@ -149,7 +149,7 @@ func TestNoDelegatedTokenCanBeExchanged(t *testing.T) {
 }
 
 func TestADelegatedTokenSeesNoCredential(t *testing.T) {
-	l := NewLending(t)
+	l := apitest.NewLending(t)
 	seed := l.Create("credential", `"type":"totp","user_id":%q,"blob":"JBSWY3DP"`, l.OwnerID)
 	for kind, client := range l.DelegatedCallers() {
 		client.Get("/v3/credentials/" + seed).Expect(403)
@@ -161,19 +161,21 @@ func TestADelegatedTokenSeesNoCredential(t *testing.T) {
 }
 
 func TestEveryDelegatedTokenDiesWithItsOwnersRoleUserOrProject(t *testing.T) {
-	for name, end := range map[string]func(*Lending) *apitest.Response{
-		"role removed":    func(l *Lending) *apitest.Response { return l.Admin.Delete(l.GrantPath(l.OwnerID, "admin", l.Scope())) },
-		"user deleted":    func(l *Lending) *apitest.Response { return l.Admin.Delete("/v3/users/" + l.OwnerID) },
-		"project deleted": func(l *Lending) *apitest.Response { return l.Admin.Delete("/v3/projects/" + l.ProjectID) },
-		"user disabled": func(l *Lending) *apitest.Response {
+	for name, end := range map[string]func(*apitest.Lending) *apitest.Response{
+		"role removed": func(l *apitest.Lending) *apitest.Response {
+			return l.Admin.Delete(l.GrantPath(l.OwnerID, "admin", l.Scope()))
+		},
+		"user deleted":    func(l *apitest.Lending) *apitest.Response { return l.Admin.Delete("/v3/users/" + l.OwnerID) },
+		"project deleted": func(l *apitest.Lending) *apitest.Response { return l.Admin.Delete("/v3/projects/" + l.ProjectID) },
+		"user disabled": func(l *apitest.Lending) *apitest.Response {
 			return l.Admin.Patch("/v3/users/"+l.OwnerID, `{"user":{"enabled":false}}`)
 		},
-		"password changed": func(l *Lending) *apitest.Response {
+		"password changed": func(l *apitest.Lending) *apitest.Response {
 			return l.Admin.Patch("/v3/users/"+l.OwnerID, `{"user":{"password":"new"}}`)
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			l := NewLending(t)
+			l := apitest.NewLending(t)
 			callers := l.DelegatedCallers()
 			if r := end(l); r.Status > 204 {
 				t.Fatal(r.Body)

@@ -16,7 +16,7 @@ import (
 )
 
 func TestDiscoveryNeedsNoTokenAndPointsToV3(t *testing.T) {
-	c := NewNamedCloud(t)
+	c := apitest.NewNamedCloud(t)
 	version := c.Send(c.As("junk"), "200 GET /v3").Has("version.id", `"v3.14"`).Has("version.status", `"stable"`).
 		Has("version.links", `[{"rel":"self","href":"http://identity.test/v3/"}]`).
 		Has("version.media-types.0.type", `"application/vnd.openstack.identity-v3+json"`)
@@ -25,7 +25,7 @@ func TestDiscoveryNeedsNoTokenAndPointsToV3(t *testing.T) {
 }
 
 func TestJSONHomeDescribesTheRoutes(t *testing.T) {
-	c := NewNamedCloud(t)
+	c := apitest.NewNamedCloud(t)
 	const relations = "https://docs.openstack.org/api/openstack-identity/3/"
 	for path, prefix := range map[string]string{"/": "/v3", "/v3": ""} {
 		r := c.As("").With("Accept", "application/json;q=0.5, application/json-home").Get(path).Expect(200)
@@ -59,10 +59,10 @@ func TestEveryPathOfKeystonesIsServed(t *testing.T) {
 	}
 	served, paths := map[string]bool{}, regexp.MustCompile(`(?m)^/\S*`).FindAllString(string(text), -1)
 	for _, r := range apitest.New(t).API.RouteInfos() {
-		served[FillRoute(r.Path, nil)] = true
+		served[apitest.FillRoute(r.Path, nil)] = true
 	}
 	for _, path := range paths {
-		if !served[FillRoute(path, nil)] {
+		if !served[apitest.FillRoute(path, nil)] {
 			t.Errorf("%s is not served", path)
 		}
 	}
@@ -73,7 +73,7 @@ func TestEveryPathOfKeystonesIsServed(t *testing.T) {
 
 func TestForwardedHeadersAreBelievedOnlyFromATrustedProxy(t *testing.T) {
 	// Requests made by httptest come from 192.0.2.1.
-	c := NewNamedCloud(t, func(s *apitest.Setup) { s.API.TrustedProxies = []netip.Prefix{netip.MustParsePrefix("192.0.2.0/24")} })
+	c := apitest.NewNamedCloud(t, func(s *apitest.Setup) { s.API.TrustedProxies = []netip.Prefix{netip.MustParsePrefix("192.0.2.0/24")} })
 	wary := apitest.New(t, func(s *apitest.Setup) { s.API.TrustedProxies = []netip.Prefix{netip.MustParsePrefix("192.0.2.2/32")} })
 	for headers, want := range map[string]string{
 		"Proto|HTTPS": "https://identity.test",
@@ -98,7 +98,7 @@ func TestForwardedHeadersAreBelievedOnlyFromATrustedProxy(t *testing.T) {
 }
 
 func TestAPublicURLsPathMayBeSentOrNotAndBeginsEveryLink(t *testing.T) {
-	c := NewNamedCloud(t, func(s *apitest.Setup) { s.API.PublicURL = "https://cloud.example/identity/v3/" })
+	c := apitest.NewNamedCloud(t, func(s *apitest.Setup) { s.API.PublicURL = "https://cloud.example/identity/v3/" })
 	for _, prefix := range []string{"", "/identity", "//identity/"} {
 		c.Send(c.Admin.With("X-Forwarded-Host", "other.example"), "200 GET "+prefix+"/v3/domains?name=Default").
 			Has("links.self", `"https://cloud.example/identity/v3/domains?name=Default"`).
@@ -118,7 +118,7 @@ func TestMistakesInTheOptionsAreReportedTogether(t *testing.T) {
 
 // The requests are those of Keystone's "API Examples using Curl", in its order.
 func TestKeystonesCurlExamplesWork(t *testing.T) {
-	c := NewNamedCloud(t)
+	c := apitest.NewNamedCloud(t)
 	const admin = `"name": "admin", "domain": { "id": "default" }, "password": "` + apitest.Password + `"`
 	c.Add("project", "demo")
 	c.Add("group", "g")

@@ -3,6 +3,17 @@ package httpapi
 import (
 	"errors"
 
+	"github.com/quoin-identity/quoin/httpapi/internal/discoveryapi"
+	"github.com/quoin-identity/quoin/httpapi/internal/federationapi"
+	"github.com/quoin-identity/quoin/httpapi/internal/kdsapi"
+	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
+	"github.com/quoin-identity/quoin/httpapi/internal/v2api"
+	"github.com/quoin-identity/quoin/httpapi/internal/v3/authapi"
+	"github.com/quoin-identity/quoin/httpapi/internal/v3/catalogapi"
+	"github.com/quoin-identity/quoin/httpapi/internal/v3/delegateapi"
+	"github.com/quoin-identity/quoin/httpapi/internal/v3/identityapi"
+	"github.com/quoin-identity/quoin/httpapi/internal/v3/resourceapi"
+	"github.com/quoin-identity/quoin/httpapi/internal/v3/roleapi"
 	"github.com/quoin-identity/quoin/internal/model/quota"
 )
 
@@ -12,21 +23,21 @@ func (a *API) mount() error {
 	o := &a.options
 	perUser := quota.PerUser(o.UserQuota)
 
-	resources := NewResourceAPI(a.limits, o.MaxProjectDepth)
-	identities := NewIdentityAPI(resources, perUser)
-	delegations := NewDelegateAPI(identities, perUser, o.MaxRedelegations)
-	kds, kdsErr := NewKDSAPI(KDSSettings(o.KDS))
-	v2, v2Err := NewV2API(V2Settings(o.V2), resources, delegations)
-	federation, federationErr := NewFederationAPI(FederationSettings(o.Federation), len(o.TrustedProxies) > 0)
+	resources := resourceapi.NewResourceAPI(a.limits, o.MaxProjectDepth)
+	identities := identityapi.NewIdentityAPI(resources, perUser)
+	delegations := delegateapi.NewDelegateAPI(identities, perUser, o.MaxRedelegations)
+	kds, kdsErr := kdsapi.NewKDSAPI(kdsapi.KDSSettings(o.KDS))
+	v2, v2Err := v2api.NewV2API(v2api.V2Settings(o.V2), resources, delegations)
+	federation, federationErr := federationapi.NewFederationAPI(federationapi.FederationSettings(o.Federation), len(o.TrustedProxies) > 0)
 
 	a.kds, a.federation = kds, federation
-	a.subjects = []MountedAPI{
-		NewDiscoveryAPI(v2.Versions, o.DisableFile),
-		NewAuthAPI(resources, delegations.LoginMethods(), federation.LoginMethods()),
+	a.subjects = []pipeline.MountedAPI{
+		discoveryapi.NewDiscoveryAPI(v2.Versions, o.DisableFile),
+		authapi.NewAuthAPI(resources, delegations.LoginMethods(), federation.LoginMethods()),
 		resources,
 		identities,
-		NewRoleAPI(),
-		NewCatalogAPI(resources),
+		roleapi.NewRoleAPI(),
+		catalogapi.NewCatalogAPI(resources),
 		kds,
 		federation,
 		delegations,

@@ -94,13 +94,13 @@ func TestAClientCannotChooseItsOwnAddress(t *testing.T) {
 
 func TestAConnectionPastTheLimitGets503UntilAnotherEnds(t *testing.T) {
 	c := apitest.New(t, func(s *apitest.Setup) { s.API.MaxConnections = 1 })
-	dial, request := ListenOnLoopback(c), WireRequest(c.Admin, http.MethodGet, "/v3", "")
+	dial, request := apitest.ListenOnLoopback(c), apitest.WireRequest(c.Admin, http.MethodGet, "/v3", "")
 	first := dial()
 	first.Exchange(request)
 	if status, header, body := dial().Exchange(request); status != 503 || header.Get("Retry-After") == "" || !strings.Contains(body, "limit of 1 connections") {
 		t.Errorf("got %d %s", status, body)
 	}
-	first.Exchange(WireRequest(c.Admin.With("Connection", "close"), http.MethodGet, "/v3", ""))
+	first.Exchange(apitest.WireRequest(c.Admin.With("Connection", "close"), http.MethodGet, "/v3", ""))
 	if _, err := io.ReadAll(first); err != nil {
 		t.Fatal(err)
 	}
@@ -120,9 +120,9 @@ func TestAPanicCostsOneRequest(t *testing.T) {
 			return now()
 		}
 	})
-	w := ListenOnLoopback(c)()
+	w := apitest.ListenOnLoopback(c)()
 	for _, request := range []string{
-		WireRequest(c.Admin.With("X-Subject-Token", c.Admin.Token), http.MethodGet, "/v3/auth/tokens", ""), WireRequest(c.Admin, http.MethodGet, "/v3/users", ""),
+		apitest.WireRequest(c.Admin.With("X-Subject-Token", c.Admin.Token), http.MethodGet, "/v3/auth/tokens", ""), apitest.WireRequest(c.Admin, http.MethodGet, "/v3/users", ""),
 	} {
 		for _, want := range []int{500, 200} {
 			broken.Store(want == 500)
@@ -146,11 +146,11 @@ func TestTheObserverSeesEachRequestOnceAndNoClientsText(t *testing.T) {
 			seen = append(seen, fmt.Sprint(s.Method, " ", s.Route, " ", s.Status))
 		}
 	})
-	w, asking := ListenOnLoopback(c)(), c.Admin.With("X-Subject-Token", c.Admin.Token)
-	w.Exchange(WireRequest(asking, http.MethodHead, "/v3/auth/tokens", ""))
-	w.Exchange(WireRequest(c.As(""), http.MethodGet, "/v3/auth/tokens", ""))
-	w.Exchange(WireRequest(c.Admin, http.MethodGet, "/v3/users/secret", ""))
-	w.Exchange(WireRequest(c.Admin, "SECRET", "/v3/users", ""))
+	w, asking := apitest.ListenOnLoopback(c)(), c.Admin.With("X-Subject-Token", c.Admin.Token)
+	w.Exchange(apitest.WireRequest(asking, http.MethodHead, "/v3/auth/tokens", ""))
+	w.Exchange(apitest.WireRequest(c.As(""), http.MethodGet, "/v3/auth/tokens", ""))
+	w.Exchange(apitest.WireRequest(c.Admin, http.MethodGet, "/v3/users/secret", ""))
+	w.Exchange(apitest.WireRequest(c.Admin, "SECRET", "/v3/users", ""))
 	mu.Lock()
 	defer mu.Unlock()
 	if want := []string{"POST /v3/auth/tokens 201", "HEAD /v3/auth/tokens 200", "GET /v3/auth/tokens 401", "GET /v3/users/{user_id} 404", "  405"}; !slices.Equal(seen, want) {
@@ -161,8 +161,8 @@ func TestTheObserverSeesEachRequestOnceAndNoClientsText(t *testing.T) {
 func TestTheAccessLogHasBothRequestIDsAndNoToken(t *testing.T) {
 	const global = "req-01234567-89ab-4def-8123-456789abcdef"
 	c := apitest.New(t, func(s *apitest.Setup) { s.API.AccessLog = true })
-	w := ListenOnLoopback(c)()
-	_, header, _ := w.Exchange(WireRequest(c.Admin.With("X-Subject-Token", c.Admin.Token).With("X-Openstack-Request-Id", global), http.MethodGet, "/v3/auth/tokens", ""))
+	w := apitest.ListenOnLoopback(c)()
+	_, header, _ := w.Exchange(apitest.WireRequest(c.Admin.With("X-Subject-Token", c.Admin.Token).With("X-Openstack-Request-Id", global), http.MethodGet, "/v3/auth/tokens", ""))
 	c.Admin.With("X-Openstack-Request-Id", c.Admin.Token).Get("/v2.0/tokens/" + c.Admin.Token).Expect(200)
 	want := fmt.Sprintf(`request_id=%s route="GET /v3/auth/tokens" status=200 client=127.0.0.1 global_request_id=%s user_id=%s ms=`, header.Get("X-Openstack-Request-Id"), global, c.AdminID())
 	if log := c.Log(); !strings.Contains(log, want) || strings.Contains(log, c.Admin.Token) {

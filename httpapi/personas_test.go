@@ -12,9 +12,9 @@ import (
 )
 
 // twoDomains has, in each of the domains a and b, a project, a user and a group.
-func twoDomains(t *testing.T) *NamedCloud {
+func twoDomains(t *testing.T) *apitest.NamedCloud {
 	t.Helper()
-	c := NewNamedCloud(t)
+	c := apitest.NewNamedCloud(t)
 	for _, domain := range []string{"a", "b"} {
 		c.Add("domain", domain)
 		for _, member := range []string{"project", "user", "group"} {
@@ -195,7 +195,7 @@ func TestAPolicyFileOverridesRulesAndABrokenOneLeavesThemInForce(t *testing.T) {
 "identity:list_regions": "!"
 "identity:list_services": "@"
 "identity:validate_token": "user_domain_id:%(target.token.user.domain.id)s and project_domain_id:default"`)
-	c := NewNamedCloud(t, func(s *apitest.Setup) { s.API.PolicyFile = path })
+	c := apitest.NewNamedCloud(t, func(s *apitest.Setup) { s.API.PolicyFile = path })
 	c.Add("project", "p", `"kind":"open"`)
 	member := c.AddPersona("u", "member", c.OnProject("home")).With("X-Subject-Token", c.Admin.Token)
 	const overridden = `

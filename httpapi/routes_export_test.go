@@ -1,5 +1,9 @@
 package httpapi
 
+import (
+	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
+)
+
 // RouteInfo is a row of the route table, for the tests that walk it.
 type RouteInfo struct {
 	Method, Path string
@@ -9,7 +13,7 @@ type RouteInfo struct {
 
 func (a *API) RouteInfos() (all []RouteInfo) {
 	for _, r := range a.pipeline.Routes() {
-		all = append(all, RouteInfo{r.Method, r.Path, r.Rule == Public, r.AuditAction()})
+		all = append(all, RouteInfo{r.Method, r.Path, r.Rule == pipeline.Public, r.AuditAction()})
 	}
 	return all
 }

@@ -8,15 +8,16 @@ import (
 	"strings"
 	"time"
 
+	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
 	"github.com/quoin-identity/quoin/internal/auth/policy"
 )
 
 // Prober takes requests through the guard and no further.
 type Prober struct {
 	api      *API
-	pipeline *Pipeline
+	pipeline *pipeline.Pipeline
 	// call is the last request's, if the guard has come as far as to build its target.
-	call *Call
+	call *pipeline.Call
 	// route is the path of the last request's route.
 	route string
 }
@@ -27,14 +28,14 @@ func (a *API) Prober() (*Prober, error) {
 	env := a.pipeline.Environment
 	env.Observer = func(_, route string, _ int, _ time.Duration) { p.route = route }
 	var err error
-	p.pipeline, err = NewPipeline(env, p)
+	p.pipeline, err = pipeline.NewPipeline(env, p)
 	return p, err
 }
 
 // Routes returns the API's, each of which notes its call and has a handler that does nothing.
-func (p *Prober) Routes() []Route {
-	noting := func(step func(*Call) error) func(*Call) error {
-		return func(c *Call) error {
+func (p *Prober) Routes() []pipeline.Route {
+	noting := func(step func(*pipeline.Call) error) func(*pipeline.Call) error {
+		return func(c *pipeline.Call) error {
 			p.call = c
 			if step == nil {
 				return nil
@@ -49,13 +50,13 @@ func (p *Prober) Routes() []Route {
 			r.Check = noting(r.Check)
 		}
 		r.BuildTarget = noting(r.BuildTarget)
-		r.Handle = func(*Call) (*Reply, error) { return Done(nil) }
+		r.Handle = func(*pipeline.Call) (*pipeline.Reply, error) { return pipeline.Done(nil) }
 	}
 	return routes
 }
 
 // Parameters returns the API's.
-func (p *Prober) Parameters() (all []PathParameter) {
+func (p *Prober) Parameters() (all []pipeline.PathParameter) {
 	for _, subject := range p.api.subjects {
 		all = append(all, subject.Parameters()...)
 	}

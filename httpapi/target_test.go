@@ -32,7 +32,7 @@ type probe struct {
 }
 
 // probes returns enough ways to reach each rule that a route may choose, with all of its keys.
-func probes(l *Lending) []probe {
+func probes(l *apitest.Lending) []probe {
 	service := l.Create("service", `"type":"compute"`)
 	l.Admin.Post("/v3/registered_limits", `{"registered_limits":[{"service_id":%q,"resource_name":"r","default_limit":1}]}`, service).Expect(201)
 	limit := func(owner, id string) string {
@@ -61,7 +61,7 @@ func probes(l *Lending) []probe {
 // The guard hides every key that the policy's table lacks. This is the other half: each key
 // in that table, by which the warnings go, is one that some request really supplies.
 func TestEveryKeyThatARuleIsSaidToSeeIsSupplied(t *testing.T) {
-	l := NewLending(t)
+	l := apitest.NewLending(t)
 	_, onDomain := l.Persona("keeper", "admin", apitest.OnDomain("default"))
 	_, onSystem := l.Persona("operator", "admin", apitest.OnSystem)
 	prober, err := l.API.Prober()
@@ -85,7 +85,7 @@ func TestEveryKeyThatARuleIsSaidToSeeIsSupplied(t *testing.T) {
 			if r.Public || strings.HasPrefix(r.Path, "/v2.0") {
 				continue
 			}
-			target := FillRoute(r.Path, p.ids) + "?" + p.query
+			target := apitest.FillRoute(r.Path, p.ids) + "?" + p.query
 			rule := send(r.Method, target, onDomain.Token, p.body)
 			for _, key := range policy.Keys(rule) {
 				if filter, ok := strings.CutPrefix(key, "filter_attr."); ok {
@@ -105,7 +105,7 @@ func TestEveryKeyThatARuleIsSaidToSeeIsSupplied(t *testing.T) {
 }
 
 func TestEveryAttributeThatACallerIsSaidToHaveIsThere(t *testing.T) {
-	l := NewLending(t, func(s *apitest.Setup) { s.Engine.AdminProject, s.Engine.AdminProjectDomain = "admin", "Default" })
+	l := apitest.NewLending(t, func(s *apitest.Setup) { s.Engine.AdminProject, s.Engine.AdminProjectDomain = "admin", "Default" })
 	l.Admin.Put("/v3/OS-FEDERATION/service_providers/far", `{"service_provider":{"auth_url":"http://a","sp_url":"http://s","enabled":true}}`).Expect(201)
 	_, onDomain := l.Persona("keeper", "admin", apitest.OnDomain("default"))
 	_, onSystem := l.Persona("watcher", "reader", apitest.OnSystem)

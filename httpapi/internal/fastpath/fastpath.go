@@ -1,0 +1,132 @@
+package fastpath
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"net"
+	"net/http"
+	"os"
+	"time"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/quoin-identity/quoin/httpapi/internal/kdsapi"
+	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
+	"github.com/quoin-identity/quoin/internal/socket"
+)
+
+const (
+	// maxHeaderSize bounds the request line and the headers together.
+	maxHeaderSize = 16 << 10
+	// writeBuffer holds a token with a large catalog, to send it in one write.
+	writeBuffer = 16 << 10
+
+	requestTimeout = 30 * time.Second
+	// idleTimeout outlasts the usual proxies', so that they close first.
+	idleTimeout  = 5 * time.Minute
+	writeTimeout = 2 * time.Minute
+	drainTimeout = 20 * time.Second
+	// lingerTimeout is how long a refused client may go on sending, to get to its reply.
+	lingerTimeout = 2 * time.Second
+)
+
+// FastServer answers the plainest validations and requests for tickets itself, and adapts
+// every other request for the pipeline.
+type FastServer struct {
+	pipeline    *pipeline.Pipeline
+	kds         *kdsapi.KDSAPI
+	connections socket.Limit
+}
+
+// NewFastServer returns a server that holds at most maxConnections open at once.
+func NewFastServer(p *pipeline.Pipeline, kds *kdsapi.KDSAPI, maxConnections int) *FastServer {
+	s := &FastServer{pipeline: p, kds: kds}
+	s.connections.Most = maxConnections
+	s.connections.Refusal = tooManyConnections(maxConnections)
+	return s
+}
+
+// Serve answers HTTP/1.1 on the listeners, which may be those of crypto/tls, until ctx
+// ends or one of them fails. It then closes them all, and waits a while for the
+// requests under way.
+func (s *FastServer) Serve(ctx context.Context, listeners ...net.Listener) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	results := make(chan error)
+	for _, listener := range listeners {
+		go func() {
+			err := s.serveOne(ctx, listener)
+			cancel()
+			results <- err
+		}()
+	}
+	var all []error
+	for range listeners {
+		all = append(all, <-results)
+	}
+	return errors.Join(all...)
+}
+
+func (s *FastServer) serveOne(ctx context.Context, listener net.Listener) error {
+	server := &fasthttp.Server{
+		Handler: s.handle, ErrorHandler: s.refuseAndClose, Logger: quietLogger{s.pipeline.Node.Log},
+		ReadBufferSize: maxHeaderSize, WriteBufferSize: writeBuffer, MaxRequestBodySize: s.pipeline.MaxBodySize,
+		NoDefaultServerHeader: true, NoDefaultDate: true, DisablePreParseMultipartForm: true,
+		Concurrency:           math.MaxInt32, // the listener keeps the limit
+		SecureErrorLogMessage: true, CloseOnShutdown: true, LazyRequestTime: true,
+	}
+	timed := socket.Listener(listener, socket.Timeouts{Request: requestTimeout, Idle: idleTimeout, Write: writeTimeout}, &s.connections)
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(timed) }()
+	var err error
+	select {
+	case err = <-failed:
+	case <-ctx.Done():
+		_ = listener.Close() // Shutdown does this too, but only once Serve has begun
+		err = <-failed
+	}
+	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
+	defer cancel()
+	if drainErr := server.ShutdownWithContext(drain); errors.Is(drainErr, context.DeadlineExceeded) {
+		err = errors.Join(err, fmt.Errorf("requests were still under way after %v", drainTimeout))
+	}
+	return err
+}
+
+// Connections returns how many [FastServer.Serve] has open.
+func (s *FastServer) Connections() int { return s.connections.Open() }
+
+func tooManyConnections(most int) []byte {
+	body := pipeline.ErrorBody(http.StatusServiceUnavailable, fmt.Sprintf("The server has its limit of %d connections open.", most))
+	return fmt.Appendf(nil, "HTTP/1.1 503 Service Unavailable\r\nContent-Type: %s\r\nContent-Length: %d\r\nRetry-After: 1\r\nConnection: close\r\n\r\n%s", pipeline.JSONType, len(body), body)
+}
+
+// refuseAndClose answers a request after which the listener closes the connection.
+func (s *FastServer) refuseAndClose(ctx *fasthttp.RequestCtx, err error) {
+	socket.Linger(ctx.Conn(), lingerTimeout)
+	s.refuse(ctx, err)
+}
+
+// refuse answers a request that could not be read.
+func (s *FastServer) refuse(ctx *fasthttp.RequestCtx, err error) {
+	status, message := http.StatusBadRequest, "The request is not valid HTTP."
+	if _, ok := errors.AsType[*fasthttp.ErrSmallBuffer](err); ok {
+		status, message = http.StatusRequestHeaderFieldsTooLarge, fmt.Sprintf("The request's headers are larger than %d bytes.", maxHeaderSize)
+	} else if errors.Is(err, fasthttp.ErrBodyTooLarge) {
+		status, message = pipeline.Describe(s.pipeline.BodyTooLarge())
+	} else if errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, fasthttp.ErrTimeout) {
+		status, message = http.StatusRequestTimeout, fmt.Sprintf("The request did not arrive within %v.", requestTimeout)
+	}
+	begin(ctx, status)
+	ctx.SetBody(pipeline.ErrorBody(status, message))
+	s.pipeline.Observe("", "", status, s.pipeline.Began())
+}
+
+// quietLogger keeps the listener's complaints, but not their details, which can
+// quote a request.
+type quietLogger struct{ log *slog.Logger }
+
+func (l quietLogger) Printf(format string, _ ...any) { l.log.Debug("listener", "complaint", format) }

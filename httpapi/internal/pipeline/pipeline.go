@@ -1,0 +1,124 @@
+package pipeline
+
+import (
+	"fmt"
+	"net/http"
+	"net/netip"
+	"runtime/debug"
+	"sync/atomic"
+	"time"
+
+	"github.com/klauspost/compress/gzhttp"
+
+	"github.com/quoin-identity/quoin/internal/auth/policy"
+	"github.com/quoin-identity/quoin/internal/auth/throttle"
+	"github.com/quoin-identity/quoin/internal/node"
+	"github.com/quoin-identity/quoin/internal/node/audit"
+	"github.com/quoin-identity/quoin/internal/text/weburl"
+)
+
+// Environment is what every route shares. What only one subject needs is a field of that subject.
+type Environment struct {
+	Node *node.Node
+	// Public is where clients reach the API. If it has no host, links follow each request.
+	Public         weburl.Base
+	TrustedProxies []netip.Prefix
+	MaxBodySize    int
+	AccessLog      bool
+	// Observer, if set, is told of every request.
+	Observer func(method, route string, status int, took time.Duration)
+	// Policy holds the rules in force, which may be replaced at any time.
+	Policy *atomic.Pointer[policy.Policy]
+	// Audit is nil if there is no audit log.
+	Audit *audit.Log
+	// Failures is nil if failed logins have no limit.
+	Failures *throttle.Limiter
+}
+
+// MountedAPI is a part of the API, such as the catalog, that mounts its own routes.
+type MountedAPI interface {
+	// Routes returns the subject's routes.
+	Routes() []Route
+	// Parameters declares the path parameters that the subject owns. Any subject's
+	// routes may use them.
+	Parameters() []PathParameter
+}
+
+// Pipeline is the [http.Handler] of some subjects. It is safe for concurrent use.
+type Pipeline struct {
+	Environment
+	routes     []Route
+	parameters map[string]PathParameter
+	router     *router
+	compress   func(http.Handler) http.HandlerFunc
+	// validHost is the last Host that passed the check, which is slow.
+	validHost atomic.Pointer[string]
+}
+
+// NewPipeline mounts the subjects. It fails for a route that is there twice, that names no
+// policy rule, or whose path has a parameter that no subject declares.
+func NewPipeline(env Environment, subjects ...MountedAPI) (*Pipeline, error) {
+	p := &Pipeline{Environment: env}
+	var declared []PathParameter
+	for _, subject := range subjects {
+		p.routes = append(p.routes, subject.Routes()...)
+		declared = append(declared, subject.Parameters()...)
+	}
+	var err error
+	p.parameters, err = indexParameters(declared, p.routes)
+	if err != nil {
+		return nil, err
+	}
+	p.router, err = newRouter(p.routes)
+	if err != nil {
+		return nil, err
+	}
+	p.compress, err = gzhttp.NewWrapper()
+	if err != nil {
+		return nil, fmt.Errorf("setting up compression: %w", err)
+	}
+	return p, nil
+}
+
+// Routes returns every route that is mounted. The caller must not change them.
+func (p *Pipeline) Routes() []Route { return p.routes }
+
+// ServeHTTP implements [http.Handler].
+func (p *Pipeline) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	c := &Call{shared: p, Node: p.Node, Request: r, id: string(AppendRequestID(make([]byte, 0, 40)))}
+	began := p.Began()
+	status := c.write(w, c.answer())
+	c.finish(status, began)
+}
+
+// answer turns every failure, a panic included, into a reply.
+func (c *Call) answer() (r *Reply) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			r = c.Failure(fmt.Errorf("panic: %v\n%s", cause, debug.Stack()))
+		}
+	}()
+	r, err := c.dispatch()
+	if err != nil {
+		return c.Failure(err)
+	}
+	return r
+}
+
+// dispatch takes a request through the steps that every route shares.
+func (c *Call) dispatch() (*Reply, error) {
+	c.Base = c.findBase()
+	if early, err := c.findRoute(); early != nil || err != nil {
+		return early, err
+	}
+	if err := c.readInput(); err != nil {
+		return nil, err
+	}
+	if err := c.catchUp(); err != nil {
+		return nil, err
+	}
+	if err := c.guard(); err != nil {
+		return nil, err
+	}
+	return c.Route.Handle(c)
+}

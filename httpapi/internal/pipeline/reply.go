@@ -1,0 +1,199 @@
+package pipeline
+
+import (
+	"encoding/binary"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"log/slog"
+	"maps"
+	"math/rand/v2"
+	"net/http"
+	"strconv"
+	"sync"
+
+	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
+)
+
+const (
+	RequestIDHeader = "X-Openstack-Request-Id"
+	JSONType        = "application/json"
+	FormType        = "application/x-www-form-urlencoded"
+	// compressFrom is the size from which a reply is worth compressing.
+	compressFrom = 4 << 10
+)
+
+// Reply is what a handler answers.
+type Reply struct {
+	Status int
+	header http.Header
+	// subject is the token for X-Subject-Token, if any.
+	subject string
+	// Body is written as JSON, or as it is if it is bytes.
+	Body any
+	// Secret keeps the reply from being compressed. The size of a compressed reply
+	// can betray a secret that stands beside text of an attacker's choosing.
+	Secret bool
+}
+
+// Object is a JSON object whose keys depend on the route.
+type Object map[string]any
+
+// WithMore is a record as it is shown, with more keys.
+type WithMore struct {
+	Record json.Marshaler
+	More   Object
+}
+
+// MarshalJSON implements [json.Marshaler].
+func (w WithMore) MarshalJSON() ([]byte, error) {
+	if len(w.More) == 0 {
+		return w.Record.MarshalJSON()
+	}
+	more, err := jsonbody.Marshal(w.More)
+	if err != nil {
+		return nil, err
+	}
+	return jsonbody.With{Fields: w.Record, Extra: jsonbody.Extra(more)}.MarshalJSON()
+}
+
+func OK(body any) (*Reply, error)      { return &Reply{Status: http.StatusOK, Body: body}, nil }
+func Created(body any) (*Reply, error) { return &Reply{Status: http.StatusCreated, Body: body}, nil }
+
+// Done is 204 unless there is an error.
+func Done(err error) (*Reply, error) { return &Reply{Status: http.StatusNoContent}, err }
+
+func (r *Reply) With(name, value string) *Reply {
+	if r.header == nil {
+		r.header = http.Header{}
+	}
+	r.header.Set(name, value)
+	return r
+}
+
+var tokenBuffers = sync.Pool{New: func() any { return new([]byte) }}
+
+// write returns the status that it has sent.
+func (c *Call) write(w http.ResponseWriter, r *Reply) int {
+	var body []byte
+	switch content := r.Body.(type) {
+	case nil:
+	case []byte:
+		body = content
+	case tokenBody:
+		buffer := tokenBuffers.Get().(*[]byte)
+		defer tokenBuffers.Put(buffer)
+		*buffer = content.AppendJSON((*buffer)[:0], content.withCatalog)
+		body = *buffer
+	default:
+		var err error
+		body, err = jsonbody.Marshal(content)
+		if err != nil {
+			return c.write(w, c.Failure(err))
+		}
+	}
+	c.auditChange(r.Status, body)
+	header, values := w.Header(), make([]string, 0, 5)
+	set := func(name, value string) { // Header.Set, with one allocation for all
+		values = append(values, value)
+		header[name] = values[len(values)-1 : len(values) : len(values)]
+	}
+	set("Vary", AuthTokenHeader)
+	set(RequestIDHeader, c.id)
+	if len(body) > 0 {
+		set("Content-Type", JSONType)
+	}
+	if r.Status != http.StatusNoContent {
+		set("Content-Length", strconv.Itoa(len(body)))
+	}
+	if r.subject != "" {
+		set(SubjectTokenHeader, r.subject)
+	}
+	maps.Copy(header, r.header)
+	if len(body) < compressFrom || r.Secret {
+		send(w, c.Request, r.Status, body)
+	} else {
+		c.shared.compress(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) { send(w, request, r.Status, body) }))(w, c.Request)
+	}
+	return r.Status
+}
+
+func send(w http.ResponseWriter, request *http.Request, status int, body []byte) {
+	w.WriteHeader(status)
+	if request.Method != http.MethodHead {
+		_, _ = w.Write(body) // a client that has gone can't be told
+	}
+}
+
+var statuses = map[fault.Kind]int{
+	fault.Invalid:         http.StatusBadRequest,
+	fault.Unauthenticated: http.StatusUnauthorized,
+	fault.Forbidden:       http.StatusForbidden,
+	fault.NotFound:        http.StatusNotFound,
+	fault.NotAllowed:      http.StatusMethodNotAllowed,
+	fault.Conflict:        http.StatusConflict,
+	fault.TooLarge:        http.StatusRequestEntityTooLarge,
+	fault.TooMany:         http.StatusTooManyRequests,
+	fault.Unavailable:     http.StatusServiceUnavailable,
+}
+
+// Describe returns the status of an error, and what a client may be told.
+func Describe(err error) (status int, message string) {
+	if f := fault.As(err); f != nil {
+		return statuses[f.Kind], f.Message
+	}
+	return http.StatusInternalServerError, "An unexpected error prevented the server from fulfilling your request."
+}
+
+// ErrorBody is Keystone's.
+func ErrorBody(status int, message string) []byte {
+	return []byte(`{"error":{"code":` + strconv.Itoa(status) + `,"title":"` + http.StatusText(status) + `","message":"` + jsonbody.Escape(message) + `"}}`)
+}
+
+// Failure logs an error and makes its reply.
+func (c *Call) Failure(err error) *Reply {
+	status, message := Describe(err)
+	r := &Reply{Status: status, Body: ErrorBody(status, message)}
+	level := slog.LevelDebug
+	if c.TriedLogin {
+		level = slog.LevelInfo
+	}
+	if wait, ok := errors.AsType[tooSoon](err); ok {
+		r.With("Retry-After", strconv.Itoa(wait.seconds))
+	}
+	switch status {
+	case http.StatusUnauthorized:
+		r.With("WWW-Authenticate", `Keystone uri="`+c.Base.V3()+`"`)
+		if c.Rule == Public {
+			level = slog.LevelInfo
+		}
+	case http.StatusServiceUnavailable:
+		r.With("Retry-After", "1")
+		if !errors.Is(err, state.ErrCutOff) {
+			level = slog.LevelWarn
+		}
+	case http.StatusInternalServerError:
+		level = slog.LevelError
+	}
+	if c.Node.Log.Enabled(c.Context(), level) {
+		c.Node.Log.LogAttrs(c.Context(), level, "request failed", append(c.logAttributes(status), slog.Any("error", err))...)
+	}
+	return r
+}
+
+// AppendRequestID appends "req-" and a random UUID.
+func AppendRequestID(dst []byte) []byte {
+	var id [16]byte
+	binary.LittleEndian.PutUint64(id[:8], rand.Uint64())
+	binary.LittleEndian.PutUint64(id[8:], rand.Uint64())
+	id[6] = 0x40 | id[6]&0x0f // version 4
+	id[8] = 0x80 | id[8]&0x0f // the variant of RFC 9562
+	dst = append(dst, "req"...)
+	for _, group := range [...][]byte{id[:4], id[4:6], id[6:8], id[8:10], id[10:]} {
+		dst = append(dst, '-')
+		dst = hex.AppendEncode(dst, group)
+	}
+	return dst
+}

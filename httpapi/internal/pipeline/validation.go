@@ -1,0 +1,91 @@
+package pipeline
+
+import (
+	"net/http"
+	"strconv"
+	"strings"
+
+	"github.com/quoin-identity/quoin/internal/auth/token"
+	"github.com/quoin-identity/quoin/internal/fault"
+)
+
+const (
+	TokensPath = "/v3/auth/tokens"
+
+	ValidateRule = "identity:validate_token"
+	CheckRule    = "identity:check_token"
+	RevokeRule   = "identity:revoke_token"
+
+	// AccessRulesHeader is how a service says that it enforces access rules.
+	AccessRulesHeader = "Openstack-Identity-Access-Rules"
+)
+
+// ValidationRequest is one token asking about another. The fast path and the handler
+// both fill one in and pass it to [Pipeline.CheckValidation].
+type ValidationRequest struct {
+	Rule                    string
+	CallerText, SubjectText []byte
+	AllowExpired            bool
+	// AccessRules is the value of [AccessRulesHeader].
+	AccessRules []byte
+
+	Caller, Subject token.Token
+	// reader remembers the caller from one use of a validationRequest to the next.
+	reader token.Reader
+}
+
+func (q *ValidationRequest) method() string {
+	switch q.Rule {
+	case CheckRule:
+		return http.MethodHead
+	case RevokeRule:
+		return http.MethodDelete
+	}
+	return http.MethodGet
+}
+
+// CheckValidation validates both tokens and checks the rule: 401 for a bad caller, 404 for
+// a bad subject, and 403 for a caller who may not ask. Success allocates nothing.
+func (p *Pipeline) CheckValidation(q *ValidationRequest) error {
+	if err := p.Node.Tokens.Read(&q.reader, &q.Caller, q.CallerText); err != nil {
+		return AsCaller(err)
+	}
+	if err := AllowDelegate(&q.Caller, ViaAny, q.method(), TokensPath); err != nil {
+		return err
+	}
+	if err := p.Node.Tokens.Validate(&q.Subject, q.SubjectText, q.AllowExpired); err != nil {
+		return err
+	}
+	if q.Subject.HasAccessRules && q.Rule != RevokeRule {
+		if version, _ := strconv.ParseFloat(string(q.AccessRules), 64); !(version >= 1) {
+			return token.ErrAccessRules
+		}
+	}
+	if !p.Policy.Load().Allows(q.Rule, &q.Caller, &q.Subject) {
+		return fault.Refused(q.Rule)
+	}
+	return nil
+}
+
+// IsTrue reads allow_expired as Keystone does: anything unclear is false.
+func IsTrue(value string) bool {
+	for _, yes := range [...]string{"1", "true", "t", "yes", "y", "on"} {
+		if strings.EqualFold(strings.TrimSpace(value), yes) {
+			return true
+		}
+	}
+	return false
+}
+
+// tokenBody is rendered only as it is sent, into a buffer that is used again.
+type tokenBody struct {
+	*token.Token
+	withCatalog bool
+}
+
+func (c *Call) TokenReply(status int, text string, t *token.Token) *Reply {
+	return &Reply{Status: status, Body: tokenBody{t, !c.Query.Has("nocatalog")}, subject: text, Secret: true}
+}
+
+// Validate is [Pipeline.CheckValidation] for a route's check.
+func (c *Call) Validate(q *ValidationRequest) error { return c.shared.CheckValidation(q) }
