@@ -35,12 +35,12 @@ type API struct {
 	limits  limit.Model
 	policy  atomic.Pointer[policy.Policy]
 
-	subjects   []pipeline.MountedAPI
-	kds        *kdsapi.KDSAPI
-	federation *federationapi.FederationAPI
+	subjects   []pipeline.API
+	kds        *kdsapi.API
+	federation *federationapi.API
 
 	pipeline *pipeline.Pipeline
-	server   *fastpath.FastServer
+	server   *fastpath.Server
 }
 
 // configure does all that needs no store.
@@ -65,11 +65,11 @@ func New(e *engine.Engine, options Options) (*API, error) {
 		return nil, err
 	}
 	a.kds.Attach(n)
-	a.pipeline, err = pipeline.NewPipeline(a.environment(n), a.subjects...)
+	a.pipeline, err = pipeline.New(a.environment(n), a.subjects...)
 	if err != nil {
 		return nil, err
 	}
-	a.server = fastpath.NewFastServer(a.pipeline, a.kds, a.options.MaxConnections)
+	a.server = fastpath.New(a.pipeline, a.kds, a.options.MaxConnections)
 	a.logPolicyWarnings()
 	return a, nil
 }

@@ -23,21 +23,21 @@ func (a *API) mount() error {
 	o := &a.options
 	perUser := quota.PerUser(o.UserQuota)
 
-	resources := resourceapi.NewResourceAPI(a.limits, o.MaxProjectDepth)
-	identities := identityapi.NewIdentityAPI(resources, perUser)
-	delegations := delegateapi.NewDelegateAPI(identities, perUser, o.MaxRedelegations)
-	kds, kdsErr := kdsapi.NewKDSAPI(kdsapi.KDSSettings(o.KDS))
-	v2, v2Err := v2api.NewV2API(v2api.V2Settings(o.V2), resources, delegations)
-	federation, federationErr := federationapi.NewFederationAPI(federationapi.FederationSettings(o.Federation), len(o.TrustedProxies) > 0)
+	resources := resourceapi.New(a.limits, o.MaxProjectDepth)
+	identities := identityapi.New(resources, perUser)
+	delegations := delegateapi.New(identities, perUser, o.MaxRedelegations)
+	kds, kdsErr := kdsapi.New(kdsapi.Options(o.KDS))
+	v2, v2Err := v2api.New(v2api.Options(o.V2), resources, delegations)
+	federation, federationErr := federationapi.New(federationapi.Options(o.Federation), len(o.TrustedProxies) > 0)
 
 	a.kds, a.federation = kds, federation
-	a.subjects = []pipeline.MountedAPI{
-		discoveryapi.NewDiscoveryAPI(v2.Versions, o.DisableFile),
-		authapi.NewAuthAPI(resources, delegations.LoginMethods(), federation.LoginMethods()),
+	a.subjects = []pipeline.API{
+		discoveryapi.New(v2.Versions, o.DisableFile),
+		authapi.New(resources, delegations.LoginMethods(), federation.LoginMethods()),
 		resources,
 		identities,
-		roleapi.NewRoleAPI(),
-		catalogapi.NewCatalogAPI(resources),
+		roleapi.New(),
+		catalogapi.New(resources),
 		kds,
 		federation,
 		delegations,

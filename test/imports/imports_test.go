@@ -37,6 +37,23 @@ func groupOf(path string) int {
 	return slices.Index(groups, strings.Split(path+"/", "/")[1])
 }
 
+// apiOrder is the packages of httpapi/internal that others of them may import, in order. Each may
+// import only those before it. One that is not listed may import them all, and only package
+// httpapi, which mounts it, may import it.
+var apiOrder = []string{"pipeline", "crud", "discoveryapi", "resourceapi", "identityapi", "roleapi", "catalogapi", "authapi", "delegateapi", "kdsapi"}
+
+// apiPlace returns the place of a package of httpapi in their order.
+func apiPlace(pkg string) int {
+	place := slices.Index(apiOrder, path.Base(pkg))
+	switch {
+	case pkg == "httpapi":
+		return len(apiOrder) + 1
+	case place < 0:
+		return len(apiOrder)
+	}
+	return place
+}
+
 // support is test support, which may import anything and which only tests may import.
 const support = "internal/testsupport"
 
@@ -55,6 +72,8 @@ func checkImport(t *testing.T, file, imported string) {
 		t.Errorf("%s is in no group", file)
 	case from == "internal" && isOurs && to == from && groupOf(ours) > groupOf(file):
 		t.Errorf("%s may not import %s, whose group comes later", file, ours)
+	case from == "httpapi" && isOurs && to == from && apiPlace(ours) >= apiPlace(path.Dir(file)):
+		t.Errorf("%s may not import %s, which does not come before it", file, ours)
 	case isOurs && to != from && !slices.Contains(strings.Fields(room.may), to):
 		t.Errorf("%s may not import %s: %s", file, ours, room.why)
 	case (from == "format" || from == "revindex") && slices.Contains([]string{"os", "net", "net/http", "syscall"}, imported):

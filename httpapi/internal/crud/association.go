@@ -44,6 +44,7 @@ func (as Association[T]) Routes() []pipeline.Route {
 	return []pipeline.Route{get, of(http.MethodPut, as.Add, as.Create), of(http.MethodDelete, as.Remove, as.delete)}
 }
 
+// Find returns the record that the path stands for, or the fault for its being missing.
 func (as Association[T]) Find(c *pipeline.Call, v state.View) (*T, error) {
 	meant := as.Of(c)
 	stored := as.Table.Find(v, as.Table.Key(meant))
@@ -61,6 +62,7 @@ func (as Association[T]) get(c *pipeline.Call) (*pipeline.Reply, error) {
 	return pipeline.OK(as.Show(c, record))
 }
 
+// Create is the handler of the PUT.
 func (as Association[T]) Create(c *pipeline.Call) (*pipeline.Reply, error) {
 	put := as.Put
 	if put == nil {

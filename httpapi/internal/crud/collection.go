@@ -1,3 +1,10 @@
+// Package crud writes once what most resources have in common. A [Collection] gives a kind of
+// record its routes to list, create, show, change and delete, with filters and pages, and an
+// [Association] gives a record that a path names whole its PUT, GET and DELETE. A collection also
+// returns typed records and pages, which v2.0 shows in its own way.
+//
+// A stored record is never changed: a change is made to a copy, in the transaction that saves it.
+// Neither type changes once its routes are mounted, so both are safe for concurrent use.
 package crud
 
 import (
@@ -27,7 +34,7 @@ type Collection[T any] struct {
 	Show    func(*pipeline.Call, *T) jsonbody.With
 	// Detail, if set, is more keys for a reply about one record.
 	Detail func(*pipeline.Call, *T) pipeline.Object
-	// Facts, if set, replaces show for the policy.
+	// Facts, if set, replaces Show for the policy.
 	Facts func(*pipeline.Call, *T) any
 	// Secret says that what is shown must not be compressed.
 	Secret bool
@@ -90,11 +97,12 @@ func (col *Collection[T]) LookUp(c *pipeline.Call, v state.View, id string) (sho
 	return func() any { return col.Facts(c, record) }, nil
 }
 
-// SaveWith adapts a subject package's save function.
+// SaveWith adapts a model package's save function.
 func SaveWith[T any](save func(*state.Tx, *T, *T) error) func(*pipeline.Call, *state.Tx, *T, *T) error {
 	return func(_ *pipeline.Call, tx *state.Tx, old, record *T) error { return save(tx, old, record) }
 }
 
+// Param returns the name of the path parameter that holds a record's id.
 func (col *Collection[T]) Param() string { return cmp.Or(col.Key, col.Member+"_id") }
 
 // At returns the record that the path names, which the guard has found to exist.
@@ -105,10 +113,12 @@ func (col *Collection[T]) At(c *pipeline.Call) *T {
 // Routes is a collection's routes, for a resource to adjust.
 type Routes struct{ List, Create, Get, Update, Remove pipeline.Route }
 
+// All returns the five routes, followed by any more.
 func (r Routes) All(more ...pipeline.Route) []pipeline.Route {
 	return append([]pipeline.Route{r.List, r.Create, r.Get, r.Update, r.Remove}, more...)
 }
 
+// AllRoutes returns the five usual routes as they are, followed by any more.
 func (col *Collection[T]) AllRoutes(more ...pipeline.Route) []pipeline.Route {
 	return col.Routes().All(more...)
 }
@@ -127,6 +137,7 @@ func (col *Collection[T]) Routes() Routes {
 	}
 }
 
+// One returns the reply that shows one record.
 func (col *Collection[T]) One(c *pipeline.Call, status int, record *T) *pipeline.Reply {
 	return &pipeline.Reply{Status: status, Body: pipeline.Object{col.Member: col.whole(c, record)}, Secret: col.Secret}
 }
@@ -140,6 +151,7 @@ func (col *Collection[T]) whole(c *pipeline.Call, record *T) jsonbody.With {
 	return col.Show(c, record)
 }
 
+// ShowOne is the handler that shows the path's record.
 func (col *Collection[T]) ShowOne(c *pipeline.Call) (*pipeline.Reply, error) {
 	return col.One(c, http.StatusOK, col.At(c)), nil
 }

@@ -71,6 +71,7 @@ func NameFilter[T any](get func(*T) string, folded *state.Index[T]) Filter[T] {
 	}}
 }
 
+// BoolFilter filters on an attribute that is true or false.
 func BoolFilter[T any](key string, get func(*T) bool) Filter[T] {
 	return Filter[T]{key, func(_, value string) (Condition[T], error) {
 		return Condition[T]{Holds: func(record *T) bool { return get(record) != policy.IsFalse(value) }}, nil
@@ -179,6 +180,7 @@ func Via[L, T any](c *pipeline.Call, col *Collection[T], links iter.Seq[*L], id 
 	}
 }
 
+// PageLimit returns the most records that the query allows a page, or 0 for any number.
 func PageLimit(c *pipeline.Call) (limit int, err error) {
 	if text := c.Query.Get("limit"); text != "" {
 		limit, err = strconv.Atoi(text)
@@ -189,6 +191,7 @@ func PageLimit(c *pipeline.Call) (limit int, err error) {
 	return limit, nil
 }
 
+// MissingMarker is the fault for a marker that names nothing in the list.
 func MissingMarker(marker string) error {
 	return fault.NotFound.Errorf("Marker %s could not be found.", marker)
 }

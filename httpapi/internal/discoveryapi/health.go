@@ -8,7 +8,7 @@ import (
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
 )
 
-func (api *DiscoveryAPI) healthRoutes() (routes []pipeline.Route) {
+func (api *API) healthRoutes() (routes []pipeline.Route) {
 	for _, method := range []string{http.MethodGet, http.MethodOptions} { // the second is HAProxy's default
 		routes = append(routes,
 			pipeline.Route{Method: method, Path: "/healthcheck", Rule: pipeline.Public, Probes: true, Handle: api.showHealth},
@@ -19,7 +19,7 @@ func (api *DiscoveryAPI) healthRoutes() (routes []pipeline.Route) {
 
 const disabledByFile = "DISABLED BY FILE"
 
-func (api *DiscoveryAPI) isDisabled() bool {
+func (api *API) isDisabled() bool {
 	_, err := os.Stat(api.disableFile)
 	return err == nil
 }
@@ -31,7 +31,7 @@ type health struct {
 
 // showHealth answers as oslo.middleware does, with its disable_by_file check if there is
 // a file to look for.
-func (api *DiscoveryAPI) showHealth(c *pipeline.Call) (*pipeline.Reply, error) {
+func (api *API) showHealth(c *pipeline.Call) (*pipeline.Reply, error) {
 	r, reasons := &pipeline.Reply{Status: http.StatusOK}, []string{}
 	switch {
 	case api.isDisabled():
@@ -59,7 +59,7 @@ type readiness struct {
 }
 
 // showReadiness says whether to send this server validations, or with ?writes changes too.
-func (api *DiscoveryAPI) showReadiness(c *pipeline.Call) (*pipeline.Reply, error) {
+func (api *API) showReadiness(c *pipeline.Call) (*pipeline.Reply, error) {
 	body := readiness{Ready: c.Node.DB.Err() == nil && c.Node.DB.SyncWithinStaleness() == nil, Writable: true}
 	if err := c.Node.DB.Writable(); err != nil {
 		_, body.Reason = pipeline.Describe(err)

@@ -9,13 +9,14 @@ import (
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
 )
 
-func (api *DiscoveryAPI) discoveryRoutes() []pipeline.Route {
+func (api *API) discoveryRoutes() []pipeline.Route {
 	return []pipeline.Route{
 		{Method: http.MethodGet, Path: "/", Rule: pipeline.Public, Handle: api.listVersions},
 		{Method: http.MethodGet, Path: "/v3", Rule: pipeline.Public, Handle: showVersion},
 	}
 }
 
+// Version is what discovery says of one version of the API.
 type Version struct {
 	ID         string                 `json:"id"`
 	Status     string                 `json:"status"`
@@ -24,6 +25,7 @@ type Version struct {
 	MediaTypes []MediaType            `json:"media-types"`
 }
 
+// MediaType is a type in which a version answers.
 type MediaType struct {
 	Base string `json:"base"`
 	Type string `json:"type"`
@@ -37,7 +39,7 @@ func v3(c *pipeline.Call) Version {
 	}
 }
 
-func (api *DiscoveryAPI) listVersions(c *pipeline.Call) (*pipeline.Reply, error) {
+func (api *API) listVersions(c *pipeline.Call) (*pipeline.Reply, error) {
 	if wantsJSONHome(c) {
 		return jsonHome(c, ""), nil
 	}

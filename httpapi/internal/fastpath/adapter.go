@@ -14,7 +14,7 @@ import (
 // adapt passes a request from the listener to the pipeline. The listener
 // reuses its buffers, so every string is a copy: an id that aliased one would
 // change in memory with the next request.
-func (s *FastServer) adapt(from *fasthttp.RequestCtx) {
+func (s *Server) adapt(from *fasthttp.RequestCtx) {
 	target, err := url.ParseRequestURI(string(from.RequestURI()))
 	if err != nil {
 		s.refuse(from, err)

@@ -1,3 +1,9 @@
+// Package fastpath is the listener. It answers a plain validation or request for a ticket itself,
+// and its adapter passes every other request to the pipeline. Both ways give the same reply, and
+// a validation that succeeds here allocates nothing.
+//
+// The listener reuses its buffers, so nothing that outlasts a request may point into one. A
+// [Server] is safe for concurrent use.
 package fastpath
 
 import (
@@ -33,17 +39,17 @@ const (
 	lingerTimeout = 2 * time.Second
 )
 
-// FastServer answers the plainest validations and requests for tickets itself, and adapts
+// Server answers the plainest validations and requests for tickets itself, and adapts
 // every other request for the pipeline.
-type FastServer struct {
+type Server struct {
 	pipeline    *pipeline.Pipeline
-	kds         *kdsapi.KDSAPI
+	kds         *kdsapi.API
 	connections socket.Limit
 }
 
-// NewFastServer returns a server that holds at most maxConnections open at once.
-func NewFastServer(p *pipeline.Pipeline, kds *kdsapi.KDSAPI, maxConnections int) *FastServer {
-	s := &FastServer{pipeline: p, kds: kds}
+// New returns a server that holds at most maxConnections open at once.
+func New(p *pipeline.Pipeline, kds *kdsapi.API, maxConnections int) *Server {
+	s := &Server{pipeline: p, kds: kds}
 	s.connections.Most = maxConnections
 	s.connections.Refusal = tooManyConnections(maxConnections)
 	return s
@@ -52,7 +58,7 @@ func NewFastServer(p *pipeline.Pipeline, kds *kdsapi.KDSAPI, maxConnections int)
 // Serve answers HTTP/1.1 on the listeners, which may be those of crypto/tls, until ctx
 // ends or one of them fails. It then closes them all, and waits a while for the
 // requests under way.
-func (s *FastServer) Serve(ctx context.Context, listeners ...net.Listener) error {
+func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	results := make(chan error)
@@ -70,7 +76,7 @@ func (s *FastServer) Serve(ctx context.Context, listeners ...net.Listener) error
 	return errors.Join(all...)
 }
 
-func (s *FastServer) serveOne(ctx context.Context, listener net.Listener) error {
+func (s *Server) serveOne(ctx context.Context, listener net.Listener) error {
 	server := &fasthttp.Server{
 		Handler: s.handle, ErrorHandler: s.refuseAndClose, Logger: quietLogger{s.pipeline.Node.Log},
 		ReadBufferSize: maxHeaderSize, WriteBufferSize: writeBuffer, MaxRequestBodySize: s.pipeline.MaxBodySize,
@@ -96,8 +102,8 @@ func (s *FastServer) serveOne(ctx context.Context, listener net.Listener) error 
 	return err
 }
 
-// Connections returns how many [FastServer.Serve] has open.
-func (s *FastServer) Connections() int { return s.connections.Open() }
+// Connections returns how many [Server.Serve] has open.
+func (s *Server) Connections() int { return s.connections.Open() }
 
 func tooManyConnections(most int) []byte {
 	body := pipeline.ErrorBody(http.StatusServiceUnavailable, fmt.Sprintf("The server has its limit of %d connections open.", most))
@@ -105,13 +111,13 @@ func tooManyConnections(most int) []byte {
 }
 
 // refuseAndClose answers a request after which the listener closes the connection.
-func (s *FastServer) refuseAndClose(ctx *fasthttp.RequestCtx, err error) {
+func (s *Server) refuseAndClose(ctx *fasthttp.RequestCtx, err error) {
 	socket.Linger(ctx.Conn(), lingerTimeout)
 	s.refuse(ctx, err)
 }
 
 // refuse answers a request that could not be read.
-func (s *FastServer) refuse(ctx *fasthttp.RequestCtx, err error) {
+func (s *Server) refuse(ctx *fasthttp.RequestCtx, err error) {
 	status, message := http.StatusBadRequest, "The request is not valid HTTP."
 	if _, ok := errors.AsType[*fasthttp.ErrSmallBuffer](err); ok {
 		status, message = http.StatusRequestHeaderFieldsTooLarge, fmt.Sprintf("The request's headers are larger than %d bytes.", maxHeaderSize)

@@ -17,7 +17,7 @@ var ticketRoutes = map[string]string{kdsapi.KiteRoot: kdsapi.KiteRoot + "/ticket
 // TicketDirectly answers a good request for a ticket, as clients usually spell it, and
 // returns its route. It leaves every refusal to the handler, which comes to the same one because a
 // refused request has not used up its nonce.
-func (s *FastServer) TicketDirectly(ctx *fasthttp.RequestCtx) (route string) {
+func (s *Server) TicketDirectly(ctx *fasthttp.RequestCtx) (route string) {
 	path, isTicket := bytes.CutSuffix(ctx.RequestURI(), []byte("/tickets"))
 	if !isTicket || !ctx.IsPost() || string(ctx.Request.Header.ContentType()) != pipeline.JSONType {
 		return ""

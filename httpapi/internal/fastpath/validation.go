@@ -24,7 +24,7 @@ var validationRequests = sync.Pool{New: func() any { return new(pipeline.Validat
 
 // handle answers a plain validation or ticket request itself, and hands on every
 // other request.
-func (s *FastServer) handle(ctx *fasthttp.RequestCtx) {
+func (s *Server) handle(ctx *fasthttp.RequestCtx) {
 	defer func() {
 		if recover() != nil { // the handler meets the same panic, and reports it
 			ctx.Response.Reset()
@@ -57,7 +57,7 @@ type validationOptions struct{ noCatalog, allowExpired bool }
 
 // plainValidation recognises a validation as clients usually spell it. Any other
 // spelling is the handler's to understand.
-func (s *FastServer) plainValidation(ctx *fasthttp.RequestCtx) (options validationOptions, plain bool) {
+func (s *Server) plainValidation(ctx *fasthttp.RequestCtx) (options validationOptions, plain bool) {
 	path, query, _ := bytes.Cut(ctx.RequestURI(), []byte("?"))
 	if prefix := s.pipeline.Public.Prefix; len(path) > len(prefix) && string(path[:len(prefix)]) == prefix {
 		path = path[len(prefix):]
@@ -80,7 +80,7 @@ func (s *FastServer) plainValidation(ctx *fasthttp.RequestCtx) (options validati
 // validateDirectly answers a plain validation, and allocates nothing for a valid token. It
 // reports false for any other request, and for a failure that needs a link or a log line, which
 // is the handler's to answer.
-func (s *FastServer) validateDirectly(ctx *fasthttp.RequestCtx) bool {
+func (s *Server) validateDirectly(ctx *fasthttp.RequestCtx) bool {
 	options, plain := s.plainValidation(ctx)
 	if !plain {
 		return false

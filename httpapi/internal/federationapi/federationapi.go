@@ -1,3 +1,8 @@
+// Package federationapi serves OS-FEDERATION: identity providers, protocols and mappings, the logins
+// through them, and assertions for other clouds. It takes an assertion only from an issuer whose
+// signature it has checked, or from a trusted proxy that sends the secret.
+//
+// An [API] is safe for concurrent use, and its issuers can be reloaded while it serves.
 package federationapi
 
 import (
@@ -13,10 +18,10 @@ import (
 	"github.com/quoin-identity/quoin/internal/fault"
 )
 
-// FederationAPI is the routes of OS-FEDERATION: providers and mappings, logins through them, and
+// API is the routes of OS-FEDERATION: providers and mappings, logins through them, and
 // assertions for other clouds.
-type FederationAPI struct {
-	options FederationSettings
+type API struct {
+	options Options
 	issuers atomic.Pointer[oidc.Issuers]
 	// dashboards has each URL as it was given, by its [originKey].
 	dashboards map[string]string
@@ -24,9 +29,9 @@ type FederationAPI struct {
 	saml *saml.Issuer
 }
 
-// NewFederationAPI returns the subject, and all that is wrong with the options.
-func NewFederationAPI(options FederationSettings, hasTrustedProxy bool) (*FederationAPI, error) {
-	api := &FederationAPI{options: options, dashboards: map[string]string{}}
+// New returns the subject, and all that is wrong with the options.
+func New(options Options, hasTrustedProxy bool) (*API, error) {
+	api := &API{options: options, dashboards: map[string]string{}}
 	mistakes := []error{fault.InSetting(api.ReloadIssuers(), "oidc-file"), api.checkProxy(hasTrustedProxy), api.configureSAML()}
 	for _, text := range options.TrustedDashboards {
 		api.dashboards[originKey(text)] = text
@@ -38,7 +43,7 @@ func NewFederationAPI(options FederationSettings, hasTrustedProxy bool) (*Federa
 }
 
 // ReloadIssuers reads the file of issuers again, and leaves the old ones in force if it is broken.
-func (api *FederationAPI) ReloadIssuers() (err error) {
+func (api *API) ReloadIssuers() (err error) {
 	var issuers oidc.Issuers
 	if api.options.OIDCFile != "" {
 		issuers, err = oidc.Load(api.options.OIDCFile)
@@ -50,20 +55,20 @@ func (api *FederationAPI) ReloadIssuers() (err error) {
 }
 
 // LoginMethods returns the methods that the subject adds to a login.
-func (api *FederationAPI) LoginMethods() map[string]authapi.LoginMethod {
+func (api *API) LoginMethods() map[string]authapi.LoginMethod {
 	return map[string]authapi.LoginMethod{"mapped": api.readFederatedProof, "openid": api.readFederatedProof, "saml2": api.readFederatedProof}
 }
 
-// Routes implements [MountedAPI].
-func (api *FederationAPI) Routes() []pipeline.Route {
+// Routes implements [pipeline.API].
+func (api *API) Routes() []pipeline.Route {
 	return slices.Concat(
 		pipeline.Allowing(pipeline.ViaAny, chosenIDRoutes(providers), protocolRoutes(), chosenIDRoutes(mappings), chosenIDRoutes(serviceProviders)),
 		api.federatedLoginRoutes(), api.webSSORoutes(), api.samlRoutes(),
 	)
 }
 
-// Parameters implements [MountedAPI].
-func (api *FederationAPI) Parameters() []pipeline.PathParameter {
+// Parameters implements [pipeline.API].
+func (api *API) Parameters() []pipeline.PathParameter {
 	return []pipeline.PathParameter{
 		providers.Parameter(), mappings.Parameter(), serviceProviders.Parameter(),
 		{Name: "protocol_id", Relation: osFederation + "/protocol_id"},

@@ -30,7 +30,7 @@ func getOrPost(path, rel string, handle func(*pipeline.Call) (*pipeline.Reply, e
 	return []pipeline.Route{get, r}
 }
 
-func (api *FederationAPI) federatedLoginRoutes() []pipeline.Route {
+func (api *API) federatedLoginRoutes() []pipeline.Route {
 	return getOrPost(protocolPath+"/auth", "identity_provider_protocol_auth", func(c *pipeline.Call) (*pipeline.Reply, error) {
 		result, err := logInUnscoped(c, api.federatedProof(c, c.Params["idp_id"], c.Params["protocol_id"]))
 		if err != nil {
@@ -42,7 +42,7 @@ func (api *FederationAPI) federatedLoginRoutes() []pipeline.Route {
 
 // readFederatedProof reads the methods mapped, openid and saml2. With an id, each is the token
 // method under another name.
-func (api *FederationAPI) readFederatedProof(c *pipeline.Call, in *jsonbody.Object) login.Proof {
+func (api *API) readFederatedProof(c *pipeline.Call, in *jsonbody.Object) login.Proof {
 	if in.Has("id") {
 		return authapi.ReadTokenProof(c, in)
 	}
@@ -56,7 +56,7 @@ func (api *FederationAPI) readFederatedProof(c *pipeline.Call, in *jsonbody.Obje
 	return api.federatedProof(c, providerID, protocolID)
 }
 
-func (api *FederationAPI) federatedProof(c *pipeline.Call, providerID, protocolID string) login.Proof {
+func (api *API) federatedProof(c *pipeline.Call, providerID, protocolID string) login.Proof {
 	proof, err := api.readAssertion(c, providerID, protocolID)
 	return proofOr(c, proof, err)
 }
@@ -75,7 +75,7 @@ func logInUnscoped(c *pipeline.Call, proof login.Proof) (*login.Result, error) {
 }
 
 // readAssertion returns what the front proxy, or else a bearer token's issuer, says of the caller.
-func (api *FederationAPI) readAssertion(c *pipeline.Call, providerID, protocolID string) (proof login.Federated, err error) {
+func (api *API) readAssertion(c *pipeline.Call, providerID, protocolID string) (proof login.Federated, err error) {
 	proof = login.Federated{ProviderID: providerID, ProtocolID: protocolID}
 	provider, protocol, err := federation.Usable(c.Node.DB.Snapshot(), providerID, protocolID)
 	if err != nil {
@@ -95,7 +95,7 @@ func (api *FederationAPI) readAssertion(c *pipeline.Call, providerID, protocolID
 }
 
 // proxyAttributes returns nil if the request does not claim to bring any.
-func (api *FederationAPI) proxyAttributes(c *pipeline.Call) (mapping.Assertion, error) {
+func (api *API) proxyAttributes(c *pipeline.Call) (mapping.Assertion, error) {
 	o, sent := &api.options, c.Request.Header.Get(proxySecretHeader)
 	if sent == "" {
 		return nil, nil
@@ -116,7 +116,7 @@ func (api *FederationAPI) proxyAttributes(c *pipeline.Call) (mapping.Assertion, 
 	return a, nil
 }
 
-func (api *FederationAPI) issuerIn(c *pipeline.Call, a mapping.Assertion, p *federation.Protocol) string {
+func (api *API) issuerIn(c *pipeline.Call, a mapping.Assertion, p *federation.Protocol) string {
 	for _, name := range []string{p.RemoteIDAttribute, api.options.RemoteIDAttribute} {
 		if name != "" {
 			return strings.Join(a[name], ";")

@@ -13,8 +13,8 @@ import (
 	"github.com/quoin-identity/quoin/internal/fault"
 )
 
-// FederationSettings has the fields of httpapi.FederationOptions, which describes them.
-type FederationSettings struct {
+// Options has the fields of httpapi.FederationOptions, which describes them.
+type Options struct {
 	OIDCFile                  string
 	TrustedDashboards         []string
 	ProxySecret               string
@@ -33,7 +33,7 @@ func isWebURL(text string) bool {
 	return err == nil && (u.Scheme == "http" || u.Scheme == "https") && u.Hostname() != "" && !strings.ContainsRune(text, ' ')
 }
 
-func (api *FederationAPI) checkProxy(hasTrustedProxy bool) error {
+func (api *API) checkProxy(hasTrustedProxy bool) error {
 	o := &api.options
 	for _, name := range o.ProxyAttributes {
 		if !httpguts.ValidHeaderFieldName(name) || strings.EqualFold(proxyHeaderPrefix+name, proxySecretHeader) {
@@ -49,7 +49,7 @@ func (api *FederationAPI) checkProxy(hasTrustedProxy bool) error {
 	return nil
 }
 
-func (api *FederationAPI) configureSAML() (err error) {
+func (api *API) configureSAML() (err error) {
 	o := &api.options
 	switch {
 	case o.SAMLLifetime < time.Second:

@@ -18,7 +18,7 @@ import (
 const assertionPath = signOnRoot + "/saml2"
 
 // samlRoutes is Keystone-to-Keystone, with this cloud as the identity provider.
-func (api *FederationAPI) samlRoutes() []pipeline.Route {
+func (api *API) samlRoutes() []pipeline.Route {
 	issuing := func(path, rel string, write func(*saml.Issuer, saml.Statement, *federation.ServiceProvider) ([]byte, error)) pipeline.Route {
 		return pipeline.Route{
 			Method: http.MethodPost, Path: path, Rule: pipeline.Public, Rel: osFederation + "/" + rel, Action: "created.saml_assertion",
@@ -49,7 +49,7 @@ func xmlReply(text []byte) *pipeline.Reply {
 
 var errNoSAML = fault.NotFound.Errorf("This cloud is no identity provider: it has no SAML certificate.")
 
-func (api *FederationAPI) showMetadata(c *pipeline.Call) (*pipeline.Reply, error) {
+func (api *API) showMetadata(c *pipeline.Call) (*pipeline.Reply, error) {
 	if api.saml == nil {
 		return nil, errNoSAML
 	}
@@ -84,7 +84,7 @@ func readAssertionRequest(c *pipeline.Call) (*federation.ServiceProvider, error)
 	return to, err
 }
 
-func (api *FederationAPI) buildStatement(c *pipeline.Call) (s saml.Statement, to *federation.ServiceProvider, err error) {
+func (api *API) buildStatement(c *pipeline.Call) (s saml.Statement, to *federation.ServiceProvider, err error) {
 	to, err = readAssertionRequest(c)
 	if err != nil {
 		return s, nil, err

@@ -32,7 +32,7 @@ const (
 	visitLifetime = 15 * time.Minute
 )
 
-func (api *FederationAPI) webSSORoutes() []pipeline.Route {
+func (api *API) webSSORoutes() []pipeline.Route {
 	return slices.Concat(
 		getOrPost(signOnPath, "identity_providers_websso", api.signOn),
 		getOrPost(signOnRoot+"/websso/{protocol_id}", "websso", api.signOn),
@@ -48,7 +48,7 @@ func originKey(text string) string {
 }
 
 // trustedDashboard returns the operator's own spelling of a trusted origin.
-func (api *FederationAPI) trustedDashboard(c *pipeline.Call, origin string) (string, error) {
+func (api *API) trustedDashboard(c *pipeline.Call, origin string) (string, error) {
 	if origin == "" {
 		return "", fault.Invalid.Errorf("Request must have an origin query parameter")
 	}
@@ -60,7 +60,7 @@ func (api *FederationAPI) trustedDashboard(c *pipeline.Call, origin string) (str
 }
 
 // signOn logs in a browser for which the front proxy brings an assertion, and sends any other to its issuer.
-func (api *FederationAPI) signOn(c *pipeline.Call) (*pipeline.Reply, error) {
+func (api *API) signOn(c *pipeline.Call) (*pipeline.Reply, error) {
 	c.TriedLogin = true
 	dashboard, err := api.trustedDashboard(c, c.Query.Get("origin"))
 	if err != nil {
@@ -160,7 +160,7 @@ func readVisit(c *pipeline.Call) (*visit, error) {
 	return v, nil
 }
 
-func (api *FederationAPI) finishVisit(c *pipeline.Call) (*pipeline.Reply, error) {
+func (api *API) finishVisit(c *pipeline.Call) (*pipeline.Reply, error) {
 	c.TriedLogin = true
 	v, err := readVisit(c)
 	switch {

@@ -214,7 +214,7 @@ func TestTicketRequestsAreCheckedInOrder(t *testing.T) {
 	}
 }
 
-func direct(server *fastpath.FastServer, method, path, contentType, body string) (*fasthttp.Response, bool) {
+func direct(server *fastpath.Server, method, path, contentType, body string) (*fasthttp.Response, bool) {
 	var ctx fasthttp.RequestCtx
 	ctx.Request.Header.SetMethod(method)
 	ctx.Request.SetRequestURI(path)
@@ -224,18 +224,18 @@ func direct(server *fastpath.FastServer, method, path, contentType, body string)
 }
 
 // fastPath returns a fast path to the cloud's keys and nonces, with the default options.
-func (c *kdsCloud) fastPath(prefix string) *fastpath.FastServer {
+func (c *kdsCloud) fastPath(prefix string) *fastpath.Server {
 	c.T.Helper()
-	kds, err := kdsapi.NewKDSAPI(kdsapi.KDSSettings{TicketLifetime: httpapi.DefaultKDSLifetime, GroupKeyLifetime: httpapi.DefaultKDSLifetime})
+	kds, err := kdsapi.New(kdsapi.Options{TicketLifetime: httpapi.DefaultKDSLifetime, GroupKeyLifetime: httpapi.DefaultKDSLifetime})
 	if err != nil {
 		c.T.Fatal(err)
 	}
 	kds.Attach(c.Node)
-	p, err := pipeline.NewPipeline(pipeline.Environment{Node: c.Node, Public: weburl.Base{Prefix: prefix}})
+	p, err := pipeline.New(pipeline.Environment{Node: c.Node, Public: weburl.Base{Prefix: prefix}})
 	if err != nil {
 		c.T.Fatal(err)
 	}
-	return fastpath.NewFastServer(p, kds, 1)
+	return fastpath.New(p, kds, 1)
 }
 
 func TestTheFastPathForTicketsAgreesWithTheHandler(t *testing.T) {

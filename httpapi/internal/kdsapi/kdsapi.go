@@ -1,3 +1,8 @@
+// Package kdsapi serves the key distribution server. An administrator's routes take a token, and a
+// request for a ticket or a group's key is authenticated by its signature alone.
+//
+// Once [API.Attach] has returned, an [API] is safe for concurrent use, and its rules can be
+// reloaded while it serves.
 package kdsapi
 
 import (
@@ -18,19 +23,19 @@ import (
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
-// KDSSettings has the fields of httpapi.KDSOptions, which describes them.
-type KDSSettings struct {
+// Options has the fields of httpapi.KDSOptions, which describes them.
+type Options struct {
 	TicketLifetime   time.Duration
 	GroupKeyLifetime time.Duration
 	RulesFile        string
 	BareNames        bool
 }
 
-// KDSAPI is the routes of the key distribution server.
-type KDSAPI struct {
+// API is the routes of the key distribution server.
+type API struct {
 	// Server also answers the fast path's requests for tickets.
 	Server  keydist.Server
-	options KDSSettings
+	options Options
 }
 
 // The roots of the key distribution server's routes.
@@ -39,9 +44,9 @@ const (
 	KDSRoot  = "/v3/OS-KDS"
 )
 
-// NewKDSAPI returns the subject, and all that is wrong with the options.
-func NewKDSAPI(options KDSSettings) (*KDSAPI, error) {
-	api := &KDSAPI{options: options}
+// New returns the subject, and all that is wrong with the options.
+func New(options Options) (*API, error) {
+	api := &API{options: options}
 	api.Server.TicketLifetime, api.Server.GroupKeyLifetime = options.TicketLifetime, options.GroupKeyLifetime
 	return api, errors.Join(
 		fault.InSetting(checkLifetime("ticket", options.TicketLifetime), "kds-ticket-lifetime"),
@@ -58,7 +63,7 @@ func checkLifetime(of string, d time.Duration) error {
 }
 
 // ReloadRules leaves the old rules in force if the file is broken.
-func (api *KDSAPI) ReloadRules() error {
+func (api *API) ReloadRules() error {
 	if api.options.RulesFile == "" {
 		return nil
 	}
@@ -70,15 +75,15 @@ func (api *KDSAPI) ReloadRules() error {
 }
 
 // Attach gives the server its store, before the first request.
-func (api *KDSAPI) Attach(n *node.Node) {
+func (api *API) Attach(n *node.Node) {
 	api.Server.DB, api.Server.Master, api.Server.Nonces = n.DB, n.Master, n.Nonces
 }
 
 // Qualifies reports whether replies under a root write names as name:generation.
-func (api *KDSAPI) Qualifies(root string) bool { return root == KiteRoot && !api.options.BareNames }
+func (api *API) Qualifies(root string) bool { return root == KiteRoot && !api.options.BareNames }
 
-// Routes implements [MountedAPI].
-func (api *KDSAPI) Routes() []pipeline.Route {
+// Routes implements [pipeline.API].
+func (api *API) Routes() []pipeline.Route {
 	routes := []pipeline.Route{{Method: http.MethodGet, Path: KiteRoot, Rule: pipeline.Public, Handle: showKDSVersion}}
 	for _, root := range []string{KiteRoot, KDSRoot, "/v3"} {
 		add := func(method, path, rule, rel string, handle func(*pipeline.Call) (*pipeline.Reply, error)) {
@@ -105,8 +110,8 @@ func (api *KDSAPI) Routes() []pipeline.Route {
 	return pipeline.Allowing(pipeline.ViaAny, routes)
 }
 
-// Parameters implements [MountedAPI].
-func (api *KDSAPI) Parameters() []pipeline.PathParameter {
+// Parameters implements [pipeline.API].
+func (api *API) Parameters() []pipeline.PathParameter {
 	return []pipeline.PathParameter{
 		{Name: "name"},
 	}
@@ -193,7 +198,7 @@ func createNamed(c *pipeline.Call, save func(tx *state.Tx, name string) (generat
 }
 
 // signed is the handler of a request that its signature authenticates.
-func (api *KDSAPI) signed(root string, answer func(*keydist.Server, context.Context, []byte, keydist.Request) ([]byte, error)) func(*pipeline.Call) (*pipeline.Reply, error) {
+func (api *API) signed(root string, answer func(*keydist.Server, context.Context, []byte, keydist.Request) ([]byte, error)) func(*pipeline.Call) (*pipeline.Reply, error) {
 	return func(c *pipeline.Call) (*pipeline.Reply, error) {
 		var metadata, signature string
 		r := keydist.Request{Qualify: api.Qualifies(root)}

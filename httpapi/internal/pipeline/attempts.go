@@ -85,6 +85,8 @@ func (c *Call) Login(req login.Request) (result *login.Result, err error) {
 	return result, err
 }
 
+// ChangePassword is how every route lets a user change the user's own password. A wrong
+// original counts as a failed login.
 func (c *Call) ChangePassword(userID, original, next string) error {
 	account := login.Ref{ID: userID}.Account(c.Node.DB.Snapshot())
 	return c.attempt([]string{account}, func(ctx context.Context) error { return c.Node.Logins.ChangePassword(ctx, userID, original, next) })

@@ -43,7 +43,7 @@ type Call struct {
 	// View is the state that the call is authorized in and reads from.
 	View   state.View
 	Caller token.Token
-	// Rule starts as the route's. Its buildTarget may choose a sibling.
+	// Rule starts as the route's. Its BuildTarget may choose a sibling.
 	Rule   string
 	Target Target
 	// confined says that the call lists only records of the caller's own domain or user.
@@ -63,6 +63,7 @@ type Call struct {
 	TriedLogin bool
 }
 
+// Context returns the request's context.
 func (c *Call) Context() context.Context { return c.Request.Context() }
 
 // Update makes a change, unless the caller has lost its token or its right to the call
@@ -121,6 +122,7 @@ func (c *Call) findRoute() (*Reply, error) {
 	return r.With("Allow", strings.Join(append(allowed, http.MethodOptions), ", ")), nil
 }
 
+// IsText reports whether a string is UTF-8 without a NUL character.
 func IsText(s string) bool { return utf8.ValidString(s) && !strings.ContainsRune(s, 0) }
 
 // readInput parses the query and the body.
@@ -166,6 +168,7 @@ func ParseQuery(raw string) url.Values {
 	return query
 }
 
+// BodyTooLarge returns the fault for a body that is over the limit.
 func (p *Pipeline) BodyTooLarge() error {
 	return fault.TooLarge.Errorf("The request body is larger than %d bytes.", p.MaxBodySize)
 }
@@ -216,4 +219,5 @@ type BufferedBody struct {
 	Content []byte
 }
 
+// Close implements [io.Closer].
 func (*BufferedBody) Close() error { return nil }

@@ -14,6 +14,7 @@ import (
 // is none. No route allows a token from an EC2 key.
 type Delegates uint8
 
+// The kinds of delegated caller, and the usual sets of them.
 const (
 	ViaTrust Delegates = 1 << iota
 	ViaOAuth1
@@ -52,10 +53,10 @@ func delegateKind(g *token.Token) Delegates {
 	}
 }
 
-var (
-	ErrDelegated    = fault.Refused("make this call with a delegated token")
-	errOutsideRules = fault.Unauthorized(errors.New("the token's access rules do not allow the request"))
-)
+// ErrDelegated refuses a delegated caller of a kind that the route does not allow.
+var ErrDelegated = fault.Refused("make this call with a delegated token")
+
+var errOutsideRules = fault.Unauthorized(errors.New("the token's access rules do not allow the request"))
 
 // AllowDelegate is the one place where a delegated caller is refused. As in
 // keystonemiddleware, access rules never stop a service from validating tokens.

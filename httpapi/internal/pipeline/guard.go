@@ -11,6 +11,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
+// The headers of the caller's token, and of the token that it asks about.
 const (
 	AuthTokenHeader    = "X-Auth-Token"
 	SubjectTokenHeader = "X-Subject-Token"
@@ -72,6 +73,7 @@ func AsCaller(err error) error {
 	return err
 }
 
+// Enforce refuses a caller who does not pass a rule for a target.
 func (c *Call) Enforce(rule string, t policy.Target) error {
 	if !c.Policy().Allows(rule, &c.Caller, t) {
 		return fault.Refused(rule)

@@ -86,6 +86,7 @@ type SelfLink struct {
 	Self string `json:"self"`
 }
 
+// Link returns the links of the record at [Call.URL].
 func (c *Call) Link(path string, values ...string) SelfLink { return SelfLink{c.URL(path, values...)} }
 
 // Here returns a link to the request's path.
@@ -98,6 +99,7 @@ type PageLinks struct {
 	Previous *string `json:"previous"`
 }
 
+// PageLinks returns the links of the request's list, without one to a next page.
 func (c *Call) PageLinks() PageLinks {
 	links := PageLinks{Self: c.Here().Self}
 	if query := c.Request.URL.RawQuery; query != "" {
@@ -106,6 +108,7 @@ func (c *Call) PageLinks() PageLinks {
 	return links
 }
 
+// VersionLink is a link in the form of version discovery, which v2.0 uses for lists too.
 type VersionLink struct {
 	Rel  string `json:"rel"`
 	Href string `json:"href"`

@@ -16,6 +16,7 @@ func (p *Pipeline) Began() (now time.Time) {
 	return now
 }
 
+// Observe tells the observer, if there is one, of a request that has been answered.
 func (p *Pipeline) Observe(method, route string, status int, began time.Time) {
 	if p.Observer != nil {
 		p.Observer(method, route, status, time.Since(began))

@@ -1,3 +1,12 @@
+// Package pipeline takes each request through the steps that every route shares: it finds the
+// route, reads the input, catches up with the store, authenticates the caller, checks the policy,
+// runs the handler, and writes the reply and the audit log. It knows no resource. Each subject of
+// the API is an [API] that gives it routes and path parameters.
+//
+// No handler runs before the guard has passed, and [Call.Update] checks the caller again in the
+// transaction. [New] refuses a route that names no rule, or that has an undeclared parameter.
+//
+// A [Pipeline] is safe for concurrent use. A [Call] belongs to the goroutine of its request.
 package pipeline
 
 import (
@@ -35,8 +44,8 @@ type Environment struct {
 	Failures *throttle.Limiter
 }
 
-// MountedAPI is a part of the API, such as the catalog, that mounts its own routes.
-type MountedAPI interface {
+// API is a part of the API, such as the catalog, that mounts its own routes.
+type API interface {
 	// Routes returns the subject's routes.
 	Routes() []Route
 	// Parameters declares the path parameters that the subject owns. Any subject's
@@ -55,9 +64,9 @@ type Pipeline struct {
 	validHost atomic.Pointer[string]
 }
 
-// NewPipeline mounts the subjects. It fails for a route that is there twice, that names no
+// New mounts the subjects. It fails for a route that is there twice, that names no
 // policy rule, or whose path has a parameter that no subject declares.
-func NewPipeline(env Environment, subjects ...MountedAPI) (*Pipeline, error) {
+func New(env Environment, subjects ...API) (*Pipeline, error) {
 	p := &Pipeline{Environment: env}
 	var declared []PathParameter
 	for _, subject := range subjects {

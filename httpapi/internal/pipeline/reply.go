@@ -17,6 +17,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
+// The header that names a request, and the types of a body.
 const (
 	RequestIDHeader = "X-Openstack-Request-Id"
 	JSONType        = "application/json"
@@ -59,12 +60,16 @@ func (w WithMore) MarshalJSON() ([]byte, error) {
 	return jsonbody.With{Fields: w.Record, Extra: jsonbody.Extra(more)}.MarshalJSON()
 }
 
-func OK(body any) (*Reply, error)      { return &Reply{Status: http.StatusOK, Body: body}, nil }
+// OK answers 200 with a body.
+func OK(body any) (*Reply, error) { return &Reply{Status: http.StatusOK, Body: body}, nil }
+
+// Created answers 201 with a body.
 func Created(body any) (*Reply, error) { return &Reply{Status: http.StatusCreated, Body: body}, nil }
 
 // Done is 204 unless there is an error.
 func Done(err error) (*Reply, error) { return &Reply{Status: http.StatusNoContent}, err }
 
+// With sets a header, and returns the same reply.
 func (r *Reply) With(name, value string) *Reply {
 	if r.header == nil {
 		r.header = http.Header{}

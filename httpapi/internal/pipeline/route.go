@@ -26,7 +26,7 @@ type Route struct {
 	Check func(*Call) error
 	// MissingFirst answers 404 before 403, where Keystone does.
 	MissingFirst bool
-	// MissingLater is the parameters that missingFirst does not hold for.
+	// MissingLater is the parameters that MissingFirst does not hold for.
 	MissingLater []string
 	// SkipPathLookup keeps the guard from looking up the path's records, for a route that
 	// makes one or that finds it in a way of its own.
@@ -48,7 +48,7 @@ type Route struct {
 // because the request proves who sends it.
 const Public = "(public)"
 
-// Prepared gives a route a pair of steps. The first is its buildTarget, and runs before the rule
+// Prepared gives a route a pair of steps. The first is its BuildTarget, and runs before the rule
 // is checked. What it returns goes to the second, which is its handler.
 func Prepared[D any](r Route, prepare func(*Call) (D, error), handle func(*Call, D) (*Reply, error)) Route {
 	r.BuildTarget = func(c *Call) error {

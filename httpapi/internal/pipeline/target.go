@@ -20,7 +20,7 @@ type Target struct {
 	Query url.Values
 	// Body is under "request_body.", in the form that the handler reads.
 	Body *jsonbody.Object
-	// Made, if set, is the record that the body describes, and madeID the id that it will have.
+	// Made, if set, is the record that the body describes, and MadeID the id that it will have.
 	Made, MadeID string
 	// subject, if set, is target.token.
 	subject *token.Token

@@ -9,6 +9,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/fault"
 )
 
+// The path and the rules of a request about a token.
 const (
 	TokensPath = "/v3/auth/tokens"
 
@@ -30,7 +31,7 @@ type ValidationRequest struct {
 	AccessRules []byte
 
 	Caller, Subject token.Token
-	// reader remembers the caller from one use of a validationRequest to the next.
+	// reader remembers the caller from one use of a ValidationRequest to the next.
 	reader token.Reader
 }
 
@@ -83,6 +84,8 @@ type tokenBody struct {
 	withCatalog bool
 }
 
+// TokenReply shows a token, with its catalog unless the query has nocatalog. The token's text goes
+// in X-Subject-Token unless it is empty.
 func (c *Call) TokenReply(status int, text string, t *token.Token) *Reply {
 	return &Reply{Status: status, Body: tokenBody{t, !c.Query.Has("nocatalog")}, subject: text, Secret: true}
 }

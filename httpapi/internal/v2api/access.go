@@ -22,7 +22,7 @@ type v2Access struct {
 		IssuedAt jsonbody.Time `json:"issued_at"`
 		Expires  string        `json:"expires"`
 		AuditIDs []string      `json:"audit_ids"`
-		Tenant   *v2TenantView `json:"tenant,omitempty"`
+		Tenant   *tenantView   `json:"tenant,omitempty"`
 	} `json:"token"`
 	User struct {
 		ID         string        `json:"id"`

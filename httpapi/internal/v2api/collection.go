@@ -13,10 +13,10 @@ import (
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
-// v2Collection serves a [Collection] in the words of v2.0. It translates the request,
+// v2Collection serves a [crud.Collection] in the words of v2.0. It translates the request,
 // lets v3's collection check and do the work, and shows the records and pages that it returns.
 type v2Collection[T any] struct {
-	// collection is a copy of v3's, with its own show. The policy still sees v3's.
+	// Collection is a copy of v3's, with its own show. The policy still sees v3's.
 	crud.Collection[T]
 	// name is a record's key in a body. A list's has an s added.
 	name, path string

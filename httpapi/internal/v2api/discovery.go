@@ -8,7 +8,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/fault"
 )
 
-func (api *V2API) v2DiscoveryRoutes() []pipeline.Route {
+func (api *API) discoveryRoutes() []pipeline.Route {
 	return []pipeline.Route{
 		{Method: http.MethodGet, Path: v2Root, Rule: pipeline.Public, Handle: api.showV2Version},
 		{Method: http.MethodGet, Path: v2Root + "/extensions", Rule: pipeline.Public, Handle: listV2Extensions},
@@ -17,7 +17,7 @@ func (api *V2API) v2DiscoveryRoutes() []pipeline.Route {
 }
 
 // Versions returns what discovery says of v2.0, which is nothing if it is turned off.
-func (api *V2API) Versions(c *pipeline.Call) []discoveryapi.Version {
+func (api *API) Versions(c *pipeline.Call) []discoveryapi.Version {
 	if api.disabled {
 		return nil
 	}
@@ -28,7 +28,7 @@ func (api *V2API) Versions(c *pipeline.Call) []discoveryapi.Version {
 	}}
 }
 
-func (api *V2API) showV2Version(c *pipeline.Call) (*pipeline.Reply, error) {
+func (api *API) showV2Version(c *pipeline.Call) (*pipeline.Reply, error) {
 	return pipeline.OK(pipeline.Object{"version": api.Versions(c)[0]})
 }
 

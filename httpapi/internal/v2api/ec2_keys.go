@@ -7,8 +7,8 @@ import (
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
 )
 
-// v2EC2KeyRoutes is v3's OS-EC2, which differs only in the status of a new key.
-func (api *V2API) v2EC2KeyRoutes() []pipeline.Route {
+// ec2KeyRoutes is v3's OS-EC2, which differs only in the status of a new key.
+func (api *API) ec2KeyRoutes() []pipeline.Route {
 	all := api.delegations.EC2KeyRoutes()
 	for i, r := range all {
 		all[i].Path = v2Root + strings.TrimPrefix(r.Path, "/v3")

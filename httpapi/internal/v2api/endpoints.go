@@ -13,7 +13,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
-func v2EndpointRoutes() []pipeline.Route {
+func endpointRoutes() []pipeline.Route {
 	const path = v2Root + "/endpoints"
 	return []pipeline.Route{
 		{Method: http.MethodGet, Path: path, Rule: "identity:list_endpoints", Handle: listV2Endpoints},
@@ -22,7 +22,7 @@ func v2EndpointRoutes() []pipeline.Route {
 	}
 }
 
-type v2EndpointView struct {
+type endpointView struct {
 	ID          string          `json:"id"`
 	ServiceID   string          `json:"service_id"`
 	Region      jsonbody.OrNull `json:"region"`
@@ -32,7 +32,7 @@ type v2EndpointView struct {
 	AdminURL    jsonbody.OrNull `json:"adminurl"`
 }
 
-func viewV2Endpoint(e legacyendpoint.Endpoint) v2EndpointView {
+func viewV2Endpoint(e legacyendpoint.Endpoint) endpointView {
 	first, urls := e.Parts[0], map[string]jsonbody.OrNull{}
 	for _, part := range e.Parts {
 		urls[part.Interface] = jsonbody.OrNull(part.URL)
@@ -40,11 +40,11 @@ func viewV2Endpoint(e legacyendpoint.Endpoint) v2EndpointView {
 			first = part
 		}
 	}
-	return v2EndpointView{e.ID, first.ServiceID, jsonbody.OrNull(first.RegionID), first.Enabled, urls["public"], urls["internal"], urls["admin"]}
+	return endpointView{e.ID, first.ServiceID, jsonbody.OrNull(first.RegionID), first.Enabled, urls["public"], urls["internal"], urls["admin"]}
 }
 
 func listV2Endpoints(c *pipeline.Call) (*pipeline.Reply, error) {
-	shown := []v2EndpointView{}
+	shown := []endpointView{}
 	for _, e := range legacyendpoint.All(c.View) {
 		shown = append(shown, viewV2Endpoint(e))
 	}

@@ -21,12 +21,12 @@ const (
 	listAssignmentsRule = "identity:list_role_assignments"
 )
 
-func v2GrantRoutes() []pipeline.Route {
+func grantRoutes() []pipeline.Route {
 	const (
 		members = v2Root + "/tenants/{project_id}/users"
 		granted = members + "/{user_id}/roles"
 		role    = "/OS-KSADM/{role_id}"
-		refs    = v2UserPath + "/roleRefs"
+		refs    = userPath + "/roleRefs"
 	)
 	return []pipeline.Route{
 		{Method: http.MethodGet, Path: members, Rule: listAssignmentsRule, BuildTarget: buildListTarget, Handle: listTenantUsers},
@@ -38,9 +38,9 @@ func v2GrantRoutes() []pipeline.Route {
 		{Method: http.MethodPost, Path: refs, Rule: createGrantRule, BuildTarget: buildNewRoleRefTarget, Handle: createV2Grant},
 		{Method: http.MethodDelete, Path: refs + "/{role_ref}", Rule: revokeGrantRule, BuildTarget: buildRoleRefTarget, Handle: deleteV2Grant},
 
-		{Method: http.MethodGet, Path: v2UserPath + "/roles", Rule: listGrantsRule, Handle: refuseTenantlessRoles},
-		{Method: http.MethodPut, Path: v2UserPath + "/roles" + role, Rule: createGrantRule, Handle: refuseTenantlessRoles},
-		{Method: http.MethodDelete, Path: v2UserPath + "/roles" + role, Rule: revokeGrantRule, Handle: refuseTenantlessRoles},
+		{Method: http.MethodGet, Path: userPath + "/roles", Rule: listGrantsRule, Handle: refuseTenantlessRoles},
+		{Method: http.MethodPut, Path: userPath + "/roles" + role, Rule: createGrantRule, Handle: refuseTenantlessRoles},
+		{Method: http.MethodDelete, Path: userPath + "/roles" + role, Rule: revokeGrantRule, Handle: refuseTenantlessRoles},
 	}
 }
 

@@ -16,7 +16,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
-func v2LoginRoutes() []pipeline.Route {
+func loginRoutes() []pipeline.Route {
 	return []pipeline.Route{
 		{Method: http.MethodPost, Path: v2TokensPath, Rule: pipeline.Public, Handle: issueV2Token},
 		// As in v3, the old password is the proof, and there is no rule.

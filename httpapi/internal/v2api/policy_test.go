@@ -159,7 +159,7 @@ func TestEveryV2RouteChecksItsV3RulesWithTheirTargets(t *testing.T) {
 		}
 	}
 	setPolicy(nil)
-	for _, r := range routesWith(t, v2api.V2Settings{}) {
+	for _, r := range routesWith(t, v2api.Options{}) {
 		if strings.HasPrefix(r.Path, "/v2.0") && r.Rule != pipeline.Public && !tried[r.Method+" "+r.Path] {
 			// All that are left are those that do nothing.
 			admin.Do(r.Method, apitest.FillRoute(r.Path, map[string]string{"user_id": l.OwnerID, "role_id": l.RoleID("reader")})).Expect(501)

@@ -123,7 +123,7 @@ func TestAV2EndpointIsSeveralInV3WithNoTraceOfItsID(t *testing.T) {
 
 func TestTurningV2OffLeavesTheRevocationListUnderV3(t *testing.T) {
 	l := apitest.NewLending(t, func(s *apitest.Setup) { s.API.V2.Disabled = true })
-	for _, r := range routesWith(t, v2api.V2Settings{Disabled: true}) {
+	for _, r := range routesWith(t, v2api.Options{Disabled: true}) {
 		if strings.HasPrefix(r.Path, "/v2") {
 			t.Errorf("%s %s is served", r.Method, r.Path)
 		}

@@ -17,7 +17,7 @@ func caOf(s *cms.Signer) []byte          { return s.CA }
 func certificateOf(s *cms.Signer) []byte { return s.Certificate }
 
 // pkiRoutes is the signed revocation list and its certificates, under /v3.
-func (api *V2API) pkiRoutes() []pipeline.Route {
+func (api *API) pkiRoutes() []pipeline.Route {
 	return []pipeline.Route{
 		{Method: http.MethodGet, Path: pipeline.TokensPath + "/OS-PKI/revoked", Rule: revocationListRule, Rel: "OS-PKI/revocations", Allows: pipeline.ViaAny, Handle: api.showRevokedAuditIDs},
 		{Method: http.MethodGet, Path: "/v3/OS-SIMPLE-CERT/ca", Rule: pipeline.Public, Rel: "OS-SIMPLE-CERT/ca_certificate", Handle: api.showPEM(caOf)},
@@ -25,7 +25,7 @@ func (api *V2API) pkiRoutes() []pipeline.Route {
 	}
 }
 
-func (api *V2API) v2PKIRoutes() []pipeline.Route {
+func (api *API) v2PKIRoutes() []pipeline.Route {
 	return []pipeline.Route{
 		{Method: http.MethodGet, Path: v2TokensPath + "/revoked", Rule: revocationListRule, Handle: api.showSignedList},
 		{Method: http.MethodGet, Path: v2Root + "/certificates/ca", Rule: pipeline.Public, Handle: api.showPEM(caOf)},
@@ -34,7 +34,7 @@ func (api *V2API) v2PKIRoutes() []pipeline.Route {
 }
 
 // listSigner holds a lock so that a crowd of first requests makes one key.
-func (api *V2API) listSigner(c *pipeline.Call) (_ *cms.Signer, err error) {
+func (api *API) listSigner(c *pipeline.Call) (_ *cms.Signer, err error) {
 	api.signerMu.Lock()
 	defer api.signerMu.Unlock()
 	if api.signer == nil {
@@ -43,7 +43,7 @@ func (api *V2API) listSigner(c *pipeline.Call) (_ *cms.Signer, err error) {
 	return api.signer, err
 }
 
-func (api *V2API) showPEM(part func(*cms.Signer) []byte) func(*pipeline.Call) (*pipeline.Reply, error) {
+func (api *API) showPEM(part func(*cms.Signer) []byte) func(*pipeline.Call) (*pipeline.Reply, error) {
 	return func(c *pipeline.Call) (*pipeline.Reply, error) {
 		signer, err := api.listSigner(c)
 		if err != nil {
@@ -53,14 +53,14 @@ func (api *V2API) showPEM(part func(*cms.Signer) []byte) func(*pipeline.Call) (*
 	}
 }
 
-func (api *V2API) showRevokedAuditIDs(c *pipeline.Call) (*pipeline.Reply, error) {
+func (api *API) showRevokedAuditIDs(c *pipeline.Call) (*pipeline.Reply, error) {
 	if !c.Query.Has("audit_id_only") {
 		return api.showSignedList(c)
 	}
 	return api.withRevokedList(c, false, func(list []byte) (*pipeline.Reply, error) { return pipeline.OK(list) })
 }
 
-func (api *V2API) showSignedList(c *pipeline.Call) (*pipeline.Reply, error) {
+func (api *API) showSignedList(c *pipeline.Call) (*pipeline.Reply, error) {
 	signer, err := api.listSigner(c)
 	if err != nil {
 		return nil, err
@@ -76,7 +76,7 @@ func (api *V2API) showSignedList(c *pipeline.Call) (*pipeline.Reply, error) {
 
 // withRevokedList answers from the JSON, on one line, of the tokens that were revoked
 // by presenting them and have not expired.
-func (api *V2API) withRevokedList(c *pipeline.Call, digests bool, answer func(list []byte) (*pipeline.Reply, error)) (*pipeline.Reply, error) {
+func (api *API) withRevokedList(c *pipeline.Call, digests bool, answer func(list []byte) (*pipeline.Reply, error)) (*pipeline.Reply, error) {
 	select {
 	case api.listing <- struct{}{}:
 		defer func() { <-api.listing }()

@@ -14,17 +14,17 @@ const (
 	v2MemberName = "_member_"
 )
 
-type v2RoleView struct {
+type roleView struct {
 	ID          string  `json:"id"`
 	Name        string  `json:"name"`
 	Description *string `json:"description,omitempty"`
 }
 
 func showV2Role(_ *pipeline.Call, r *assignment.Role) jsonbody.With {
-	return jsonbody.With{Fields: v2RoleView{r.ID, r.Name, r.Description}, Extra: r.Extra}
+	return jsonbody.With{Fields: roleView{r.ID, r.Name, r.Description}, Extra: r.Extra}
 }
 
-func v2RoleRoutes() []pipeline.Route {
+func roleRoutes() []pipeline.Route {
 	r := (&v2Collection[assignment.Role]{
 		Collection: shownAs(roleapi.Roles, showV2Role), name: "role", path: v2Root + "/OS-KSADM/roles",
 		translate: func(in *jsonbody.Object, fields bodyFields, _ bool) { fields.refuse(in, "domain_id") },

@@ -12,11 +12,11 @@ import (
 )
 
 // routesWith returns the routes that the package mounts, for a test to send to a cloud.
-func routesWith(t *testing.T, options v2api.V2Settings) []pipeline.Route {
+func routesWith(t *testing.T, options v2api.Options) []pipeline.Route {
 	t.Helper()
-	resources := resourceapi.NewResourceAPI(limit.Model{}, 0)
-	delegations := delegateapi.NewDelegateAPI(identityapi.NewIdentityAPI(resources, 0), 0, 0)
-	api, err := v2api.NewV2API(options, resources, delegations)
+	resources := resourceapi.New(limit.Model{}, 0)
+	delegations := delegateapi.New(identityapi.New(resources, 0), 0, 0)
+	api, err := v2api.New(options, resources, delegations)
 	if err != nil {
 		t.Fatal(err)
 	}

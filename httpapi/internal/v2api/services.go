@@ -7,17 +7,17 @@ import (
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
-type v2ServiceView struct {
+type serviceView struct {
 	ID      string `json:"id"`
 	Type    string `json:"type"`
 	Name    string `json:"name"`
 	Enabled bool   `json:"enabled"`
 }
 
-func v2ServiceRoutes() []pipeline.Route {
+func serviceRoutes() []pipeline.Route {
 	r := (&v2Collection[catalog.Service]{
 		Collection: shownAs(catalogapi.Services, func(_ *pipeline.Call, s *catalog.Service) jsonbody.With {
-			return jsonbody.With{Fields: v2ServiceView{s.ID, s.Type, s.Name, s.Enabled}, Extra: s.Extra}
+			return jsonbody.With{Fields: serviceView{s.ID, s.Type, s.Name, s.Enabled}, Extra: s.Extra}
 		}),
 		name: "OS-KSADM:service", path: v2Root + "/OS-KSADM/services",
 	}).v2Routes()

@@ -21,18 +21,18 @@ const (
 	v2AdminPort = ":35357"
 )
 
-type v2TenantView struct {
+type tenantView struct {
 	ID          string  `json:"id"`
 	Name        string  `json:"name"`
 	Description *string `json:"description"`
 	Enabled     bool    `json:"enabled"`
 }
 
-func viewTenant(p *resource.Project) v2TenantView {
-	return v2TenantView{p.ID, p.Name, p.Description, p.Enabled}
+func viewTenant(p *resource.Project) tenantView {
+	return tenantView{p.ID, p.Name, p.Description, p.Enabled}
 }
 
-func (api *V2API) v2TenantRoutes() []pipeline.Route {
+func (api *API) tenantRoutes() []pipeline.Route {
 	tenants := &v2Collection[resource.Project]{
 		Collection: shownAs(api.projects, func(_ *pipeline.Call, p *resource.Project) jsonbody.With {
 			return jsonbody.With{Fields: viewTenant(p), Extra: p.Extra}

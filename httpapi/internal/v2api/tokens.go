@@ -12,9 +12,9 @@ import (
 
 const v2TokensPath = v2Root + "/tokens"
 
-// v2TokenRoutes has a token in each path. No error here may quote the path or its
+// tokenRoutes has a token in each path. No error here may quote the path or its
 // parameter.
-func v2TokenRoutes() []pipeline.Route {
+func tokenRoutes() []pipeline.Route {
 	const one = v2TokensPath + "/{token}"
 	return []pipeline.Route{
 		{Method: http.MethodGet, Path: one, Rule: pipeline.ValidateRule, Check: checkV2Subject, Handle: showV2Token},

@@ -149,7 +149,7 @@ func TestATokenWithAccessRulesIsNeverValidThroughV2(t *testing.T) {
 	service.Post("/v2.0/s3tokens", apitest.S3Body(access, "ec2-secret")).Expect(401)
 
 	apitest.V2ChangePassword(ruled, l.OwnerID, "", "").Expect(401)
-	for _, r := range routesWith(t, v2api.V2Settings{}) {
+	for _, r := range routesWith(t, v2api.Options{}) {
 		if strings.HasPrefix(r.Path, "/v2.0") && r.Rule != pipeline.Public && !strings.Contains(r.Path, "OS-EC2") { // which allows no delegate
 			ruled.Do(r.Method, apitest.FillRoute(r.Path, map[string]string{"token": l.Admin.Token})).Expect(401)
 		}

@@ -13,9 +13,9 @@ import (
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
-const v2UserPath = v2Root + "/users/{user_id}"
+const userPath = v2Root + "/users/{user_id}"
 
-type v2UserView struct {
+type userView struct {
 	ID       string `json:"id"`
 	Name     string `json:"name"`
 	Username string `json:"username"`
@@ -24,14 +24,14 @@ type v2UserView struct {
 }
 
 func showV2User(c *pipeline.Call, u *identity.User) jsonbody.With {
-	view := v2UserView{u.ID, u.Name, u.Name, identityapi.IsEnabled(c, u), u.DefaultProjectID}
+	view := userView{u.ID, u.Name, u.Name, identityapi.IsEnabled(c, u), u.DefaultProjectID}
 	return jsonbody.With{Fields: view, Extra: u.ShownExtra().Without(isV2UserKey)}
 }
 
 // isV2UserKey reports whether v2.0 has a field of its own with an extra attribute's key.
 func isV2UserKey(key string) bool { return key == "username" || key == "tenantId" }
 
-func v2UserRoutes() []pipeline.Route {
+func userRoutes() []pipeline.Route {
 	col := &v2Collection[identity.User]{
 		Collection: shownAs(identityapi.Users, showV2User),
 		name:       "user", path: v2Root + "/users", translate: translateV2User,
@@ -42,7 +42,7 @@ func v2UserRoutes() []pipeline.Route {
 	all := r.All()
 	for _, field := range []string{"password", "enabled", "tenant"} {
 		for _, under := range []string{"/", "/OS-KSADM/"} {
-			r.Update.Path = v2UserPath + under + field
+			r.Update.Path = userPath + under + field
 			all = append(all, r.Update)
 		}
 	}

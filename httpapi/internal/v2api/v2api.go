@@ -1,3 +1,8 @@
+// Package v2api serves Identity v2.0 and the signed revocation list. Each route checks the rule of
+// its twin in v3 against the same target, and lets v3's collection do the work, so that v2.0 allows
+// nothing that v3 refuses.
+//
+// An [API] is safe for concurrent use.
 package v2api
 
 import (
@@ -20,17 +25,17 @@ import (
 
 const v2Root = "/v2.0"
 
-// V2Settings has the fields of httpapi.V2Options, which describes them.
-type V2Settings struct {
+// Options has the fields of httpapi.V2Options, which describes them.
+type Options struct {
 	Disabled                                       bool
 	SigningCertFile, SigningKeyFile, SigningCAFile string
 }
 
-// V2API is the routes of v2.0, and the signed revocation list.
-type V2API struct {
+// API is the routes of v2.0, and the signed revocation list.
+type API struct {
 	disabled    bool
 	projects    *crud.Collection[resource.Project]
-	delegations *delegateapi.DelegateAPI
+	delegations *delegateapi.API
 	// signer is nil until its first use, unless the operator has supplied it.
 	signer   *cms.Signer
 	signerMu sync.Mutex
@@ -38,9 +43,9 @@ type V2API struct {
 	listing chan struct{}
 }
 
-// NewV2API returns the subject, and what is wrong with the options.
-func NewV2API(o V2Settings, resources *resourceapi.ResourceAPI, delegations *delegateapi.DelegateAPI) (api *V2API, err error) {
-	api = &V2API{disabled: o.Disabled, projects: resources.Projects, delegations: delegations, listing: make(chan struct{}, 1)}
+// New returns the subject, and what is wrong with the options.
+func New(o Options, resources *resourceapi.API, delegations *delegateapi.API) (api *API, err error) {
+	api = &API{disabled: o.Disabled, projects: resources.Projects, delegations: delegations, listing: make(chan struct{}, 1)}
 	switch files := []string{o.SigningCertFile, o.SigningKeyFile, o.SigningCAFile}; {
 	case cmp.Or(files...) == "":
 	case slices.Contains(files, ""):
@@ -51,8 +56,8 @@ func NewV2API(o V2Settings, resources *resourceapi.ResourceAPI, delegations *del
 	return api, fault.InSetting(err, "signing-cert", "signing-key", "signing-ca")
 }
 
-// Parameters implements [MountedAPI].
-func (api *V2API) Parameters() []pipeline.PathParameter {
+// Parameters implements [pipeline.API].
+func (api *API) Parameters() []pipeline.PathParameter {
 	return []pipeline.PathParameter{
 		{Name: "alias"}, {Name: "token"}, {Name: "legacy_id"}, {Name: "role_ref"},
 	}
@@ -60,15 +65,15 @@ func (api *V2API) Parameters() []pipeline.PathParameter {
 
 // Routes gives each route the rule, the target and the delegated callers of its
 // twin in v3.
-func (api *V2API) Routes() []pipeline.Route {
+func (api *API) Routes() []pipeline.Route {
 	if api.disabled {
 		return api.pkiRoutes()
 	}
 	all := slices.Concat(
-		api.v2DiscoveryRoutes(), api.v2EC2KeyRoutes(),
+		api.discoveryRoutes(), api.ec2KeyRoutes(),
 		pipeline.Allowing(pipeline.ViaAny,
-			api.v2PKIRoutes(), v2LoginRoutes(), v2TokenRoutes(), api.v2TenantRoutes(), v2UserRoutes(),
-			v2RoleRoutes(), v2GrantRoutes(), v2ServiceRoutes(), v2EndpointRoutes(),
+			api.v2PKIRoutes(), loginRoutes(), tokenRoutes(), api.tenantRoutes(), userRoutes(),
+			roleRoutes(), grantRoutes(), serviceRoutes(), endpointRoutes(),
 		),
 	)
 	for i, r := range all {

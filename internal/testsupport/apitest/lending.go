@@ -24,6 +24,7 @@ type Lending struct {
 	Owner                      Client
 }
 
+// NewLending makes the test parallel, and starts such a cloud.
 func NewLending(t *testing.T, adjust ...func(*Setup)) *Lending {
 	t.Helper()
 	t.Parallel()
@@ -35,8 +36,10 @@ func NewLending(t *testing.T, adjust ...func(*Setup)) *Lending {
 	return l
 }
 
+// Scope returns the scope of the project on which the owner is admin.
 func (l *Lending) Scope() format.Scope { return OnProject(l.ProjectID) }
 
+// In spells the time that comes d after the cloud's.
 func (l *Lending) In(d time.Duration) string { return l.Now().Add(d).Format(time.RFC3339) }
 
 // Inspect validates a token as a service that enforces access rules does.
@@ -53,6 +56,7 @@ func (l *Lending) LogInWith(c Client, method, proof string, scope ...string) *Re
 	return c.Post("/v3/auth/tokens", `{"auth":{"identity":{"methods":[%q],%[1]q:{%s}}%s}}`, method, proof, rest)
 }
 
+// PostTrust asks for a trust on the owner's project, with some more fields.
 func (l *Lending) PostTrust(by Client, trustorID, trusteeID, fields string) *Response {
 	return by.Post("/v3/OS-TRUST/trusts", `{"trust":{"trustor_user_id":%q,"trustee_user_id":%q,"project_id":%q,%s}}`, trustorID, trusteeID, l.ProjectID, fields)
 }
@@ -63,19 +67,23 @@ func (l *Lending) Trust(fields string) string {
 	return l.PostTrust(l.Owner, l.OwnerID, l.TrusteeID, fields).Expect(201).Text("trust.id")
 }
 
+// UseTrust logs a user in with a trust.
 func (l *Lending) UseTrust(userID, trustID string) *Response {
 	proof := fmt.Sprintf(`"id":%q`, l.Issue(userID, Unscoped).Token)
 	return l.LogInWith(l.As(""), "token", proof, fmt.Sprintf(`{"OS-TRUST:trust":{"id":%q}}`, trustID))
 }
 
+// ApplicationsPath returns the path of the owner's application credentials.
 func (l *Lending) ApplicationsPath() string {
 	return "/v3/users/" + l.OwnerID + "/application_credentials"
 }
 
+// PostApplication asks for one of the owner's, with more fields that begin with a comma.
 func (l *Lending) PostApplication(by Client, fields string) *Response {
 	return by.Post(l.ApplicationsPath(), `{"application_credential":{"name":%q%s}}`, state.NewID(), fields)
 }
 
+// UseApplication logs in with an application credential.
 func (l *Lending) UseApplication(id, secret string) *Response {
 	return l.LogInWith(l.As(""), "application_credential", fmt.Sprintf(`"id":%q,"secret":%q`, id, secret))
 }
@@ -111,6 +119,7 @@ func OAuthParams(target string, at time.Time, consumer, token OAuthPair, more ur
 	return params
 }
 
+// OAuthHeader spells signed parameters for the Authorization header.
 func OAuthHeader(params url.Values) string {
 	pairs := []string{`realm="a, realm"`}
 	for name := range params {
@@ -123,6 +132,7 @@ func (l *Lending) signer(path string, consumer, token OAuthPair, more url.Values
 	return l.As("").With("Authorization", OAuthHeader(OAuthParams(URL+path, l.Now(), consumer, token, more)))
 }
 
+// OAuthPairOf wants a reply to hold a new request token or access token, and returns it.
 func (l *Lending) OAuthPairOf(r *Response) OAuthPair {
 	l.T.Helper()
 	form, err := url.ParseQuery(r.Expect(201).Body)
@@ -132,28 +142,34 @@ func (l *Lending) OAuthPairOf(r *Response) OAuthPair {
 	return OAuthPair{form.Get("oauth_token"), form.Get("oauth_token_secret")}
 }
 
+// The paths at which a consumer gets its tokens.
 const (
 	OAuthRequestPath = "/v3/OS-OAUTH1/request_token"
 	OAuthAccessPath  = "/v3/OS-OAUTH1/access_token"
 )
 
+// Consumer makes an OAuth1 consumer.
 func (l *Lending) Consumer() OAuthPair {
 	made := l.Admin.Post("/v3/OS-OAUTH1/consumers", `{"consumer":{"description":"d"}}`).Expect(201)
 	return OAuthPair{made.Text("consumer.id"), made.Text("consumer.secret")}
 }
 
+// RequestToken gets a consumer a request token for the owner's project.
 func (l *Lending) RequestToken(consumer OAuthPair) OAuthPair {
 	return l.OAuthPairOf(l.signer(OAuthRequestPath, consumer, OAuthPair{}, nil).With("Requested-Project-Id", l.ProjectID).Post(OAuthRequestPath))
 }
 
+// Authorize has the owner authorize a request token for one role.
 func (l *Lending) Authorize(request OAuthPair, role string) *Response {
 	return l.Owner.Put("/v3/OS-OAUTH1/authorize/"+request.ID, `{"roles":[{"name":%q}]}`, role)
 }
 
+// Redeem asks for the access token of an authorized request token.
 func (l *Lending) Redeem(consumer, request OAuthPair, verifier string) *Response {
 	return l.signer(OAuthAccessPath, consumer, request, url.Values{"oauth_verifier": {verifier}}).Post(OAuthAccessPath)
 }
 
+// UseAccessToken logs in with an access token.
 func (l *Lending) UseAccessToken(consumer, access OAuthPair) *Response {
 	return l.LogInWith(l.signer("/v3/auth/tokens", consumer, access, nil), "oauth1", "")
 }
@@ -183,6 +199,7 @@ func EC2Body(access, secret string, at time.Time) string {
 		"params":{"SignatureMethod":"HmacSHA256","SignatureVersion":"2","Timestamp":%q}}}`, access, base64.StdEncoding.EncodeToString(mac.Sum(nil)), stamp)
 }
 
+// UseEC2Key logs in with a key that [Lending.StoreEC2Key] has stored.
 func (l *Lending) UseEC2Key(access string) *Response {
 	return l.Admin.Post("/v3/ec2tokens", EC2Body(access, "ec2-secret", l.Now()))
 }
@@ -203,8 +220,10 @@ func (l *Lending) DelegatedCallers() map[string]Client {
 	}
 }
 
+// LendMember is the field of a delegation that lends the member role.
 const LendMember = `"roles":[{"name":"member"}]`
 
+// S3Body is a signed S3 request.
 func S3Body(access, secret string) string {
 	const text = "GET\n\n\nFri, 01 Mar 2030 12:00:00 GMT\n/bucket/???>>>"
 	mac := hmac.New(sha1.New, []byte(secret))
@@ -213,6 +232,7 @@ func S3Body(access, secret string) string {
 		access, base64.StdEncoding.EncodeToString([]byte(text)), base64.StdEncoding.EncodeToString(mac.Sum(nil)))
 }
 
+// V2ChangePassword asks v2.0 to change a user's own password.
 func V2ChangePassword(by Client, userID, original, next string) *Response {
 	return by.Patch("/v2.0/OS-KSCRUD/users/"+userID, `{"user":{"original_password":%q,"password":%q}}`, original, next)
 }

@@ -32,6 +32,7 @@ func NewNamedCloud(t *testing.T, adjust ...func(*Setup)) *NamedCloud {
 
 var recordName = regexp.MustCompile(`<[\w-]+>`)
 
+// Fill replaces each <name> in a text by that record's id.
 func (c *NamedCloud) Fill(text string) string {
 	c.T.Helper()
 	return recordName.ReplaceAllStringFunc(text, func(name string) string {
@@ -50,13 +51,17 @@ func (c *NamedCloud) Add(member, name string, fields ...string) string {
 	return c.IDs[name]
 }
 
+// AddEndpoint is [NamedCloud.Add] for an endpoint of the service with a name.
 func (c *NamedCloud) AddEndpoint(name, service, kind, url string, fields ...string) {
 	c.T.Helper()
 	c.Add("endpoint", name, append(fields, fmt.Sprintf(`"service_id":"<%s>","interface":%q,"url":%q`, service, kind, url))...)
 }
 
+// OnProject returns the scope of the project with a name.
 func (c *NamedCloud) OnProject(name string) format.Scope { return OnProject(c.IDs[name]) }
-func (c *NamedCloud) OnDomain(name string) format.Scope  { return OnDomain(c.IDs[name]) }
+
+// OnDomain returns the scope of the domain with a name.
+func (c *NamedCloud) OnDomain(name string) format.Scope { return OnDomain(c.IDs[name]) }
 
 // AddPersona is [Cloud.Persona], and remembers the user's name.
 func (c *NamedCloud) AddPersona(name, role string, scope format.Scope) (client Client) {
@@ -143,6 +148,7 @@ func (c *NamedCloud) LoginWith(status int, user, scope string) *Response {
 	return c.Send(c.As(""), fmt.Sprintf(`%d POST /v3/auth/tokens {"auth":{"identity":{"methods":["password"],"password":{"user":{%s}}}%s}}`, status, user, scope))
 }
 
+// Revoke revokes a client's token.
 func (c *NamedCloud) Revoke(client Client) {
 	c.T.Helper()
 	c.Admin.With("X-Subject-Token", client.Token).Delete("/v3/auth/tokens").Expect(204)
@@ -163,8 +169,10 @@ func (c *NamedCloud) Assigned(client Client, query string) []string {
 	return slices.Compact(entries)
 }
 
+// RouteParameter matches a parameter in a route's path.
 var RouteParameter = regexp.MustCompile(`{\w+}`)
 
+// FillRoute gives each parameter of a route's path its id, or else one that names nothing.
 func FillRoute(path string, ids map[string]string) string {
 	return RouteParameter.ReplaceAllStringFunc(path, func(name string) string {
 		if id := ids[strings.Trim(name, "{}")]; id != "" {

@@ -47,6 +47,7 @@ func ListenOnLoopback(c *Cloud) (dial func() *Wire) {
 	}
 }
 
+// WireRequest spells a client's request in HTTP/1.1.
 func WireRequest(client Client, method, target, body string) string {
 	text := fmt.Sprintf("%s %s HTTP/1.1\r\nHost: identity.test\r\nX-Auth-Token: %s\r\n", method, target, client.Token)
 	for pair := range slices.Chunk(client.Header, 2) {
@@ -58,6 +59,7 @@ func WireRequest(client Client, method, target, body string) string {
 	return text + "\r\n" + body
 }
 
+// Exchange sends a request and reads its reply.
 func (w *Wire) Exchange(request string) (status int, header http.Header, body string) {
 	w.T.Helper()
 	if _, err := io.WriteString(w, request); err != nil {

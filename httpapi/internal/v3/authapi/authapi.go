@@ -1,3 +1,7 @@
+// Package authapi serves logins, tokens, scopes and revocation events. It reads the proofs of a
+// login, and package login judges them. Other subjects add their login methods through [New].
+//
+// An [API] does not change once it is made, and is safe for concurrent use.
 package authapi
 
 import (
@@ -9,14 +13,14 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/resource"
 )
 
-// AuthAPI is the routes of logins, tokens, scopes and revocation events.
-type AuthAPI struct {
+// API is the routes of logins, tokens, scopes and revocation events.
+type API struct {
 	projects, domains *crud.Collection[resource.Project]
 	methods           map[string]LoginMethod
 }
 
-// NewAuthAPI returns the subject, whose login takes its own methods and those of other subjects.
-func NewAuthAPI(resources *resourceapi.ResourceAPI, extraMethods ...map[string]LoginMethod) *AuthAPI {
+// New returns the subject, whose login takes its own methods and those of other subjects.
+func New(resources *resourceapi.API, extraMethods ...map[string]LoginMethod) *API {
 	methods := map[string]LoginMethod{
 		"password":               readPasswordProof,
 		"token":                  ReadTokenProof,
@@ -26,16 +30,16 @@ func NewAuthAPI(resources *resourceapi.ResourceAPI, extraMethods ...map[string]L
 	for _, extra := range extraMethods {
 		maps.Copy(methods, extra)
 	}
-	return &AuthAPI{projects: resources.Projects, domains: resources.Domains, methods: methods}
+	return &API{projects: resources.Projects, domains: resources.Domains, methods: methods}
 }
 
-// Routes implements [MountedAPI].
-func (api *AuthAPI) Routes() []pipeline.Route {
+// Routes implements [pipeline.API].
+func (api *API) Routes() []pipeline.Route {
 	return pipeline.Allowing(pipeline.ViaAny, api.tokenRoutes(), api.scopeRoutes(), revokeRoutes(), signedLoginRoutes())
 }
 
-// Parameters implements [MountedAPI].
-func (api *AuthAPI) Parameters() []pipeline.PathParameter {
+// Parameters implements [pipeline.API].
+func (api *API) Parameters() []pipeline.PathParameter {
 	return []pipeline.PathParameter{
 		{Name: "event_id"},
 	}

@@ -18,7 +18,7 @@ import (
 // LoginMethod reads one authentication method's part of a request.
 type LoginMethod = func(*pipeline.Call, *jsonbody.Object) login.Proof
 
-func (api *AuthAPI) issueToken(c *pipeline.Call) (*pipeline.Reply, error) {
+func (api *API) issueToken(c *pipeline.Call) (*pipeline.Reply, error) {
 	auth := c.Member("auth")
 	auth.Require("identity")
 	identity := auth.Object("identity")
@@ -60,6 +60,7 @@ func readPasswordProof(_ *pipeline.Call, in *jsonbody.Object) login.Proof {
 	return proof
 }
 
+// ReadTokenProof is the login method token.
 func ReadTokenProof(_ *pipeline.Call, in *jsonbody.Object) login.Proof {
 	var proof login.Exchange
 	in.Require("id")

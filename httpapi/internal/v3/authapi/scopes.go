@@ -16,7 +16,7 @@ import (
 )
 
 // scopeRoutes tells a caller what its user could scope a token to.
-func (api *AuthAPI) scopeRoutes() []pipeline.Route {
+func (api *API) scopeRoutes() []pipeline.Route {
 	get := func(name string, handle func(*pipeline.Call) (*pipeline.Reply, error)) pipeline.Route {
 		return pipeline.Route{Method: http.MethodGet, Path: "/v3/auth/" + name, Rule: "identity:get_auth_" + name, Rel: "auth_" + name, Handle: handle}
 	}

@@ -63,6 +63,7 @@ func SignedLogin(c *pipeline.Call, read func(in *jsonbody.Object, signed string,
 // urlAlphabet turns either base64 alphabet, padded or not, into the one for URLs.
 var urlAlphabet = strings.NewReplacer("+", "-", "/", "_", "=", "")
 
+// ReadS3Request reads a signed S3 request, for [SignedLogin].
 func ReadS3Request(in *jsonbody.Object, signed string, proof *login.EC2) {
 	var encoded string
 	in.Require("token")
@@ -74,6 +75,7 @@ func ReadS3Request(in *jsonbody.Object, signed string, proof *login.EC2) {
 	proof.Request = requestsig.S3{Text: string(text), Signature: signed}
 }
 
+// ReadEC2Request reads a signed EC2 request, for [SignedLogin].
 func ReadEC2Request(in *jsonbody.Object, signed string, proof *login.EC2) {
 	r := requestsig.EC2{Signature: signed, Params: url.Values{}, Headers: map[string]string{}}
 	for key, dst := range map[string]*string{"verb": &r.Verb, "host": &r.Host, "path": &r.Path, "body_hash": &r.BodyHash} {

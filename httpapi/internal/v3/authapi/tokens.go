@@ -6,7 +6,7 @@ import (
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
 )
 
-func (api *AuthAPI) tokenRoutes() []pipeline.Route {
+func (api *API) tokenRoutes() []pipeline.Route {
 	return []pipeline.Route{
 		{Method: http.MethodPost, Path: pipeline.TokensPath, Rule: pipeline.Public, Rel: "auth_tokens", Handle: api.issueToken},
 		{Method: http.MethodGet, Path: pipeline.TokensPath, Rule: pipeline.ValidateRule, Check: checkSubject, Handle: showToken},
@@ -40,6 +40,7 @@ func showToken(c *pipeline.Call) (*pipeline.Reply, error) {
 	return c.TokenReply(http.StatusOK, string(q.SubjectText), &q.Subject), nil
 }
 
+// RevokeToken is the handler that revokes the subject of the call's validation.
 func RevokeToken(c *pipeline.Call) (*pipeline.Reply, error) {
 	q := c.Validation
 	return pipeline.Done(c.Update(q.Subject.Revocation(q.SubjectText)))

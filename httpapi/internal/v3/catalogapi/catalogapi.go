@@ -1,3 +1,7 @@
+// Package catalogapi serves regions, services, endpoints, endpoint filters and stored policies. The
+// catalog of a token is rendered by the model package catalog.
+//
+// An [API] does not change once it is made, and is safe for concurrent use.
 package catalogapi
 
 import (
@@ -7,23 +11,23 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/resource"
 )
 
-// CatalogAPI is the routes of regions, services, endpoints, endpoint filters and policies.
-type CatalogAPI struct {
+// API is the routes of regions, services, endpoints, endpoint filters and policies.
+type API struct {
 	projects *crud.Collection[resource.Project]
 }
 
-// NewCatalogAPI returns the subject.
-func NewCatalogAPI(resources *resourceapi.ResourceAPI) *CatalogAPI {
-	return &CatalogAPI{projects: resources.Projects}
+// New returns the subject.
+func New(resources *resourceapi.API) *API {
+	return &API{projects: resources.Projects}
 }
 
-// Routes implements [MountedAPI].
-func (api *CatalogAPI) Routes() []pipeline.Route {
+// Routes implements [pipeline.API].
+func (api *API) Routes() []pipeline.Route {
 	return pipeline.Allowing(pipeline.ViaAny, regionRoutes(), Services.AllRoutes(), Endpoints.AllRoutes(), api.endpointFilterRoutes(), policyRoutes())
 }
 
-// Parameters implements [MountedAPI].
-func (api *CatalogAPI) Parameters() []pipeline.PathParameter {
+// Parameters implements [pipeline.API].
+func (api *API) Parameters() []pipeline.PathParameter {
 	return []pipeline.PathParameter{
 		regions.Parameter(), Services.Parameter(), Endpoints.Parameter(),
 		endpointGroups.Parameter(), policies.Parameter(),

@@ -101,7 +101,7 @@ var projectGroups = crud.Association[catalog.ProjectGroup]{
 	},
 }
 
-func (api *CatalogAPI) endpointFilterRoutes() []pipeline.Route {
+func (api *API) endpointFilterRoutes() []pipeline.Route {
 	list := func(path, rule, rel string, handle func(*pipeline.Call) (*pipeline.Reply, error)) pipeline.Route {
 		return pipeline.Route{Method: http.MethodGet, Path: path, Rule: "identity:list_" + rule, Rel: "OS-EP-FILTER/" + rel, Handle: handle}
 	}
@@ -114,7 +114,7 @@ func (api *CatalogAPI) endpointFilterRoutes() []pipeline.Route {
 	))
 }
 
-func (api *CatalogAPI) listEndpointProjects(c *pipeline.Call) (*pipeline.Reply, error) {
+func (api *API) listEndpointProjects(c *pipeline.Call) (*pipeline.Reply, error) {
 	links := catalog.ProjectEndpointsByEndpoint.All(c.View, c.Params["endpoint_id"])
 	return api.projects.ListOf(c, crud.Via(c, api.projects, links, func(l *catalog.ProjectEndpoint) string { return l.ProjectID }))
 }
@@ -132,7 +132,7 @@ func listGroupEndpoints(c *pipeline.Call) (*pipeline.Reply, error) {
 	return Endpoints.ListOf(c, slices.Values(endpointGroups.At(c).Members(c.View)))
 }
 
-func (api *CatalogAPI) listGroupProjects(c *pipeline.Call) (*pipeline.Reply, error) {
+func (api *API) listGroupProjects(c *pipeline.Call) (*pipeline.Reply, error) {
 	links := catalog.ProjectGroupsByGroup.All(c.View, c.Params["endpoint_group_id"])
 	return api.projects.ListOf(c, crud.Via(c, api.projects, links, func(l *catalog.ProjectGroup) string { return l.ProjectID }))
 }

@@ -33,6 +33,7 @@ type endpointFacts struct {
 	LegacyID jsonbody.OrNull `json:"legacy_endpoint_id"`
 }
 
+// Endpoints is the collection of endpoints.
 var Endpoints = crud.Declare(crud.Collection[catalog.Endpoint]{
 	Member: "endpoint", Plural: "endpoints", Table: catalog.Endpoints,
 	Show: func(c *pipeline.Call, e *catalog.Endpoint) jsonbody.With {

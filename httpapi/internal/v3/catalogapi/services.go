@@ -15,6 +15,7 @@ type serviceView struct {
 	Links   pipeline.SelfLink `json:"links"`
 }
 
+// Services is the collection of services.
 var Services = crud.Declare(crud.Collection[catalog.Service]{
 	Member: "service", Plural: "services", Table: catalog.Services,
 	Show: func(c *pipeline.Call, s *catalog.Service) jsonbody.With {

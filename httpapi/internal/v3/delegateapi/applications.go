@@ -90,7 +90,7 @@ func ofUser[T any](col *crud.Collection[T], byUser *state.Index[T]) crud.Routes 
 	return r
 }
 
-func (api *DelegateAPI) applicationRoutes() []pipeline.Route {
+func (api *API) applicationRoutes() []pipeline.Route {
 	a, r := ofUser(applications, delegation.ApplicationCredentialsByUser), ofUser(accessRules, delegation.RulesByUser)
 	a.Create.Handle, a.Get.BuildTarget, a.Remove.BuildTarget = api.createApplication, buildOwnerTarget, buildOwnerTarget
 	r.List.Handle = listAccessRules
@@ -170,7 +170,7 @@ func readApplication(c *pipeline.Call, in *jsonbody.Object) (a delegation.Applic
 	return a, secret, in.Err()
 }
 
-func (api *DelegateAPI) createApplication(c *pipeline.Call) (*pipeline.Reply, error) {
+func (api *API) createApplication(c *pipeline.Call) (*pipeline.Reply, error) {
 	if c.Params["user_id"] != c.Caller.User.ID { // whatever the policy says
 		return nil, fault.Refused("create an application credential for another user")
 	}

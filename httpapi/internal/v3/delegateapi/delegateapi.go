@@ -1,3 +1,8 @@
+// Package delegateapi serves trusts, OAuth, application credentials and EC2 keys. These routes
+// hand out secrets, so each says for itself which delegated callers it allows, and none lets a
+// caller get a secret that outlasts its own delegation.
+//
+// An [API] does not change once it is made, and is safe for concurrent use.
 package delegateapi
 
 import (
@@ -9,31 +14,31 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/quota"
 )
 
-// DelegateAPI is the routes of trusts, OAuth, application credentials and EC2 keys.
-type DelegateAPI struct {
-	identities       *identityapi.IdentityAPI
+// API is the routes of trusts, OAuth, application credentials and EC2 keys.
+type API struct {
+	identities       *identityapi.API
 	quota            quota.PerUser
 	maxRedelegations int
 }
 
-// NewDelegateAPI returns the subject. A trust may be passed on maxRedelegations times.
-func NewDelegateAPI(identities *identityapi.IdentityAPI, perUser quota.PerUser, maxRedelegations int) *DelegateAPI {
-	return &DelegateAPI{identities: identities, quota: perUser, maxRedelegations: maxRedelegations}
+// New returns the subject. A trust may be passed on maxRedelegations times.
+func New(identities *identityapi.API, perUser quota.PerUser, maxRedelegations int) *API {
+	return &API{identities: identities, quota: perUser, maxRedelegations: maxRedelegations}
 }
 
 // LoginMethods returns the methods that the subject adds to a login.
-func (api *DelegateAPI) LoginMethods() map[string]authapi.LoginMethod {
+func (api *API) LoginMethods() map[string]authapi.LoginMethod {
 	return map[string]authapi.LoginMethod{"oauth1": readOAuth1Proof}
 }
 
-// Routes implements [MountedAPI].
-func (api *DelegateAPI) Routes() []pipeline.Route {
+// Routes implements [pipeline.API].
+func (api *API) Routes() []pipeline.Route {
 	// These hand out or reveal secrets, so each says for itself which delegated callers it allows.
 	return slices.Concat(api.EC2KeyRoutes(), api.trustRoutes(), oauth1Routes(), oauth2Routes(), api.applicationRoutes())
 }
 
-// Parameters implements [MountedAPI].
-func (api *DelegateAPI) Parameters() []pipeline.PathParameter {
+// Parameters implements [pipeline.API].
+func (api *API) Parameters() []pipeline.PathParameter {
 	return []pipeline.PathParameter{
 		trusts.Parameter(), consumers.Parameter(), accessTokens.Parameter(),
 		applications.Parameter(), accessRules.Parameter(),

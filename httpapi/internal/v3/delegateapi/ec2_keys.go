@@ -14,7 +14,7 @@ import (
 const ec2KeysPath = identityapi.UserPath + "/credentials/OS-EC2"
 
 // EC2KeyRoutes is OS-EC2: a user's credentials of type ec2, named by access key.
-func (api *DelegateAPI) EC2KeyRoutes() []pipeline.Route {
+func (api *API) EC2KeyRoutes() []pipeline.Route {
 	const one = ec2KeysPath + "/{credential_id}"
 	return []pipeline.Route{
 		{Method: http.MethodGet, Path: ec2KeysPath, Rule: "identity:ec2_list_credentials", Rel: "OS-EC2/user_credentials", Handle: listEC2Keys},
@@ -63,7 +63,7 @@ func buildNewEC2KeyTarget(c *pipeline.Call) error {
 	return nil
 }
 
-func (api *DelegateAPI) createEC2Key(c *pipeline.Call) (*pipeline.Reply, error) {
+func (api *API) createEC2Key(c *pipeline.Call) (*pipeline.Reply, error) {
 	key := credential.EC2Key{Access: state.NewID(), Secret: state.NewID()}
 	cred := &credential.Credential{ID: credential.EC2ID(key.Access), UserID: c.Params["user_id"], Type: credential.TypeEC2}
 	c.Body.Require("tenant_id")

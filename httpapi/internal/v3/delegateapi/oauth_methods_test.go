@@ -15,7 +15,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
-// paramsSignedBy is [OAuthParams] for another signature method than HMAC-SHA1.
+// paramsSignedBy is [apitest.OAuthParams] for another signature method than HMAC-SHA1.
 func paramsSignedBy(method, path string, at time.Time, consumer, token apitest.OAuthPair, more url.Values) url.Values {
 	params := apitest.OAuthParams("", at, consumer, token, more)
 	params.Del("oauth_signature")

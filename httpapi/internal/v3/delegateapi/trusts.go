@@ -70,7 +70,7 @@ var trusts = crud.Declare(crud.Collection[delegation.Trust]{
 	Read: readTrust,
 })
 
-func (api *DelegateAPI) trustRoutes() []pipeline.Route {
+func (api *API) trustRoutes() []pipeline.Route {
 	r := trusts.Routes()
 	r.Create = pipeline.Prepared(r.Create, trusts.ReadNew, api.createTrust)
 	r.Get.Handle = func(c *pipeline.Call) (*pipeline.Reply, error) { return pipeline.OK(showTrust(c, trusts.At(c))) }
@@ -143,7 +143,7 @@ func readPassing(in *jsonbody.Object) delegation.Passing {
 	return delegation.Passing{Allowed: allowed != nil && *allowed, Depth: readCount(in, "redelegation_count", 0)}
 }
 
-func (api *DelegateAPI) createTrust(c *pipeline.Call, d crud.Draft[delegation.Trust]) (*pipeline.Reply, error) {
+func (api *API) createTrust(c *pipeline.Call, d crud.Draft[delegation.Trust]) (*pipeline.Reply, error) {
 	if d.Record.UserID != c.Caller.User.ID { // whatever the policy says
 		return nil, fault.Refused("create a trust on behalf of another user")
 	}

@@ -55,11 +55,12 @@ func (s sealedCredential) Showing(key string) any {
 	return viewCredential(s.call, s.of, nil)
 }
 
+// CredentialFacts returns a credential as a rule sees it.
 func CredentialFacts(c *pipeline.Call, cred *credential.Credential) any {
 	return sealedCredential{c, cred}
 }
 
-func (api *IdentityAPI) newCredentials() *crud.Collection[credential.Credential] {
+func (api *API) newCredentials() *crud.Collection[credential.Credential] {
 	return crud.Declare(crud.Collection[credential.Credential]{
 		Member: "credential", Plural: "credentials", Table: credential.Credentials, Secret: true,
 		Show: func(c *pipeline.Call, cred *credential.Credential) jsonbody.With {
@@ -77,7 +78,9 @@ func (api *IdentityAPI) newCredentials() *crud.Collection[credential.Credential]
 	})
 }
 
-func (api *IdentityAPI) SaveCredential(c *pipeline.Call, tx *state.Tx, old, cred *credential.Credential) error {
+// SaveCredential stages a new credential if old is nil, and otherwise a change, within its
+// user's quota.
+func (api *API) SaveCredential(c *pipeline.Call, tx *state.Tx, old, cred *credential.Credential) error {
 	if err := credential.Save(tx, c.Node.Master, old, cred); err != nil {
 		return err
 	}
@@ -92,7 +95,7 @@ func (api *IdentityAPI) SaveCredential(c *pipeline.Call, tx *state.Tx, old, cred
 }
 
 // A delegated caller gets an empty list, as from Keystone, and nothing else.
-func (api *IdentityAPI) credentialRoutes() []pipeline.Route {
+func (api *API) credentialRoutes() []pipeline.Route {
 	r := api.credentials.Routes()
 	r.List.Allows = pipeline.ViaAny
 	return r.All()

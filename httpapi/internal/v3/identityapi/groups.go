@@ -57,6 +57,7 @@ var groups = crud.Declare(crud.Collection[identity.Group]{
 	Remove: identity.DeleteGroup,
 })
 
+// Memberships is the association of a user with a group.
 var Memberships = crud.Association[identity.Membership]{
 	Path: "/v3/groups/{group_id}/users/{user_id}", Rel: "group_user",
 	Add: "add_user_to_group", Check: "check_user_in_group", Remove: "remove_user_from_group",

@@ -1,3 +1,7 @@
+// Package identityapi serves users, groups, credentials and domain configuration. Where a domain
+// has a directory, a route reads from it only after the caller has passed the rule.
+//
+// An [API] does not change once it is made, and is safe for concurrent use.
 package identityapi
 
 import (
@@ -11,30 +15,30 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/resource"
 )
 
-// IdentityAPI is the routes of users, groups, credentials and domain configuration.
-type IdentityAPI struct {
+// API is the routes of users, groups, credentials and domain configuration.
+type API struct {
 	projects    *crud.Collection[resource.Project]
 	credentials *crud.Collection[credential.Credential]
 	quota       quota.PerUser
 }
 
-// NewIdentityAPI returns the subject, which holds each user's credentials to a quota.
-func NewIdentityAPI(resources *resourceapi.ResourceAPI, perUser quota.PerUser) *IdentityAPI {
-	api := &IdentityAPI{projects: resources.Projects, quota: perUser}
+// New returns the subject, which holds each user's credentials to a quota.
+func New(resources *resourceapi.API, perUser quota.PerUser) *API {
+	api := &API{projects: resources.Projects, quota: perUser}
 	api.credentials = api.newCredentials()
 	return api
 }
 
-// Routes implements [MountedAPI].
-func (api *IdentityAPI) Routes() []pipeline.Route {
+// Routes implements [pipeline.API].
+func (api *API) Routes() []pipeline.Route {
 	return slices.Concat(
 		pipeline.Allowing(pipeline.ViaAny, api.userRoutes(), groupRoutes(), domainConfigRoutes()),
 		api.credentialRoutes(), // which reveal secrets, and say for themselves whom they allow
 	)
 }
 
-// Parameters implements [MountedAPI].
-func (api *IdentityAPI) Parameters() []pipeline.PathParameter {
+// Parameters implements [pipeline.API].
+func (api *API) Parameters() []pipeline.PathParameter {
 	return []pipeline.PathParameter{
 		Users.Parameter(), groups.Parameter(), api.credentials.Parameter(),
 		{Name: "group", Relation: "config_group"},

@@ -16,6 +16,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
+// UserPath is the path of one user.
 const UserPath = "/v3/users/{user_id}"
 
 type userView struct {
@@ -29,8 +30,10 @@ type userView struct {
 	Links             pipeline.SelfLink     `json:"links"`
 }
 
+// UserDomain returns the id of a user's domain, for a list's condition.
 func UserDomain(u *identity.User) string { return u.DomainID }
 
+// Users is the collection of users.
 var Users = crud.Declare(crud.Collection[identity.User]{
 	Member: "user", Plural: "users", Table: identity.Users,
 	Current: func(c *pipeline.Call, u *identity.User) bool { return mayShow(c, u.Entry) },
@@ -56,7 +59,7 @@ var Users = crud.Declare(crud.Collection[identity.User]{
 	EchoExtra: true,
 })
 
-func (api *IdentityAPI) userRoutes() []pipeline.Route {
+func (api *API) userRoutes() []pipeline.Route {
 	r := Users.Routes()
 	r.List = after(func(c *pipeline.Call) error { return consultForList(c, c.Node.Logins.Directories.ReadUserNamed) }, r.List)
 	r.Get = after(func(c *pipeline.Call) error { u := Users.At(c); return u.CheckFresh(c.View, u.DomainID) }, r.Get)
@@ -176,7 +179,7 @@ func changePassword(c *pipeline.Call) (*pipeline.Reply, error) {
 	return pipeline.Done(c.ChangePassword(c.Params["user_id"], original, next))
 }
 
-func (api *IdentityAPI) listUserProjects(c *pipeline.Call) (*pipeline.Reply, error) {
+func (api *API) listUserProjects(c *pipeline.Call) (*pipeline.Reply, error) {
 	return api.projects.ListOf(c, slices.Values(assignment.Reachable(c.View, c.Params["user_id"], format.Project)))
 }
 

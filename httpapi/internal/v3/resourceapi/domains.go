@@ -27,7 +27,7 @@ func showDomain(c *pipeline.Call, p *resource.Project) jsonbody.With {
 	return jsonbody.With{Fields: viewDomain(p, c.Link("/v3/domains/{}", p.ID)), Extra: p.Extra}
 }
 
-func (api *ResourceAPI) newDomains() *crud.Collection[resource.Project] {
+func (api *API) newDomains() *crud.Collection[resource.Project] {
 	return crud.Declare(crud.Collection[resource.Project]{
 		Member: "domain", Plural: "domains", Table: resource.Projects, Get: resource.Domain,
 		Show:    showDomain,
@@ -39,7 +39,7 @@ func (api *ResourceAPI) newDomains() *crud.Collection[resource.Project] {
 	})
 }
 
-func (api *ResourceAPI) domainRoutes() []pipeline.Route {
+func (api *API) domainRoutes() []pipeline.Route {
 	r := api.Domains.Routes()
 	r.Update.MissingFirst, r.Remove.MissingFirst = true, true
 	return r.All()

@@ -63,7 +63,7 @@ func showLimit(c *pipeline.Call, l *limit.Limit) jsonbody.With {
 	return jsonbody.With{Fields: viewLimit(l, c.Link("/v3/limits/{}", l.ID))}
 }
 
-func (api *ResourceAPI) newLimits() *crud.Collection[limit.Limit] {
+func (api *API) newLimits() *crud.Collection[limit.Limit] {
 	return crud.Declare(crud.Collection[limit.Limit]{
 		Member: "limit", Plural: "limits", Table: limit.Limits,
 		Show: showLimit,
@@ -98,7 +98,7 @@ func (api *ResourceAPI) newLimits() *crud.Collection[limit.Limit] {
 	})
 }
 
-func (api *ResourceAPI) limitRoutes() []pipeline.Route {
+func (api *API) limitRoutes() []pipeline.Route {
 	registered := createsMany(registeredLimits, func(_ *pipeline.Call, tx *state.Tx, all []*limit.RegisteredLimit) error {
 		for _, q := range all {
 			if err := limit.Register(tx, nil, q); err != nil {

@@ -18,7 +18,7 @@ const (
 	tagPath  = tagsPath + "/{value}"
 )
 
-func (api *ResourceAPI) tagRoutes() []pipeline.Route {
+func (api *API) tagRoutes() []pipeline.Route {
 	return []pipeline.Route{
 		{Method: http.MethodGet, Path: tagsPath, Rule: "identity:list_project_tags", Handle: api.listTags},
 		{Method: http.MethodPut, Path: tagsPath, Rule: "identity:update_project_tags", Handle: replaceTags},
@@ -58,7 +58,7 @@ func tagsReply(c *pipeline.Call, tags []string) (*pipeline.Reply, error) {
 	return pipeline.OK(pipeline.Object{"tags": append([]string{}, tags...), "links": c.Here()})
 }
 
-func (api *ResourceAPI) listTags(c *pipeline.Call) (*pipeline.Reply, error) {
+func (api *API) listTags(c *pipeline.Call) (*pipeline.Reply, error) {
 	return tagsReply(c, api.Projects.At(c).Tags)
 }
 
@@ -99,7 +99,7 @@ func findTag(c *pipeline.Call, tags []string) (int, error) {
 	return 0, fault.Missing("project tag", c.Params["value"])
 }
 
-func (api *ResourceAPI) checkTag(c *pipeline.Call) (*pipeline.Reply, error) {
+func (api *API) checkTag(c *pipeline.Call) (*pipeline.Reply, error) {
 	_, err := findTag(c, api.Projects.At(c).Tags)
 	return pipeline.Done(err)
 }

@@ -16,7 +16,7 @@ import (
 type idTree map[string]idTree
 
 // showProjectInTree shows a project, with its parents or its subtree if asked.
-func (api *ResourceAPI) showProjectInTree(c *pipeline.Call) (*pipeline.Reply, error) {
+func (api *API) showProjectInTree(c *pipeline.Call) (*pipeline.Reply, error) {
 	p, relatives := api.Projects.At(c), pipeline.Object{}
 	for _, side := range []string{"parents", "subtree"} {
 		if c.Flag(side+"_as_list") && c.Flag(side+"_as_ids") {

@@ -17,11 +17,13 @@ type projectView struct {
 	IsDomain bool            `json:"is_domain"`
 }
 
+// ShowProject returns a project as replies show it.
 func ShowProject(c *pipeline.Call, p *resource.Project) jsonbody.With {
 	view := projectView{viewDomain(p, c.Link("/v3/projects/{}", p.ID)), jsonbody.OrNull(p.DomainID), jsonbody.OrNull(p.ParentID), p.IsDomain()}
 	return jsonbody.With{Fields: view, Extra: p.Extra}
 }
 
+// ProjectDomain returns the id of a project's domain, for a list's condition.
 func ProjectDomain(p *resource.Project) string { return p.DomainID }
 
 var (
@@ -29,7 +31,7 @@ var (
 	projectEnabledFilter = crud.BoolFilter("enabled", func(p *resource.Project) bool { return p.Enabled })
 )
 
-func (api *ResourceAPI) newProjects() *crud.Collection[resource.Project] {
+func (api *API) newProjects() *crud.Collection[resource.Project] {
 	return crud.Declare(crud.Collection[resource.Project]{
 		Member: "project", Plural: "projects", Table: resource.Projects,
 		Show: ShowProject,
@@ -53,7 +55,7 @@ func (api *ResourceAPI) newProjects() *crud.Collection[resource.Project] {
 	})
 }
 
-func (api *ResourceAPI) projectRoutes() []pipeline.Route {
+func (api *API) projectRoutes() []pipeline.Route {
 	r := api.Projects.Routes()
 	r.Get.Handle = api.showProjectInTree
 	return r.All(api.tagRoutes()...)
@@ -91,7 +93,7 @@ func readProjectOrDomain(in *jsonbody.Object, old, p *resource.Project) {
 	in.Extra(&p.Extra)
 }
 
-func (api *ResourceAPI) saveProject(c *pipeline.Call, tx *state.Tx, old, p *resource.Project) error {
+func (api *API) saveProject(c *pipeline.Call, tx *state.Tx, old, p *resource.Project) error {
 	if old != nil {
 		return resource.Update(tx, old, p)
 	}

@@ -1,3 +1,7 @@
+// Package resourceapi serves domains, projects, their tags and limits. The rules of the tree and of
+// limits are in the model packages resource and limit.
+//
+// An [API] does not change once it is made, and is safe for concurrent use.
 package resourceapi
 
 import (
@@ -7,8 +11,8 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/resource"
 )
 
-// ResourceAPI is the routes of domains, projects, tags and limits.
-type ResourceAPI struct {
+// API is the routes of domains, projects, tags and limits.
+type API struct {
 	// Projects and Domains are for other subjects too, which list them.
 	Projects, Domains *crud.Collection[resource.Project]
 
@@ -17,22 +21,22 @@ type ResourceAPI struct {
 	maxDepth int
 }
 
-// NewResourceAPI returns the subject for a limit model and the most levels of projects in a domain.
-func NewResourceAPI(model limit.Model, maxDepth int) *ResourceAPI {
-	api := &ResourceAPI{model: model, maxDepth: maxDepth}
+// New returns the subject for a limit model and the most levels of projects in a domain.
+func New(model limit.Model, maxDepth int) *API {
+	api := &API{model: model, maxDepth: maxDepth}
 	api.Projects = api.newProjects()
 	api.Domains = api.newDomains()
 	api.limits = api.newLimits()
 	return api
 }
 
-// Routes implements [MountedAPI].
-func (api *ResourceAPI) Routes() []pipeline.Route {
+// Routes implements [pipeline.API].
+func (api *API) Routes() []pipeline.Route {
 	return pipeline.Allowing(pipeline.ViaAny, api.domainRoutes(), api.projectRoutes(), api.limitRoutes())
 }
 
-// Parameters implements [MountedAPI].
-func (api *ResourceAPI) Parameters() []pipeline.PathParameter {
+// Parameters implements [pipeline.API].
+func (api *API) Parameters() []pipeline.PathParameter {
 	return []pipeline.PathParameter{
 		api.Domains.Parameter(), api.Projects.Parameter(),
 		api.limits.Parameter(), registeredLimits.Parameter(),

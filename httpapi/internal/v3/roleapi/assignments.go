@@ -116,6 +116,7 @@ func listAssignments(c *pipeline.Call) (*pipeline.Reply, error) {
 	return pipeline.OK(crud.PageBody(c, "role_assignments", shown, next))
 }
 
+// ScopeDomain returns the id of the domain that a scope is or is in. The system is in none.
 func ScopeDomain(c *pipeline.Call, scope format.Scope) string {
 	if scope.Kind == format.Project {
 		return resource.Projects.Find(c.View, scope.ID).DomainID
@@ -187,6 +188,7 @@ func showAssignment(c *pipeline.Call, e assignment.Entry, names bool) (view assi
 	return view
 }
 
+// WholeSystem is how replies show the system's scope.
 type WholeSystem struct {
 	All bool `json:"all"`
 }

@@ -23,6 +23,7 @@ type roleView struct {
 
 func roleDomain(r *assignment.Role) string { return r.DomainID }
 
+// Roles is the collection of roles.
 var Roles = crud.Declare(crud.Collection[assignment.Role]{
 	Member: "role", Plural: "roles", Table: assignment.Roles,
 	Show: func(c *pipeline.Call, r *assignment.Role) jsonbody.With {
