@@ -17,6 +17,7 @@ import (
 
 	"github.com/quoin-identity/quoin/bench/internal/drive"
 	"github.com/quoin-identity/quoin/bench/internal/stage"
+	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/ops/cloudlogin"
 	"github.com/quoin-identity/quoin/internal/text/bounds"
 )
@@ -77,21 +78,21 @@ func (o Options) check() error {
 	var mistakes []error
 	oneOf := func(name, value string, known ...string) {
 		if !slices.Contains(known, value) {
-			mistakes = append(mistakes, fmt.Errorf("the %s %q is not one of %s", name, value, strings.Join(known, ", ")))
+			mistakes = append(mistakes, fault.InSetting(fmt.Errorf("the %s %q is not one of %s", name, value, strings.Join(known, ", ")), name))
 		}
 	}
 	const week, slowest, fastest = 7 * 24 * 3600, 0.001, 1e8
 	oneOf("scenario", o.Scenario, slices.Sorted(maps.Keys(scenarios))...)
 	oneOf("method", o.Method, stage.ByPassword, stage.ByToken, stage.ByApplication)
 	mistakes = append(mistakes,
-		bounds.Check("the duration in seconds", o.Duration.Seconds(), 0.01, week),
-		bounds.Check("the warm-up in seconds", o.WarmUp.Seconds(), 0, week),
-		bounds.Check("the number of connections", o.Connections, 1, 50_000),
-		bounds.Check("the number of revokers", o.Revokers, 1, 50_000),
-		bounds.Check("the number of users", o.Users, 1, 100_000),
-		bounds.Check("the number of tokens", o.Tokens, 1, 10_000_000),
-		bounds.Check("the rate", cmp.Or(o.Rate, 1), slowest, fastest),
-		bounds.Check("the rate of revocations", cmp.Or(o.RevokeRate, 1), slowest, fastest),
+		fault.InSetting(bounds.Check("the duration in seconds", o.Duration.Seconds(), 0.01, week), "duration"),
+		fault.InSetting(bounds.Check("the warm-up in seconds", o.WarmUp.Seconds(), 0, week), "warm-up"),
+		fault.InSetting(bounds.Check("the number of connections", o.Connections, 1, 50_000), "connections"),
+		fault.InSetting(bounds.Check("the number of revokers", o.Revokers, 1, 50_000), "revokers"),
+		fault.InSetting(bounds.Check("the number of users", o.Users, 1, 100_000), "users"),
+		fault.InSetting(bounds.Check("the number of tokens", o.Tokens, 1, 10_000_000), "tokens"),
+		fault.InSetting(bounds.Check("the rate", cmp.Or(o.Rate, 1), slowest, fastest), "rate"),
+		fault.InSetting(bounds.Check("the rate of revocations", cmp.Or(o.RevokeRate, 1), slowest, fastest), "revoke-rate"),
 	)
 	return errors.Join(mistakes...)
 }

@@ -65,7 +65,8 @@ func charts(operations []Operation) []template.HTML {
 	for _, op := range operations {
 		rate, tail, latency := chart.Series{Name: op.Name}, chart.Series{Name: op.Name}, chart.Series{Name: op.Name}
 		for _, s := range op.Timeline {
-			if rate.Points = append(rate.Points, chart.Point{X: s.Seconds, Y: s.PerSecond}); s.PerSecond > 0 {
+			rate.Points = append(rate.Points, chart.Point{X: s.Seconds, Y: s.PerSecond})
+			if s.PerSecond > 0 {
 				tail.Points = append(tail.Points, chart.Point{X: s.Seconds, Y: s.P99Millis})
 			}
 		}

@@ -49,7 +49,8 @@ func Start(t testing.TB, options ...Option) *Server {
 		option(&config, &settings)
 	}
 	s.AdminPassword = config.AdminPassword
-	if s.Engine, err = engine.Open(t.Context(), config); err != nil {
+	s.Engine, err = engine.Open(t.Context(), config)
+	if err != nil {
 		t.Fatalf("quointest: %v", err)
 	}
 	t.Cleanup(func() { s.report(s.Engine.Close()) })
@@ -66,7 +67,8 @@ func Start(t testing.TB, options ...Option) *Server {
 }
 
 func (s *Server) report(err error) {
-	if s.t.Helper(); err != nil {
+	s.t.Helper()
+	if err != nil {
 		s.t.Errorf("quointest: %v", err)
 	}
 }

@@ -25,10 +25,12 @@ func validate(t *testing.T, s *quointest.Server, token string) int {
 func TestATokenExpiresWhenTheClockIsMovedPastIt(t *testing.T) {
 	s := quointest.Start(t, func(c *engine.Config, _ *httpapi.Options) { c.TokenLifetime = 48 * time.Hour })
 	token := s.AdminToken()
-	if s.Advance(47 * time.Hour); validate(t, s, token) != http.StatusOK {
+	s.Advance(47 * time.Hour)
+	if validate(t, s, token) != http.StatusOK {
 		t.Error("the token did not last its lifetime")
 	}
-	if s.Advance(time.Hour); validate(t, s, token) != http.StatusNotFound {
+	s.Advance(time.Hour)
+	if validate(t, s, token) != http.StatusNotFound {
 		t.Error("the token outlasted its lifetime")
 	}
 }

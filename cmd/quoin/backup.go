@@ -14,6 +14,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/ops/admin"
 	"github.com/quoin-identity/quoin/internal/storage/backup"
 	"github.com/quoin-identity/quoin/internal/text/progress"
+	"github.com/quoin-identity/quoin/internal/text/shellword"
 	"github.com/quoin-identity/quoin/internal/text/userfile"
 )
 
@@ -25,7 +26,7 @@ func oneFile(cmd *cobra.Command, args []string) error {
 }
 
 func backupCommand() *cobra.Command {
-	return atPlace(&cobra.Command{
+	return withTarget(&cobra.Command{
 		Use:   "backup FILE",
 		Short: "Write a backup of the store, whether or not the server is running",
 		Long: `Write a backup of the store, whether or not the server is running.
@@ -35,12 +36,12 @@ The backup is of one moment, and is read back and checked as it is written. With
 restored without it: keep a copy of that somewhere else.`,
 		Example: "  quoin backup --data /var/lib/quoin quoin.backup",
 		Args:    oneFile,
-	}, func(cmd *cobra.Command, p admin.Target, args []string) error {
+	}, func(cmd *cobra.Command, target admin.Target, args []string) error {
 		var records int
 		write := func(w io.Writer) (err error) {
 			bar := progress.New(cmd.ErrOrStderr(), "Records backed up", 0)
 			defer bar.Close()
-			records, err = p.Backup(cmd.Context(), w, func() { bar.Add(1) })
+			records, err = target.Backup(cmd.Context(), w, func() { bar.Add(1) })
 			return err
 		}
 		if err := writeBackup(args[0], cmd.OutOrStdout(), write); err != nil {
@@ -78,7 +79,8 @@ func checkReplaceable(path string) error {
 			return err
 		}
 		defer func() { _ = file.Close() }() // it was only read
-		if _, err := backup.Read(file, func(string, []byte) error { return io.EOF }); !errors.Is(err, backup.ErrNotBackup) {
+		_, err = backup.Read(file, func(string, []byte) error { return io.EOF })
+		if !errors.Is(err, backup.ErrNotBackup) {
 			return nil
 		}
 	}
@@ -86,7 +88,7 @@ func checkReplaceable(path string) error {
 }
 
 func restoreCommand() *cobra.Command {
-	return atPlace(&cobra.Command{
+	return withTarget(&cobra.Command{
 		Use:   "restore FILE",
 		Short: "Fill a new data directory from a backup",
 		Long: `Fill a new data directory from a backup, or with - from standard input.
@@ -99,7 +101,7 @@ the whole backup has been checked.`,
 	}, restore)
 }
 
-func restore(cmd *cobra.Command, p admin.Target, args []string) error {
+func restore(cmd *cobra.Command, target admin.Target, args []string) error {
 	from, size := cmd.InOrStdin(), int64(0)
 	if args[0] != "-" {
 		file, err := os.Open(args[0])
@@ -114,14 +116,15 @@ func restore(cmd *cobra.Command, p admin.Target, args []string) error {
 	}
 	reading := &watched{cmd.Context(), from, progress.New(cmd.ErrOrStderr(), "Checking the backup", size)}
 	bar := reading.bar
-	records, err := p.Dir.Restore(cmd.Context(), reading, p.Log, func(done, total int) {
+	records, err := target.Dir.Restore(cmd.Context(), reading, target.Log, func(done, total int) {
 		if done == 1 {
 			bar.Close()
 			bar = progress.New(cmd.ErrOrStderr(), "Writing the store", int64(total))
 		}
 		bar.Add(1)
 	})
-	if bar.Close(); err != nil {
+	bar.Close()
+	if err != nil {
 		return err
 	}
 	fmt.Fprintf(cmd.OutOrStdout(), `Restored %d records. Their secrets are sealed under %s, so keep that file.
@@ -130,7 +133,7 @@ Whatever was revoked, disabled or deleted after the backup is back. To be sure
 that no token from before is valid:
 
     quoin keys rotate --emergency --data %s
-`, records, p.Dir.KeyFile(), shellWord(p.Dir.Path))
+`, records, target.Dir.KeyFile(), shellword.Quote(target.Dir.Path))
 	return nil
 }
 

@@ -42,19 +42,12 @@ Scenarios:
   quoin bench issue --method token --rate 500 --json before.json
   quoin bench report before.json after.json --html report.html`,
 		ValidArgs: []string{"validate", "issue", "revoke", "s3", "kds", "mixed"},
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if len(args) != 1 {
-				return fmt.Errorf("expected one scenario: validate, issue, revoke, s3, kds or mixed\nRun '%s --help' for the usage", cmd.CommandPath())
-			}
-			l.Scenario = args[0]
-			return l.run(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr())
-		},
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVar(&l.Cloud, "os-cloud", "", "`name` of an entry in clouds.yaml (default: OS_CLOUD)")
-	durationVar(flags, duration{&l.Duration, false}, "duration", l.Duration, "how long to measure")
-	durationVar(flags, duration{&l.WarmUp, true}, "warm-up", l.WarmUp, "how long to put the load on before that, or 0")
+	DurationVar(flags, &l.Duration, "duration", l.Duration, "how long to measure")
+	OptionalDurationVar(flags, &l.WarmUp, "warm-up", l.WarmUp, "how long to put the load on before that, or 0")
 	flags.IntVar(&l.Connections, "connections", l.Connections, "how many `connections`, each with one request at a time")
 	flags.Float64Var(&l.Rate, "rate", 0, "`steps` a second, with latency counted from when each was due (default: a closed loop)")
 	flags.IntVar(&l.Users, "users", l.Users, "how many `users` to make, each with a project")
@@ -69,6 +62,18 @@ Scenarios:
 	flags.StringVar(&l.reports.json, "json", "", "write the result as JSON to a `file`, or with - in place of the table")
 	flags.StringVar(&l.reports.html, "html", "", "write a report with plots to a `file`")
 	flags.StringArrayVar(&l.reports.earlier, "compare", nil, "JSON `file` of an earlier run to show beside this one; may be repeated")
+	settings := DeclareOwn(flags, "bench")
+	cmd.Long += "\n\n" + settings.Help("users")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) != 1 {
+			return fmt.Errorf("expected one scenario: validate, issue, revoke, s3, kds or mixed\nRun '%s --help' for the usage", cmd.CommandPath())
+		}
+		if err := settings.Load(); err != nil {
+			return err
+		}
+		l.Scenario = args[0]
+		return settings.Locate(l.run(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr()))
+	}
 	cmd.AddCommand(reportCommand())
 	return cmd
 }
@@ -83,7 +88,11 @@ func (l *loadTest) run(ctx context.Context, stdout, stderr io.Writer) error {
 	length := l.WarmUp + l.Duration
 	bar := progress.New(stderr, "Setting up", length.Milliseconds()+1)
 	l.Watch = func(p bench.Progress) {
-		text := fmt.Sprintf("%s %.0f/s, p99 %v, %d faults", map[bool]string{true: "Warming up", false: "Measuring"}[p.WarmUp], p.PerSecond, p.P99, p.Faults)
+		phase := "Measuring"
+		if p.WarmUp {
+			phase = "Warming up"
+		}
+		text := fmt.Sprintf("%s %.0f/s, p99 %v, %d faults", phase, p.PerSecond, p.P99, p.Faults)
 		if p.Elapsed >= length-time.Millisecond || ctx.Err() != nil {
 			text = "Cleaning up"
 		}
@@ -102,7 +111,8 @@ func (l *loadTest) run(ctx context.Context, stdout, stderr io.Writer) error {
 	}
 	verdict := result.Err()
 	if errors.Is(verdict, bench.ErrFailedRequests) {
-		if verdict = fmt.Errorf("%w; --allow-errors would let that pass", verdict); l.allowErrors {
+		verdict = fmt.Errorf("%w; --allow-errors would let that pass", verdict)
+		if l.allowErrors {
 			verdict = nil
 		}
 	}

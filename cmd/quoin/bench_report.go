@@ -52,19 +52,21 @@ func (r *reports) prepare() (runs []*bench.Result, err error) {
 	}
 	for _, path := range r.earlier {
 		run, readErr := readResult(path)
-		runs, err = append(runs, run), errors.Join(err, readErr)
+		runs = append(runs, run)
+		err = errors.Join(err, readErr)
 	}
 	return runs, err
 }
 
 // checkWritable leaves the file as it was, or absent.
 func checkWritable(path string) error {
-	existed := exists(path)
+	existed := userfile.Exists(path)
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o666)
 	if err != nil {
 		return err
 	}
-	if err = file.Close(); err == nil && !existed {
+	err = file.Close()
+	if err == nil && !existed {
 		err = os.Remove(path)
 	}
 	return err
@@ -76,7 +78,8 @@ func readResult(path string) (*bench.Result, error) {
 		return nil, err
 	}
 	var run bench.Result
-	if err = json.Unmarshal(text, &run); err == nil && run.Scenario == "" {
+	err = json.Unmarshal(text, &run)
+	if err == nil && run.Scenario == "" {
 		err = errors.New("it names no scenario")
 	}
 	if err != nil {
@@ -91,9 +94,13 @@ func (r *reports) write(stdout io.Writer, runs []*bench.Result) error {
 	if err != nil {
 		return err
 	}
-	if text = append(text, '\n'); r.json == "-" {
+	text = append(text, '\n')
+	if r.json == "-" {
 		_, err = stdout.Write(text)
-	} else if err = bench.WriteTable(stdout, runs...); r.json != "" {
+	} else {
+		err = bench.WriteTable(stdout, runs...)
+	}
+	if r.json != "" && r.json != "-" {
 		err = errors.Join(err, os.WriteFile(r.json, text, 0o666))
 	}
 	if r.html != "" {

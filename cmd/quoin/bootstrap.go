@@ -27,7 +27,7 @@ const bootstrapPrefix = "bootstrap-"
 func bootstrapCommand() *cobra.Command {
 	var b node.Bootstrap
 	immutable := true
-	cmd := atPlace(&cobra.Command{
+	cmd := withTarget(&cobra.Command{
 		Use:   "bootstrap",
 		Short: "Make the admin and the identity endpoints, or let a locked-out admin back in",
 		Long: `Make the admin and the identity endpoints, as keystone-manage bootstrap does,
@@ -41,12 +41,12 @@ Each --bootstrap flag can be a variable: --bootstrap-password is
 OS_BOOTSTRAP_PASSWORD. As in Keystone, the variable wins.`,
 		Example: "  OS_BOOTSTRAP_PASSWORD=... quoin bootstrap --data /var/lib/quoin",
 		Args:    cobra.NoArgs,
-	}, func(cmd *cobra.Command, p admin.Target, _ []string) error {
+	}, func(cmd *cobra.Command, target admin.Target, _ []string) error {
 		b.MutableRoles = b.MutableRoles || !immutable
 		if err := completeBootstrap(&b, cmd.Flags()); err != nil {
 			return err
 		}
-		if err := bootstrap(cmd.Context(), p, b); err != nil {
+		if err := bootstrap(cmd.Context(), target, b); err != nil {
 			return err
 		}
 		fmt.Fprintf(cmd.OutOrStdout(), "The user %q in the domain with the id default has that password, and the role %q on the project %q and on the system.\n", b.User, b.Role, b.Project)
@@ -71,7 +71,7 @@ OS_BOOTSTRAP_PASSWORD. As in Keystone, the variable wins.`,
 func completeBootstrap(b *node.Bootstrap, flags *pflag.FlagSet) error {
 	var mistakes []error
 	flags.VisitAll(func(f *pflag.Flag) {
-		if value := os.Getenv("OS_" + strings.TrimPrefix(variableOf(f.Name), "QUOIN_")); value != "" && strings.HasPrefix(f.Name, bootstrapPrefix) {
+		if value := os.Getenv(Variable("OS_", f.Name)); value != "" && strings.HasPrefix(f.Name, bootstrapPrefix) {
 			mistakes = append(mistakes, f.Value.Set(value))
 		}
 	})
@@ -106,18 +106,19 @@ func completeBootstrap(b *node.Bootstrap, flags *pflag.FlagSet) error {
 	return errors.Join(mistakes...)
 }
 
-func bootstrap(ctx context.Context, p admin.Target, b node.Bootstrap) error {
-	if p.Dir.Etcd != nil || p.Dir.HasStore() || p.HasServer(ctx) {
-		if _, err := admin.Bootstrap.Run(ctx, p, b); !errors.Is(err, node.ErrEmpty) {
+func bootstrap(ctx context.Context, target admin.Target, b node.Bootstrap) error {
+	if target.Dir.Etcd != nil || target.Dir.HasStore() || target.HasServer(ctx) {
+		_, err := admin.Bootstrap.Run(ctx, target, b)
+		if !errors.Is(err, node.ErrEmpty) {
 			return err
 		}
 	}
-	settings := node.Passive(p.Log)
+	settings := node.Passive(target.Log)
 	settings.Bootstrap = func() (node.Bootstrap, error) { return b, nil }
-	n, err := p.Dir.Start(ctx, settings)
+	n, err := target.Dir.Start(ctx, settings)
 	if err != nil {
 		return err
 	}
-	p.Log.Warn("there was no store, so this has made a new cloud", "data", p.Dir.Path)
+	target.Log.Warn("there was no store, so this has made a new cloud", "data", target.Dir.Path)
 	return n.Close()
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -14,11 +15,13 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/node/datadir"
 	"github.com/quoin-identity/quoin/internal/storage/store"
+	"github.com/quoin-identity/quoin/internal/testsupport/shelltest"
+	"github.com/quoin-identity/quoin/internal/text/userfile"
 )
 
 // cloudOnDisk is a server in the directory d, and a shell beside it.
 type cloudOnDisk struct {
-	shell
+	shelltest.Shell
 	*serving
 	running bool
 	args    []string
@@ -29,7 +32,7 @@ type cloudOnDisk struct {
 func bothWays(t *testing.T, test func(*testing.T, *cloudOnDisk), args ...string) {
 	for name, running := range map[string]bool{"running": true, "stopped": false} {
 		t.Run(name, func(t *testing.T) {
-			c := &cloudOnDisk{shell: shell{t}, running: running, args: args}
+			c := &cloudOnDisk{Shell: shelltest.Shell{T: t, Root: Root}, running: running, args: args}
 			t.Chdir(t.TempDir())
 			t.Setenv("QUOIN_DATA", strings.Repeat("long/", 25)+"d")
 			c.serving = startServing(t, os.Getenv("QUOIN_DATA"), "pw", args...)
@@ -43,11 +46,11 @@ func bothWays(t *testing.T, test func(*testing.T, *cloudOnDisk), args ...string)
 func (c *cloudOnDisk) quoin(line, stdin, says string) string {
 	c.Helper()
 	if c.running {
-		return c.run(line, stdin, says)
+		return c.Exec(line, stdin, says)
 	}
 	c.stop()
 	defer func() { c.serving = startServing(c.T, os.Getenv("QUOIN_DATA"), "", c.args...) }()
-	return c.run(line, stdin, says)
+	return c.Exec(line, stdin, says)
 }
 
 func (c *cloudOnDisk) idOf(token, path string) string {
@@ -61,16 +64,16 @@ func TestABackupRestoresTokensAndRevocations(t *testing.T) {
 		c.expect(204, http.MethodDelete, "/auth/tokens", revoked, "")
 		c.quoin("backup b --master-key nowhere", "", "Backed up")
 		piped := c.quoin("backup -", "", "Backed up")
-		c.run("backup "+key, "", "is not a backup")
+		c.Exec("backup "+key, "", "is not a backup")
 
-		c.run("restore --data new b", "", "name that with --master-key")
-		c.run("restore --data new --master-key "+writeText(t, "other.key", strings.Repeat("A", 43)+"=")+" b", "", "not the master key")
-		c.run("restore --data new --master-key "+key+" -", piped[:len(piped)-1], "damaged")
-		c.run("restore b", "", "is not empty")
-		if exists("new") {
+		c.Exec("restore --data new b", "", "name that with --master-key")
+		c.Exec("restore --data new --master-key "+shelltest.WriteText(t, "other.key", strings.Repeat("A", 43)+"=")+" b", "", "not the master key")
+		c.Exec("restore --data new --master-key "+key+" -", piped[:len(piped)-1], "damaged")
+		c.Exec("restore b", "", "is not empty")
+		if userfile.Exists("new") {
 			t.Fatal("a refused restore has written something")
 		}
-		c.run("restore --data new --master-key "+key+" b", "", "")
+		c.Exec("restore --data new --master-key "+key+" b", "", "")
 		restored := startServing(t, "new", "")
 		restored.expect(200, http.MethodGet, "/auth/tokens", live, "")
 		restored.expect(401, http.MethodGet, "/auth/tokens", revoked, "")
@@ -106,7 +109,7 @@ func TestOnlyAnEmergencyRotationKillsTokens(t *testing.T) {
 }
 
 func TestNoExchangeUnderWayOutlivesAnEmergencyRotation(t *testing.T) {
-	sh := newShell(t)
+	sh := shelltest.New(t, Root)
 	s := startServing(t, "d", "pw")
 	for range repeats(15) {
 		body := fmt.Sprintf(`{"auth":{"identity":{"methods":["token"],"token":{"id":%q}},"scope":{"system":{"all":true}}}}`, s.login())
@@ -120,7 +123,7 @@ func TestNoExchangeUnderWayOutlivesAnEmergencyRotation(t *testing.T) {
 				}
 			})
 		}
-		sh.run("keys rotate --emergency --data d", "", "Every token is dead")
+		sh.Exec("keys rotate --emergency --data d", "", "Every token is dead")
 		thieves.Wait()
 		for _, token := range last {
 			s.expect(401, http.MethodGet, "/auth/tokens", token, "")
@@ -130,24 +133,27 @@ func TestNoExchangeUnderWayOutlivesAnEmergencyRotation(t *testing.T) {
 }
 
 func TestTheMasterKeyIsRotatedTrulyAndOnlyForItsOwnStore(t *testing.T) {
-	sh := newShell(t)
-	sh.run("bootstrap --data d --bootstrap-password pw", "", "a new cloud")
-	writeText(t, "quoin.yaml", "data: d\ntls-cert: broken.pem\n")
-	sh.run("backup --config quoin.yaml b", "", "Backed up")
-	sh.run("restore --data drill --master-key d/master.key b", "", "")
-	old, chosen := readText(t, "d/master.key"), strings.Repeat("A", 43)+"=\n"
-	if sh.run("keys rotate-master --data drill", "", "is a link"); readText(t, "d/master.key") != old {
+	sh := shelltest.New(t, Root)
+	sh.Exec("bootstrap --data d --bootstrap-password pw", "", "a new cloud")
+	shelltest.WriteText(t, "quoin.yaml", "data: d\ntls-cert: broken.pem\n")
+	sh.Exec("backup --config quoin.yaml b", "", "Backed up")
+	sh.Exec("restore --data drill --master-key d/master.key b", "", "")
+	old, chosen := shelltest.ReadText(t, "d/master.key"), strings.Repeat("A", 43)+"=\n"
+	sh.Exec("keys rotate-master --data drill", "", "is a link")
+	if shelltest.ReadText(t, "d/master.key") != old {
 		t.Error("another store's key is rewritten")
 	}
-	writeText(t, "d/master.key", old+chosen)
-	if sh.run("keys rotate-master --data d", "", ""); strings.Contains(readText(t, "d/master.key"), old) {
+	shelltest.WriteText(t, "d/master.key", old+chosen)
+	sh.Exec("keys rotate-master --data d", "", "")
+	if strings.Contains(shelltest.ReadText(t, "d/master.key"), old) {
 		t.Error("with the new key on the wrong line, the old one stays")
 	}
-	writeText(t, "d/master.key", chosen+readText(t, "d/master.key"))
-	if sh.run("keys rotate-master --data d", "", ""); readText(t, "d/master.key") != chosen {
+	shelltest.WriteText(t, "d/master.key", chosen+shelltest.ReadText(t, "d/master.key"))
+	sh.Exec("keys rotate-master --data d", "", "")
+	if shelltest.ReadText(t, "d/master.key") != chosen {
 		t.Error("the key on the first line is not taken")
 	}
-	sh.run("keys list --data d", "", "")
+	sh.Exec("keys list --data d", "", "")
 }
 
 func TestInspectSaysWhyATokenIsRefused(t *testing.T) {
@@ -196,11 +202,11 @@ func TestBootstrapLetsALockedOutAdminBackIn(t *testing.T) {
 }
 
 func TestBootstrapMakesANewCloudWithTheNamesGiven(t *testing.T) {
-	sh := newShell(t)
-	sh.run("bootstrap --data d", "", "must give a password")
-	sh.run("bootstrap --data d --bootstrap-password pw --bootstrap-admin-url cloud.example", "", "must be a URL")
-	sh.run("keys list --data d", "", "there is no store in d")
-	sh.run("bootstrap --data d --bootstrap-password pw --bootstrap-username root --bootstrap-region-id North --bootstrap-internal-url http://cloud.example", "", "a new cloud")
+	sh := shelltest.New(t, Root)
+	sh.Exec("bootstrap --data d", "", "must give a password")
+	sh.Exec("bootstrap --data d --bootstrap-password pw --bootstrap-admin-url cloud.example", "", "must be a URL")
+	sh.Exec("keys list --data d", "", "there is no store in d")
+	sh.Exec("bootstrap --data d --bootstrap-password pw --bootstrap-username root --bootstrap-region-id North --bootstrap-internal-url http://cloud.example", "", "a new cloud")
 	s := startServing(t, "d", "")
 	got, _ := s.try(http.MethodPost, "/auth/tokens", "", "", strings.Replace(systemLogin, `"admin"`, `"root"`, 1))
 	if shown := gjson.Get(got.body, "token.[roles.#,catalog.0.endpoints.#.[region_id,interface]]").Raw; shown != `[4,[["North","internal"]]]` {
@@ -210,14 +216,14 @@ func TestBootstrapMakesANewCloudWithTheNamesGiven(t *testing.T) {
 }
 
 func TestAStoreThatCannotBeServedIsNamedAndLeftAlone(t *testing.T) {
-	sh := newShell(t)
+	sh := shelltest.New(t, Root)
 	s := startServing(t, "d", "pw")
-	token, key := s.login(), readText(t, "d/master.key")
+	token, key := s.login(), shelltest.ReadText(t, "d/master.key")
 	const serve = "serve --data d --listen 127.0.0.1:0"
-	sh.run(serve, "", "another process has the store open")
+	sh.Exec(serve, "", "another process has the store open")
 	s.stop()
-	sh.run(serve+" --master-key "+writeText(t, "other.key", strings.Repeat("A", 43)+"="), "", "does not open the store's secrets")
-	sh.run(serve+" --master-key gone.key", "", "gone.key is missing")
+	sh.Exec(serve+" --master-key "+shelltest.WriteText(t, "other.key", strings.Repeat("A", 43)+"="), "", "does not open the store's secrets")
+	sh.Exec(serve+" --master-key gone.key", "", "gone.key is missing")
 
 	setFormat := func(version string) {
 		opened, err := datadir.Dir{Path: "d"}.OpenStore(t.Context(), slog.New(slog.DiscardHandler))
@@ -225,28 +231,30 @@ func TestAStoreThatCannotBeServedIsNamedAndLeftAlone(t *testing.T) {
 			t.Fatal(err)
 		}
 		at, _ := opened.Scan(t.Context(), store.Range{To: "a"}, nil)
-		if _, err := opened.Commit(t.Context(), at, []store.Op{{Key: "format", Value: []byte(version)}}); err != nil || opened.Close() != nil {
+		_, err = opened.Commit(t.Context(), at, []store.Op{{Key: "format", Value: []byte(version)}})
+		if err := errors.Join(err, opened.Close()); err != nil {
 			t.Fatal(err)
 		}
 	}
 	setFormat("2")
-	sh.run(serve, "", "run a newer release")
-	sh.run("backup --data d b", "", "run a newer release")
+	sh.Exec(serve, "", "run a newer release")
+	sh.Exec("backup --data d b", "", "run a newer release")
 	setFormat("1")
 
 	tables, _ := filepath.Glob("d/store/*.sst")
-	table := readText(t, tables[0])
-	writeText(t, tables[0], "x"+table[1:])
-	sh.run(serve, "", filepath.Base(tables[0])+" fails its checksum")
-	writeText(t, tables[0], table)
+	table := shelltest.ReadText(t, tables[0])
+	shelltest.WriteText(t, tables[0], "x"+table[1:])
+	sh.Exec(serve, "", filepath.Base(tables[0])+" fails its checksum")
+	shelltest.WriteText(t, tables[0], table)
 
 	s = startServing(t, "d", "")
 	s.expect(200, http.MethodGet, "/auth/tokens", token, "")
-	if s.stop(); readText(t, "d/master.key") != key || exists("gone.key") || exists("b") {
+	s.stop()
+	if shelltest.ReadText(t, "d/master.key") != key || userfile.Exists("gone.key") || userfile.Exists("b") {
 		t.Error("a refusal has written something")
 	}
 	if err := os.RemoveAll("d/store"); err != nil {
 		t.Fatal(err)
 	}
-	sh.run(serve, "", "has lost its store")
+	sh.Exec(serve, "", "has lost its store")
 }

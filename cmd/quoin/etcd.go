@@ -4,14 +4,13 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/quoin-identity/quoin/engine"
-	"github.com/quoin-identity/quoin/internal/storage/etcdstore"
 )
 
 // etcdFlags is the settings that reach a store in etcd.
 var etcdFlags = []string{"etcd", "etcd-prefix", "etcd-ca", "etcd-cert", "etcd-key", "etcd-user", "etcd-password"}
 
-func (s *server) declareEtcd(flags *pflag.FlagSet) {
-	e := &s.engine.Etcd
+func (s *Settings) declareEtcd(flags *pflag.FlagSet) {
+	e := &s.Engine.Etcd
 	flags.StringSliceVar(&e.Endpoints, "etcd", nil, "`URL` of each member of an etcd to keep the store in, with commas, the nearest first")
 	flags.StringVar(&e.Prefix, "etcd-prefix", engine.DefaultEtcdPrefix, "`text` that the store's keys there begin with")
 	flags.StringVar(&e.CAFile, "etcd-ca", "", "PEM `file` with the CA of etcd's certificates (default: the system's)")
@@ -19,15 +18,6 @@ func (s *server) declareEtcd(flags *pflag.FlagSet) {
 	flags.StringVar(&e.KeyFile, "etcd-key", "", "PEM `file` with that certificate's key")
 	flags.StringVar(&e.User, "etcd-user", "", "`name` of a user of etcd")
 	flags.StringVar(&e.Password, "etcd-password", "", "that user's `password`; others on the machine can see a flag, so prefer the variable or the file")
-	durationVar(flags, duration{&e.Compaction, true}, "etcd-compaction", engine.DefaultEtcdCompaction, "how much of its history etcd is made to keep, or off")
-	flags.Var(duration{&e.Staleness, true}, "staleness", "how far a validation may be behind etcd, to be answered from memory alone (default: not at all)")
-}
-
-// etcd returns nil if the store is in the data directory.
-func (s *server) etcd() *etcdstore.Config {
-	e := s.engine.Etcd
-	if len(e.Endpoints) == 0 {
-		return nil
-	}
-	return &etcdstore.Config{Endpoints: e.Endpoints, Prefix: e.Prefix, CAFile: e.CAFile, CertFile: e.CertFile, KeyFile: e.KeyFile, User: e.User, Password: e.Password}
+	OptionalDurationVar(flags, &e.Compaction, "etcd-compaction", engine.DefaultEtcdCompaction, "how much of its history etcd is made to keep, or off")
+	OptionalDurationVar(flags, &e.Staleness, "staleness", 0, "how far a validation may be behind etcd, to be answered from memory alone; without it, every validation sees the latest write")
 }

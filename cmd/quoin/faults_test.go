@@ -85,7 +85,8 @@ func (c *troubled) record(random *rand.Rand, a access, method, path, subject, bo
 	returned := int64(time.Since(c.began))
 	switch {
 	case err != nil || got.status == http.StatusServiceUnavailable:
-		if returned = math.MaxInt64; !a.writes || strings.Contains(fmt.Sprint(err), "refused") {
+		returned = math.MaxInt64
+		if !a.writes || strings.Contains(fmt.Sprint(err), "refused") {
 			time.Sleep(10 * time.Millisecond)
 			return
 		}
@@ -118,7 +119,8 @@ func (c *troubled) work(ctx context.Context, seed uint64) {
 			continue
 		}
 		c.record(random, access{register: issued.token}, http.MethodGet, "/auth/tokens", issued.token, "")
-		if revoke := (access{issued.token, true, "revoked"}); step%2 == 0 {
+		revoke := access{issued.token, true, "revoked"}
+		if step%2 == 0 {
 			c.record(random, revoke, http.MethodDelete, "/auth/tokens", issued.token, "")
 		} else {
 			c.record(random, revoke, http.MethodPost, "/OS-REVOKE/events", "", `{"event":{"audit_id":`+gjson.Get(issued.body, "token.audit_ids.0").Raw+`}}`)

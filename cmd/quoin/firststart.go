@@ -9,30 +9,34 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"regexp"
-	"strings"
 
 	"go.yaml.in/yaml/v3"
 
 	"github.com/quoin-identity/quoin/internal/node"
+	"github.com/quoin-identity/quoin/internal/text/shellword"
 	"github.com/quoin-identity/quoin/internal/text/userfile"
 	"github.com/quoin-identity/quoin/internal/text/weburl"
 )
 
-const (
-	passwordVariable = "QUOIN_ADMIN_PASSWORD"
-	cloudName        = "quoin"
-)
+// PasswordVariable holds the password for a new store's admin.
+const PasswordVariable = "QUOIN_ADMIN_PASSWORD"
 
-// firstStart hands a new store's admin the means to log in.
-type firstStart struct {
+const cloudName = "quoin"
+
+// FirstStart hands a new store's admin the means to log in.
+type FirstStart struct {
+	Password string
+	// Happened says that the store was new, and that the login files have been written.
+	Happened bool
+
 	// dir is empty for a cloud in memory, whose files go in a temporary directory.
-	dir, url, password  string
-	happened, temporary bool
+	dir, url  string
+	temporary bool
 }
 
-func newFirstStart(dir, url string) *firstStart {
-	return &firstStart{dir: dir, url: url, password: cmp.Or(os.Getenv(passwordVariable), rand.Text())}
+// NewFirstStart chooses the password for a cloud in dir that is served at url.
+func NewFirstStart(dir, url string) *FirstStart {
+	return &FirstStart{dir: dir, url: url, Password: cmp.Or(os.Getenv(PasswordVariable), rand.Text())}
 }
 
 type cloudAuth struct {
@@ -57,22 +61,24 @@ func (q quoted) MarshalYAML() (any, error) {
 	return &yaml.Node{Kind: yaml.ScalarNode, Style: yaml.DoubleQuotedStyle, Value: string(q)}, nil
 }
 
-// writeFiles runs before the store is filled, so that no crash can leave a store
+// WriteFiles runs before the store is filled, so that no crash can leave a store
 // whose password nobody has.
-func (f *firstStart) writeFiles() error {
+func (f *FirstStart) WriteFiles() error {
 	base, err := weburl.ParseBase(f.url)
 	if err != nil {
 		return err
 	}
-	if f.temporary = f.dir == ""; f.temporary {
-		if f.dir, err = os.MkdirTemp("", "quoin-login-"); err != nil {
+	f.temporary = f.dir == ""
+	if f.temporary {
+		f.dir, err = os.MkdirTemp("", "quoin-login-")
+		if err != nil {
 			return fmt.Errorf("making a place for the admin's login: %w", err)
 		}
 	}
 	if err := os.MkdirAll(f.dir, 0o700); err != nil {
 		return fmt.Errorf("making the data directory: %w", err)
 	}
-	auth := cloudAuth{base.V3(), node.AdminName, quoted(f.password), node.DomainName, node.AdminName, node.DomainName}
+	auth := cloudAuth{base.V3(), node.AdminName, quoted(f.Password), node.DomainName, node.AdminName, node.DomainName}
 	var clouds, openrc bytes.Buffer
 	encoder := yaml.NewEncoder(&clouds)
 	encoder.SetIndent(2)
@@ -81,43 +87,45 @@ func (f *firstStart) writeFiles() error {
 	}
 	for _, pair := range [][2]string{
 		{"AUTH_URL", auth.URL}, {"IDENTITY_API_VERSION", "3"}, {"REGION_NAME", node.RegionID},
-		{"USERNAME", auth.User}, {"PASSWORD", f.password}, {"USER_DOMAIN_NAME", auth.UserDomain},
+		{"USERNAME", auth.User}, {"PASSWORD", f.Password}, {"USER_DOMAIN_NAME", auth.UserDomain},
 		{"PROJECT_NAME", auth.Project}, {"PROJECT_DOMAIN_NAME", auth.ProjectDomain},
 	} {
-		fmt.Fprintf(&openrc, "export OS_%s=%s\n", pair[0], shellWord(pair[1]))
+		fmt.Fprintf(&openrc, "export OS_%s=%s\n", pair[0], shellword.Quote(pair[1]))
 	}
-	f.happened = true
-	return errors.Join(userfile.WritePrivate(f.path("clouds.yaml"), clouds.Bytes()), userfile.WritePrivate(f.path("openrc"), openrc.Bytes()))
+	f.Happened = true
+	return errors.Join(userfile.WritePrivate(f.Path("clouds.yaml"), clouds.Bytes()), userfile.WritePrivate(f.Path("openrc"), openrc.Bytes()))
 }
 
 // settle deals with servers that have begun a new cluster at once, perhaps in one directory.
 // The login of the one that has made the cloud stays, and a wrong one goes.
-func (f *firstStart) settle(madeTheCloud bool) error {
-	if !f.happened || f.temporary {
+func (f *FirstStart) settle(madeTheCloud bool) error {
+	if !f.Happened || f.temporary {
 		return nil
 	}
-	text, _ := os.ReadFile(f.path("openrc")) // one that is gone is not this server's
-	switch isOurs := bytes.Contains(text, []byte("OS_PASSWORD="+shellWord(f.password)+"\n")); {
+	text, _ := os.ReadFile(f.Path("openrc")) // one that is gone is not this server's
+	isOurs := bytes.Contains(text, []byte("OS_PASSWORD="+shellword.Quote(f.Password)+"\n"))
+	switch {
 	case madeTheCloud && !isOurs:
-		return f.writeFiles()
+		return f.WriteFiles()
 	case madeTheCloud:
 		return nil
-	case isOurs && os.Getenv(passwordVariable) == "":
-		f.happened = false
-		return errors.Join(os.RemoveAll(f.path("openrc")), os.RemoveAll(f.path("clouds.yaml")))
+	case isOurs && os.Getenv(PasswordVariable) == "":
+		f.Happened = false
+		return errors.Join(os.RemoveAll(f.Path("openrc")), os.RemoveAll(f.Path("clouds.yaml")))
 	}
-	f.happened = false
+	f.Happened = false
 	return nil
 }
 
-func (f *firstStart) removeTemporary() error {
+func (f *FirstStart) removeTemporary() error {
 	if !f.temporary {
 		return nil
 	}
 	return os.RemoveAll(f.dir)
 }
 
-func (f *firstStart) path(name string) string {
+// Path returns where a login file of that name is.
+func (f *FirstStart) Path(name string) string {
 	path := filepath.Join(f.dir, name)
 	if absolute, err := filepath.Abs(path); err == nil {
 		return absolute
@@ -126,8 +134,8 @@ func (f *firstStart) path(name string) string {
 }
 
 // explain does not print the password, as the output may be a log.
-func (f *firstStart) explain(w io.Writer) {
-	if !f.happened {
+func (f *FirstStart) explain(w io.Writer) {
+	if !f.Happened {
 		return
 	}
 	fmt.Fprintf(w, `
@@ -143,14 +151,5 @@ or:
     openstack --os-cloud %s token issue
 
 The password is in both files.
-`, f.url, shellWord(f.path("openrc")), shellWord(f.path("clouds.yaml")), cloudName)
-}
-
-var plainWord = regexp.MustCompile(`^[\w./:-]+$`)
-
-func shellWord(text string) string {
-	if plainWord.MatchString(text) {
-		return text
-	}
-	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
+`, f.url, shellword.Quote(f.Path("openrc")), shellword.Quote(f.Path("clouds.yaml")), cloudName)
 }

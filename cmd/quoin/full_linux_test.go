@@ -44,7 +44,8 @@ func TestOnAFullDiskValidationGoesOnAndWritesResume(t *testing.T) {
 	for written := 0; ; written++ {
 		// A second log is one that Badger is still flushing, and whose room it will give back.
 		logs, _ := filepath.Glob(filepath.Join(dir, "store", "*.mem"))
-		if write(fmt.Sprint(written)).status != http.StatusCreated && len(logs) == 1 {
+		got := write(fmt.Sprint(written))
+		if got.status != http.StatusCreated && len(logs) == 1 {
 			break
 		}
 	}

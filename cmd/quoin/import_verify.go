@@ -54,20 +54,23 @@ func (v *verifier) job() (job verify.Job, login cloudlogin.Settings, err error) 
 	if err != nil || v.sample < 0 {
 		return job, login, errors.New("--quoin-url should look like https://cloud.example:5000, and --sample must not be negative")
 	}
-	if login, err = cloudlogin.Find(v.cloud); err != nil {
+	login, err = cloudlogin.Find(v.cloud)
+	if err != nil {
 		return job, login, err
 	}
 	ours := login.TLS
 	if v.caFile != "" {
 		ours = &tls.Config{MinVersion: tls.VersionTLS12}
-		if ours.RootCAs, err = userfile.ReadCAs(v.caFile); err != nil {
+		ours.RootCAs, err = userfile.ReadCAs(v.caFile)
+		if err != nil {
 			return job, login, err
 		}
 	}
 	job = verify.Job{Keystone: verify.Server{Client: patientClient(login.TLS)}, Quoin: verify.Server{URL: base.V3(), Client: patientClient(ours)}, Sample: v.sample}
 	if v.tokenFile != "" {
 		text, err := userfile.Read(v.tokenFile)
-		if job.Tokens = strings.Fields(string(text)); len(job.Tokens) == 0 {
+		job.Tokens = strings.Fields(string(text))
+		if len(job.Tokens) == 0 {
 			return job, login, errors.Join(err, fmt.Errorf("%s holds no token", v.tokenFile))
 		}
 	}
@@ -75,9 +78,9 @@ func (v *verifier) job() (job verify.Job, login cloudlogin.Settings, err error) 
 }
 
 // patientClient waits for a large cloud's lists, and takes a token to no other server.
-func patientClient(config *tls.Config) *http.Client {
+func patientClient(settings *tls.Config) *http.Client {
 	transport := http.DefaultTransport.(*http.Transport).Clone()
-	transport.TLSClientConfig = config
+	transport.TLSClientConfig = settings
 	return &http.Client{Transport: transport, Timeout: 15 * time.Minute, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
 }
 
@@ -93,7 +96,8 @@ func (v *verifier) run(cmd *cobra.Command) error {
 	bar := progress.New(cmd.ErrOrStderr(), "Lists and tokens compared", 0)
 	job.Keystone.URL, job.Login, job.Progress = provider.IdentityBase+"v3", provider.Token(), func() { bar.Add(1) }
 	report, err := job.Run(cmd.Context())
-	if bar.Close(); err != nil {
+	bar.Close()
+	if err != nil {
 		return err
 	}
 	return writeVerdict(cmd.OutOrStdout(), report)

@@ -14,21 +14,11 @@ import (
 
 	"github.com/gophercloud/gophercloud/v2"
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
-	"github.com/quoin-identity/quoin/httpapi"
 	"github.com/quoin-identity/quoin/internal/keydist/kdswire"
 	"github.com/quoin-identity/quoin/internal/ops/cloudlogin"
 	"github.com/quoin-identity/quoin/internal/text/userfile"
 )
-
-func (s *server) declareKDS(flags *pflag.FlagSet) {
-	options := &s.api.KDS
-	durationVar(flags, duration{&options.TicketLifetime, false}, "kds-ticket-lifetime", httpapi.DefaultKDSLifetime, "how long a KDS ticket is valid")
-	durationVar(flags, duration{&options.GroupKeyLifetime, false}, "kds-group-key-lifetime", httpapi.DefaultKDSLifetime, "how long one key of a KDS group seals new tickets")
-	flags.StringVar(&options.RulesFile, "kds-rules", "", "YAML `file` of which sources may get KDS tickets to which destinations (default: all to all)")
-	flags.BoolVar(&options.BareNames, "kds-bare-names", false, "repeat a KDS request's names under /v1, rather than write name:generation")
-}
 
 // kdsAdmin is the settings of quoin kds, and its client once it has logged in.
 type kdsAdmin struct {
@@ -159,7 +149,8 @@ func (k *kdsAdmin) chooseKey(stdin io.Reader) (key kdswire.Key, err error) {
 	case "":
 		return kdswire.NewKey(), nil
 	case "-":
-		if text, err = io.ReadAll(io.LimitReader(stdin, 4096)); err == nil {
+		text, err = io.ReadAll(io.LimitReader(stdin, 4096))
+		if err == nil {
 			text, err = userfile.Decode(text)
 		}
 	default:
@@ -168,7 +159,8 @@ func (k *kdsAdmin) chooseKey(stdin io.Reader) (key kdswire.Key, err error) {
 	if err != nil {
 		return key, fmt.Errorf("reading the key, which must be text in base64: %w", err)
 	}
-	if key, err = kdswire.ParseKey(strings.TrimSpace(string(text))); err != nil {
+	key, err = kdswire.ParseKey(strings.TrimSpace(string(text)))
+	if err != nil {
 		return key, fmt.Errorf("the key in %s %w, as from 'openssl rand -base64 16'", k.keyFile, err)
 	}
 	return key, nil

@@ -3,34 +3,36 @@ package main
 import (
 	"os"
 	"testing"
+
+	"github.com/quoin-identity/quoin/internal/testsupport/shelltest"
 )
 
 func TestKDSCommandsManageKeysAndGroups(t *testing.T) {
-	s := newShell(t)
-	key := s.run("kds set a", "", "generation 1")
-	s.run("kds set a --key-file -", "\uFEFF"+key+"\r\n", "generation 1")
-	if next := s.run("kds set a", "", "generation 2"); len(key) != 25 || next == key {
+	s := shelltest.New(t, Root)
+	key := s.Exec("kds set a", "", "generation 1")
+	s.Exec("kds set a --key-file -", "\uFEFF"+key+"\r\n", "generation 1")
+	if next := s.Exec("kds set a", "", "generation 2"); len(key) != 25 || next == key {
 		t.Errorf("the generated keys are %q and %q", key, next)
 	}
-	printed := s.run("kds set g.b?c --out b.key", "", "generation 1") + s.run("kds set g.b?c --key-file b.key", "", "generation 1")
+	printed := s.Exec("kds set g.b?c --out b.key", "", "generation 1") + s.Exec("kds set g.b?c --key-file b.key", "", "generation 1")
 	if info, err := os.Stat("b.key"); err != nil || info.Mode().Perm() != 0o600 || printed != "" {
 		t.Errorf("the key's file is %v (%v), and %q was printed", info, err, printed)
 	}
-	s.run("kds groups create g", "", "")
-	if got := s.run("kds list", "", "") + s.run("kds groups", "", ""); got != "a      2\ng.b?c  1\ng\n" {
+	s.Exec("kds groups create g", "", "")
+	if got := s.Exec("kds list", "", "") + s.Exec("kds groups", "", ""); got != "a      2\ng.b?c  1\ng\n" {
 		t.Errorf("the lists are %q", got)
 	}
-	s.run("kds delete a", "", "")
-	s.run("kds groups delete g", "", "")
-	if got := s.run("kds list", "", "") + s.run("kds groups list", "", ""); got != "g.b?c  1\n" {
+	s.Exec("kds delete a", "", "")
+	s.Exec("kds groups delete g", "", "")
+	if got := s.Exec("kds list", "", "") + s.Exec("kds groups list", "", ""); got != "g.b?c  1\n" {
 		t.Errorf("the lists are %q", got)
 	}
 }
 
 func TestKDSCommandsNameTheMistakeAndLoseNoKey(t *testing.T) {
-	s := newShell(t)
-	s.run("kds set a --out a.key", "", "generation 1")
-	s.run("kds groups create g", "", "")
+	s := shelltest.New(t, Root)
+	s.Exec("kds set a --out a.key", "", "generation 1")
+	s.Exec("kds groups create g", "", "")
 	for line, says := range map[string]string{
 		"set a --out a.key":                "failed: a.key exists",
 		"set a --out missing/a.key":        "failed: writing missing/a.key",
@@ -43,12 +45,12 @@ func TestKDSCommandsNameTheMistakeAndLoseNoKey(t *testing.T) {
 		"groups remove g":                  "failed: unknown command",
 		"rotate":                           "failed: unknown command",
 	} {
-		s.run("kds "+line, "short", says)
+		s.Exec("kds "+line, "short", says)
 	}
-	s.run("kds set a --key-file a.key", "", "generation 1")
+	s.Exec("kds set a --key-file a.key", "", "generation 1")
 	if files, err := os.ReadDir("."); err != nil || len(files) != 1 {
 		t.Errorf("the directory holds %v (%v)", files, err)
 	}
 	t.Setenv("OS_PASSWORD", "wrong")
-	s.run("kds list", "", "failed: logging in: The request you have made requires authentication. (HTTP 401)")
+	s.Exec("kds list", "", "failed: logging in: The request you have made requires authentication. (HTTP 401)")
 }

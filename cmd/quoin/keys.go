@@ -14,11 +14,11 @@ import (
 )
 
 func keysCommand() *cobra.Command {
-	list := atPlace(&cobra.Command{Use: "list", Short: "List the token keys", Args: cobra.NoArgs},
+	list := withTarget(&cobra.Command{Use: "list", Short: "List the token keys", Args: cobra.NoArgs},
 		listKeys)
 
 	var emergency bool
-	rotate := atPlace(&cobra.Command{
+	rotate := withTarget(&cobra.Command{
 		Use:   "rotate",
 		Short: "Make the staged token key the primary now, or kill every token",
 		Long: `Make the staged token key the primary now. Every token stays valid. The server
@@ -28,15 +28,15 @@ With --emergency all the keys are replaced, so every token is dead at once and
 every user and service must log in again. Fernet keys from an import are dropped.
 Those in a fernet-keys directory are yours to replace.`,
 		Args: cobra.NoArgs,
-	}, func(cmd *cobra.Command, p admin.Target, _ []string) error {
+	}, func(cmd *cobra.Command, target admin.Target, _ []string) error {
 		if emergency {
-			return showKeys(cmd, p, admin.ReplaceKeys, "Every token is dead. A service may go on accepting those that it has cached.")
+			return showKeys(cmd, target, admin.ReplaceKeys, "Every token is dead. A service may go on accepting those that it has cached.")
 		}
-		return showKeys(cmd, p, admin.RotateKeys, "")
+		return showKeys(cmd, target, admin.RotateKeys, "")
 	})
 	rotate.Flags().BoolVar(&emergency, "emergency", false, "replace all the keys, which kills every token")
 
-	master := atPlace(&cobra.Command{
+	master := withTarget(&cobra.Command{
 		Use:   "rotate-master",
 		Short: "Seal every stored secret under a new master key",
 		Long: `Seal every stored secret under a new master key. Every token stays valid.
@@ -48,8 +48,8 @@ that need it. If this is cut short the store still opens; run it again.`,
 	return group("keys", "List and rotate the keys, whether or not the server is running", list, rotate, master)
 }
 
-func listKeys(cmd *cobra.Command, p admin.Target, _ []string) error {
-	imported, err := admin.CountFernetKeys.Run(cmd.Context(), p, admin.None{})
+func listKeys(cmd *cobra.Command, target admin.Target, _ []string) error {
+	imported, err := admin.CountFernetKeys.Run(cmd.Context(), target, admin.None{})
 	if err != nil {
 		return err
 	}
@@ -57,11 +57,11 @@ func listKeys(cmd *cobra.Command, p admin.Target, _ []string) error {
 	if imported > 0 {
 		note = fmt.Sprintf("The store also has %d of Keystone's Fernet keys, until quoin import finish.", imported)
 	}
-	return showKeys(cmd, p, admin.ListKeys, note)
+	return showKeys(cmd, target, admin.ListKeys, note)
 }
 
-func showKeys(cmd *cobra.Command, p admin.Target, job admin.Job[admin.None, []admin.Key], note string) error {
-	keys, err := job.Run(cmd.Context(), p, admin.None{})
+func showKeys(cmd *cobra.Command, target admin.Target, job admin.Job[admin.None, []admin.Key], note string) error {
+	keys, err := job.Run(cmd.Context(), target, admin.None{})
 	if err != nil {
 		return err
 	}
@@ -85,10 +85,11 @@ func writeKeys(w io.Writer, keys []admin.Key) error {
 	return table.Flush()
 }
 
-func rotateMaster(cmd *cobra.Command, p admin.Target, _ []string) error {
+func rotateMaster(cmd *cobra.Command, target admin.Target, _ []string) error {
 	stop := progress.Spin(cmd.ErrOrStderr(), "Sealing the secrets again, seconds")
-	retired, err := admin.RotateMaster.Run(cmd.Context(), p, admin.None{})
-	if stop(); err != nil {
+	retired, err := admin.RotateMaster.Run(cmd.Context(), target, admin.None{})
+	stop()
+	if err != nil {
 		return err
 	}
 	fmt.Fprintf(cmd.OutOrStdout(), `There is a new master key. Copy it to wherever you keep one, and make a new backup.

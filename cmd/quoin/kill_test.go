@@ -44,7 +44,8 @@ type operator struct {
 
 func (a operator) do(method, path, body string) (answer, bool) {
 	got, err := a.try(method, path, a.token, "", body)
-	if a.answered.Add(1); err == nil && got.status >= http.StatusInternalServerError {
+	a.answered.Add(1)
+	if err == nil && got.status >= http.StatusInternalServerError {
 		a.t.Errorf("%s %s: %s", method, path, got.body)
 	}
 	return got, err == nil && got.status < http.StatusMultipleChoices
@@ -68,7 +69,8 @@ func (a operator) live(l *life, last int) bool {
 		case created:
 			_, ok = a.do(http.MethodPut, path+"/users/"+a.id+"/roles/"+a.role, "")
 		case granted:
-			if l.kept, ok = a.tokenOn(l.id); ok {
+			l.kept, ok = a.tokenOn(l.id)
+			if ok {
 				l.revoked, ok = a.tokenOn(l.id)
 			}
 			if ok {
@@ -165,7 +167,8 @@ func TestFiftyKillsUnderWritesLoseNothingAndReviveNothing(t *testing.T) {
 			t.Error("a revoked token has come back")
 		}
 	}
-	if t.Logf("%d revoked tokens stayed dead", len(dead)); len(dead) == 0 {
+	t.Logf("%d revoked tokens stayed dead", len(dead))
+	if len(dead) == 0 {
 		t.Error("no revocation was ever acknowledged")
 	}
 	a.stop()

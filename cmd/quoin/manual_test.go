@@ -1,28 +1,21 @@
 package main
 
 import (
-	"os"
-	"path/filepath"
+	"cmp"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/spf13/pflag"
+
+	"github.com/quoin-identity/quoin/internal/testsupport/shelltest"
 )
 
-func readPage(t *testing.T, name string) string {
-	t.Helper()
-	text, err := os.ReadFile(filepath.Join("..", "..", "docs", name))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return string(text)
-}
-
 func TestTheManualHasEverySetting(t *testing.T) {
-	manual := readPage(t, "configuration.md") + readPage(t, "v2.md") + readPage(t, "kds.md")
+	manual := shelltest.ReadPage(t, "configuration.md") + shelltest.ReadPage(t, "v2.md") + shelltest.ReadPage(t, "kds.md")
 	flags := pflag.NewFlagSet("serve", pflag.ContinueOnError)
-	new(server).declare(flags)
+	Declare(flags)
 	flags.VisitAll(func(f *pflag.Flag) {
 		if !regexp.MustCompile("`(--)?" + f.Name + "`").MatchString(manual) {
 			t.Errorf("--%s is not in the manual", f.Name)
@@ -30,28 +23,57 @@ func TestTheManualHasEverySetting(t *testing.T) {
 	})
 }
 
-func TestTheManualsDefaultsAreTheCodes(t *testing.T) {
-	flags := pflag.NewFlagSet("serve", pflag.ContinueOnError)
-	new(server).declare(flags)
-	manual, _, _ := strings.Cut(readPage(t, "configuration.md"), "## Account rules") // whose table has no defaults
-	rows := regexp.MustCompile("(?m)^\\| `([a-z0-9-]+)` \\| `?([^|`]*)").FindAllStringSubmatch(manual, -1)
-	for _, row := range rows {
-		f, said := flags.Lookup(row[1]), strings.TrimSpace(row[2])
-		if f == nil {
-			t.Errorf("there is no setting %s", row[1])
-		} else if is := strings.Trim(f.DefValue, "[]"); is != "" && is != said {
-			t.Errorf("the default of %s is %s, and the manual says %s", f.Name, is, said)
-		}
-	}
-	if len(rows) < 25 {
-		t.Errorf("only %d rows were found", len(rows))
+func TestTheManualsConfigurationFileIsAccepted(t *testing.T) {
+	_, example, _ := strings.Cut(shelltest.ReadPage(t, "configuration.md"), "```yaml\n")
+	example, _, _ = strings.Cut(example, "```")
+	if s, err := settingsFrom(t, example); err != nil || len(s.Listen) != 2 || s.API.Check() != nil {
+		t.Errorf("listening on %v: %v, %v", s.Listen, err, s.API.Check())
 	}
 }
 
-func TestTheManualsConfigurationFileIsAccepted(t *testing.T) {
-	_, example, _ := strings.Cut(readPage(t, "configuration.md"), "```yaml\n")
-	example, _, _ = strings.Cut(example, "```")
-	if s, err := settingsFrom(t, example); err != nil || len(s.listen) != 2 || s.api.Check() != nil {
-		t.Errorf("listening on %v: %v, %v", s.listen, err, s.api.Check())
+// defaultInHelp returns a flag's default as the manual would write it.
+func defaultInHelp(f *pflag.Flag) string {
+	if _, words, found := strings.Cut(f.Usage, "(default: "); found {
+		return strings.TrimSuffix(words, ")")
 	}
+	return cmp.Or(strings.Trim(f.DefValue, "[]"), "none")
+}
+
+// defaultsInManual returns the second column of each table of settings, by the names in the first.
+func defaultsInManual(t *testing.T) map[string]string {
+	manual, accountRules, _ := strings.Cut(shelltest.ReadPage(t, "configuration.md"), "## Account rules")
+	for _, page := range []string{"v2.md", "kds.md"} {
+		_, settings, _ := strings.Cut(shelltest.ReadPage(t, page), "## Settings\n")
+		settings, _, _ = strings.Cut(settings, "\n#")
+		manual += settings
+	}
+	row := regexp.MustCompile("(?m)^\\| ((?:`[a-z0-9-]+`(?:, )?)+) \\| ([^|]*) \\|")
+	defaults := map[string]string{}
+	for _, cells := range row.FindAllStringSubmatch(manual, -1) {
+		for name := range strings.SplitSeq(cells[1], ", ") {
+			defaults[strings.Trim(name, "`-")] = strings.ReplaceAll(cells[2], "`", "")
+		}
+	}
+	for _, cells := range row.FindAllStringSubmatch(accountRules, -1) { // whose heading says this for all
+		defaults[strings.Trim(cells[1], "`")] = "off"
+	}
+	return defaults
+}
+
+func TestTheManualsDefaultsAreTheCodes(t *testing.T) {
+	flags := pflag.NewFlagSet("serve", pflag.ContinueOnError)
+	Declare(flags)
+	defaults := defaultsInManual(t)
+	for name := range defaults {
+		if flags.Lookup(name) == nil {
+			t.Errorf("there is no setting %s", name)
+		}
+	}
+	flags.VisitAll(func(f *pflag.Flag) {
+		is, said := defaultInHelp(f), defaults[f.Name]
+		bothOff := said == "off" && slices.Contains([]string{"none", "false", "0"}, is)
+		if is != said && !bothOff && f.Name != FileFlag {
+			t.Errorf("the default of %s is %q, and the manual says %q", f.Name, is, said)
+		}
+	})
 }

@@ -59,7 +59,8 @@ func readRules(path, version string) (*mapping.Rules, error) {
 	text, err := userfile.Read(path)
 	if err != nil {
 		return nil, err
-	} else if err := json.Unmarshal(text, new(json.RawMessage)); err != nil {
+	}
+	if err := json.Unmarshal(text, new(json.RawMessage)); err != nil {
 		return nil, fmt.Errorf("%s is not JSON: %w", path, err)
 	}
 	root := gjson.ParseBytes(text)
@@ -84,7 +85,8 @@ func readAssertion(path, prefix string) (mapping.Assertion, error) {
 		if !found {
 			name, value, found = strings.Cut(line, ":")
 		}
-		if name = strings.TrimSpace(name); !found && name != "" {
+		name = strings.TrimSpace(name)
+		if !found && name != "" {
 			return nil, fmt.Errorf("%s: line %d: expected NAME: VALUE", path, i+1)
 		} else if found && strings.HasPrefix(name, prefix) {
 			a.Set(name, strings.TrimSpace(value))

@@ -8,7 +8,6 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"errors"
-	"fmt"
 	"net"
 	"net/http"
 	"os"
@@ -21,6 +20,9 @@ import (
 
 	"github.com/tidwall/gjson"
 	"golang.org/x/text/encoding/unicode"
+
+	"github.com/quoin-identity/quoin/internal/testsupport/shelltest"
+	"github.com/quoin-identity/quoin/internal/text/userfile"
 )
 
 // newCertificate writes cert.pem and key.pem, and returns a client that trusts only that.
@@ -34,8 +36,8 @@ func newCertificate(t *testing.T, dir string) *http.Client {
 	}
 	text, roots := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der}), x509.NewCertPool()
 	roots.AppendCertsFromPEM(text)
-	writeText(t, filepath.Join(dir, "cert.pem"), string(text))
-	writeText(t, filepath.Join(dir, "key.pem"), string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})))
+	shelltest.WriteText(t, filepath.Join(dir, "cert.pem"), string(text))
+	shelltest.WriteText(t, filepath.Join(dir, "key.pem"), string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})))
 	return &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, DisableKeepAlives: true}}
 }
 
@@ -53,7 +55,7 @@ func TestSIGHUPReloadsTheCertificateUnlessItIsBroken(t *testing.T) {
 		t.Errorf("at %s: %s", s.url, got.body)
 	}
 
-	writeText(t, filepath.Join(dir, "key.pem"), "half written")
+	shelltest.WriteText(t, filepath.Join(dir, "key.pem"), "half written")
 	s.signal(syscall.SIGHUP)
 	s.readUntil("the old certificate stays in force")
 	s.expect(200, http.MethodGet, "/auth/tokens", token, "")
@@ -91,7 +93,7 @@ func TestMetricsAndProfilesHaveAListenerOfTheirOwn(t *testing.T) {
 }
 
 func TestTheAuditLogCanBeRotatedAndHasTheOperatorsCommands(t *testing.T) {
-	sh := newShell(t)
+	sh := shelltest.New(t, Root)
 	s := startServing(t, "d", "pw", "--audit-log", "d/audit", "--log-format", "json")
 	s.login()
 	if err := os.Rename("d/audit", "old"); err != nil {
@@ -101,53 +103,26 @@ func TestTheAuditLogCanBeRotatedAndHasTheOperatorsCommands(t *testing.T) {
 	if lines := strings.Split(strings.TrimSpace(s.readUntil("audit log reloaded")), "\n"); gjson.Get(lines[len(lines)-1], "level").Str != "INFO" {
 		t.Errorf("the log is not JSON: %s", lines)
 	}
-	sh.run("keys rotate --data d", "", "")
+	sh.Exec("keys rotate --data d", "", "")
 	s.stop()
 	for file, want := range map[string]string{"old": `["identity.authenticate"]`, "d/audit": `["identity.token_keys.updated"]`} {
-		if got := gjson.Get(readText(t, file), "..#.event_type").Raw; got != want {
+		if got := gjson.Get(shelltest.ReadText(t, file), "..#.event_type").Raw; got != want {
 			t.Errorf("%s has %s", file, got)
 		}
 	}
 }
 
-func TestConfigCheckNamesTheKeyAndLineOfEveryMistake(t *testing.T) {
-	sh := newShell(t)
-	lines := []string{
-		"listen: [nowhere]", "public-url: cloud.example", "key-rotation: 1s", "max-body-size: 1", "limit-model: round", "password-pattern: (",
-		"policy-file: missing.yaml", "tls-cert: missing.pem", "pprof: true", "log-format: xml", "failed-logins: -7", "audit-log: .", "master-key: missing/key", "colour: red",
-	}
-	writeText(t, "bad.yaml", strings.Join(lines, "\n"))
-	for i, line := range lines {
-		key, _, _ := strings.Cut(line, " ")
-		sh.run("config check bad.yaml", "", fmt.Sprintf("bad.yaml: line %d: %s", i+1, key))
-	}
-}
-
-func TestConfigCheckFindsAddressesThatOverlap(t *testing.T) {
-	newShell(t).run("config check --listen :5000 --metrics-listen 127.0.0.1:5000", "", "overlap")
-}
-
 func TestConfigCheckWarnsOfPlainHTTPOffLoopbackInAnyEncoding(t *testing.T) {
-	sh := newShell(t)
+	sh := shelltest.New(t, Root)
 	newCertificate(t, ".")
 	const text = "listen: [127.0.0.1:5000, 192.0.2.1:5000]\r\nlockout-attempts: 3\r\nlockout-duration: 5m\r\n"
 	wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
 	for _, content := range []string{text, "\uFEFF" + text, wide} {
-		writeText(t, "quoin.yaml", content)
-		sh.run("config check quoin.yaml", "", "Warning: http://192.0.2.1:5000 is plain HTTP")
-		sh.run("config check quoin.yaml --tls-cert cert.pem --tls-key key.pem", "", "")
+		shelltest.WriteText(t, "quoin.yaml", content)
+		sh.Exec("config check quoin.yaml", "", "Warning: http://192.0.2.1:5000 is plain HTTP")
+		sh.Exec("config check quoin.yaml --tls-cert cert.pem --tls-key key.pem", "", "")
 	}
-	if exists("quoin-data") {
+	if userfile.Exists("quoin-data") {
 		t.Error("the check has made a store")
-	}
-}
-
-func TestVersionAndCompletion(t *testing.T) {
-	sh := newShell(t)
-	if got := sh.run("version", "", ""); got != sh.run("--version", "", "") || !strings.Contains(got, "store format 1") {
-		t.Errorf("got %s", got)
-	}
-	if got := sh.run("__complete keys rotate --em", "", "Completion ended"); !strings.HasPrefix(got, "--emergency") || !strings.Contains(sh.run("completion bash", "", ""), "__complete") {
-		t.Errorf("got %s", got)
 	}
 }

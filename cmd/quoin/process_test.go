@@ -59,9 +59,10 @@ func startServing(t *testing.T, dir, password string, args ...string) *serving {
 	if dir != "" {
 		args = append(args, "--data", dir)
 	}
-	cmd := quoinCommand(t, []string{passwordVariable + "=" + password}, append([]string{"serve", "--listen", "127.0.0.1:0"}, args...)...)
+	cmd := quoinCommand(t, []string{PasswordVariable + "=" + password}, append([]string{"serve", "--listen", "127.0.0.1:0"}, args...)...)
 	output, err := cmd.StdoutPipe()
-	if cmd.Stderr = cmd.Stdout; err == nil {
+	cmd.Stderr = cmd.Stdout
+	if err == nil {
 		err = cmd.Start()
 	}
 	if err != nil {
@@ -78,7 +79,8 @@ func startServing(t *testing.T, dir, password string, args ...string) *serving {
 func (s *serving) readUntil(text string) (read string) {
 	s.t.Helper()
 	for s.output.Scan() {
-		if read += s.output.Text() + "\n"; strings.Contains(s.output.Text(), text) {
+		read += s.output.Text() + "\n"
+		if strings.Contains(s.output.Text(), text) {
 			return read
 		}
 	}
@@ -160,12 +162,4 @@ func (s *serving) stop() {
 	if rest, code := s.finish(); code != 0 {
 		s.t.Errorf("it ended with %d:\n%s", code, rest)
 	}
-}
-
-func writeText(t *testing.T, path, text string) string {
-	t.Helper()
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return path
 }

@@ -16,10 +16,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/quoin-identity/quoin/engine"
+	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/ops/harness"
 	"github.com/quoin-identity/quoin/internal/ops/synth"
+	"github.com/quoin-identity/quoin/internal/text/bounds"
 	"github.com/quoin-identity/quoin/internal/text/progress"
+	"github.com/quoin-identity/quoin/internal/text/shellword"
+	"github.com/quoin-identity/quoin/internal/text/userfile"
 	"github.com/quoin-identity/quoin/internal/text/weburl"
 )
 
@@ -42,15 +46,12 @@ vegeta and k6.
 
 The same size and seed always give the same ids. The users are user-0, user-1
 and so on, each a member of project-N and of the projects that follow it. All
-have the admin's password: ` + passwordVariable + `, or else a random one.
+have the admin's password: ` + PasswordVariable + `, or else a random one.
 
 Run it again with the same size and seed, and no server on the directory, to
 export new tokens.`,
 		Example: "  quoin seed --data big --users 100000 --tokens 1000000 --format wrk\n  quoin serve --data big",
 		Args:    cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			return s.run(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr())
-		},
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
@@ -63,27 +64,32 @@ export new tokens.`,
 	flags.IntVar(&s.tokens, "tokens", 0, "how many `tokens` to export, issued to the users in turn")
 	flags.StringSliceVar(&s.formats, "format", slices.Sorted(maps.Keys(harness.Formats)), "`generators` to export them for")
 	flags.StringVar(&s.out, "out", "", "`directory` for the exported files (default: tokens in the data directory)")
-	durationVar(flags, duration{&s.engine.TokenLifetime, false}, "token-lifetime", 24*time.Hour, "how long the exported tokens are valid")
+	DurationVar(flags, &s.engine.TokenLifetime, "token-lifetime", 24*time.Hour, "how long the exported tokens are valid")
+	settings := DeclareOwn(flags, "seed")
+	cmd.Long += "\n\n" + settings.Help("users")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if err := settings.Load(); err != nil {
+			return err
+		}
+		return settings.Locate(s.run(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr()))
+	}
 	return cmd
 }
 
 func (s *seeder) check() error {
 	var mistakes []error
-	within := func(flag string, value, least, most int) {
-		if value < least || value > most {
-			mistakes = append(mistakes, fmt.Errorf("--%s is %d, and must be from %d to %d", flag, value, least, most))
-		}
-	}
 	if s.engine.DataDir == "" {
-		mistakes = append(mistakes, errors.New("--data must name a directory for the new cloud"))
+		mistakes = append(mistakes, errors.New("--data must name a directory for the new cloud (its variable is QUOIN_SEED_DATA)"))
 	}
-	within("users", s.cloud.Users, 1, 10_000_000)
-	within("grants", s.cloud.GrantsPerUser, 1, 100)
-	within("services", s.cloud.Services, 0, 1000)
-	within("tokens", s.tokens, 0, 100_000_000)
+	mistakes = append(mistakes,
+		fault.InSetting(bounds.Check("--users", s.cloud.Users, 1, 10_000_000), "users"),
+		fault.InSetting(bounds.Check("--grants", s.cloud.GrantsPerUser, 1, 100), "grants"),
+		fault.InSetting(bounds.Check("--services", s.cloud.Services, 0, 1000), "services"),
+		fault.InSetting(bounds.Check("--tokens", s.tokens, 0, 100_000_000), "tokens"),
+	)
 	for _, name := range s.formats {
 		if _, known := harness.Formats[name]; !known {
-			mistakes = append(mistakes, fmt.Errorf("the format %q is not k6, vegeta or wrk", name))
+			mistakes = append(mistakes, fault.InSetting(fmt.Errorf("the format %q is not k6, vegeta or wrk", name), "format"))
 		}
 	}
 	s.cloud.GrantsPerUser = min(s.cloud.GrantsPerUser, s.cloud.Users)
@@ -92,47 +98,44 @@ func (s *seeder) check() error {
 
 func (s *seeder) run(ctx context.Context, stdout, stderr io.Writer) (err error) {
 	base, err := weburl.ParseBase(s.engine.PublicURL)
-	if err = errors.Join(err, s.check()); err != nil {
+	err = errors.Join(fault.InSetting(err, "public-url"), s.check())
+	if err != nil {
 		return err
 	}
 	// Opening a store can change its keys, so one that is not synthetic is never opened.
 	dir, marker := s.engine.DataDir, filepath.Join(s.engine.DataDir, "synthetic")
-	if entries, _ := os.ReadDir(dir); len(entries) > 0 && !exists(marker) {
+	if entries, _ := os.ReadDir(dir); len(entries) > 0 && !userfile.Exists(marker) {
 		return fmt.Errorf("%s is not empty, and holds no synthetic cloud: name a new directory", dir)
 	}
-	first := newFirstStart(dir, s.engine.PublicURL)
+	first := NewFirstStart(dir, s.engine.PublicURL)
 	s.engine.Log = slog.New(slog.NewTextHandler(stderr, nil))
-	s.engine.AdminPassword, s.engine.BeforeBootstrap = first.password, first.writeFiles
+	s.engine.AdminPassword, s.engine.BeforeBootstrap = first.Password, first.WriteFiles
 	e, err := engine.Open(ctx, s.engine)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, e.Close()) }()
 	n := node.Of(e)
-	if first.happened {
-		if err := errors.Join(s.build(ctx, n, first.password, stderr), os.WriteFile(marker, nil, 0o600)); err != nil {
+	if first.Happened {
+		if err := errors.Join(s.build(ctx, n, first.Password, stderr), os.WriteFile(marker, nil, 0o600)); err != nil {
 			return fmt.Errorf("the cloud in %s is not whole, so delete it: %w", dir, err)
 		}
 		fmt.Fprintf(stdout, "Made %d users, %[1]d projects and %d grants. The login is in %s. To serve them:\n\n    quoin serve --data %s\n",
-			s.cloud.Users, s.cloud.Users*s.cloud.GrantsPerUser, first.path("openrc"), shellWord(dir))
+			s.cloud.Users, s.cloud.Users*s.cloud.GrantsPerUser, first.Path("openrc"), shellword.Quote(dir))
 	} else if !s.cloud.IsIn(n) {
 		return fmt.Errorf("%s holds a cloud of another size or seed, or one that is not whole: name a new directory", dir)
 	}
 	if s.tokens > 0 {
 		return s.export(ctx, n, base.V3()+"/auth/tokens", stdout, stderr)
-	} else if !first.happened {
+	} else if !first.Happened {
 		fmt.Fprintf(stdout, "%s holds that cloud already. Give --tokens to export some.\n", dir)
 	}
 	return nil
 }
 
-func exists(path string) bool {
-	_, err := os.Lstat(path)
-	return err == nil
-}
-
 func (s *seeder) build(ctx context.Context, n *node.Node, password string, stderr io.Writer) (err error) {
-	if s.cloud.Password, err = n.Logins.Hasher.Hash(ctx, password); err != nil {
+	s.cloud.Password, err = n.Logins.Hasher.Hash(ctx, password)
+	if err != nil {
 		return err
 	}
 	bar := progress.New(stderr, "Building the cloud", int64(s.cloud.Steps()))
@@ -145,14 +148,17 @@ func (s *seeder) export(ctx context.Context, n *node.Node, url string, stdout, s
 		s.out = filepath.Join(s.engine.DataDir, "tokens")
 	}
 	caller, err := synth.Token(ctx, n, s.cloud.Caller())
-	if err = errors.Join(err, os.MkdirAll(s.out, 0o700)); err != nil {
+	err = errors.Join(err, os.MkdirAll(s.out, 0o700))
+	if err != nil {
 		return err
 	}
 	bar := progress.New(stderr, "Exporting tokens", int64(s.tokens*len(s.formats)))
 	export := harness.Export{URL: url, Caller: caller, Subjects: func(yield func(string, error) bool) {
 		for i := range s.tokens {
 			text, err := synth.Token(ctx, n, s.cloud.Subject(i))
-			if bar.Add(1); !yield(text, errors.Join(err, ctx.Err())) {
+			bar.Add(1)
+			more := yield(text, errors.Join(err, ctx.Err()))
+			if !more {
 				return
 			}
 		}
@@ -161,12 +167,13 @@ func (s *seeder) export(ctx context.Context, n *node.Node, url string, stdout, s
 	for i := 0; err == nil && i < len(s.formats); i++ {
 		format := harness.Formats[s.formats[i]]
 		err = format.Write(s.out, export)
-		fmt.Fprintf(&commands, "    %s\n", strings.Replace(format.Command, "URL", shellWord(url), 1))
+		fmt.Fprintf(&commands, "    %s\n", strings.Replace(format.Command, "URL", shellword.Quote(url), 1))
 	}
-	if bar.Close(); err != nil {
+	bar.Close()
+	if err != nil {
 		return fmt.Errorf("exporting tokens: %w", err)
 	}
 	fmt.Fprintf(stdout, "\nExported %d tokens, valid for %s. To validate them:\n\n    cd %s\n%s",
-		s.tokens, duration{value: &s.engine.TokenLifetime}, shellWord(s.out), &commands)
+		s.tokens, FormatDuration(s.engine.TokenLifetime), shellword.Quote(s.out), &commands)
 	return nil
 }

@@ -2,13 +2,14 @@ package main
 
 import (
 	"bufio"
+	"encoding/json"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"os"
-	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -17,58 +18,21 @@ import (
 	"github.com/gophercloud/gophercloud/v2"
 	"github.com/gophercloud/gophercloud/v2/openstack"
 	"github.com/gophercloud/gophercloud/v2/openstack/identity/v3/tokens"
-	"go.yaml.in/yaml/v3"
+
+	"github.com/quoin-identity/quoin/internal/testsupport/shelltest"
 )
-
-// readLoginFiles returns what clouds.yaml says, having checked that a shell reads the
-// same from openrc and that nobody else may read either.
-func readLoginFiles(t *testing.T, dir string) cloudAuth {
-	t.Helper()
-	for _, name := range []string{"clouds.yaml", "openrc"} {
-		if info, err := os.Stat(filepath.Join(dir, name)); err != nil || info.Mode().Perm() != 0o600 {
-			t.Fatalf("%s is not its owner's alone: %v", name, err)
-		}
-	}
-	var file struct{ Clouds map[string]cloud }
-	text, err := os.ReadFile(filepath.Join(dir, "clouds.yaml"))
-	if err == nil {
-		err = yaml.Unmarshal(text, &file)
-	}
-	if err != nil {
-		t.Fatal(err)
-	}
-	auth := file.Clouds["quoin"].Auth
-	const script = `. "$0"; printf '%s|' "$OS_AUTH_URL" "$OS_USERNAME" "$OS_PASSWORD" "$OS_USER_DOMAIN_NAME" "$OS_PROJECT_NAME" "$OS_PROJECT_DOMAIN_NAME"`
-	sourced, err := exec.CommandContext(t.Context(), "/bin/sh", "-c", script, filepath.Join(dir, "openrc")).Output()
-	if want := strings.Join([]string{auth.URL, auth.User, string(auth.Password), auth.UserDomain, auth.Project, auth.ProjectDomain, ""}, "|"); err != nil || string(sourced) != want {
-		t.Errorf("openrc gives %q, %v; want %q", sourced, err, want)
-	}
-	return auth
-}
-
-func TestAnyPasswordSurvivesBothLoginFiles(t *testing.T) {
-	for _, password := range []string{"no", "0123", "~", "a b ", `it's "$HOME" \n #*`, "two\nlines\n", "pässwörd 🔑", "-x: [y]"} {
-		dir := t.TempDir()
-		if err := (&firstStart{dir: dir, url: "http://[::1]:5000", password: password}).writeFiles(); err != nil {
-			t.Fatal(err)
-		}
-		if got := readLoginFiles(t, dir).Password; string(got) != password {
-			t.Errorf("%q is read back as %q", password, got)
-		}
-	}
-}
 
 func TestTheFirstStartSaysHowToLogInAndGophercloudCan(t *testing.T) {
 	t.Parallel()
 	dir := filepath.Join(t.TempDir(), "my data")
 	s := startServing(t, dir, "")
-	message, auth := s.readUntil("The password is"), readLoginFiles(t, dir)
-	if !strings.Contains(message, ". '"+dir+"/openrc'") || strings.Contains(message, string(auth.Password)) || len(auth.Password) < 20 || auth.URL != s.url {
+	message, auth := s.readUntil("The password is"), shelltest.ReadLoginFiles(t, dir)
+	if !strings.Contains(message, ". '"+dir+"/openrc'") || strings.Contains(message, auth.Password) || len(auth.Password) < 20 || auth.URL != s.url {
 		t.Errorf("with %+v it says:\n%s", auth, message)
 	}
 
 	provider, err := openstack.AuthenticatedClient(t.Context(), gophercloud.AuthOptions{
-		IdentityEndpoint: strings.TrimSuffix(auth.URL, "v3"), Username: auth.User, Password: string(auth.Password), DomainName: auth.UserDomain,
+		IdentityEndpoint: strings.TrimSuffix(auth.URL, "v3"), Username: auth.User, Password: auth.Password, DomainName: auth.UserDomain,
 		Scope: &gophercloud.AuthScope{ProjectName: auth.Project, DomainName: auth.ProjectDomain},
 	})
 	if err != nil {
@@ -101,7 +65,7 @@ func TestTokensAndRevocationsSurviveAKill(t *testing.T) {
 	s.expect(401, http.MethodGet, "/auth/tokens", revoked, "")
 	s.login()
 	s.signal(syscall.SIGINT)
-	if rest, code := s.finish(); code != 0 || strings.Contains(rest, "new cloud") || readLoginFiles(t, dir).Password != "pw" {
+	if rest, code := s.finish(); code != 0 || strings.Contains(rest, "new cloud") || shelltest.ReadLoginFiles(t, dir).Password != "pw" {
 		t.Errorf("the second start ended with %d, or was taken for a first:\n%s", code, rest)
 	}
 }
@@ -138,7 +102,7 @@ func TestSIGTERMFinishesTheRequestUnderWayAndExitsCleanly(t *testing.T) {
 
 func TestSIGHUPReloadsThePolicyUnlessItIsBroken(t *testing.T) {
 	t.Parallel()
-	policy := writeText(t, filepath.Join(t.TempDir(), "policy.yaml"), "")
+	policy := shelltest.WriteText(t, filepath.Join(t.TempDir(), "policy.yaml"), "")
 	s := startServing(t, t.TempDir(), "pw", "--policy-file", policy)
 	token := s.login()
 	s.expect(200, http.MethodGet, "/users", token, "")
@@ -146,7 +110,7 @@ func TestSIGHUPReloadsThePolicyUnlessItIsBroken(t *testing.T) {
 		{`"identity:list_users": "!"`, "policy reloaded"},
 		{"\"identity:list_users\": \"@\"\n\"identity:get_user\": \"(role:a\"", "policy.yaml: line 2"},
 	} {
-		writeText(t, policy, step.rules)
+		shelltest.WriteText(t, policy, step.rules)
 		s.signal(syscall.SIGHUP)
 		s.readUntil(step.logged)
 		s.expect(403, http.MethodGet, "/users", token, "")
@@ -175,4 +139,59 @@ func TestAMistakeStopsServeBeforeItMakesAStore(t *testing.T) {
 			t.Errorf("%s: it made a directory, or ended with %v: %s", args, cmd.ProcessState, output)
 		}
 	}
+}
+
+func TestAServerInMemoryKeepsNothing(t *testing.T) {
+	dir := t.TempDir()
+	t.Chdir(dir)
+	t.Setenv("TMPDIR", dir)
+	var token string
+	for _, status := range []int{http.StatusOK, http.StatusUnauthorized} {
+		s := startServing(t, "", "pw", "--memory")
+		s.readUntil("openrc")
+		if token == "" {
+			token = s.login()
+		}
+		s.expect(status, http.MethodGet, "/auth/tokens", token, "")
+		s.signal(syscall.SIGTERM)
+		s.finish()
+	}
+	if left, err := os.ReadDir(dir); err != nil || len(left) > 0 {
+		t.Errorf("left behind: %v, %v", left, err)
+	}
+	shelltest.New(t, Root).Exec("serve --memory --data d", "", "does not go with data")
+}
+
+func TestASeededCloudAcceptsTheTokensOfEachFormat(t *testing.T) {
+	sh := shelltest.New(t, Root)
+	t.Setenv(PasswordVariable, "pw")
+	sh.Exec("seed --data d --users 4", "", "")
+	sh.Exec("seed --data d --users 4 --tokens 6", "", "")
+	var k6 struct {
+		URL, Caller string
+		Subjects    []string
+	}
+	if err := json.Unmarshal([]byte(shelltest.ReadText(t, "d/tokens/tokens.json")), &k6); err != nil || k6.URL != "http://127.0.0.1:5000/v3/auth/tokens" {
+		t.Fatalf("%v: %s", err, k6.URL)
+	}
+	tokens := slices.Concat(k6.Subjects, strings.Fields(shelltest.ReadText(t, "d/tokens/tokens.txt"))[1:])
+	target := regexp.MustCompile(`GET ` + k6.URL + `\nX-Auth-Token: ` + k6.Caller + `\nX-Subject-Token: (\S+)\n(\n|$)`)
+	for _, match := range target.FindAllStringSubmatch(shelltest.ReadText(t, "d/tokens/targets.txt"), -1) {
+		tokens = append(tokens, match[1])
+	}
+	slices.Sort(tokens)
+	if len(slices.Compact(tokens)) != 3*6 {
+		t.Fatalf("there are %d tokens", len(tokens))
+	}
+	if info, err := os.Stat("d/tokens/tokens.txt"); err != nil || info.Mode().Perm() != 0o600 {
+		t.Errorf("others can read the tokens: %v", err)
+	}
+
+	s := startServing(t, "d", "")
+	defer s.signal(syscall.SIGTERM)
+	for _, token := range tokens {
+		s.ask(http.StatusOK, http.MethodGet, "/auth/tokens", k6.Caller, token, "")
+	}
+	s.expect(http.StatusCreated, http.MethodPost, "/auth/tokens", "", `{"auth":{"identity":{"methods":["password"],"password":
+		{"user":{"name":"user-3","domain":{"id":"default"},"password":"pw"}}},"scope":{"project":{"name":"project-1","domain":{"id":"default"}}}}}`)
 }

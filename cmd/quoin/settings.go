@@ -3,99 +3,98 @@ package main
 import (
 	"errors"
 	"fmt"
-	"os"
-	"strings"
 
 	"github.com/spf13/pflag"
-	"go.yaml.in/yaml/v3"
 
-	"github.com/quoin-identity/quoin/internal/text/userfile"
+	"github.com/quoin-identity/quoin/engine"
+	"github.com/quoin-identity/quoin/httpapi"
 )
 
-const configFlag = "config"
+// Settings is the settings of quoin serve. The commands that work on a store share some of them.
+type Settings struct {
+	Listen []string
+	Engine engine.Config
+	API    httpapi.Options
 
-func variableOf(flag string) string {
-	return "QUOIN_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
+	Certificate Certificate
+	Monitor     Monitor
+	Logs        Logs
+	// Ports is what [Settings.Load] has made of Listen.
+	Ports []*Port
+	// Imported is the file of an import's settings, if it has been read.
+	Imported string
+
+	flags          *pflag.FlagSet
+	sources        sources
+	policyWarnings []string
 }
 
-// fillFlags gives each flag that the command line left alone the value of its
-// QUOIN_* variable, or else of its key in the configuration file. It reports all
-// mistakes together, and notes the place of each value that the file has given.
-func fillFlags(flags *pflag.FlagSet, places map[string]string) error {
-	var mistakes []error
-	flags.VisitAll(func(f *pflag.Flag) {
-		if value := os.Getenv(variableOf(f.Name)); value != "" && !f.Changed && f.Name != "help" {
-			if err := setFlag(f, value); err != nil {
-				mistakes = append(mistakes, fmt.Errorf("%s: %w", variableOf(f.Name), err))
+// Declare adds the flags of quoin serve to a set, and returns the settings that they fill.
+func Declare(flags *pflag.FlagSet) *Settings {
+	s := &Settings{flags: flags, sources: sources{}}
+	flags.SortFlags = false
+	flags.String(FileFlag, "", "YAML `file` with any of these settings")
+	flags.StringVar(&s.Engine.DataDir, "data", "quoin-data", "`directory` of the store")
+	flags.BoolVar(&s.Engine.InMemory, "memory", false, "keep nothing: start a new cloud that ends with the process")
+	flags.StringSliceVar(&s.Listen, "listen", []string{"127.0.0.1:5000"}, "`address` to listen on, which may begin with http:// or https://; may be repeated")
+	flags.StringVar(&s.Certificate.File, "tls-cert", "", "PEM `file` with the certificate and its chain, which turns TLS on")
+	flags.StringVar(&s.Certificate.keyFile, "tls-key", "", "PEM `file` with that certificate's key")
+	flags.StringVar(&s.API.PublicURL, "public-url", "", "`URL` at which clients reach the API; without it, links follow each request, and a new catalog gets the first listen address")
+	flags.StringVar(&s.Engine.MasterKeyFile, "master-key", "", "`file` with the key that seals stored secrets (default: master.key in the data directory)")
+	flags.StringVar(&s.API.PolicyFile, "policy-file", "", "policy.yaml or policy.json `file` that overrides default rules")
+	flags.VarPF(opposite{&s.API.IgnoreScope}, "enforce-scope", "", "keep each call to the token scopes that it is meant for; false behaves as Keystone 22 does by default").NoOptDefVal = "true"
+	flags.Var(networks{&s.API.TrustedProxies}, "trusted-proxy", "address or range whose X-Forwarded-* headers are believed; may be repeated")
+	flags.StringVar(&s.API.DisableFile, "disable-file", "", "`file` whose presence makes /healthcheck and /ready answer 503")
+	s.Monitor.declare(flags)
+	s.Logs.declare(flags)
+	flags.BoolVar(&s.API.AccessLog, "access-log", false, "log every request, which takes validation off its fast path")
+
+	DurationVar(flags, &s.Engine.TokenLifetime, "token-lifetime", engine.DefaultTokenLifetime, "how long a token is valid")
+	OptionalDurationVar(flags, &s.Engine.ExpiredWindow, "allow-expired-window", engine.DefaultExpiredWindow, "how long after expiry allow_expired accepts a token, or off")
+	DurationVar(flags, &s.Engine.KeyRotation, "key-rotation", engine.DefaultKeyRotation, "how long one key seals new tokens")
+	OptionalDurationVar(flags, &s.Engine.LoginCache, "login-cache", engine.DefaultLoginCache, "how long a proved password skips the slow hash, or off")
+	flags.BoolVar(&s.Engine.ForbidRescope, "forbid-rescope", false, "refuse to exchange a token that already has a scope")
+	flags.StringVar(&s.Engine.AdminProject, "admin-project", "", "`name` of the project whose tokens say is_admin_project")
+	flags.StringVar(&s.Engine.AdminProjectDomain, "admin-project-domain", "Default", "`name` of that project's domain")
+
+	flags.IntVar(&s.API.MaxConnections, "max-connections", httpapi.DefaultMaxConnections, "how many `connections` may be open at once")
+	flags.IntVar(&s.API.FailedLogins, "failed-logins", httpapi.DefaultFailedLogins, "how many wrong `secrets` one address may try for one account in a minute, or 0 for any number")
+	flags.IntVar(&s.API.MaxBodySize, "max-body-size", httpapi.DefaultMaxBodySize, "largest request body, in `bytes`")
+	flags.IntVar(&s.API.MaxProjectDepth, "max-project-depth", httpapi.DefaultMaxProjectDepth, "how many `levels` of projects a domain may have")
+	flags.StringVar(&s.API.LimitModel, "limit-model", httpapi.DefaultLimitModel, "`model` of unified limits: flat or strict_two_level")
+
+	flags.IntVar(&s.API.MaxRedelegations, "max-redelegations", httpapi.DefaultMaxRedelegations, "how many `times` a trust may be passed on")
+	flags.IntVar(&s.API.UserQuota, "user-quota", httpapi.DefaultUserQuota, "how many `bytes` of credentials, application credentials and trusts one user may hold")
+
+	s.declareEtcd(flags)
+	s.declareFernet(flags)
+	s.declareFederation(flags)
+	s.declareCompliance(flags)
+	s.declareV2(flags)
+	s.declareKDS(flags)
+	return s
+}
+
+// Load completes the parsed flags from the variables and the files, and checks the result. It
+// reports all mistakes together, each with its line if the value came from a file.
+func (s *Settings) Load() error {
+	fillErr := s.fill()
+	located, others := s.sources.locate(s.check())
+	if fillErr != nil { // the others may be only the result of a value that could not be read
+		return errors.Join(fillErr, located)
+	}
+	return errors.Join(located, others)
+}
+
+func (s *Settings) fill() error {
+	mistakes := []error{s.sources.fill(s.flags, variablePrefix), s.fillImported()}
+	if s.Engine.InMemory {
+		s.Engine.DataDir = ""
+		for _, name := range []string{"data", "master-key", "etcd"} {
+			if s.flags.Changed(name) {
+				mistakes = append(mistakes, fmt.Errorf("memory keeps nothing, and does not go with %s", name))
 			}
 		}
-	})
-	if path := flags.Lookup(configFlag).Value.String(); path != "" {
-		mistakes = append(mistakes, readConfig(flags, path, places))
 	}
 	return errors.Join(mistakes...)
-}
-
-// switchWords is what keystone.conf and older YAML take beside true and false.
-var switchWords = map[string]string{"yes": "true", "on": "true", "no": "false", "off": "false"}
-
-func setFlag(f *pflag.Flag, value string) error {
-	text := strings.TrimSpace(value)
-	if plain := switchWords[strings.ToLower(text)]; plain != "" && f.Value.Type() == "bool" {
-		text = plain
-	}
-	if err := f.Value.Set(text); err != nil {
-		if kind := map[string]string{"bool": "true or false", "int": "a whole number"}[f.Value.Type()]; kind != "" {
-			return fmt.Errorf("%q is not %s", value, kind)
-		}
-		return err
-	}
-	f.Changed = true
-	return nil
-}
-
-func readConfig(flags *pflag.FlagSet, path string, places map[string]string) error {
-	entries, err := userfile.ReadMapping(path)
-	if err != nil {
-		return fmt.Errorf("reading the configuration: %w", err)
-	}
-	var mistakes []error
-	seen := map[*pflag.Flag]int{}
-	for _, entry := range entries {
-		place := fmt.Sprintf("%s: line %d: %s", path, entry.Line, entry.Key)
-		switch f := flags.Lookup(strings.ReplaceAll(entry.Key, "_", "-")); {
-		case f == nil || f.Name == configFlag || f.Name == "help":
-			err = errors.New("there is no such setting")
-		case seen[f] != 0:
-			err = fmt.Errorf("it is already set on line %d", seen[f])
-		default:
-			overridden := f.Changed
-			if seen[f], err = entry.Line, setFromNode(f, entry.Value); err == nil && f.Changed && !overridden {
-				places[f.Name] = place
-			}
-		}
-		if err != nil {
-			mistakes = append(mistakes, fmt.Errorf("%s: %w", place, err))
-		}
-	}
-	return errors.Join(mistakes...)
-}
-
-func setFromNode(f *pflag.Flag, node *yaml.Node) error {
-	if f.Changed || node.ShortTag() == "!!null" {
-		return nil
-	}
-	values := []*yaml.Node{node}
-	if _, takesList := f.Value.(pflag.SliceValue); takesList && node.Kind == yaml.SequenceNode {
-		values = node.Content
-	}
-	for _, value := range values {
-		if value.Kind != yaml.ScalarNode {
-			return errors.New("it must be a plain value")
-		}
-		if err := setFlag(f, value.Value); err != nil {
-			return err
-		}
-	}
-	return nil
 }

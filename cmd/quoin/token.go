@@ -19,7 +19,7 @@ import (
 
 func tokenCommand() *cobra.Command {
 	var asJSON bool
-	inspect := atPlace(&cobra.Command{
+	inspect := withTarget(&cobra.Command{
 		Use:   "inspect [TOKEN]",
 		Short: "Show what a token says, and why it is refused",
 		Long: `Show what a token says, and why it is refused. It exits with 1 if it is.
@@ -33,12 +33,12 @@ of the machine can't see it.`,
 			}
 			return nil
 		},
-	}, func(cmd *cobra.Command, p admin.Target, args []string) error {
+	}, func(cmd *cobra.Command, target admin.Target, args []string) error {
 		text, err := readToken(cmd.InOrStdin(), args)
 		if err != nil {
 			return err
 		}
-		found, err := admin.Inspect.Run(cmd.Context(), p, text)
+		found, err := admin.Inspect.Run(cmd.Context(), target, text)
 		if err != nil {
 			return err
 		}
@@ -78,7 +78,8 @@ func readToken(stdin io.Reader, args []string) (string, error) {
 func writeInspection(w io.Writer, found admin.Inspection) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	row := func(name, value string) {
-		if quoted := strconv.Quote(value); value != "" { // a name may hold anything
+		if value != "" {
+			quoted := strconv.Quote(value) // a name may hold anything
 			fmt.Fprintf(table, "%s\t%s\n", name, strings.ReplaceAll(quoted[1:len(quoted)-1], `\"`, `"`))
 		}
 	}

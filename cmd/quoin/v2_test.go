@@ -12,6 +12,8 @@ import (
 	"testing"
 
 	"github.com/tidwall/gjson"
+
+	"github.com/quoin-identity/quoin/internal/testsupport/shelltest"
 )
 
 // v2Port is one listen address of a server.
@@ -106,8 +108,8 @@ func TestOpenSSLVerifiesTheRevocationListAcrossARestart(t *testing.T) {
 	p := v2PortOf(s)
 	root, revoked := p.login("admin", "admin", "pw"), p.login("admin", "admin", "pw")
 	p.curl("204 DELETE /v2.0/tokens/"+revoked, root, "")
-	writeText(t, filepath.Join(dir, "signing_cert.pem"), p.curl("200 GET /v2.0/certificates/signing", "", ""))
-	writeText(t, filepath.Join(dir, "ca.pem"), p.curl("200 GET /v2.0/certificates/ca", "", ""))
+	shelltest.WriteText(t, filepath.Join(dir, "signing_cert.pem"), p.curl("200 GET /v2.0/certificates/signing", "", ""))
+	shelltest.WriteText(t, filepath.Join(dir, "ca.pem"), p.curl("200 GET /v2.0/certificates/ca", "", ""))
 	verify := func(path string) {
 		t.Helper()
 		list, err := v2OpenSSL(t, dir, gjson.Get(p.curl("200 GET "+path, root, ""), "signed").String(), v2Verify)

@@ -21,9 +21,21 @@ type duration struct {
 	optional bool
 }
 
-func durationVar(flags *pflag.FlagSet, d duration, name string, fallback time.Duration, usage string) {
-	*d.value = fallback
-	flags.Var(d, name, usage)
+// DurationVar declares a flag for a length of time, which must be more than zero.
+func DurationVar(flags *pflag.FlagSet, value *time.Duration, name string, fallback time.Duration, usage string) {
+	*value = fallback
+	flags.Var(duration{value: value}, name, usage)
+}
+
+// OptionalDurationVar is like [DurationVar], but takes "off" and zero to mean [engine.Off].
+func OptionalDurationVar(flags *pflag.FlagSet, value *time.Duration, name string, fallback time.Duration, usage string) {
+	*value = fallback
+	flags.Var(duration{value: value, optional: true}, name, usage)
+}
+
+// FormatDuration writes a length of time as an operator would: 24h, and not 24h0m0s.
+func FormatDuration(d time.Duration) string {
+	return strings.NewReplacer("h0m0s", "h", "m0s", "m").Replace(d.String())
 }
 
 func (duration) Type() string { return "duration" }
@@ -32,7 +44,7 @@ func (d duration) String() string {
 	if *d.value <= 0 {
 		return "" // the help then shows no default
 	}
-	return strings.NewReplacer("h0m0s", "h", "m0s", "m").Replace(d.value.String())
+	return FormatDuration(*d.value)
 }
 
 func (d duration) Set(text string) error {
@@ -138,7 +150,7 @@ func (l level) Set(text string) error {
 	if strings.EqualFold(text, "warning") { // as Python spells it
 		text = "warn"
 	}
-	if l.UnmarshalText([]byte(text)) != nil {
+	if err := l.UnmarshalText([]byte(text)); err != nil {
 		return fmt.Errorf("%q is not debug, info, warn or error", text)
 	}
 	return nil

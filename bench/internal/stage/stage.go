@@ -117,7 +117,8 @@ func (s *Stage) findRole(ctx context.Context) (string, error) {
 func (s *Stage) addUser(ctx context.Context, i int, roleID string) (err error) {
 	// The password has every class of character that a cloud's rules may ask for.
 	u, name := &user{password: "q1-" + rand.Text()}, fmt.Sprint("bench-", i)
-	if u.projectID, err = s.create(ctx, "/v3/projects", "project", record{Name: name, DomainID: s.domainID}); err != nil {
+	u.projectID, err = s.create(ctx, "/v3/projects", "project", record{Name: name, DomainID: s.domainID})
+	if err != nil {
 		return fmt.Errorf("making a project: %w", err)
 	}
 	u.id, err = s.create(ctx, "/v3/users", "user", record{
