@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/quoin-identity/quoin/cmd/quoin/internal/cli"
+
 	"github.com/quoin-identity/quoin/internal/storage/seal"
 	"github.com/quoin-identity/quoin/internal/testsupport/etcdtest"
 	"github.com/quoin-identity/quoin/internal/testsupport/shelltest"
@@ -13,7 +15,7 @@ import (
 
 func TestABackupGoesIntoEtcdAndBack(t *testing.T) {
 	t.Chdir(t.TempDir())
-	sh, etcd := shelltest.Shell{T: t, Root: Root}, "--etcd="+etcdtest.Start(t, 1)[0].URL
+	sh, etcd := shelltest.Shell{T: t, Root: cli.Root}, "--etcd="+etcdtest.Start(t, 1)[0].URL
 	s := startServing(t, "alone", "pw")
 	live, dead := s.login(), s.login()
 	s.expect(http.StatusNoContent, http.MethodDelete, "/auth/tokens", dead, "")
@@ -44,7 +46,7 @@ func TestTheAdminCommandsWorkOnEtcd(t *testing.T) {
 	t.Chdir(t.TempDir())
 	t.Setenv("QUOIN_ETCD", etcdtest.Start(t, 1)[0].URL)
 	t.Setenv("OS_BOOTSTRAP_PASSWORD", "pw")
-	sh := shelltest.Shell{T: t, Root: Root}
+	sh := shelltest.Shell{T: t, Root: cli.Root}
 	start := func() *serving { return startServing(t, "quoin-data", "", "--etcd", os.Getenv("QUOIN_ETCD")) }
 	sh.Exec("bootstrap", "", "this has made a new cloud")
 	s := start()

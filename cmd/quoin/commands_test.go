@@ -11,6 +11,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/quoin-identity/quoin/cmd/quoin/internal/cli"
+
 	"github.com/tidwall/gjson"
 
 	"github.com/quoin-identity/quoin/internal/node/datadir"
@@ -32,7 +34,7 @@ type cloudOnDisk struct {
 func bothWays(t *testing.T, test func(*testing.T, *cloudOnDisk), args ...string) {
 	for name, running := range map[string]bool{"running": true, "stopped": false} {
 		t.Run(name, func(t *testing.T) {
-			c := &cloudOnDisk{Shell: shelltest.Shell{T: t, Root: Root}, running: running, args: args}
+			c := &cloudOnDisk{Shell: shelltest.Shell{T: t, Root: cli.Root}, running: running, args: args}
 			t.Chdir(t.TempDir())
 			t.Setenv("QUOIN_DATA", strings.Repeat("long/", 25)+"d")
 			c.serving = startServing(t, os.Getenv("QUOIN_DATA"), "pw", args...)
@@ -109,7 +111,7 @@ func TestOnlyAnEmergencyRotationKillsTokens(t *testing.T) {
 }
 
 func TestNoExchangeUnderWayOutlivesAnEmergencyRotation(t *testing.T) {
-	sh := shelltest.New(t, Root)
+	sh := shelltest.New(t, cli.Root)
 	s := startServing(t, "d", "pw")
 	for range repeats(15) {
 		body := fmt.Sprintf(`{"auth":{"identity":{"methods":["token"],"token":{"id":%q}},"scope":{"system":{"all":true}}}}`, s.login())
@@ -133,7 +135,7 @@ func TestNoExchangeUnderWayOutlivesAnEmergencyRotation(t *testing.T) {
 }
 
 func TestTheMasterKeyIsRotatedTrulyAndOnlyForItsOwnStore(t *testing.T) {
-	sh := shelltest.New(t, Root)
+	sh := shelltest.New(t, cli.Root)
 	sh.Exec("bootstrap --data d --bootstrap-password pw", "", "a new cloud")
 	shelltest.WriteText(t, "quoin.yaml", "data: d\ntls-cert: broken.pem\n")
 	sh.Exec("backup --config quoin.yaml b", "", "Backed up")
@@ -202,7 +204,7 @@ func TestBootstrapLetsALockedOutAdminBackIn(t *testing.T) {
 }
 
 func TestBootstrapMakesANewCloudWithTheNamesGiven(t *testing.T) {
-	sh := shelltest.New(t, Root)
+	sh := shelltest.New(t, cli.Root)
 	sh.Exec("bootstrap --data d", "", "must give a password")
 	sh.Exec("bootstrap --data d --bootstrap-password pw --bootstrap-admin-url cloud.example", "", "must be a URL")
 	sh.Exec("keys list --data d", "", "there is no store in d")
@@ -216,7 +218,7 @@ func TestBootstrapMakesANewCloudWithTheNamesGiven(t *testing.T) {
 }
 
 func TestAStoreThatCannotBeServedIsNamedAndLeftAlone(t *testing.T) {
-	sh := shelltest.New(t, Root)
+	sh := shelltest.New(t, cli.Root)
 	s := startServing(t, "d", "pw")
 	token, key := s.login(), shelltest.ReadText(t, "d/master.key")
 	const serve = "serve --data d --listen 127.0.0.1:0"

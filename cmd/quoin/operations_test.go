@@ -18,6 +18,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/quoin-identity/quoin/cmd/quoin/internal/cli"
+
 	"github.com/tidwall/gjson"
 	"golang.org/x/text/encoding/unicode"
 
@@ -93,7 +95,7 @@ func TestMetricsAndProfilesHaveAListenerOfTheirOwn(t *testing.T) {
 }
 
 func TestTheAuditLogCanBeRotatedAndHasTheOperatorsCommands(t *testing.T) {
-	sh := shelltest.New(t, Root)
+	sh := shelltest.New(t, cli.Root)
 	s := startServing(t, "d", "pw", "--audit-log", "d/audit", "--log-format", "json")
 	s.login()
 	if err := os.Rename("d/audit", "old"); err != nil {
@@ -113,7 +115,7 @@ func TestTheAuditLogCanBeRotatedAndHasTheOperatorsCommands(t *testing.T) {
 }
 
 func TestConfigCheckWarnsOfPlainHTTPOffLoopbackInAnyEncoding(t *testing.T) {
-	sh := shelltest.New(t, Root)
+	sh := shelltest.New(t, cli.Root)
 	newCertificate(t, ".")
 	const text = "listen: [127.0.0.1:5000, 192.0.2.1:5000]\r\nlockout-attempts: 3\r\nlockout-duration: 5m\r\n"
 	wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)

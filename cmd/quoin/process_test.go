@@ -12,6 +12,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/quoin-identity/quoin/cmd/quoin/internal/server"
 )
 
 // beQuoin makes the test binary run as the command.
@@ -59,7 +61,7 @@ func startServing(t *testing.T, dir, password string, args ...string) *serving {
 	if dir != "" {
 		args = append(args, "--data", dir)
 	}
-	cmd := quoinCommand(t, []string{PasswordVariable + "=" + password}, append([]string{"serve", "--listen", "127.0.0.1:0"}, args...)...)
+	cmd := quoinCommand(t, []string{server.PasswordVariable + "=" + password}, append([]string{"serve", "--listen", "127.0.0.1:0"}, args...)...)
 	output, err := cmd.StdoutPipe()
 	cmd.Stderr = cmd.Stdout
 	if err == nil {

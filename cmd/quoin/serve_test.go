@@ -15,6 +15,9 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/quoin-identity/quoin/cmd/quoin/internal/cli"
+	"github.com/quoin-identity/quoin/cmd/quoin/internal/server"
+
 	"github.com/gophercloud/gophercloud/v2"
 	"github.com/gophercloud/gophercloud/v2/openstack"
 	"github.com/gophercloud/gophercloud/v2/openstack/identity/v3/tokens"
@@ -159,12 +162,12 @@ func TestAServerInMemoryKeepsNothing(t *testing.T) {
 	if left, err := os.ReadDir(dir); err != nil || len(left) > 0 {
 		t.Errorf("left behind: %v, %v", left, err)
 	}
-	shelltest.New(t, Root).Exec("serve --memory --data d", "", "does not go with data")
+	shelltest.New(t, cli.Root).Exec("serve --memory --data d", "", "does not go with data")
 }
 
 func TestASeededCloudAcceptsTheTokensOfEachFormat(t *testing.T) {
-	sh := shelltest.New(t, Root)
-	t.Setenv(PasswordVariable, "pw")
+	sh := shelltest.New(t, cli.Root)
+	t.Setenv(server.PasswordVariable, "pw")
 	sh.Exec("seed --data d --users 4", "", "")
 	sh.Exec("seed --data d --users 4 --tokens 6", "", "")
 	var k6 struct {
