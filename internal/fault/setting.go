@@ -3,7 +3,7 @@ package fault
 // SettingError is a mistake in an operator's settings. It reads as its cause does, and lets a
 // command add the file and the line that the value came from.
 type SettingError struct {
-	// Names is the settings that have a part in the mistake, as quoin serve's flags spell them.
+	// Names is the settings that have a part in the mistake, as the command's flags spell them.
 	Names []string
 	Cause error
 }

@@ -29,6 +29,9 @@ var rooms = map[string]struct{ may, why string }{
 	"test":     {"format revindex internal engine kds httpapi bench", "it tests the rest"},
 }
 
+// commandOrder is the packages of the command, in order. Each may import only those before it.
+var commandOrder = []string{"cmd/quoin/internal/config", "cmd/quoin/internal/server", "cmd/quoin/internal/cli", "cmd/quoin"}
+
 // groups is the folders of internal, in order. Each may import only those before it.
 var groups = []string{"fault", "text", "socket", "storage", "model", "auth", "keydist", "node", "keystone", "ops"}
 
@@ -68,6 +71,10 @@ func checkImport(t *testing.T, file, imported string) {
 		t.Errorf("%s would put etcd's server in the binary", file)
 	case strings.HasPrefix(ours, support) && from != "test":
 		t.Errorf("%s imports test support", file)
+	case from == "cmd" && !slices.Contains(commandOrder, path.Dir(file)):
+		t.Errorf("%s is in none of the command's packages", file)
+	case from == "cmd" && slices.Index(commandOrder, ours) > slices.Index(commandOrder, path.Dir(file)):
+		t.Errorf("%s may not import %s, which comes later", file, ours)
 	case from == "internal" && groupOf(file) < 0:
 		t.Errorf("%s is in no group", file)
 	case from == "internal" && isOurs && to == from && groupOf(ours) > groupOf(file):
