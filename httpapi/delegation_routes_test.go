@@ -18,7 +18,8 @@ const (
 )
 
 // routeAccess says, apart from the route table, whom each route lets through to its
-// rule. The first match counts. A new route must be given a row, and with it a thought.
+// rule. The first match counts. A route with no row must take a token and refuse every delegated
+// caller, so opening one to more takes a row, and with it a thought.
 var routeAccess = [][2]string{
 	{`^GET /(v3)?$|^(GET|OPTIONS) /(healthcheck|ready)$`, noToken},
 	{`^(GET /v2\.0(/extensions.*|/certificates/.*)?|GET /v3/OS-SIMPLE-CERT/.*|POST /v2\.0/tokens|PATCH /v2\.0/OS-KSCRUD/.*)$`, noToken},
@@ -44,14 +45,12 @@ var routeAccess = [][2]string{
 	{`^\w+ /v2\.0/|^GET /v3/auth/tokens/OS-PKI/revoked$`, anyDelegate},
 }
 
-func accessOf(t *testing.T, r httpapi.RouteInfo) string {
-	t.Helper()
+func accessOf(r httpapi.RouteInfo) string {
 	for _, row := range routeAccess {
 		if regexp.MustCompile(row[0]).MatchString(r.Method + " " + r.Path) {
 			return row[1]
 		}
 	}
-	t.Errorf("%s %s has no row in routeAccess", r.Method, r.Path)
 	return noDelegation
 }
 
@@ -71,7 +70,7 @@ func TestEveryKindOfTokenMeetsEveryRoute(t *testing.T) {
 		callers[kind] = client
 	}
 	for _, r := range l.API.RouteInfos() {
-		access := accessOf(t, r)
+		access := accessOf(r)
 		if r.Public != (access == noToken) {
 			t.Errorf("%s %s: public = %v", r.Method, r.Path, r.Public)
 		}
