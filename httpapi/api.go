@@ -10,7 +10,6 @@ import (
 	"errors"
 	"net"
 	"net/http"
-	"sync/atomic"
 	"time"
 
 	"github.com/quoin-identity/quoin/engine"
@@ -33,7 +32,8 @@ type API struct {
 	options Options
 	public  weburl.Base
 	limits  limit.Model
-	policy  atomic.Pointer[policy.Policy]
+	// firstPolicy is the rules that the pipeline starts with.
+	firstPolicy *policy.Policy
 
 	subjects   []pipeline.API
 	kds        *kdsapi.API
@@ -46,12 +46,13 @@ type API struct {
 // configure does all that needs no store.
 func configure(o Options) (*API, error) {
 	a := &API{options: o.withDefaults()}
-	var urlErr, modelErr error
+	var urlErr, modelErr, policyErr error
 	if o.PublicURL != "" {
 		a.public, urlErr = weburl.ParseBase(o.PublicURL)
 	}
 	a.limits, modelErr = limit.ModelNamed(a.options.LimitModel)
-	return a, errors.Join(fault.InSetting(urlErr, "public-url"), fault.InSetting(modelErr, "limit-model"), a.options.checkRanges(), a.mount(), a.loadPolicy())
+	a.firstPolicy, policyErr = a.readPolicy()
+	return a, errors.Join(fault.InSetting(urlErr, "public-url"), fault.InSetting(modelErr, "limit-model"), a.options.checkRanges(), a.mount(), policyErr)
 }
 
 // New returns the API of an engine. Close the engine after the API's last request.
@@ -65,7 +66,7 @@ func New(e *engine.Engine, options Options) (*API, error) {
 		return nil, err
 	}
 	a.kds.Attach(n)
-	a.pipeline, err = pipeline.New(a.environment(n), a.subjects...)
+	a.pipeline, err = pipeline.New(a.environment(n), a.firstPolicy, a.subjects...)
 	if err != nil {
 		return nil, err
 	}
@@ -82,7 +83,6 @@ func (a *API) environment(n *node.Node) pipeline.Environment {
 		TrustedProxies: o.TrustedProxies,
 		MaxBodySize:    o.MaxBodySize,
 		AccessLog:      o.AccessLog,
-		Policy:         &a.policy,
 		Audit:          audit.New(o.Audit, n.DB.Now, n.Log),
 	}
 	if o.FailedLogins > 0 {
@@ -100,24 +100,20 @@ func (a *API) environment(n *node.Node) pipeline.Environment {
 // file is broken, the error names the line and its old rules stay in force.
 // Like [New], it logs a warning for each check that names a key which it never gets.
 func (a *API) ReloadPolicy() error {
-	err := a.loadPolicy()
+	rules, err := a.readPolicy()
 	if err == nil {
+		a.pipeline.Policy.Store(rules)
 		a.logPolicyWarnings()
 	}
 	return errors.Join(err, a.kds.ReloadRules())
 }
 
-func (a *API) loadPolicy() error {
-	rules, err := policy.Configured(a.options.PolicyFile, !a.options.IgnoreScope)
-	if err != nil {
-		return err
-	}
-	a.policy.Store(rules)
-	return nil
+func (a *API) readPolicy() (*policy.Policy, error) {
+	return policy.Configured(a.options.PolicyFile, !a.options.IgnoreScope)
 }
 
 func (a *API) logPolicyWarnings() {
-	for _, warning := range a.policy.Load().Warnings() {
+	for _, warning := range a.pipeline.Policy.Load().Warnings() {
 		a.pipeline.Node.Log.Warn(warning)
 	}
 }

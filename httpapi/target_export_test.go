@@ -28,7 +28,7 @@ func (a *API) Prober() (*Prober, error) {
 	env := a.pipeline.Environment
 	env.Observer = func(_, route string, _ int, _ time.Duration) { p.route = route }
 	var err error
-	p.pipeline, err = pipeline.New(env, p)
+	p.pipeline, err = pipeline.New(env, a.pipeline.Policy.Load(), p)
 	return p, err
 }
 

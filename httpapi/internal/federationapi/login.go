@@ -83,7 +83,7 @@ func (api *API) readAssertion(c *pipeline.Call, providerID, protocolID string) (
 	}
 	proof.Assertion, err = api.proxyAttributes(c)
 	if err != nil || proof.Assertion != nil {
-		proof.Issuer = api.issuerIn(c, proof.Assertion, protocol)
+		proof.Issuer = api.issuerIn(proof.Assertion, protocol)
 		return proof, err
 	}
 	scheme, token, _ := strings.Cut(c.Request.Header.Get("Authorization"), " ")
@@ -116,7 +116,7 @@ func (api *API) proxyAttributes(c *pipeline.Call) (mapping.Assertion, error) {
 	return a, nil
 }
 
-func (api *API) issuerIn(c *pipeline.Call, a mapping.Assertion, p *federation.Protocol) string {
+func (api *API) issuerIn(a mapping.Assertion, p *federation.Protocol) string {
 	for _, name := range []string{p.RemoteIDAttribute, api.options.RemoteIDAttribute} {
 		if name != "" {
 			return strings.Join(a[name], ";")

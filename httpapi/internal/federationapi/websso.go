@@ -48,7 +48,7 @@ func originKey(text string) string {
 }
 
 // trustedDashboard returns the operator's own spelling of a trusted origin.
-func (api *API) trustedDashboard(c *pipeline.Call, origin string) (string, error) {
+func (api *API) trustedDashboard(origin string) (string, error) {
 	if origin == "" {
 		return "", fault.Invalid.Errorf("Request must have an origin query parameter")
 	}
@@ -62,7 +62,7 @@ func (api *API) trustedDashboard(c *pipeline.Call, origin string) (string, error
 // signOn logs in a browser for which the front proxy brings an assertion, and sends any other to its issuer.
 func (api *API) signOn(c *pipeline.Call) (*pipeline.Reply, error) {
 	c.TriedLogin = true
-	dashboard, err := api.trustedDashboard(c, c.Query.Get("origin"))
+	dashboard, err := api.trustedDashboard(c.Query.Get("origin"))
 	if err != nil {
 		return nil, err
 	}
@@ -84,7 +84,7 @@ func (api *API) signOn(c *pipeline.Call) (*pipeline.Reply, error) {
 				begin = func() (*pipeline.Reply, error) { return beginVisit(c, issuer, p, dashboard) }
 				choices = append(choices, choice{p.ProviderID, c.URL(signOnPath, p.ProviderID, p.ID) + "?origin=" + url.QueryEscape(dashboard)})
 			}
-		} else if issuer := api.issuerIn(c, attributes, p); c.Params["idp_id"] != "" || provider.CheckIssuer(issuer) == nil {
+		} else if issuer := api.issuerIn(attributes, p); c.Params["idp_id"] != "" || provider.CheckIssuer(issuer) == nil {
 			return handOver(c, dashboard, proofOr(c, login.Federated{ProviderID: p.ProviderID, ProtocolID: p.ID, Issuer: issuer, Assertion: attributes}, nil))
 		}
 	}
@@ -171,7 +171,7 @@ func (api *API) finishVisit(c *pipeline.Call) (*pipeline.Reply, error) {
 	case c.Query.Get("code") == "":
 		return nil, fault.Unauthenticated.Errorf("The identity provider has refused the login: %s", c.Query.Get("error"))
 	}
-	dashboard, err := api.trustedDashboard(c, v.Dashboard)
+	dashboard, err := api.trustedDashboard(v.Dashboard)
 	if err != nil {
 		return nil, err
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/quoin-identity/quoin/httpapi/internal/fastpath"
 	"github.com/quoin-identity/quoin/httpapi/internal/kdsapi"
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
+	"github.com/quoin-identity/quoin/internal/auth/policy"
 	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 	"github.com/quoin-identity/quoin/internal/text/weburl"
 )
@@ -231,7 +232,7 @@ func (c *kdsCloud) fastPath(prefix string) *fastpath.Server {
 		c.T.Fatal(err)
 	}
 	kds.Attach(c.Node)
-	p, err := pipeline.New(pipeline.Environment{Node: c.Node, Public: weburl.Base{Prefix: prefix}})
+	p, err := pipeline.New(pipeline.Environment{Node: c.Node, Public: weburl.Base{Prefix: prefix}}, policy.Default())
 	if err != nil {
 		c.T.Fatal(err)
 	}

@@ -36,8 +36,6 @@ type Environment struct {
 	AccessLog      bool
 	// Observer, if set, is told of every request.
 	Observer func(method, route string, status int, took time.Duration)
-	// Policy holds the rules in force, which may be replaced at any time.
-	Policy *atomic.Pointer[policy.Policy]
 	// Audit is nil if there is no audit log.
 	Audit *audit.Log
 	// Failures is nil if failed logins have no limit.
@@ -56,6 +54,9 @@ type API interface {
 // Pipeline is the [http.Handler] of some subjects. It is safe for concurrent use.
 type Pipeline struct {
 	Environment
+	// Policy holds the rules in force, which may be replaced at any time.
+	Policy atomic.Pointer[policy.Policy]
+
 	routes     []Route
 	parameters map[string]PathParameter
 	router     *router
@@ -66,8 +67,9 @@ type Pipeline struct {
 
 // New mounts the subjects. It fails for a route that is there twice, that names no
 // policy rule, or whose path has a parameter that no subject declares.
-func New(env Environment, subjects ...API) (*Pipeline, error) {
+func New(env Environment, rules *policy.Policy, subjects ...API) (*Pipeline, error) {
 	p := &Pipeline{Environment: env}
+	p.Policy.Store(rules)
 	var declared []PathParameter
 	for _, subject := range subjects {
 		p.routes = append(p.routes, subject.Routes()...)

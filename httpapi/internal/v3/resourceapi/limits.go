@@ -94,7 +94,7 @@ func (api *API) newLimits() *crud.Collection[limit.Limit] {
 			}
 			readAmount(in, "resource_limit", &l.RegisteredLimit)
 		},
-		Save: func(c *pipeline.Call, tx *state.Tx, _, l *limit.Limit) error { return api.model.Save(tx, l) },
+		Save: func(_ *pipeline.Call, tx *state.Tx, _, l *limit.Limit) error { return api.model.Save(tx, l) },
 	})
 }
 
@@ -107,11 +107,11 @@ func (api *API) limitRoutes() []pipeline.Route {
 		}
 		return nil
 	})
-	owned := createsMany(api.limits, func(c *pipeline.Call, tx *state.Tx, all []*limit.Limit) error { return api.model.Save(tx, all...) })
+	owned := createsMany(api.limits, func(_ *pipeline.Call, tx *state.Tx, all []*limit.Limit) error { return api.model.Save(tx, all...) })
 	owned.Update.MissingFirst, owned.Remove.MissingFirst = true, true
 	all := append(registered.All(owned.All()...), pipeline.Route{
 		Method: http.MethodGet, Path: "/v3/limits/model", Rule: "identity:get_limit_model", Rel: "limit_model",
-		Handle: func(c *pipeline.Call) (*pipeline.Reply, error) {
+		Handle: func(*pipeline.Call) (*pipeline.Reply, error) {
 			return pipeline.OK(pipeline.Object{"model": api.model})
 		},
 	})

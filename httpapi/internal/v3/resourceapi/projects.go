@@ -93,7 +93,7 @@ func readProjectOrDomain(in *jsonbody.Object, old, p *resource.Project) {
 	in.Extra(&p.Extra)
 }
 
-func (api *API) saveProject(c *pipeline.Call, tx *state.Tx, old, p *resource.Project) error {
+func (api *API) saveProject(_ *pipeline.Call, tx *state.Tx, old, p *resource.Project) error {
 	if old != nil {
 		return resource.Update(tx, old, p)
 	}
