@@ -3,6 +3,7 @@ package differential
 import (
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -100,9 +101,15 @@ func TestScriptsAndManualNameTheSameDifferences(t *testing.T) {
 			}
 		}
 	}
+	for _, a := range slices.Concat(acceptedOutcomes, acceptedInputs) {
+		if _, ok := used[a.why]; !ok {
+			t.Errorf("accepted_test.go: docs/compatibility.md has no row for %s", a.why)
+		}
+		used[a.why] = true
+	}
 	for why, ok := range used {
 		if !ok {
-			t.Errorf("docs/compatibility.md names %s, which no script shows", why)
+			t.Errorf("docs/compatibility.md names %s, which no script or trial shows", why)
 		}
 	}
 }

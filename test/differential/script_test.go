@@ -1,6 +1,7 @@
 package differential
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -24,7 +25,9 @@ type step struct {
 	caller             string
 	method, path, body string
 	headers            []pair
-	onlyQuoin          bool
+	// oauth1 is the keys and secrets that sign the request, if any do.
+	oauth1    string
+	onlyQuoin bool
 
 	status      int
 	name        string
@@ -43,27 +46,57 @@ type difference struct {
 
 var requestLine = regexp.MustCompile(`^(?:([\w-]+) = )?(\d{3}) ([A-Z]+) (/\S*)(?: (.+))?$`)
 
-func parseScript(file, text string) (script, error) {
-	s := script{name: strings.TrimSuffix(filepath.Base(file), ".txt")}
-	caller, tick := "admin", false
+// scriptReader gathers steps, a line at a time.
+type scriptReader struct {
+	steps []*step
+	// caller and tick are for the next step. The first caller is the admin.
+	caller string
+	tick   bool
+}
+
+// read reports whether a line is a good one.
+func (r *scriptReader) read(where, line string) bool {
+	word, rest, _ := strings.Cut(strings.TrimSpace(line), " ")
+	switch found := requestLine.FindStringSubmatch(line); {
+	case word == "" || word[0] == '#':
+	case line == "tick":
+		r.tick = true
+	case strings.HasPrefix(line, "as "):
+		r.caller = rest
+	case found != nil:
+		status, _ := strconv.Atoi(found[2]) // it is three digits
+		r.steps = append(r.steps, &step{
+			where: where, tick: r.tick, caller: cmp.Or(r.caller, "admin"),
+			name: found[1], status: status, method: found[3], path: found[4], body: found[5],
+		})
+		r.tick = false
+	default:
+		return line[0] == ' ' && len(r.steps) > 0 && r.steps[len(r.steps)-1].add(word, rest)
+	}
+	return true
+}
+
+// sourceLine is a line of a file, with the file's name and the line's number.
+type sourceLine struct{ where, text string }
+
+func sourceLines(file, text string) []sourceLine {
+	var lines []sourceLine
 	for i, line := range strings.Split(strings.ReplaceAll(text, "\r\n", "\n"), "\n") {
-		where := fmt.Sprintf("%s:%d", file, i+1)
-		word, rest, _ := strings.Cut(strings.TrimSpace(line), " ")
-		switch found := requestLine.FindStringSubmatch(line); {
-		case word == "" || word[0] == '#':
-		case line == "tick":
-			tick = true
-		case strings.HasPrefix(line, "as "):
-			caller = rest
-		case found != nil:
-			status, _ := strconv.Atoi(found[2]) // it is three digits
-			s.steps = append(s.steps, &step{where: where, tick: tick, caller: caller, name: found[1], status: status, method: found[3], path: found[4], body: found[5]})
-			tick = false
-		case line[0] != ' ' || len(s.steps) == 0 || !s.steps[len(s.steps)-1].add(word, rest):
-			return s, fmt.Errorf("%s: cannot read %q", where, line)
+		lines = append(lines, sourceLine{fmt.Sprintf("%s:%d", file, i+1), line})
+	}
+	return lines
+}
+
+func (l sourceLine) unreadable() error { return fmt.Errorf("%s: cannot read %q", l.where, l.text) }
+
+func parseScript(file, text string) (script, error) {
+	var r scriptReader
+	for _, line := range sourceLines(file, text) {
+		if !r.read(line.where, line.text) {
+			return script{}, line.unreadable()
 		}
 	}
-	return s, nil
+	return script{name: strings.TrimSuffix(filepath.Base(file), ".txt"), steps: r.steps}, nil
 }
 
 // add applies an indented line, and reports whether it is a good one.
@@ -75,6 +108,8 @@ func (s *step) add(word, rest string) bool {
 		return rest == "quoin"
 	case "header":
 		s.headers = append(s.headers, pair{strings.TrimSuffix(key, ":"), value})
+	case "oauth1":
+		s.oauth1 = rest
 	case "keep":
 		s.keeps = append(s.keeps, pair{key, value})
 	case "has":
@@ -93,23 +128,40 @@ func (s *step) add(word, rest string) bool {
 	return both
 }
 
-// loadScripts returns the setup, and then each subject.
-func loadScripts(t *testing.T) (all []script) {
+func readFile(t *testing.T, file string) string {
 	t.Helper()
-	files, err := filepath.Glob("testdata/*.txt")
-	if err != nil || len(files) == 0 {
-		t.Fatalf("found no scripts: %v", err)
+	text, err := os.ReadFile(file)
+	if err != nil {
+		t.Fatal(err)
 	}
-	for _, file := range append([]string{"testdata/setup"}, files...) {
-		text, err := os.ReadFile(file)
-		if err != nil {
-			t.Fatal(err)
-		}
-		s, err := parseScript(file, string(text))
-		if err != nil {
-			t.Fatal(err)
-		}
-		all = append(all, s)
+	return string(text)
+}
+
+// filesLike returns the files that match a pattern, of which there must be some.
+func filesLike(t *testing.T, pattern string) []string {
+	t.Helper()
+	files, err := filepath.Glob(pattern)
+	if err != nil || len(files) == 0 {
+		t.Fatalf("found nothing like %s: %v", pattern, err)
+	}
+	return files
+}
+
+func loadScript(t *testing.T, file string) script {
+	t.Helper()
+	s, err := parseScript(file, readFile(t, file))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return s
+}
+
+// loadScripts returns the setup, and then each subject.
+func loadScripts(t *testing.T) []script {
+	t.Helper()
+	all := []script{loadScript(t, "testdata/setup")}
+	for _, file := range filesLike(t, "testdata/*.txt") {
+		all = append(all, loadScript(t, file))
 	}
 	return all
 }

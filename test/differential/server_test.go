@@ -19,6 +19,8 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/quoin-identity/quoin/engine"
+	"github.com/quoin-identity/quoin/httpapi"
 	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
@@ -31,6 +33,8 @@ type server struct {
 	names map[string]string
 	// created is the paths of what a script has made and not yet deleted.
 	created []string
+	// engine is nil for Keystone.
+	engine *engine.Engine
 }
 
 func newServer(base, password, run string) *server {
@@ -41,23 +45,37 @@ func newServer(base, password, run string) *server {
 	}
 }
 
-// startQuoin serves a new cloud through the same listener as the command does.
-func startQuoin(t *testing.T, run string) *server {
+// listen returns a listener on loopback, and its URL.
+func listen(t *testing.T) (*net.TCPListener, string) {
 	t.Helper()
-	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	if err != nil {
 		t.Fatal(err)
 	}
-	base := "http://" + listener.Addr().String()
-	cloud := apitest.New(t, func(s *apitest.Setup) { s.Engine.PublicURL, s.Engine.Now = base, time.Now })
+	return listener, "http://" + listener.Addr().String()
+}
+
+// serve answers at a listener as the command does, until the test ends.
+func serve(t *testing.T, api *httpapi.API, listener net.Listener) {
 	stopped := make(chan error)
-	go func() { stopped <- cloud.API.Serve(t.Context(), listener) }()
+	go func() { stopped <- api.Serve(t.Context(), listener) }()
 	t.Cleanup(func() {
-		if err := <-stopped; err != nil {
+		err := <-stopped
+		if err != nil {
 			t.Error(err)
 		}
 	})
-	return newServer(base, apitest.Password, run)
+}
+
+// startQuoin serves a new cloud.
+func startQuoin(t *testing.T, run string) *server {
+	t.Helper()
+	listener, base := listen(t)
+	cloud := apitest.New(t, apitest.Quiet, func(s *apitest.Setup) { s.Engine.PublicURL, s.Engine.Now = base, time.Now })
+	serve(t, cloud.API, listener)
+	quoin := newServer(base, apitest.Password, run)
+	quoin.engine = cloud.Engine
+	return quoin
 }
 
 // loopbackBase returns an identity URL without its version, if it is on loopback.
@@ -119,6 +137,9 @@ func (s *server) fill(t *testing.T, where, text string) string {
 		if count, err := strconv.Atoi(strings.TrimPrefix(name, "x*")); err == nil {
 			return strings.Repeat("x", count)
 		}
+		if proof, ok := s.proof(name); ok {
+			return proof
+		}
 		if s.values[name] == "" {
 			t.Fatalf("%s: %s has given no value for %s", where, s.base, found)
 		}
@@ -126,7 +147,7 @@ func (s *server) fill(t *testing.T, where, text string) string {
 	})
 }
 
-func (s *server) send(t *testing.T, st *step) response {
+func (s *server) request(t *testing.T, st *step) *http.Request {
 	ctx := context.WithoutCancel(t.Context()) // cleaning up sends too
 	request, err := http.NewRequestWithContext(ctx, st.method, s.base+s.fill(t, st.where, st.path), strings.NewReader(s.fill(t, st.where, st.body)))
 	if err != nil {
@@ -141,6 +162,14 @@ func (s *server) send(t *testing.T, st *step) response {
 	for _, h := range st.headers {
 		request.Header.Set(h.key, s.fill(t, st.where, h.value))
 	}
+	if st.oauth1 != "" {
+		signOAuth1(request, strings.Fields(s.fill(t, st.where, st.oauth1)))
+	}
+	return request
+}
+
+func (s *server) send(t *testing.T, st *step) response {
+	request := s.request(t, st)
 	r, err := exchange(request)
 	if err != nil {
 		t.Fatalf("%s: %v", st.where, err)
@@ -158,6 +187,10 @@ func (s *server) keep(name, value string) {
 // learn keeps what a step asks to, and notes what it made or deleted.
 func (s *server) learn(st *step, path string, r response) {
 	at := func(path string) string { return gjson.Get(r.body, path).String() }
+	if strings.HasPrefix(r.header.Get("Content-Type"), "application/x-www-form-urlencoded") {
+		form, _ := url.ParseQuery(r.body) // what it cannot read is not kept, which fails at its use
+		at = form.Get
+	}
 	if token := r.header.Get("X-Subject-Token"); token != "" && st.method == http.MethodPost {
 		name := cmp.Or(st.name, "token")
 		s.keep(name, token)

@@ -1,0 +1,66 @@
+# In the style of the files that give customers a domain to manage. Here only the system's
+# admins and those of the default domain count as admins. Other rules keep their defaults.
+"provider": "role:admin and (system_scope:all or user_domain_id:default)"
+"watcher": "rule:provider or (role:reader and system:all)"
+"may_hand_out": "'member':%(target.role.name)s or 'reader':%(target.role.name)s or token.domain.id:%(target.role.domain_id)s"
+"own_actor": "token.domain.id:%(target.user.domain_id)s or token.domain.id:%(target.group.domain_id)s"
+"own_scope": "token.domain.id:%(target.project.domain_id)s or token.domain.id:%(target.domain.id)s"
+"manages_grant": "role:manager and rule:own_actor and rule:own_scope"
+
+# Domains and roles.
+"identity:get_domain": "rule:watcher or token.domain.id:%(target.domain.id)s or user_domain_id:%(domain_id)s"
+"identity:update_domain": "rule:provider or (role:manager and token.domain.id:%(target.domain.id)s)"
+"identity:list_domains": "rule:watcher or role:manager"
+"identity:list_roles": "rule:watcher or role:manager"
+"identity:get_role": "rule:watcher or (role:manager and rule:may_hand_out)"
+"identity:get_domain_role": "rule:provider or (role:manager and token.domain.id:%(target.role.domain_id)s)"
+"identity:update_domain_role": "rule:provider or (role:manager and token.domain.id:%(target.role.domain_id)s)"
+"identity:delete_domain_role": "rule:provider or (role:manager and token.domain.id:%(target.role.domain_id)s)"
+"identity:get_domain_config": "rule:provider or (role:manager and domain_id:%(domain_id)s)"
+"identity:create_domain_config": "rule:provider or (role:manager and domain_id:%(domain_id)s)"
+"identity:update_domain_config": "rule:provider or (role:manager and domain_id:%(domain_id)s)"
+"identity:delete_domain_config": "rule:provider or (role:manager and domain_id:%(domain_id)s)"
+
+# Users and groups.
+"identity:list_users": "rule:watcher or (role:manager and token.domain.id:%(target.domain_id)s)"
+"identity:list_projects": "rule:watcher or (role:manager and token.domain.id:%(target.domain_id)s)"
+"identity:list_role_assignments": "rule:watcher or (role:manager and token.domain.id:%(target.domain_id)s)"
+"identity:get_user": "rule:provider or (role:manager and token.domain.id:%(target.user.domain_id)s) or user_id:%(target.user.id)s"
+"identity:list_user_projects": "rule:provider or (role:manager and token.domain.id:%(target.user.domain_id)s) or user_id:%(target.user.id)s"
+"identity:list_groups_for_user": "rule:provider or (role:manager and token.domain.id:%(target.user.domain_id)s) or user_id:%(target.user.id)s"
+"identity:create_user": "rule:provider or (role:manager and token.domain.id:%(target.user.domain_id)s)"
+"identity:delete_user": "rule:provider or (role:manager and token.domain.id:%(target.user.domain_id)s)"
+"identity:update_user": "rule:provider or (role:manager and token.domain.id:%(target.user.domain_id)s) or token.user.name:%(target.user.name)s"
+"identity:list_groups": "rule:provider or (role:manager and token.domain.id:%(target.group.domain_id)s)"
+"identity:get_group": "rule:provider or (role:manager and token.domain.id:%(target.group.domain_id)s)"
+"identity:create_group": "rule:provider or (role:manager and token.domain.id:%(target.group.domain_id)s)"
+"identity:update_group": "rule:provider or (role:manager and token.domain.id:%(target.group.domain_id)s)"
+"identity:delete_group": "rule:provider or (role:manager and token.domain.id:%(target.group.domain_id)s)"
+"identity:list_users_in_group": "rule:provider or (role:manager and token.domain.id:%(target.group.domain_id)s)"
+"identity:add_user_to_group": "rule:provider or (role:manager and domain_id:%(target.group.domain_id)s and domain_id:%(target.user.domain_id)s)"
+"identity:remove_user_from_group": "rule:provider or (role:manager and domain_id:%(target.group.domain_id)s and domain_id:%(target.user.domain_id)s)"
+"identity:check_user_in_group": "rule:provider or (role:manager and domain_id:%(target.group.domain_id)s and domain_id:%(target.user.domain_id)s)"
+
+# Projects. A project's manager runs those below it.
+"identity:get_project": "rule:provider or (role:manager and token.domain.id:%(target.project.domain_id)s) or project_id:%(target.project.id)s or project_id:%(target.project.parent_id)s"
+"identity:create_project": "rule:provider or (role:manager and token.domain.id:%(target.project.domain_id)s) or (role:manager and project_id:%(target.project.parent_id)s)"
+"identity:update_project": "rule:provider or (role:manager and token.domain.id:%(target.project.domain_id)s) or (role:manager and project_id:%(target.project.parent_id)s)"
+"identity:delete_project": "rule:provider or (role:manager and token.domain.id:%(target.project.domain_id)s) or (role:manager and project_id:%(target.project.parent_id)s)"
+"identity:create_project_tag": "rule:provider or (role:manager and token.domain.id:%(target.project.domain_id)s) or (role:member and project_id:%(project_id)s)"
+"identity:update_project_tags": "rule:provider or (role:manager and token.domain.id:%(target.project.domain_id)s) or (role:member and project_id:%(project_id)s)"
+"identity:delete_project_tag": "rule:provider or (role:manager and token.domain.id:%(target.project.domain_id)s) or (role:member and project_id:%(project_id)s)"
+"identity:delete_project_tags": "rule:provider or (role:manager and token.domain.id:%(target.project.domain_id)s) or (role:member and project_id:%(project_id)s)"
+"identity:update_limit": "rule:provider or (role:manager and token.domain.id:%(target.limit.domain_id)s) or (role:manager and project_id:%(target.limit.project_id)s)"
+"identity:delete_limit": "rule:provider or (role:manager and token.domain.id:%(target.limit.domain_id)s) or (role:manager and project_id:%(target.limit.project_id)s)"
+
+# Grants.
+"identity:check_grant": "rule:watcher or rule:manages_grant"
+"identity:list_grants": "rule:watcher or rule:manages_grant"
+"identity:create_grant": "rule:provider or (rule:manages_grant and rule:may_hand_out)"
+"identity:revoke_grant": "rule:provider or (rule:manages_grant and rule:may_hand_out)"
+"identity:list_role_assignments_for_tree": "rule:provider or (role:manager and token.domain.id:%(target.project.domain_id)s)"
+
+# Federation.
+"identity:list_identity_providers": "rule:provider or (role:manager and token.domain.id:%(target.identity_provider.domain_id)s)"
+"identity:get_identity_provider": "rule:provider or (role:manager and token.domain.id:%(target.identity_provider.domain_id)s)"
+"identity:update_identity_provider": "rule:provider or (role:manager and token.domain.id:%(target.identity_provider.domain_id)s)"
