@@ -1,5 +1,5 @@
-// Package imports_test holds the module's packages to the directions in which they
-// may import each other.
+// Package imports_test holds the module's packages to their size, and to the directions in
+// which they may import each other.
 package imports_test
 
 import (
