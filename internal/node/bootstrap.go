@@ -58,7 +58,8 @@ func (n *Node) bootstrap(ctx context.Context, b Bootstrap, onlyIfNew bool) error
 	return n.DB.Update(ctx, func(tx *state.Tx) error {
 		isNew := !n.Keys.Exist(tx)
 		if onlyIfNew {
-			if n.Bootstrapped = isNew; !isNew {
+			n.Bootstrapped = isNew
+			if !isNew {
 				return nil // another node was first
 			}
 		}
@@ -151,7 +152,8 @@ func (b Bootstrap) ensureRoles(tx *state.Tx) (adminID string, err error) {
 	ensure := func(name string) string {
 		role := assignment.RoleNamed(tx, "", name)
 		if role == nil {
-			if role = (&assignment.Role{ID: state.NewID(), Name: name}); !b.MutableRoles {
+			role = &assignment.Role{ID: state.NewID(), Name: name}
+			if !b.MutableRoles {
 				role.Options.Immutable = new(true)
 			}
 			err = errors.Join(err, assignment.SaveRole(tx, nil, role))

@@ -75,7 +75,8 @@ func race(t *testing.T, nodes []node, status, want int, request func(node) *apit
 			counts[got.Status]++
 		})
 	}
-	if racers.Wait(); counts[status] != want || counts[503] > 0 {
+	racers.Wait()
+	if counts[status] != want || counts[503] > 0 {
 		t.Errorf("the statuses were %v, and %d should be %d", counts, want, status)
 	}
 }

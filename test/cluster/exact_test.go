@@ -40,7 +40,8 @@ func TestNodesThatStartAtOnceMakeOneCloudUnderOneKey(t *testing.T) {
 			must(0, e.Close())
 		})
 	}
-	if started.Wait(); len(slices.DeleteFunc(made, func(b bool) bool { return !b })) != 1 {
+	started.Wait()
+	if len(slices.DeleteFunc(made, func(b bool) bool { return !b })) != 1 {
 		t.Error("not exactly one node made the cloud")
 	}
 	s.node().Admin.Get("/v3/endpoints").Has("endpoints.#", "3")
@@ -66,7 +67,8 @@ func TestNamesUsesAndLockoutAreExactAcrossNodes(t *testing.T) {
 	race(t, nodes, http.StatusCreated, 5, func(n node) *apitest.Response { return n.exchange(own.Token, `{"OS-TRUST:trust":{"id":%q}}`, trust) })
 
 	race(t, nodes, http.StatusUnauthorized, 12, func(n node) *apitest.Response { return n.Login(user, "wrong", apitest.Unscoped) })
-	if must(0, a.Node.DB.Sync()); identity.Users.Find(a.Node.DB.Snapshot(), user).Failures != 12 {
+	must(0, a.Node.DB.Sync())
+	if identity.Users.Find(a.Node.DB.Snapshot(), user).Failures != 12 {
 		t.Errorf("%d failures were counted", identity.Users.Find(a.Node.DB.Snapshot(), user).Failures)
 	}
 	nodes[1].Login(user, "wrong", apitest.Unscoped)

@@ -83,7 +83,8 @@ func TestANodeCatchesUpPastCompactedHistory(t *testing.T) {
 	b.Admin.Get("/v3/users").Lists("users.#.name", "admin", "new")
 	b.Admin.Validate(onChanged.Token).Has("token.project.name", `"after"`)
 	b.ExpectDead(revoked.Token)
-	if b.Create("user", `"name":"gone"`); b.Node.Revocations.Len() != 3 {
+	b.Create("user", `"name":"gone"`)
+	if b.Node.Revocations.Len() != 3 {
 		t.Errorf("it counts %d events", b.Node.Revocations.Len())
 	}
 }
@@ -97,7 +98,8 @@ func TestANodeStopsIfEtcdHasGoneBack(t *testing.T) {
 	n.links.Set(etcdtest.Refusing)
 	<-n.Node.DB.Stopped()
 	n.await(http.StatusServiceUnavailable, "/healthcheck")
-	if n.Admin.Validate(n.Admin.Token).Expect(http.StatusServiceUnavailable); !strings.Contains(n.Node.DB.Err().Error(), "gone back") {
+	n.Admin.Validate(n.Admin.Token).Expect(http.StatusServiceUnavailable)
+	if !strings.Contains(n.Node.DB.Err().Error(), "gone back") {
 		t.Error(n.Node.DB.Err())
 	}
 }

@@ -179,7 +179,8 @@ func (s *server) send(t *testing.T, st *step) response {
 }
 
 func (s *server) keep(name, value string) {
-	if s.values[name] = value; value != "" {
+	s.values[name] = value
+	if value != "" {
 		s.names[value] = "<" + name + ">"
 	}
 }

@@ -81,10 +81,12 @@ func TestAnEmptyPasswordIsRefusedWithoutABind(t *testing.T) {
 	}()
 	c := newCloud(t)
 	c.configure(`"url":"ldap://` + listener.Addr().String() + `"`)
-	if c.bind("ann", "").Expect(401); calls.Load() != 0 {
+	c.bind("ann", "").Expect(401)
+	if calls.Load() != 0 {
 		t.Error("the directory was asked")
 	}
-	if c.bind("ann", "x").Expect(503); calls.Load() == 0 {
+	c.bind("ann", "x").Expect(503)
+	if calls.Load() == 0 {
 		t.Error("the directory was not asked")
 	}
 }

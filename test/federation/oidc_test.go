@@ -188,7 +188,8 @@ func TestABrokenListOfIssuersNamesItsLineAndLeavesTheOldOne(t *testing.T) {
 		"https://sso.example: hunter2":                                     "line 1: expected",
 	} {
 		err := httpapi.Options{Federation: httpapi.FederationOptions{OIDCFile: apitest.File(t, text)}}.Check()
-		if says(t, err, want); strings.Contains(fmt.Sprint(err), "hunter2") {
+		says(t, err, want)
+		if strings.Contains(fmt.Sprint(err), "hunter2") {
 			t.Errorf("a value is quoted: %v", err)
 		}
 	}

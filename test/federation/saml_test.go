@@ -57,7 +57,8 @@ func TestAnAssertionIsSignedWithTheKeyInTheMetadata(t *testing.T) {
 			for _, value := range signed.FindElements("//Attribute[@Name='openstack_" + name + "']/AttributeValue") {
 				got = append(got, value.Text())
 			}
-			if slices.Sort(got); !slices.Equal(got, want) {
+			slices.Sort(got)
+			if !slices.Equal(got, want) {
 				t.Errorf("%s: %s is %q", route, name, got)
 			}
 		}

@@ -37,7 +37,8 @@ func TestHashesAreUpgradedAtTheNextLoginWithNoTokenLost(t *testing.T) {
 		v := c.Node.DB.Snapshot()
 		return [2]bool{identity.Users.Find(v, "u").Password.Hash.Outdated(), delegation.ApplicationCredentials.Find(v, "app").Hash.Outdated()}
 	}
-	if c.Login("u", "wrong", apitest.Unscoped).Expect(http.StatusUnauthorized); outdated() != [2]bool{true, true} {
+	c.Login("u", "wrong", apitest.Unscoped).Expect(http.StatusUnauthorized)
+	if outdated() != [2]bool{true, true} {
 		t.Fatal("a hash changed with no login")
 	}
 	var logins sync.WaitGroup
@@ -50,7 +51,8 @@ func TestHashesAreUpgradedAtTheNextLoginWithNoTokenLost(t *testing.T) {
 			})
 		}
 	}
-	if logins.Wait(); outdated() != [2]bool{} {
+	logins.Wait()
+	if outdated() != [2]bool{} {
 		t.Errorf("outdated: %v", outdated())
 	}
 	c.Login("u", apitest.Password, apitest.Unscoped).Expect(http.StatusCreated)
@@ -79,7 +81,8 @@ func TestRowsThatCannotBeTakenStopTheImportByName(t *testing.T) {
 		k := newKeystone(t)
 		spoil(k)
 		report, err := k.run()
-		if says(t, report, cause); !errors.Is(err, importer.ErrProblems) {
+		says(t, report, cause)
+		if !errors.Is(err, importer.ErrProblems) {
 			t.Errorf("%s: got %v", cause, err)
 		}
 		if _, err := engine.Open(t.Context(), engine.Config{DataDir: k.place.Dir.Path, AdminPassword: "new"}); !errors.Is(err, storeformat.ErrUnfinished) {
@@ -144,7 +147,8 @@ type failing struct {
 }
 
 func (f *failing) Commit(ctx context.Context, after store.Revision, ops []store.Op) (store.Revision, error) {
-	if f.left--; f.left < 0 {
+	f.left--
+	if f.left < 0 {
 		return 0, errors.New("the power has gone")
 	}
 	return f.Store.Commit(ctx, after, ops)

@@ -73,7 +73,8 @@ func TestADomainsFileBecomesItsConfigurationAndItsEntriesKeepTheirGrants(t *test
 	} {
 		spoil()
 		report, err := k.run()
-		if says(t, report, want); err == nil {
+		says(t, report, want)
+		if err == nil {
 			t.Errorf("%s: the import went on", want)
 		}
 		k.Dump = whole

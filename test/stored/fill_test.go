@@ -150,7 +150,8 @@ func (f *filler) delegations() {
 	must(f.T, f.Node.DB.Update(f.T.Context(), func(tx *state.Tx) (err error) {
 		var verifier string
 		for i := 0; err == nil && i < 2; i++ { // the first stays a request token
-			if access, err = delegation.RequestAccess(tx, f.Node.Master, consumer, f.project); err == nil {
+			access, err = delegation.RequestAccess(tx, f.Node.Master, consumer, f.project)
+			if err == nil {
 				verifier, err = delegation.Authorize(tx, f.Node.Master, access.ID, f.user, []string{f.RoleID("member")})
 			}
 		}

@@ -99,7 +99,8 @@ type ending struct {
 }
 
 func (e *ending) Done() <-chan struct{} {
-	if e.left--; e.left < 0 {
+	e.left--
+	if e.left < 0 {
 		e.end()
 	}
 	return e.Context.Done()
