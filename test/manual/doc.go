@@ -1,3 +1,3 @@
 // Package manual tests the project's Markdown pages. Their links must lead somewhere, and the
-// program on the page about embedding must build and print what that page says.
+// code on the pages about embedding and adding a resource must build and do what they say.
 package manual
