@@ -73,7 +73,7 @@ func expectOK(ctx context.Context, t *testing.T, url string) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer reply.Body.Close()
+	defer func() { _ = reply.Body.Close() }()
 	if reply.StatusCode != http.StatusOK {
 		t.Errorf("%s answers %s", url, reply.Status)
 	}
