@@ -45,7 +45,7 @@ var acceptedOutcomes = []acceptance{
 	// Quoin takes such a query as none, so it lists what the same caller gets from both without it.
 	{"trust-filters", finding{"*", "GET /v3/OS-TRUST/trusts?trustor_user_id=<stranger-user>&trustee_user_id=<me>", "*", "[<stranger-trust>] -> []"}},
 	{"trust-filters", finding{"*", "GET /v3/OS-TRUST/trusts?trustor_user_id=|GET /v3/OS-TRUST/trusts?colour=red", admins, "[] -> [<project-member-trust> <stranger-trust>]"}},
-	{"trust-filters", finding{"defaults", "GET /v3/OS-TRUST/trusts?trustor_user_id=|GET /v3/OS-TRUST/trusts?colour=red", "system-reader/*", "[] -> [<project-member-trust> <stranger-trust>]"}},
+	{"trust-filters", finding{"*", "GET /v3/OS-TRUST/trusts?trustor_user_id=|GET /v3/OS-TRUST/trusts?colour=red", "system-reader/*", "[] -> [<project-member-trust> <stranger-trust>]"}},
 	{"trust-filters", finding{"cloud-admin|open", "GET /v3/OS-TRUST/trusts?trustor_user_id=|GET /v3/OS-TRUST/trusts?colour=red", "*", "200 -> 403"}},
 
 	// Keystone lists an endpoint once for each way in which the policy reaches it.
