@@ -33,7 +33,7 @@ var rooms = map[string]struct{ may, why string }{
 var commandOrder = []string{"cmd/quoin/internal/config", "cmd/quoin/internal/server", "cmd/quoin/internal/cli", "cmd/quoin"}
 
 // groups is the folders of internal, in order. Each may import only those before it.
-var groups = []string{"fault", "text", "socket", "storage", "model", "auth", "keydist", "node", "keystone", "ops"}
+var groups = []string{"fault", "text", "fair", "socket", "storage", "model", "auth", "keydist", "node", "keystone", "ops"}
 
 // groupOf returns the place in groups of a file or a package under internal, or -1.
 func groupOf(path string) int {

@@ -1,0 +1,137 @@
+package fair
+
+import "container/list"
+
+// Queue gives out its items by turns: one from each group that has any, and within a group one
+// from each member. A member's own items keep their order. It remembers nothing of a party that
+// has no item waiting.
+//
+// The zero value is an empty queue. It is not safe for concurrent use.
+type Queue[T any] struct {
+	groups ring[group]
+	length int
+	weight int
+}
+
+type group struct {
+	members ring[member]
+	weight  int
+}
+
+type member struct {
+	tickets list.List
+	weight  int
+}
+
+// Ticket is an item's place in a queue.
+type Ticket[T any] struct {
+	item   T
+	party  Party
+	weight int
+	// place is nil once the item has left the queue.
+	place *list.Element
+}
+
+// Push adds an item. Its weight counts only for [Queue.Weights].
+func (q *Queue[T]) Push(p Party, item T, weight int) *Ticket[T] {
+	g := q.groups.join(p.Group)
+	m := g.members.join(p.Member)
+	t := &Ticket[T]{item: item, party: p, weight: weight}
+	t.place = m.tickets.PushBack(t)
+	m.weight += weight
+	g.weight += weight
+	q.weight += weight
+	q.length++
+	return t
+}
+
+// Pop removes the item whose turn it is. It reports false if the queue is empty.
+func (q *Queue[T]) Pop() (item T, ok bool) {
+	if q.length == 0 {
+		return item, false
+	}
+	t := q.groups.next().members.next().tickets.Front().Value.(*Ticket[T])
+	q.Remove(t)
+	return t.item, true
+}
+
+// Remove takes an item out before its turn. It reports false if the item has already left.
+func (q *Queue[T]) Remove(t *Ticket[T]) bool {
+	if t.place == nil {
+		return false
+	}
+	g := q.groups.find(t.party.Group)
+	m := g.members.find(t.party.Member)
+	m.tickets.Remove(t.place)
+	t.place = nil
+	m.weight -= t.weight
+	g.weight -= t.weight
+	q.weight -= t.weight
+	q.length--
+	if m.tickets.Len() == 0 {
+		g.members.leave(t.party.Member)
+	}
+	if g.members.order.Len() == 0 {
+		q.groups.leave(t.party.Group)
+	}
+	return true
+}
+
+// Len returns how many items are waiting.
+func (q *Queue[T]) Len() int { return q.length }
+
+// Weights is the total weight of what a party, its group and everyone have waiting.
+type Weights struct {
+	Member, Group, All int
+}
+
+// Weights returns what is waiting, as a party sees it.
+func (q *Queue[T]) Weights(p Party) Weights {
+	w := Weights{All: q.weight}
+	if g := q.groups.find(p.Group); g != nil {
+		w.Group = g.weight
+		if m := g.members.find(p.Member); m != nil {
+			w.Member = m.weight
+		}
+	}
+	return w
+}
+
+// ring is named values that take turns.
+type ring[V any] struct {
+	order  list.List
+	byName map[string]*list.Element
+}
+
+// find returns nil for a name that is not in the ring.
+func (r *ring[V]) find(name string) *V {
+	if e := r.byName[name]; e != nil {
+		return e.Value.(*V)
+	}
+	return nil
+}
+
+// join returns a name's value. A name that is new goes last.
+func (r *ring[V]) join(name string) *V {
+	if v := r.find(name); v != nil {
+		return v
+	}
+	if r.byName == nil {
+		r.byName = map[string]*list.Element{}
+	}
+	v := new(V)
+	r.byName[name] = r.order.PushBack(v)
+	return v
+}
+
+// next returns the value whose turn it is, which then goes last.
+func (r *ring[V]) next() *V {
+	first := r.order.Front()
+	r.order.MoveToBack(first)
+	return first.Value.(*V)
+}
+
+func (r *ring[V]) leave(name string) {
+	r.order.Remove(r.byName[name])
+	delete(r.byName, name)
+}
