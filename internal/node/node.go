@@ -145,6 +145,7 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 		n.leave = n.register(running)
 		n.maintainOrLog(running) // a full disk must not keep validation from starting
 		n.upkeep.Go(func() { n.maintainUntil(running) })
+		n.upkeep.Go(func() { n.finishDeletionsUntil(running) })
 		n.Logins.Directories.Keep()
 	}
 	if followed != nil {

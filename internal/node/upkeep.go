@@ -81,6 +81,23 @@ func (n *Node) maintainUntil(ctx context.Context) {
 	}
 }
 
+// finishDeletionsUntil takes up the cascades that a crash, a full disk or the death of another node
+// has cut short. One can take long, so this is apart from the rest of the upkeep.
+func (n *Node) finishDeletionsUntil(ctx context.Context) {
+	ticker := time.NewTicker(upkeepInterval)
+	defer ticker.Stop()
+	for {
+		if err := n.DB.FinishDeletions(ctx); err != nil && ctx.Err() == nil {
+			n.Log.Error("a deletion could not be finished", "error", err)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+	}
+}
+
 func (n *Node) maintainOrLog(ctx context.Context) {
 	if err := n.Maintain(ctx); err != nil && ctx.Err() == nil {
 		n.Log.Error("upkeep failed", "error", err)

@@ -69,9 +69,14 @@ func fill(c *apitest.Cloud) []probe {
 	f.federation()
 	f.imported()
 	f.guests()
+	return f.answered()
+}
+
+// answered returns the probes, with the replies that they get now.
+func (f *filler) answered() []probe {
 	for i, p := range f.probes {
 		if p.Method == http.MethodGet {
-			f.probes[i].Reply = p.send(c).Expect(p.Status).Body
+			f.probes[i].Reply = p.send(f.Cloud).Expect(p.Status).Body
 		}
 	}
 	return f.probes

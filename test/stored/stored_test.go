@@ -93,7 +93,10 @@ func TestWrite(t *testing.T) {
 	dir := t.TempDir()
 	must(t, openDir(t, filepath.Join(dir, "data")).Engine.Close())
 	c := openDir(t, filepath.Join(dir, "data"))
-	probes, err := json.MarshalIndent(fill(c), "", " ")
+	f := &filler{Cloud: c, probes: fill(c)}
+	finish := f.cutShort()
+	defer finish()
+	probes, err := json.MarshalIndent(f.answered(), "", " ")
 	must(t, err)
 	var file bytes.Buffer
 	must(t, backup.Write(t.Context(), &file, c.Node.DB.Store().Scan))

@@ -128,26 +128,17 @@ func (s *Service) Login(ctx context.Context, req Request) (*Result, error) {
 			return nil, err
 		}
 	}
-	issuedAt, err := s.DB.IssueTime(ctx)
+	issuedAt, pending, err := s.DB.BeginIssue(ctx)
 	if err != nil {
-		return nil, fault.Unavailable.Errorf("The login was cut short.").Because(err)
+		return nil, cutShort(err)
 	}
-	v := s.DB.Snapshot()
-	a := &attempt{scope: req.Scope, now: s.DB.Now()}
-	a.IssuedAt = issuedAt
-	for _, confirm := range confirmations {
-		if err := confirm(v, a); err != nil {
-			return nil, err
+	u, result, err := s.confirm(ctx, req.Scope, issuedAt, confirmations)
+	if pending != nil && s.concerned(pending, u, result) {
+		if err := pending.Await(ctx); err != nil {
+			return nil, cutShort(err)
 		}
+		u, result, err = s.confirm(ctx, req.Scope, issuedAt, confirmations)
 	}
-	u, err := s.mayLogIn(v, a.UserID)
-	if err != nil {
-		return nil, refuse(err)
-	}
-	if a.Origin.Kind != format.EC2 && !satisfies(v, u, a.Methods) {
-		return nil, s.incomplete(a, u)
-	}
-	result, err := s.issue(ctx, v, a)
 	if err != nil {
 		return nil, err
 	}
@@ -155,6 +146,48 @@ func (s *Service) Login(ctx context.Context, req Request) (*Result, error) {
 		return nil, err
 	}
 	return result, nil
+}
+
+func cutShort(cause error) error {
+	return fault.Unavailable.Errorf("The login was cut short.").Because(cause)
+}
+
+// confirm is the quick half of a login. It returns the user whom it has given a token or a receipt.
+func (s *Service) confirm(ctx context.Context, scope Scope, issuedAt int64, confirmations []confirmation) (*identity.User, *Result, error) {
+	v := s.DB.Snapshot()
+	a := &attempt{scope: scope, now: s.DB.Now()}
+	a.IssuedAt = issuedAt
+	for _, confirm := range confirmations {
+		if err := confirm(v, a); err != nil {
+			return nil, nil, err
+		}
+	}
+	u, err := s.mayLogIn(v, a.UserID)
+	if err != nil {
+		return nil, nil, refuse(err)
+	}
+	if a.Origin.Kind != format.EC2 && !satisfies(v, u, a.Methods) {
+		return u, nil, s.incomplete(a, u)
+	}
+	result, err := s.issue(ctx, v, a)
+	if err != nil {
+		return nil, nil, err
+	}
+	return u, result, nil
+}
+
+// concerned reports whether a revocation that has an earlier time than a login, and that the login
+// has not seen, could match what the login was given. If none could, it makes no difference which
+// came first.
+func (s *Service) concerned(pending *state.Pending, u *identity.User, result *Result) bool {
+	switch {
+	case u == nil:
+		return false
+	case result == nil:
+		return pending.Concerns([]string{u.ID, u.DomainID})
+	}
+	ids, known := result.Token.IDs(s.DB.Snapshot())
+	return !known || pending.Concerns(ids)
 }
 
 func (s *Service) issue(ctx context.Context, v state.View, a *attempt) (*Result, error) {

@@ -186,6 +186,16 @@ func (auth *Authorization) facts(v state.View) revindex.Facts {
 	return facts
 }
 
+// IDs returns the ids of the users, the scope, the domains and the delegations on which the
+// authorization's tokens depend. It reports false if one of those users is gone from a view.
+func (g *Authorization) IDs(v state.View) (ids []string, ok bool) {
+	if g.Delegation != nil && slices.ContainsFunc(g.Delegation.Parties, func(id string) bool { return identity.Users.Find(v, id) == nil }) {
+		return nil, false
+	}
+	f := g.facts(v)
+	return slices.Concat(f.UserIDs, f.ProjectIDs, f.DomainIDs, f.TrustIDs, f.AccessTokenIDs, f.ConsumerIDs), true
+}
+
 // factsWithPast adds what the authorization's tokens have had since each retained event.
 func (a *Authority) factsWithPast(v state.View, auth *Authorization) revindex.Facts {
 	facts := auth.facts(v)

@@ -177,6 +177,8 @@ func changes(ctx context.Context, s store.Store, wanted []store.Op, report *Repo
 				ops = append(ops, wanted[0])
 			}
 			wanted = wanted[1:]
+		} else if state.IsDeletion(key) { // which would go on to delete what is imported
+			ops = append(ops, store.Op{Key: key})
 		} else if slices.ContainsFunc(mirrored, func(kind [2]string) bool { return kind[0] == state.KindOf(key) }) {
 			ops = append(ops, store.Op{Key: key})
 			report.Removed++

@@ -2,6 +2,7 @@ package assignment
 
 import (
 	"cmp"
+	"iter"
 	"slices"
 	"strconv"
 
@@ -47,6 +48,12 @@ var (
 	byTarget = state.OwnedBy(Assignments, resource.Projects, func(a *Assignment) string { return a.TargetID })
 
 	byActorAndTarget = Assignments.Index(func(a *Assignment) string { return a.on(a.TargetID) })
+	byGroupAndRole   = Assignments.Index(func(a *Assignment) string {
+		if a.GroupID == "" {
+			return ""
+		}
+		return state.Join(a.GroupID, a.RoleID)
+	})
 )
 
 // These run before the deletions by which a user can lose a role.
@@ -93,9 +100,9 @@ func Granted(v state.View, like *Assignment) (roles []*Role) {
 	return roles
 }
 
-// OfGroup returns a group's assignments.
-func OfGroup(v state.View, groupID string) []*Assignment {
-	return slices.Collect(byGroup.All(v, groupID))
+// OfGroup yields a group's assignments of one role.
+func OfGroup(v state.View, groupID, roleID string) iter.Seq[*Assignment] {
+	return byGroupAndRole.All(v, state.Join(groupID, roleID))
 }
 
 // actorsOf returns a user, the user's groups, and those of some more that exist.

@@ -38,19 +38,29 @@ type Implication struct {
 var (
 	Roles = state.KeepHistory(state.NewTable("role", "role", func(r *Role) string { return r.ID }),
 		revocation.AnyRetained, func(r *Role) *Role { return &Role{ID: r.ID, DomainID: r.DomainID} }).
-		OnDelete(func(_ *state.Tx, r *Role) error { return r.Options.CheckDeletable("role", r.ID) })
+		CheckDelete(func(_ state.View, r *Role) error { return r.checkDeletable() })
 
 	RolesByDomain   = state.OwnedBy(Roles, resource.Projects, func(r *Role) string { return r.DomainID })
 	RolesByName     = Roles.Index(func(r *Role) string { return state.Fold(r.Name) })
 	rolesByFullName = Roles.Index(func(r *Role) string { return resource.FullName(r.DomainID, r.Name) }).
 			Unique(func(r *Role) error { return resource.NameTaken("role", r.Name, r.DomainID) })
 
+	immutableRolesByDomain = Roles.Index(func(r *Role) string { return r.Options.IfImmutable(r.DomainID) })
+	_                      = resource.Projects.CheckDelete(func(v state.View, domain *resource.Project) error {
+		if r := immutableRolesByDomain.Find(v, domain.ID); r != nil {
+			return r.checkDeletable()
+		}
+		return nil
+	})
+
 	Implications = state.KeepHistory(state.NewTable("implication", "implied role", func(i *Implication) string { return state.Join(i.PriorID, i.ImpliedID) }),
 		revocation.AnyRetained, func(i *Implication) *Implication { return i })
 
-	ImplicationsByPrior = state.OwnedBy(Implications, Roles, func(i *Implication) string { return i.PriorID })
-	_                   = state.OwnedBy(Implications, Roles, func(i *Implication) string { return i.ImpliedID })
+	ImplicationsByPrior   = state.OwnedBy(Implications, Roles, func(i *Implication) string { return i.PriorID })
+	implicationsByImplied = state.OwnedBy(Implications, Roles, func(i *Implication) string { return i.ImpliedID })
 )
+
+func (r *Role) checkDeletable() error { return r.Options.CheckDeletable("role", r.ID) }
 
 // RoleNamed returns a domain's role with a name, or nil. With no domain id it
 // returns the global role.
@@ -94,6 +104,20 @@ func Imply(tx *state.Tx, i *Implication) error {
 		return fault.Forbidden.Errorf("%s cannot be an implied role: a global role cannot imply a domain-specific one.", implied.ID)
 	}
 	return Implications.Put(tx, i)
+}
+
+// WithPriors returns a role's id, and those of all the roles that imply it.
+func WithPriors(v state.View, roleID string) []string {
+	ids, seen := []string{roleID}, map[string]bool{roleID: true}
+	for next := 0; next < len(ids); next++ {
+		for i := range implicationsByImplied.All(v, ids[next]) {
+			if !seen[i.PriorID] {
+				seen[i.PriorID] = true
+				ids = append(ids, i.PriorID)
+			}
+		}
+	}
+	return ids
 }
 
 // implicationsFrom returns every implication that follows from the given roles,

@@ -60,13 +60,20 @@ var (
 	EndpointsByService = state.OwnedBy(Endpoints, Services, func(e *Endpoint) string { return e.ServiceID })
 	EndpointsByRegion  = Endpoints.Index(func(e *Endpoint) string { return e.RegionID })
 
-	_ = Regions.OnDelete(func(tx *state.Tx, r *Region) error {
-		if EndpointsByRegion.Find(tx, r.ID) != nil {
-			return fault.Forbidden.Errorf("Unable to delete region %s because it or its child regions have associated endpoints.", r.ID)
-		}
-		return nil
-	})
+	_ = Regions.CheckDelete(checkNoEndpoints)
 )
+
+func checkNoEndpoints(v state.View, r *Region) error {
+	if EndpointsByRegion.Find(v, r.ID) != nil {
+		return fault.Forbidden.Errorf("Unable to delete region %s because it or its child regions have associated endpoints.", r.ID)
+	}
+	for child := range RegionsByParent.All(v, r.ID) {
+		if err := checkNoEndpoints(v, child); err != nil {
+			return err
+		}
+	}
+	return nil
+}
 
 // SaveRegion stages a new region if old is nil, and otherwise a change.
 func SaveRegion(tx *state.Tx, old, r *Region) error {

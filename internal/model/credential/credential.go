@@ -138,7 +138,7 @@ func Save(tx *state.Tx, master *seal.MasterKey, old, c *Credential) error {
 		return fault.Invalid.Errorf("Invalid input for field 'credential/blob': its trust_id, app_cred_id, access_token_id and access_id cannot be changed.")
 	}
 	if c.IsEC2() {
-		c.Since = tx.RevocationTime()
+		c.Since = tx.RevocationTime(c.UserID)
 	}
 	return Credentials.Put(tx, c)
 }

@@ -44,10 +44,7 @@ var (
 // DeleteApplicationCredentials stages the removal of all a user's application credentials and
 // access rules.
 func DeleteApplicationCredentials(tx *state.Tx, u *identity.User) error {
-	if err := ApplicationCredentialsByUser.DeleteAll(tx, u.ID); err != nil {
-		return err
-	}
-	return RulesByUser.DeleteAll(tx, u.ID)
+	return identity.Users.DeleteOwned(tx, u, ApplicationCredentials, Rules)
 }
 
 // ApplicationCredentialNamed returns a user's application credential with a name, or nil.

@@ -27,11 +27,11 @@ var (
 	RulesByUser    = Rules.Index(func(r *AccessRule) string { return r.UserID })
 	rulesByContent = Rules.Index((*AccessRule).content)
 
-	_ = Rules.OnDelete(checkUnused)
+	_ = Rules.CheckDelete(checkUnused)
 )
 
-func checkUnused(tx *state.Tx, r *AccessRule) error {
-	if applicationsByRule.Find(tx, r.ID) != nil {
+func checkUnused(v state.View, r *AccessRule) error {
+	if applicationsByRule.Find(v, r.ID) != nil {
 		return fault.Forbidden.Errorf("May not delete access rule in use")
 	}
 	return nil

@@ -75,7 +75,6 @@ var (
 	Protocols           = state.NewTable("protocol", "federated protocol", func(p *Protocol) string { return state.Join(p.ProviderID, p.ID) })
 	ProtocolsByProvider = state.OwnedBy(Protocols, Providers, func(p *Protocol) string { return p.ProviderID })
 
-	// A deleted provider's users are revoked last, after its memberships and protocols have gone.
 	_ = Providers.OnDelete(revokeUsers)
 
 	ServiceProviders = state.NewTable("service_provider", "Service Provider", func(p *ServiceProvider) string { return p.ID })
@@ -143,7 +142,7 @@ func SaveProvider(tx *state.Tx, old, p *Provider, usualTTL time.Duration) error 
 	}
 	disabling := old != nil && old.Enabled && !p.Enabled
 	if old == nil || disabling {
-		p.Since = tx.RevocationTime()
+		p.Since = tx.RevocationTime(state.Anyone)
 	}
 	if disabling {
 		if err := revokeUsers(tx, p); err != nil {

@@ -7,7 +7,6 @@ package identity
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/model/password"
@@ -80,7 +79,7 @@ var (
 	UsersByProvider       = Users.Index(func(u *User) string { return u.ProviderID })
 	usersByDefaultProject = Users.Index(func(u *User) string { return u.DefaultProjectID })
 
-	_ = resource.Projects.OnDelete(unsetDefaultProject)
+	_ = state.Releasing(usersByDefaultProject, resource.Projects, unsetDefaultProject)
 )
 
 // uniqueName is empty for a user whose name is chosen elsewhere.
@@ -155,13 +154,8 @@ func revokeUser(tx *state.Tx, u *User) error {
 	return revocation.Revoke(tx, revocation.Criteria{UserID: u.ID})
 }
 
-func unsetDefaultProject(tx *state.Tx, p *resource.Project) error {
-	for _, old := range slices.Collect(usersByDefaultProject.All(tx, p.ID)) {
-		u := *old
-		u.DefaultProjectID = ""
-		if err := Users.Put(tx, &u); err != nil {
-			return err
-		}
-	}
-	return nil
+func unsetDefaultProject(tx *state.Tx, old *User) error {
+	u := *old
+	u.DefaultProjectID = ""
+	return Users.Put(tx, &u)
 }

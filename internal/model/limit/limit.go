@@ -66,11 +66,11 @@ var (
 	limitsByOwnerAndResource = Limits.Index(func(l *Limit) string { return state.Join(l.OwnerID(), l.key()) }).
 					Unique(func(*Limit) error { return fault.Duplicate("limit", "Duplicate entry") })
 
-	_ = Registered.OnDelete(checkUnused)
+	_ = Registered.CheckDelete(checkUnused)
 )
 
-func checkUnused(tx *state.Tx, q *RegisteredLimit) error {
-	if limitsByResource.Find(tx, q.key()) != nil {
+func checkUnused(v state.View, q *RegisteredLimit) error {
+	if limitsByResource.Find(v, q.key()) != nil {
 		return fault.Forbidden.Errorf("Unable to update or delete registered limit %s because there are project limits associated with it.", q.ID)
 	}
 	return nil

@@ -29,6 +29,15 @@ func CheckMutable[T any](old, next *T, options func(*T) *Options, noun, id strin
 	return nil
 }
 
+// IfImmutable returns a value if the record is immutable, and otherwise none. An index on it finds
+// what stands in the way of deleting a domain.
+func (o Options) IfImmutable(value string) string {
+	if IsSet(o.Immutable) {
+		return value
+	}
+	return ""
+}
+
 // CheckDeletable refuses to delete an immutable record.
 func (o Options) CheckDeletable(noun, id string) error {
 	if IsSet(o.Immutable) {

@@ -49,7 +49,7 @@ const NoDomain = "\x00"
 
 // The table of projects and domains, and its indexes.
 var (
-	Projects = state.NewTable("project", "project", func(p *Project) string { return p.ID }).OnDelete(beforeDelete)
+	Projects = state.NewTable("project", "project", func(p *Project) string { return p.ID }).OnDelete(revoke)
 
 	ProjectsByParent = state.OwnedBy(Projects, Projects, func(p *Project) string { return p.ParentID })
 	ProjectsByName   = Projects.Index(func(p *Project) string { return state.Fold(p.Name) })
@@ -61,6 +61,9 @@ var (
 	})
 	projectsByFullName = Projects.Index(func(p *Project) string { return FullName(p.DomainID, p.Name) }).
 				Unique(func(p *Project) error { return NameTaken(p.noun(), p.Name, p.DomainID) })
+
+	immutableByDomain = Projects.Index(func(p *Project) string { return p.Options.IfImmutable(p.DomainID) })
+	_                 = Projects.CheckDelete(checkDeletable)
 )
 
 // FullName is the value under which a name is unique in its domain.
@@ -196,11 +199,14 @@ func Delete(tx *state.Tx, p *Project) error {
 	return Projects.Delete(tx, p)
 }
 
-func beforeDelete(tx *state.Tx, p *Project) error {
+func checkDeletable(v state.View, p *Project) error {
 	if err := p.Options.CheckDeletable(p.noun(), p.ID); err != nil {
 		return err
 	}
-	return revoke(tx, p)
+	if within := immutableByDomain.Find(v, p.ID); within != nil {
+		return within.Options.CheckDeletable(within.noun(), within.ID)
+	}
+	return nil
 }
 
 func revoke(tx *state.Tx, p *Project) error {

@@ -7,6 +7,7 @@
 package revocation
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -41,6 +42,11 @@ type Criteria struct {
 func (c Criteria) NamesEntity() bool {
 	c.IssuedBefore, c.ExpiresAt, c.ExpiresAtOrAfter, c.ExpiresAtOrBefore = 0, 0, 0, 0
 	return c != Criteria{}
+}
+
+// narrowestID returns an id that every token which c matches must have, or [state.Anyone].
+func (c Criteria) narrowestID() string {
+	return cmp.Or(c.TrustID, c.AccessTokenID, c.UserID, c.ConsumerID, c.ProjectID, c.DomainID, state.Anyone)
 }
 
 // Event is a revocation. RevokedAt and IssuedBefore are stamps. RevokedAt is unique,
@@ -95,7 +101,7 @@ func Record(tx *state.Tx, e *Event) error {
 	if e.Token != nil {
 		e.RevokedAt = tx.Stamp() // it matches one token, whose issue time is known
 	} else {
-		e.RevokedAt = tx.RevocationTime()
+		e.RevokedAt = tx.RevocationTime(e.narrowestID())
 	}
 	if e.IssuedBefore == 0 || e.IssuedBefore > e.RevokedAt {
 		e.IssuedBefore = e.RevokedAt
@@ -216,16 +222,11 @@ func (l *List) pruneEvents(ctx context.Context, cutoff int64) error {
 		if len(old) == 0 {
 			return nil
 		}
-		err := l.db.Update(ctx, func(tx *state.Tx) error {
-			if err := l.mark(tx, horizon); err != nil {
-				return err
-			}
-			for _, e := range old {
-				if err := errors.Join(Retained.Delete(tx, e), events.Drop(tx, e.ID())); err != nil {
-					return err
-				}
-			}
-			return nil
+		if err := l.db.Update(ctx, func(tx *state.Tx) error { return l.mark(tx, horizon) }); err != nil {
+			return err
+		}
+		err := state.InSteps(ctx, l.db, old, func(tx *state.Tx, e *Event) error {
+			return errors.Join(Retained.Delete(tx, e), events.Drop(tx, e.ID()))
 		})
 		if err != nil {
 			return err
@@ -235,7 +236,7 @@ func (l *List) pruneEvents(ctx context.Context, cutoff int64) error {
 
 // RevokeAll stages the end of every token and receipt issued so far, and of those that
 // logins under way are about to get.
-func (l *List) RevokeAll(tx *state.Tx) error { return l.mark(tx, tx.RevocationTime()) }
+func (l *List) RevokeAll(tx *state.Tx) error { return l.mark(tx, tx.RevocationTime(state.Anyone)) }
 
 // SaveClock stores the latest issue time, so that events after a restart cover
 // this run's tokens even if the clock has gone back.

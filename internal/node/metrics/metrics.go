@@ -99,6 +99,13 @@ func (m *Metrics) Watch(n *node.Node, connections func() int) {
 		gauge("store_bytes", "Size of the store's tables on disk.", func() float64 { return float64(s.Size()) })
 	}
 	counter("store_commits_total", "Commits since the store was made. Concurrent changes share one.", func() float64 { return float64(n.DB.Snapshot().Revision()) })
+	gauge("writer_queue_length", "Changes that are waiting for the writer.", func() float64 { return float64(n.DB.WritesWaiting()) })
+	waits := prometheus.NewHistogram(prometheus.HistogramOpts{
+		Name: "quoin_writer_wait_seconds", Help: "Time that a change waited for its turn at the writer.", Buckets: prometheus.ExponentialBuckets(1e-4, 4, 9),
+	})
+	m.registry.MustRegister(waits)
+	n.DB.ObserveWaits(func(waited time.Duration) { waits.Observe(waited.Seconds()) })
+	gauge("deletions_under_way", "Deleted records that still own others, which are being removed in steps.", func() float64 { return float64(n.DB.Deletions()) })
 	gauge("revocation_events", "Revocation events in force.", func() float64 { return float64(n.Revocations.Len()) })
 	gauge("counter_ahead_of_clock_seconds", "How far the counter of issue times is ahead of the clock, as after the clock is set back.", func() float64 {
 		return n.DB.CounterLead().Seconds()

@@ -29,6 +29,9 @@ type Kind struct {
 	// Logged is set if its records stay out of memory.
 	Logged  bool
 	Indexes []*Index
+	// Owners is the records without which one of this kind can't exist, and Owns is the reverse.
+	Owners []Owner
+	Owns   []*Kind
 
 	// prefix and a slash begin its keys in the store. It is the name, unless the kind is a guest.
 	prefix    string
@@ -44,6 +47,19 @@ type Index struct {
 	Seed uint64
 	// Values returns those under which a record is found.
 	Values func(record any) []string
+}
+
+// Owner says that each record belongs to some of another kind.
+type Owner struct {
+	Kind *Kind
+	// Keys returns those of a record's owners. An empty one names none.
+	Keys func(record any) []string
+}
+
+// AddOwner declares that the values of an index are the keys of each record's owners.
+func (k *Kind) AddOwner(owner *Kind, ix *Index) {
+	k.Owners = append(k.Owners, Owner{owner, ix.Values})
+	owner.Owns = append(owner.Owns, k)
 }
 
 // Declare adds a kind whose records are pointers to T.

@@ -137,6 +137,9 @@ func (k *MasterKey) Rotate(ctx context.Context, db *state.DB, path string) (reti
 	for i := 0; err == nil && i < len(holders); i++ {
 		err = holders[i].pass(ctx, db, k)
 	}
+	if err == nil { // what these hide has not been sealed again
+		err = db.FinishDeletions(ctx)
+	}
 	if err != nil {
 		return "", fmt.Errorf("the rotation is not finished, so run it again: %w", err)
 	}

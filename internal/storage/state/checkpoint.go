@@ -114,7 +114,7 @@ func (tx *Tx) Checkpoint() error {
 	if !tx.db.checkpointDue(last, now) {
 		return nil
 	}
-	next := &timeline.Checkpoint{From: tx.RevocationTime()}
+	next := &timeline.Checkpoint{From: tx.RevocationTime(Anyone)}
 	if next.From-tx.Now().UnixMicro() > tx.db.tolerance() {
 		next.Second = now - now%second
 	}

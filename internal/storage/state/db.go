@@ -40,9 +40,8 @@ type DB struct {
 
 	counter  counter.Counter
 	timeline atomic.Pointer[timeline.Timeline]
-	// revoking is the group of transactions, not yet applied, that has revoked
-	// tokens which may not have been issued yet.
-	revoking atomic.Pointer[group]
+	// revoking is set while a group of transactions that has revoked tokens is not yet applied.
+	revoking atomic.Pointer[Pending]
 	// steppedBackAt is when this node last found its clock to be behind.
 	steppedBackAt atomic.Int64
 
@@ -51,7 +50,7 @@ type DB struct {
 	mu      sync.Mutex
 	applied chan struct{}
 
-	queue   writequeue.Queue[change]
+	queue   *writequeue.Queue[*change]
 	running context.Context
 	stop    context.CancelCauseFunc
 	workers sync.WaitGroup
@@ -61,7 +60,7 @@ type DB struct {
 func New(s store.Store, now func() time.Time, bindings ...Binding) *DB {
 	db := &DB{
 		Now: now, store: s, hooks: wire(bindings), watchers: map[*schema.Kind][]Watcher{}, amendments: map[*schema.Kind]func(any) any{},
-		applied: make(chan struct{}), queue: writequeue.New[change](), checker: consistency.New(),
+		applied: make(chan struct{}), queue: writequeue.New[*change](), checker: consistency.New(),
 	}
 	db.shared, _ = s.(store.Shared)
 	db.running, db.stop = context.WithCancelCause(context.Background())
@@ -144,7 +143,20 @@ func (db *DB) advance(batch store.Batch) error {
 		db.changes[slot(hash)].Store(uint64(batch.Revision))
 		changed = true
 	}
-	set := func(r *rowtree.Row) { next.tree.Set(r, touch) }
+	set := func(r *rowtree.Row) {
+		next.tree.Set(r, touch)
+		if r.Kind != deletions.kind {
+			return
+		}
+		next.marks = marksIn(next.tree)
+		if r.Record != nil {
+			// It hides records that it does not name, so every cached value goes stale. Making
+			// enough records for such a deletion has spoilt most of them by chance anyway.
+			for hash := range db.changes {
+				touch(uint64(hash))
+			}
+		}
+	}
 	for _, op := range batch.Ops {
 		if err := db.apply(op, set); err != nil {
 			return err

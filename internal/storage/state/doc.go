@@ -11,6 +11,8 @@
 //   - A record that has been put is never modified. Copy it, and put the copy.
 //   - A record's owners exist. Deleting an owner deletes what it owns first, so
 //     every prefix of a transaction is a state without orphans.
+//   - A deletion that is too large for one short transaction hides what is left
+//     of it from every view. A record that is seen has owners that are seen.
 //   - Tables, indexes and hooks are declared only while packages initialise.
 //
 // A value computed from a snapshot can be cached: [DB.Track] records what the

@@ -2,7 +2,6 @@ package state
 
 import (
 	"context"
-	"slices"
 	"time"
 )
 
@@ -51,14 +50,23 @@ func (t *Table[T]) Revise(ctx context.Context, db *DB, due func(*T) bool, change
 			keys = append(keys, t.key(record))
 		}
 	}
-	for some := range slices.Chunk(keys, 500) {
+	return InSteps(ctx, db, keys, func(tx *Tx, key string) error {
+		record := t.Find(tx, key)
+		if record == nil || !due(record) {
+			return nil
+		}
+		return change(tx, record)
+	})
+}
+
+// InSteps stages a change for each of some items, in as many short transactions as that takes.
+func InSteps[E any](ctx context.Context, db *DB, items []E, change func(*Tx, E) error) error {
+	const most = 1000 // for changes that stage nothing
+	for len(items) > 0 {
+		var done int
 		err := db.Update(ctx, func(tx *Tx) error {
-			for _, key := range some {
-				record := t.Find(tx, key)
-				if record == nil || !due(record) {
-					continue
-				}
-				if err := change(tx, record); err != nil {
+			for done = 0; done < min(len(items), most) && !tx.Full(); done++ {
+				if err := change(tx, items[done]); err != nil {
 					return err
 				}
 			}
@@ -67,6 +75,7 @@ func (t *Table[T]) Revise(ctx context.Context, db *DB, due func(*T) bool, change
 		if err != nil {
 			return err
 		}
+		items = items[done:]
 	}
 	return nil
 }

@@ -3,6 +3,7 @@ package state
 import (
 	"context"
 
+	"github.com/quoin-identity/quoin/internal/storage/rowtree"
 	"github.com/quoin-identity/quoin/internal/storage/schema"
 	"github.com/quoin-identity/quoin/internal/storage/store"
 )
@@ -18,6 +19,7 @@ type former[T any] struct {
 type history[T any] struct {
 	of      *Table[T]
 	deleted *Table[former[T]]
+	wanted  func(View) bool
 	trim    func(*T) *T
 	// indexes has a twin for each index of the table.
 	indexes map[*schema.Index]*Index[former[T]]
@@ -26,6 +28,7 @@ type history[T any] struct {
 // historyReader is what a table asks of its history.
 type historyReader[T any] interface {
 	addIndex(ix *schema.Index, values func(*T) []string)
+	noteDeleted(tx *Tx, record *T) error
 	find(v View, key string) *T
 	each(v View, ix *schema.Index, value string, yield func(*T) bool)
 }
@@ -39,18 +42,20 @@ type anyHistory interface {
 var histories []anyHistory
 
 // KeepHistory makes a table keep, for [Since], what trim returns of each record that is deleted
-// while wanted holds. Call it before the table's indexes and hooks are declared.
+// while wanted holds. Call it before the table's indexes are declared.
 func KeepHistory[T any](t *Table[T], wanted func(View) bool, trim func(*T) *T) *Table[T] {
 	key := func(f *former[T]) string { return t.key(f.Record) }
-	h := &history[T]{t, NewGuestTable("former_"+t.kind.Name, t.noun, key), trim, map[*schema.Index]*Index[former[T]]{}}
+	h := &history[T]{t, NewGuestTable("former_"+t.kind.Name, t.noun, key), wanted, trim, map[*schema.Index]*Index[former[T]]{}}
 	t.history = h
 	histories = append(histories, h)
-	return t.OnDelete(func(tx *Tx, record *T) error {
-		if !wanted(tx) {
-			return nil
-		}
-		return h.keep(tx, record, tx.Stamp())
-	})
+	return t
+}
+
+func (h *history[T]) noteDeleted(tx *Tx, record *T) error {
+	if !h.wanted(tx) {
+		return nil
+	}
+	return h.keep(tx, record, tx.Stamp())
 }
 
 func (h *history[T]) keep(tx *Tx, record *T, deletedAt int64) error {
@@ -71,6 +76,8 @@ type since struct {
 }
 
 func (since) lasts(int64) bool { return true }
+
+func (since) hiding() *rowtree.Marks { return nil }
 
 // Since returns a view of all that has existed at any time after a stamp, in the tables that keep
 // their history. A key or an index finds the deleted records too, after the others, and nothing

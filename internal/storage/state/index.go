@@ -42,8 +42,9 @@ func (ix *Index[T]) After(v View, value, key string) iter.Seq[*T] {
 	return func(yield func(*T) bool) {
 		hash := schema.Hash(ix.index.Seed, value)
 		more := true
-		v.reading(hash).IndexedAfter(ix.table.kind, hash, key, func(r *rowtree.Row) bool {
-			if slices.Contains(ix.index.Values(r.Record), value) {
+		tree, marks := v.reading(hash), v.hiding()
+		tree.IndexedAfter(ix.table.kind, hash, key, func(r *rowtree.Row) bool {
+			if slices.Contains(ix.index.Values(r.Record), value) && !marks.Hides(tree, r) {
 				more = yield(r.Record.(*T))
 			}
 			return more
@@ -62,22 +63,12 @@ func (ix *Index[T]) Find(v View, value string) *T {
 	return nil
 }
 
-// DeleteAll deletes the records with a value.
-func (ix *Index[T]) DeleteAll(tx *Tx, value string) error {
-	for _, record := range slices.Collect(ix.All(tx, value)) {
-		if err := ix.table.Delete(tx, record); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 // Unique makes Put refuse, with conflict's error, a record that has another's
-// value.
+// value. A record that is being deleted keeps its value to the end, as older releases still see it.
 func (ix *Index[T]) Unique(conflict func(*T) error) *Index[T] {
 	ix.table.checks = append(ix.table.checks, func(tx *Tx, record *T) error {
 		for _, value := range ix.index.Values(record) {
-			if other := ix.Find(tx, value); other != nil && ix.table.key(other) != ix.table.key(record) {
+			if other := ix.Find(unhidden{tx}, value); other != nil && ix.table.key(other) != ix.table.key(record) {
 				return conflict(record)
 			}
 		}
@@ -106,8 +97,8 @@ func Owning[T, O any](ix *Index[T], owners *Table[O]) *Index[T] {
 		}
 		return nil
 	})
-	owners.OnDelete(func(tx *Tx, owner *O) error { return ix.DeleteAll(tx, owners.key(owner)) })
-	return ix
+	ix.table.kind.AddOwner(owners.kind, ix.index)
+	return Releasing(ix, owners, ix.table.remove)
 }
 
 // Fold returns the form under which a name is unique and is looked up: names

@@ -12,6 +12,8 @@ import (
 type View interface {
 	// reading returns the rows, and notes that the reader depends on a hash.
 	reading(hash uint64) rowtree.Tree
+	// hiding returns the marks of the deletions whose records this view leaves out.
+	hiding() *rowtree.Marks
 	lasts(until int64) bool
 	// wiring returns the functions that the state's hooks are bound to.
 	wiring() wiring
@@ -32,18 +34,22 @@ func (s *Snapshot) Revision() store.Revision { return s.revision }
 
 // rows is the records of every table, and what else a [View] needs of its state.
 type rows struct {
-	tree  rowtree.Tree
+	tree rowtree.Tree
+	// marks is what the tree's deletions come to.
+	marks *rowtree.Marks
 	now   func() time.Time
 	hooks wiring
 }
 
-func (db *DB) newRows(tree rowtree.Tree) rows { return rows{tree, db.Now, db.hooks} }
+func (db *DB) newRows(tree rowtree.Tree) rows { return rows{tree, marksIn(tree), db.Now, db.hooks} }
 
 func (r *rows) reading(uint64) rowtree.Tree { return r.tree }
+
+func (r *rows) hiding() *rowtree.Marks { return r.marks }
 
 func (r *rows) lasts(until int64) bool { return r.now().UnixMicro() < until }
 
 func (r *rows) wiring() wiring { return r.hooks }
 
 // copy is [rowtree.Tree.Copy], so two copies of the same rows must not be made at once.
-func (r *rows) copy() rows { return rows{r.tree.Copy(), r.now, r.hooks} }
+func (r *rows) copy() rows { return rows{r.tree.Copy(), r.marks, r.now, r.hooks} }

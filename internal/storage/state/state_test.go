@@ -211,7 +211,7 @@ func TestAnIssueTimeAfterARevocationWaitsForIt(t *testing.T) {
 		db := start(t, s)
 		var revokedAt int64
 		go func() {
-			_ = db.Update(t.Context(), func(tx *Tx) error { revokedAt = tx.RevocationTime(); return shelves.Put(tx, &shelf{"1", "a"}) })
+			_ = db.Update(t.Context(), func(tx *Tx) error { revokedAt = tx.RevocationTime(Anyone); return shelves.Put(tx, &shelf{"1", "a"}) })
 		}()
 		synctest.Wait()
 		time.AfterFunc(time.Second, func() { close(gate) })

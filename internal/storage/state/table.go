@@ -18,11 +18,14 @@ func Kinds() []string { return schema.Names() }
 // Table is one kind of record, kept in key order. Records are stored as msgpack
 // maps, so give each field a short tag and never reuse one.
 type Table[T any] struct {
-	kind     *schema.Kind
-	noun     string
-	key      func(*T) string
-	checks   []func(*Tx, *T) error
-	onDelete []func(*Tx, *T) error
+	kind   *schema.Kind
+	noun   string
+	key    func(*T) string
+	checks []func(*Tx, *T) error
+	// A deletion goes through these three in order.
+	deleteChecks []func(View, *T) error
+	onDelete     []func(*Tx, *T) error
+	cascades     []cascade
 	// beforeChange is nil unless [NewChangeHook] has set it.
 	beforeChange *changeHook
 	// history is nil unless [KeepHistory] has set it.
@@ -32,8 +35,22 @@ type Table[T any] struct {
 // NewTable declares a table. The name is part of the stored format; the noun is
 // what messages call a record.
 func NewTable[T any](name, noun string, key func(*T) string) *Table[T] {
-	return &Table[T]{kind: schema.Declare[T](name, false), noun: noun, key: key}
+	t := &Table[T]{kind: schema.Declare[T](name, false), noun: noun, key: key}
+	tables[t.kind] = t
+	return t
 }
+
+// anyTable is a table of any type.
+type anyTable interface {
+	schemaKind() *schema.Kind
+	beforeChanging(*Tx) error
+	carryOut(*Tx, *deletion) error
+}
+
+// tables holds every table by its kind.
+var tables = map[*schema.Kind]anyTable{}
+
+func (t *Table[T]) schemaKind() *schema.Kind { return t.kind }
 
 // NewGuestTable is [NewTable] for a kind that older releases can do without. It is stored in a
 // form that they load and ignore.
@@ -48,9 +65,10 @@ func (t *Table[T]) Key(record *T) string { return t.key(record) }
 
 // Find returns the record with a key, or nil.
 func (t *Table[T]) Find(v View, key string) *T {
-	found := v.reading(schema.Hash(t.kind.Seed, key)).Get(t.kind, key)
+	tree := v.reading(schema.Hash(t.kind.Seed, key))
+	found := tree.Get(t.kind, key)
 	switch {
-	case found != nil:
+	case found != nil && !v.hiding().Hides(tree, found):
 		return found.Record.(*T)
 	case t.history != nil:
 		return t.history.find(v, key)
@@ -75,7 +93,8 @@ func (t *Table[T]) All(v View) iter.Seq[*T] { return t.After(v, "") }
 // After yields the records whose keys come after one, in order.
 func (t *Table[T]) After(v View, key string) iter.Seq[*T] {
 	return func(yield func(*T) bool) {
-		v.reading(t.kind.Seed).After(t.kind, key, func(r *rowtree.Row) bool { return yield(r.Record.(*T)) })
+		tree, marks := v.reading(t.kind.Seed), v.hiding()
+		tree.After(t.kind, key, func(r *rowtree.Row) bool { return marks.Hides(tree, r) || yield(r.Record.(*T)) })
 	}
 }
 
@@ -87,40 +106,24 @@ func (t *Table[T]) Put(tx *Tx, record *T) error {
 			return err
 		}
 	}
-	return t.stage(tx, t.key(record), record)
+	row := &rowtree.Row{Kind: t.kind, Key: t.key(record), Record: record}
+	if tx.wouldHide(row) {
+		return fault.Conflict.Errorf("An earlier deletion that concerns this %s is still under way. Try again shortly.", t.noun)
+	}
+	if err := t.beforeChanging(tx); err != nil {
+		return err
+	}
+	return tx.stage(row)
 }
 
-// Delete stages the removal of a record, after what its hooks stage and all that
-// it owns.
-func (t *Table[T]) Delete(tx *Tx, record *T) error {
-	key := t.key(record)
-	if t.Find(tx, key) == nil {
-		return nil // an earlier step of the same cascade took it
+// beforeChanging runs the table's change hook, unless the transaction already has.
+func (t *Table[T]) beforeChanging(tx *Tx) error {
+	h := t.beforeChange
+	if h == nil || slices.Contains(tx.ran, h) {
+		return nil
 	}
-	for _, hook := range t.onDelete {
-		if err := hook(tx, record); err != nil {
-			return err
-		}
-	}
-	return t.stage(tx, key, nil)
-}
-
-// stage stages a record, or a deletion if that is nil, after the table's change hook.
-func (t *Table[T]) stage(tx *Tx, key string, record any) error {
-	if h := t.beforeChange; h != nil && !slices.Contains(tx.ran, h) {
-		tx.ran = append(tx.ran, h)
-		if err := h.Of(tx)(tx); err != nil {
-			return err
-		}
-	}
-	return tx.stage(&rowtree.Row{Kind: t.kind, Key: key, Record: record})
-}
-
-// OnDelete adds a hook that runs before a record is deleted, and can refuse.
-// Hooks run in the order of their declaration.
-func (t *Table[T]) OnDelete(hook func(*Tx, *T) error) *Table[T] {
-	t.onDelete = append(t.onDelete, hook)
-	return t
+	tx.ran = append(tx.ran, h)
+	return h.Of(tx)(tx)
 }
 
 // Join makes one key or index value of several. No stored part holds a zero

@@ -29,6 +29,8 @@ func (t *Tracker) reading(hash uint64) rowtree.Tree {
 	return t.snapshot.tree
 }
 
+func (t *Tracker) hiding() *rowtree.Marks { return t.snapshot.marks }
+
 func (t *Tracker) wiring() wiring { return t.snapshot.hooks }
 
 func (t *Tracker) lasts(until int64) bool {

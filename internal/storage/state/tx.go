@@ -20,14 +20,52 @@ const maxRecordSize = 256 << 10
 // within the function that it was passed to.
 type Tx struct {
 	rows
-	db    *DB
-	group *group
-	ops   []store.Op
+	db *DB
+	// pending is nil in a draft.
+	pending *Pending
+	ops     []store.Op
+	// work is the cost of ops, as [stepWork] counts it.
+	work int
 	// appended is the log records of this transaction and of those before it in
 	// its group.
 	appended []*rowtree.Row
 	// ran is the hooks of [NewChangeHook] that have had their turn.
 	ran []*changeHook
+
+	// cascading is set while a deletion runs, which must see the records that others have hidden.
+	cascading bool
+	// resuming is set if the transaction is a later step of a deletion.
+	resuming bool
+	// unfinished is the ids of the deletions that it has begun and left to such steps.
+	unfinished []string
+}
+
+// stepWork is how much a transaction does before a long job leaves the rest to the next, which takes
+// the writer about ten milliseconds. A unit is one entry of a tree, or bytesPerWork of a record.
+const (
+	stepWork     = 3000
+	bytesPerWork = 256
+)
+
+// Full reports whether the transaction has done enough that a long job should go on in another.
+// A draft is never full.
+func (tx *Tx) Full() bool { return tx.pending != nil && tx.work >= stepWork }
+
+func (tx *Tx) hiding() *rowtree.Marks {
+	if tx.cascading {
+		return nil
+	}
+	return tx.marks
+}
+
+// wouldHide reports whether a row is, or would replace, one that is being deleted.
+func (tx *Tx) wouldHide(r *rowtree.Row) bool {
+	marks := tx.hiding()
+	if !marks.Reaches(r.Kind) {
+		return false
+	}
+	old := tx.tree.Get(r.Kind, r.Key)
+	return marks.Hides(tx.tree, r) || (old != nil && marks.Hides(tx.tree, old))
 }
 
 // Now returns the wall clock's time.
@@ -52,8 +90,9 @@ func (tx *Tx) stage(r *rowtree.Row) error {
 		return fault.TooLarge.Errorf("The record would be larger than %d bytes.", maxRecordSize)
 	}
 	tx.ops = append(tx.ops, op)
+	tx.work += 1 + op.Size()/bytesPerWork
 	if !r.Kind.Logged {
-		tx.tree.Set(r, func(uint64) {})
+		tx.tree.Set(r, func(uint64) { tx.work++ })
 	} else if r.Record != nil {
 		tx.appended = append(tx.appended, r)
 	}
@@ -75,14 +114,21 @@ func (t *Table[T]) Amend(amend func(*T) *T) Amendment {
 // Amend puts an amendment in force. Call it before [DB.Start].
 func (db *DB) Amend(a Amendment) { db.amendments[a.kind] = a.amend }
 
-// Update runs change on the latest state, and returns once what it staged is
-// durable and visible to every reader. If change fails, nothing is written.
+// Update runs a change on the latest state, and returns once what it staged is
+// durable and visible to every reader. If it fails, nothing is written.
 //
-// Transactions run one at a time, so change must be quick: hash a password
+// Transactions run one at a time, so it must be quick: hash a password
 // before, not within. It is run again if another node wrote first. One that is
 // too large for a commit goes in steps, in the order in which it was staged.
-func (db *DB) Update(ctx context.Context, change func(*Tx) error) error {
-	return db.queue.Submit(ctx, db.running, change)
+//
+// The party that ctx names takes turns with the others. A large deletion goes on to its end even if
+// ctx ends, once it has begun.
+func (db *DB) Update(ctx context.Context, run func(*Tx) error) error {
+	c := &change{run: run}
+	if err := db.queue.Submit(ctx, db.running, c); err != nil || len(c.unfinished) == 0 {
+		return err
+	}
+	return db.finish(context.WithoutCancel(ctx), c.unfinished)
 }
 
 // run keeps a panic in one change from taking the writer with it.

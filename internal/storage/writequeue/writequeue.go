@@ -1,24 +1,22 @@
 // Package writequeue commits the changes of many goroutines together, so that they share an fsync.
 // It does not look into a change, whose type is C: its user turns each into ops of the store.
 //
-// Changes are committed in the order of their arrival. A caller is answered only once its change,
-// and all before it, are durable and applied. If another node has written first, the changes that
-// are left are prepared again.
+// Parties take turns, and each one's changes are committed in the order of their arrival. A caller
+// is answered only once its change, and all before it, are durable and applied. If another node has
+// written first, the changes that are left are prepared again.
 //
-// Any goroutine may submit to a [Queue]. Just one gathers from it, and owns the [Writer].
+// Any goroutine may submit to a [Queue]. Just one takes from it, and owns the [Writer].
 package writequeue
 
 import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/storage/store"
 )
-
-// maxGroup bounds how long the first of a group waits for the rest to run.
-const maxGroup = 256
 
 // Request is a change whose caller is waiting.
 type Request[C any] struct {
@@ -29,6 +27,7 @@ type Request[C any] struct {
 	Err error
 
 	ctx    context.Context
+	since  time.Time
 	result chan error
 }
 
@@ -49,46 +48,6 @@ func Unavailable(cause error) error {
 	return fault.Unavailable.Errorf("The store is not taking writes; the change may not have been made.").Because(cause)
 }
 
-// Queue is where requests wait for the writer.
-type Queue[C any] struct{ requests chan *Request[C] }
-
-// New returns an empty queue.
-func New[C any]() Queue[C] { return Queue[C]{make(chan *Request[C])} }
-
-// Submit returns the result of a change. It gives up if ctx, which is the caller's, or running,
-// which is the writer's, ends before the writer has taken the change.
-func (q Queue[C]) Submit(ctx, running context.Context, change C) error {
-	req := &Request[C]{Change: change, ctx: ctx, result: make(chan error, 1)}
-	select {
-	case q.requests <- req:
-		return <-req.result
-	case <-ctx.Done():
-		return Unavailable(ctx.Err())
-	case <-running.Done():
-		return Unavailable(context.Cause(running))
-	}
-}
-
-// Gather waits for a request and takes all that are waiting with it. It returns
-// nil when ctx has ended.
-func (q Queue[C]) Gather(ctx context.Context) (waiting []*Request[C]) {
-	select {
-	case req := <-q.requests:
-		waiting = append(waiting, req)
-	case <-ctx.Done():
-		return nil
-	}
-	for len(waiting) < maxGroup {
-		select {
-		case req := <-q.requests:
-			waiting = append(waiting, req)
-		default:
-			return waiting
-		}
-	}
-	return waiting
-}
-
 // Writer commits requests to a store.
 type Writer[C any] struct {
 	Store store.Store
@@ -101,11 +60,11 @@ type Writer[C any] struct {
 	at store.Revision
 }
 
-// Settle commits some requests and answers each. Before every attempt it calls prepare, which sets
-// the Ops and Err of the requests that are left, and returns the revision that they build on.
-func (w *Writer[C]) Settle(ctx context.Context, waiting []*Request[C], prepare func([]*Request[C]) store.Revision) {
-	for len(waiting) > 0 {
-		w.at = prepare(waiting)
+// Settle commits some requests that were prepared on a revision, and answers each. After a conflict
+// it calls prepare, which sets the Ops and Err of the requests that are left, and returns the
+// revision that they now build on.
+func (w *Writer[C]) Settle(ctx context.Context, waiting []*Request[C], at store.Revision, prepare func([]*Request[C]) store.Revision) {
+	for w.at = at; ; w.at = prepare(waiting) {
 		settled, err := w.commit(ctx, waiting)
 		for _, req := range waiting[:settled] {
 			req.result <- req.Err
@@ -119,6 +78,9 @@ func (w *Writer[C]) Settle(ctx context.Context, waiting []*Request[C], prepare f
 			for _, req := range waiting {
 				req.result <- Unavailable(err)
 			}
+			return
+		}
+		if len(waiting) == 0 {
 			return
 		}
 	}

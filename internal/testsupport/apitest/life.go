@@ -24,9 +24,22 @@ func (c *Cloud) Restart(downFor time.Duration) {
 	c.open()
 }
 
-// Crash is [Cloud.Restart] from what was durable while the cloud was running. Badger's files may be
-// changing, so its records are copied instead.
+// Crash is [Cloud.Restart] from what was durable while the cloud was running.
 func (c *Cloud) Crash(downFor time.Duration) {
+	c.T.Helper()
+	c.RestartFrom(c.CopyDurable(), downFor)
+}
+
+// RestartFrom is [Cloud.Restart] from another data directory.
+func (c *Cloud) RestartFrom(dir string, downFor time.Duration) {
+	c.T.Helper()
+	c.setup.Engine.DataDir = dir
+	c.Restart(downFor)
+}
+
+// CopyDurable returns a new data directory with what a crash would leave now. Badger's files may be
+// changing, so its records are copied instead.
+func (c *Cloud) CopyDurable() string {
 	c.T.Helper()
 	ctx, copied := c.T.Context(), datadir.Dir{Path: filepath.Join(c.T.TempDir(), "data")}
 	s, err := copied.OpenStore(ctx, c.Node.Log)
@@ -39,8 +52,7 @@ func (c *Cloud) Crash(downFor time.Duration) {
 		c.check(err)
 		c.check(os.WriteFile(filepath.Join(copied.Path, name), content, 0o600))
 	}
-	c.setup.Engine.DataDir = copied.Path
-	c.Restart(downFor)
+	return copied.Path
 }
 
 // Maintain does one upkeep.
