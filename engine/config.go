@@ -26,6 +26,8 @@ const (
 	DefaultLDAPStaleness = 10 * time.Minute
 )
 
+const leastCacheSize = 1 << 20
+
 // Off means none rather than the default, for a [Config] duration that allows it.
 const Off time.Duration = -1
 
@@ -65,6 +67,9 @@ type Config struct {
 	AdminProject string
 	// AdminProjectDomain is the name of that project's domain, if not Default.
 	AdminProjectDomain string
+	// CacheSize is the most bytes in which the engine remembers the roles and the bodies of tokens.
+	// With none, that is 32 MiB and 1 KiB for each record in the store.
+	CacheSize int
 	// Compliance is the rules for passwords and accounts.
 	Compliance Compliance
 
@@ -119,6 +124,7 @@ func (c Config) settings() (node.Settings, error) {
 			AdminProject:  c.AdminProject,
 			AdminDomain:   cmp.Or(c.AdminProjectDomain, node.DomainName),
 			IssueFernet:   c.Fernet.Issue,
+			CacheSize:     c.CacheSize,
 		},
 		KeyRotation:   duration("key-rotation", "key rotation", c.KeyRotation, DefaultKeyRotation, time.Minute),
 		LoginCache:    duration("login-cache", "login cache", c.LoginCache, DefaultLoginCache, 0),
@@ -138,6 +144,10 @@ func (c Config) settings() (node.Settings, error) {
 	if d := s.Directories; d.Staleness < 2*d.Refresh {
 		err := fmt.Errorf("the LDAP staleness is %v, and must be at least twice the LDAP refresh of %v", d.Staleness, d.Refresh)
 		mistakes = append(mistakes, fault.InSetting(err, "ldap-refresh", "ldap-staleness"))
+	}
+	if c.CacheSize != 0 && c.CacheSize < leastCacheSize {
+		err := fmt.Errorf("the cache size is %d, and must be 0 or at least %d bytes", c.CacheSize, leastCacheSize)
+		mistakes = append(mistakes, fault.InSetting(err, "cache-size"))
 	}
 	compliance, complianceErr := c.Compliance.compile()
 	s.Compliance = compliance

@@ -21,6 +21,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/auth/throttle"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/model/limit"
+	"github.com/quoin-identity/quoin/internal/model/quota"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/node/audit"
 	"github.com/quoin-identity/quoin/internal/text/weburl"
@@ -82,6 +83,8 @@ func (a *API) environment(n *node.Node) pipeline.Environment {
 		Public:         a.public,
 		TrustedProxies: o.TrustedProxies,
 		MaxBodySize:    o.MaxBodySize,
+		Quota:          quota.Limits{User: o.UserQuota, Domain: o.DomainQuota, Groups: o.MaxUserGroups},
+		RequestQuota:   o.RequestQuota,
 		AccessLog:      o.AccessLog,
 		Audit:          audit.New(o.Audit, n.DB.Now, n.Log),
 	}

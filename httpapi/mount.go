@@ -14,20 +14,16 @@ import (
 	"github.com/quoin-identity/quoin/httpapi/internal/v3/identityapi"
 	"github.com/quoin-identity/quoin/httpapi/internal/v3/resourceapi"
 	"github.com/quoin-identity/quoin/httpapi/internal/v3/roleapi"
-	"github.com/quoin-identity/quoin/internal/model/quota"
 )
 
 // mount makes each subject of the API, and gives it what it needs of the options and of the
 // others. It returns all that the subjects find wrong with their options.
 func (a *API) mount() error {
 	o := &a.options
-	perUser := quota.PerUser(o.UserQuota)
-
 	resources := resourceapi.New(a.limits, o.MaxProjectDepth)
-	identities := identityapi.New(resources, perUser)
-	delegations := delegateapi.New(identities, perUser, o.MaxRedelegations)
+	delegations := delegateapi.New(o.MaxRedelegations, o.MaxAccessRules)
 	kds, kdsErr := kdsapi.New(kdsapi.Options(o.KDS))
-	v2, v2Err := v2api.New(v2api.Options(o.V2), resources, delegations)
+	v2, v2Err := v2api.New(v2api.Options(o.V2), resources)
 	federation, federationErr := federationapi.New(federationapi.Options(o.Federation), len(o.TrustedProxies) > 0)
 
 	a.kds, a.federation = kds, federation
@@ -35,7 +31,7 @@ func (a *API) mount() error {
 		discoveryapi.New(v2.Versions, o.DisableFile),
 		authapi.New(resources, delegations.LoginMethods(), federation.LoginMethods()),
 		resources,
-		identities,
+		identityapi.New(resources),
 		roleapi.New(),
 		catalogapi.New(resources),
 		kds,

@@ -23,6 +23,10 @@ const (
 // The values that [Options] has where it is zero, for limits that Keystone lacks.
 const (
 	DefaultUserQuota      = 16 << 20
+	DefaultDomainQuota    = 256 << 20
+	DefaultRequestQuota   = 64 << 20
+	DefaultMaxAccessRules = 1000
+	DefaultMaxUserGroups  = 2000
 	DefaultMaxConnections = 10_000
 	DefaultFailedLogins   = 100
 )
@@ -50,9 +54,21 @@ type Options struct {
 	// MaxRedelegations is how many times a trust may be passed on, or -1 for never.
 	MaxRedelegations int
 	// UserQuota is how many bytes of credentials, application credentials, access
-	// rules and trusts one user may hold. Each counts as 1 KiB and its text.
+	// rules and trusts one user may hold. Each counts as the memory that it takes, or at least 1 KiB.
 	UserQuota int
-	// MaxConnections is how many [API.Serve] holds open at once. Any more get 503.
+	// DomainQuota is how many bytes of memory one domain's own records may take. What all its
+	// users hold may take as many again. It does not bind a caller who may create domains.
+	DomainQuota int
+	// RequestQuota is how many bytes of memory the requests of one address may take while they
+	// arrive, and those of one domain while they wait for each other. One user's may take half.
+	RequestQuota int
+	// MaxAccessRules is how many access rules a new application credential may have.
+	MaxAccessRules int
+	// MaxUserGroups is how many groups one user may be put in. It does not bind a caller who
+	// may create domains.
+	MaxUserGroups int
+	// MaxConnections is how many [API.Serve] holds open at once. One more takes the place of a
+	// connection of the address that has the most, or gets 503 if that is its own.
 	MaxConnections int
 	// FailedLogins is how many wrong secrets one address may try for one account in a
 	// minute before it gets 429, or -1 for any number.
@@ -99,6 +115,10 @@ func (o Options) withDefaults() Options {
 	o.LimitModel = cmp.Or(o.LimitModel, DefaultLimitModel)
 	o.MaxRedelegations = max(0, cmp.Or(o.MaxRedelegations, DefaultMaxRedelegations))
 	o.UserQuota = cmp.Or(o.UserQuota, DefaultUserQuota)
+	o.DomainQuota = cmp.Or(o.DomainQuota, DefaultDomainQuota)
+	o.RequestQuota = cmp.Or(o.RequestQuota, DefaultRequestQuota)
+	o.MaxAccessRules = cmp.Or(o.MaxAccessRules, DefaultMaxAccessRules)
+	o.MaxUserGroups = cmp.Or(o.MaxUserGroups, DefaultMaxUserGroups)
 	o.MaxConnections = cmp.Or(o.MaxConnections, DefaultMaxConnections)
 	o.FailedLogins = cmp.Or(o.FailedLogins, DefaultFailedLogins)
 	o.KDS.TicketLifetime = cmp.Or(o.KDS.TicketLifetime, DefaultKDSLifetime)
@@ -109,17 +129,20 @@ func (o Options) withDefaults() Options {
 
 func (o Options) checkRanges() error {
 	var mistakes []error
-	if o.MaxBodySize < 1024 {
-		mistakes = append(mistakes, fault.InSetting(fmt.Errorf("the largest body size is %d, and must be at least 1024 bytes", o.MaxBodySize), "max-body-size"))
+	atLeast := func(setting, name string, value, least int, unit string) {
+		if value < least {
+			mistakes = append(mistakes, fault.InSetting(fmt.Errorf("the %s is %d, and must be at least %d%s", name, value, least, unit), setting))
+		}
 	}
+	atLeast("max-body-size", "largest body size", o.MaxBodySize, 1024, " bytes")
+	atLeast("user-quota", "user quota", o.UserQuota, quota.Least, " bytes")
+	atLeast("domain-quota", "domain quota", o.DomainQuota, quota.Least, " bytes")
+	atLeast("request-quota", "request quota", o.RequestQuota, 1<<20, " bytes")
+	atLeast("max-access-rules", "most access rules", o.MaxAccessRules, 1, "")
+	atLeast("max-user-groups", "most groups for a user", o.MaxUserGroups, 1, "")
+	atLeast("max-connections", "most connections", o.MaxConnections, 1, "")
 	if o.MaxProjectDepth < 1 || o.MaxProjectDepth > 100 {
 		mistakes = append(mistakes, fault.InSetting(fmt.Errorf("the largest project depth is %d, and must be from 1 to 100", o.MaxProjectDepth), "max-project-depth"))
-	}
-	if o.UserQuota < quota.Least {
-		mistakes = append(mistakes, fault.InSetting(fmt.Errorf("the user quota is %d, and must be at least %d bytes", o.UserQuota, quota.Least), "user-quota"))
-	}
-	if o.MaxConnections < 1 {
-		mistakes = append(mistakes, fault.InSetting(fmt.Errorf("the most connections is %d, and must be at least 1", o.MaxConnections), "max-connections"))
 	}
 	if o.FailedLogins < -1 || o.FailedLogins > 1_000_000 {
 		mistakes = append(mistakes, fault.InSetting(fmt.Errorf("the most failed logins is %d, and must be from 1 to 1000000", o.FailedLogins), "failed-logins"))

@@ -15,6 +15,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/quoin-identity/quoin/bench/internal/verdict"
 	"github.com/quoin-identity/quoin/bench/quointest"
 	"github.com/quoin-identity/quoin/internal/testsupport/must"
@@ -106,9 +108,10 @@ func (p *process) cpu() time.Duration {
 	if p.Cmd == nil {
 		return 0
 	}
-	const tick = 10 * time.Millisecond
-	fields := bytes.Fields(must.Get(os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.Process.Pid))))
-	return tick * time.Duration(must.Get(strconv.Atoi(string(fields[13])))+must.Get(strconv.Atoi(string(fields[14]))))
+	const wholeProcess = 2 // as clock_getcpuclockid has it
+	var used unix.Timespec
+	must.Do(unix.ClockGettime(int32(^p.Process.Pid<<3|wholeProcess), &used))
+	return time.Duration(used.Nano())
 }
 
 // BenchmarkTestHelper takes the median of a few starts, as a test pays for every one.

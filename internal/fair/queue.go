@@ -8,39 +8,30 @@ import "container/list"
 //
 // The zero value is an empty queue. It is not safe for concurrent use.
 type Queue[T any] struct {
-	groups ring[group]
-	length int
-	weight int
+	groups          ring[group]
+	length, parties int
 }
 
-type group struct {
-	members ring[member]
-	weight  int
-}
+type group struct{ members ring[member] }
 
-type member struct {
-	tickets list.List
-	weight  int
-}
+type member struct{ tickets list.List }
 
 // Ticket is an item's place in a queue.
 type Ticket[T any] struct {
-	item   T
-	party  Party
-	weight int
+	item  T
+	party Party
 	// place is nil once the item has left the queue.
 	place *list.Element
 }
 
-// Push adds an item. Its weight counts only for [Queue.Weights].
-func (q *Queue[T]) Push(p Party, item T, weight int) *Ticket[T] {
-	g := q.groups.join(p.Group)
-	m := g.members.join(p.Member)
-	t := &Ticket[T]{item: item, party: p, weight: weight}
+// Push adds an item.
+func (q *Queue[T]) Push(p Party, item T) *Ticket[T] {
+	m := q.groups.join(p.Group).members.join(p.Member)
+	if m.tickets.Len() == 0 {
+		q.parties++
+	}
+	t := &Ticket[T]{item: item, party: p}
 	t.place = m.tickets.PushBack(t)
-	m.weight += weight
-	g.weight += weight
-	q.weight += weight
 	q.length++
 	return t
 }
@@ -64,12 +55,10 @@ func (q *Queue[T]) Remove(t *Ticket[T]) bool {
 	m := g.members.find(t.party.Member)
 	m.tickets.Remove(t.place)
 	t.place = nil
-	m.weight -= t.weight
-	g.weight -= t.weight
-	q.weight -= t.weight
 	q.length--
 	if m.tickets.Len() == 0 {
 		g.members.leave(t.party.Member)
+		q.parties--
 	}
 	if g.members.order.Len() == 0 {
 		q.groups.leave(t.party.Group)
@@ -80,21 +69,15 @@ func (q *Queue[T]) Remove(t *Ticket[T]) bool {
 // Len returns how many items are waiting.
 func (q *Queue[T]) Len() int { return q.length }
 
-// Weights is the total weight of what a party, its group and everyone have waiting.
-type Weights struct {
-	Member, Group, All int
-}
-
-// Weights returns what is waiting, as a party sees it.
-func (q *Queue[T]) Weights(p Party) Weights {
-	w := Weights{All: q.weight}
-	if g := q.groups.find(p.Group); g != nil {
-		w.Group = g.weight
-		if m := g.members.find(p.Member); m != nil {
-			w.Member = m.weight
-		}
+// Crowds reports whether the queue has filled some room, and a party already has its even share of
+// that room. A party with nothing waiting never crowds it.
+func (q *Queue[T]) Crowds(p Party, room int) bool {
+	g := q.groups.find(p.Group)
+	if g == nil || q.length < room {
+		return false
 	}
-	return w
+	m := g.members.find(p.Member)
+	return m != nil && m.tickets.Len()*q.parties >= room
 }
 
 // ring is named values that take turns.

@@ -19,7 +19,7 @@ func drain(q *Queue[string]) (items []string) {
 func TestGroupsTakeTurnsAndTheirMembersShareThem(t *testing.T) {
 	var q Queue[string]
 	for _, item := range []string{"ax1", "ax2", "ax3", "ay1", "az1", "bx1", "bx2"} {
-		q.Push(Party{Group: item[:1], Member: item[1:2]}, item, 1)
+		q.Push(Party{Group: item[:1], Member: item[1:2]}, item)
 	}
 	want := []string{"ax1", "bx1", "ay1", "bx2", "az1", "ax2", "ax3"}
 	if got := drain(&q); !slices.Equal(got, want) {
@@ -30,10 +30,10 @@ func TestGroupsTakeTurnsAndTheirMembersShareThem(t *testing.T) {
 func TestANewcomerWaitsForOneItemOfEachOtherGroup(t *testing.T) {
 	var q Queue[string]
 	for i := range 1000 {
-		q.Push(Party{"crowd", strconv.Itoa(i % 100)}, "crowd", 1)
+		q.Push(Party{"crowd", strconv.Itoa(i % 100)}, "crowd")
 	}
 	q.Pop()
-	q.Push(Party{"other", "one"}, "newcomer", 1)
+	q.Push(Party{"other", "one"}, "newcomer")
 	if at := slices.Index(drain(&q), "newcomer"); at != 1 {
 		t.Errorf("the newcomer came at place %d", at)
 	}
@@ -42,13 +42,10 @@ func TestANewcomerWaitsForOneItemOfEachOtherGroup(t *testing.T) {
 func TestWhatLeavesAQueueIsForgotten(t *testing.T) {
 	var q Queue[string]
 	ann, bob := Party{"a", "ann"}, Party{"a", "bob"}
-	first := q.Push(ann, "first", 1)
-	second := q.Push(ann, "second", 10)
-	q.Push(bob, "third", 100)
-	q.Push(Party{"b", "ann"}, "fourth", 1000)
-	if got, want := q.Weights(ann), (Weights{11, 111, 1111}); got != want {
-		t.Errorf("the weights are %v, want %v", got, want)
-	}
+	first := q.Push(ann, "first")
+	second := q.Push(ann, "second")
+	q.Push(bob, "third")
+	q.Push(Party{"b", "ann"}, "fourth")
 	if !q.Remove(second) || q.Remove(second) {
 		t.Error("an item must be removed once")
 	}
@@ -58,7 +55,23 @@ func TestWhatLeavesAQueueIsForgotten(t *testing.T) {
 	if q.Remove(first) {
 		t.Error("an item was removed after its turn")
 	}
-	if q.Weights(ann) != (Weights{}) || q.Len() != 0 || len(q.groups.byName) != 0 {
-		t.Errorf("an empty queue holds %v and %d groups", q.Weights(ann), len(q.groups.byName))
+	if q.parties != 0 || q.Len() != 0 || len(q.groups.byName) != 0 {
+		t.Errorf("an empty queue holds %d parties and %d groups", q.parties, len(q.groups.byName))
+	}
+}
+
+func TestOnlyAPartyWithItsEvenShareCrowdsAFullQueue(t *testing.T) {
+	var q Queue[string]
+	many, few, none := Party{"a", "many"}, Party{"a", "few"}, Party{"b", "none"}
+	q.Push(few, "")
+	for range 8 {
+		q.Push(many, "")
+	}
+	if q.Crowds(many, 10) {
+		t.Error("a queue with room is crowded")
+	}
+	q.Push(many, "")
+	if !q.Crowds(many, 10) || q.Crowds(few, 10) || q.Crowds(none, 10) {
+		t.Error("want only the party with most of the queue to crowd it")
 	}
 }

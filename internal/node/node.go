@@ -18,12 +18,14 @@ import (
 	"github.com/quoin-identity/quoin/internal/auth/login"
 	"github.com/quoin-identity/quoin/internal/auth/nonce"
 	"github.com/quoin-identity/quoin/internal/auth/token"
+	"github.com/quoin-identity/quoin/internal/fair"
 	"github.com/quoin-identity/quoin/internal/model/credential"
 	"github.com/quoin-identity/quoin/internal/model/federation"
 	"github.com/quoin-identity/quoin/internal/model/identity"
 	"github.com/quoin-identity/quoin/internal/model/ldap"
 	_ "github.com/quoin-identity/quoin/internal/model/legacyendpoint" // declares its table
 	"github.com/quoin-identity/quoin/internal/model/password"
+	_ "github.com/quoin-identity/quoin/internal/model/quota" // declares who pays for each record
 	"github.com/quoin-identity/quoin/internal/model/revocation"
 	"github.com/quoin-identity/quoin/internal/storage/counter"
 	"github.com/quoin-identity/quoin/internal/storage/seal"
@@ -79,6 +81,8 @@ type Node struct {
 	Tokens      *token.Authority
 	Logins      *login.Service
 	Log         *slog.Logger
+	// Processors is where the heavy work of requests takes turns.
+	Processors *fair.Gate
 	// Bootstrapped says that the cloud is new, and that this node has made it.
 	Bootstrapped bool
 
@@ -98,10 +102,10 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 		db.UseCeiling(settings.Ceiling)
 	}
 	n := &Node{
-		DB: db, Master: master, Revocations: revocation.Follow(db), Nonces: nonce.Follow(db), Log: settings.Log,
+		DB: db, Master: master, Revocations: revocation.Follow(db), Nonces: nonce.Follow(db), Log: settings.Log, Processors: fair.Processors(),
 		Keys: keyring.Follow(db, master), Keystone: keyring.FollowKeystone(db, master, settings.FernetMethods), keyRotation: settings.KeyRotation,
 	}
-	n.Tokens = token.NewAuthority(db, master, n.Keys, n.Keystone, n.Revocations.Index, settings.Token)
+	n.Tokens = token.NewAuthority(db, master, n.Keys, n.Keystone, n.Revocations.Index, n.Processors, settings.Token)
 	hasher := password.NewHasher(settings.LoginCache, settings.Now)
 	n.Logins = &login.Service{
 		DB: db, Master: master, Tokens: n.Tokens, Hasher: hasher, Nonces: n.Nonces,
@@ -146,6 +150,7 @@ func Start(ctx context.Context, s store.Store, master *seal.MasterKey, settings 
 		n.maintainOrLog(running) // a full disk must not keep validation from starting
 		n.upkeep.Go(func() { n.maintainUntil(running) })
 		n.upkeep.Go(func() { n.finishDeletionsUntil(running) })
+		n.upkeep.Go(func() { n.releaseRecordsUntil(running) })
 		n.Logins.Directories.Keep()
 	}
 	if followed != nil {

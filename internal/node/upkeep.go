@@ -52,6 +52,7 @@ func (n *Node) keepKeysAndEvents(ctx context.Context) error {
 // sweep only tidies: every check also looks at the time for itself.
 func (n *Node) sweep(ctx context.Context) error {
 	n.Logins.Sweep()
+	n.Tokens.Sweep()
 	now := n.DB.Now()
 	believed, leaptFrom := n.clock.believe(now)
 	err := errors.Join(n.Nonces.Sweep(ctx, leaptFrom), n.Logins.Compliance.CountActivity(ctx, n.DB))
@@ -94,6 +95,18 @@ func (n *Node) finishDeletionsUntil(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
+		}
+	}
+}
+
+// releaseRecordsUntil keeps the cache from holding on to many deleted records until the next upkeep.
+func (n *Node) releaseRecordsUntil(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-n.DB.Discards.Many():
+			n.Tokens.Sweep()
 		}
 	}
 }

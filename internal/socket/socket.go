@@ -55,8 +55,11 @@ type conn struct {
 	// linger is how long Close lets the peer go on sending.
 	linger atomic.Int64
 	peer   string
-	// counted is the limit that the connection counts against, until it is closed.
-	counted atomic.Pointer[Limit]
+	// seat is nil if the connection counts against no limit.
+	seat *seat
+	// received is how much has been read since the last reply, and holding says that the seat counts it.
+	received int
+	holding  bool
 }
 
 // TLS returns the state of a connection from a [Listener], or nil if it has no TLS.
@@ -83,6 +86,12 @@ func Peer(accepted net.Conn) string {
 }
 
 func (c *conn) Read(p []byte) (int, error) {
+	if (c.received > 0 || len(p) > usualRead) && c.seat != nil && c.seat.client != nil {
+		c.holding = true
+		if err := c.seat.hold(connectionSize + max(usualRead, c.received+len(p))); err != nil {
+			return 0, err
+		}
+	}
 	due, slack := c.due, c.timeouts.Request/16
 	switch {
 	case !c.reading:
@@ -100,11 +109,17 @@ func (c *conn) Read(p []byte) (int, error) {
 		c.armed = due
 	}
 	c.reading = true
-	return c.stream.Read(p)
+	n, err := c.stream.Read(p)
+	c.received += n
+	return n, err
 }
 
 func (c *conn) Write(p []byte) (int, error) {
-	c.reading, c.due = false, 0
+	c.reading, c.due, c.received = false, 0, 0
+	if c.holding {
+		c.holding = false
+		_ = c.seat.hold(0) // holding less is never refused
+	}
 	return c.stream.Write(p)
 }
 
@@ -122,8 +137,8 @@ func (c *conn) Close() error {
 	if most := time.Duration(c.linger.Swap(0)); most > 0 {
 		c.discardUntil(time.Now().Add(most))
 	}
-	if limit := c.counted.Swap(nil); limit != nil {
-		limit.open.Add(-1)
+	if c.seat != nil {
+		c.seat.leave()
 	}
 	return c.stream.Close()
 }

@@ -28,6 +28,8 @@ type Association[T any] struct {
 	Same func(stored, meant *T) bool
 	// Lasts, if set, says whether a stored record is still in force.
 	Lasts func(state.View, *T) bool
+	// Allow, if set, may refuse to make the record for this caller.
+	Allow func(*pipeline.Call, state.View, *T) error
 	// Put, if set, replaces the table's.
 	Put func(*state.Tx, *T) error
 	// Show, if set, gives the body of a check, which otherwise answers 204.
@@ -71,6 +73,11 @@ func (as Association[T]) Create(c *pipeline.Call) (*pipeline.Reply, error) {
 	return pipeline.Done(c.Update(func(tx *state.Tx) error {
 		if _, missing := as.Find(c, tx); as.Once && missing == nil {
 			return fault.Duplicate("the association", "Duplicate entry")
+		}
+		if as.Allow != nil {
+			if err := as.Allow(c, tx, as.Of(c)); err != nil {
+				return err
+			}
 		}
 		return put(tx, as.Of(c))
 	}))

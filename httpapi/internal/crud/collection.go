@@ -3,7 +3,7 @@
 // [Association] gives a record that a path names whole its PUT, GET and DELETE. A collection also
 // returns typed records and pages, which v2.0 shows in its own way.
 //
-// A stored record is never changed: a change is made to a copy, in the transaction that saves it.
+// A stored record is never changed: a change is made to a copy, which a transaction then saves.
 // Neither type changes once its routes are mounted, so both are safe for concurrent use.
 package crud
 
@@ -14,6 +14,7 @@ import (
 
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/storage/footprint"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
@@ -175,7 +176,11 @@ func (col *Collection[T]) ReadNew(c *pipeline.Call) (Draft[T], error) {
 
 // Insert saves a new record.
 func (col *Collection[T]) Insert(c *pipeline.Call, d Draft[T]) (*T, error) {
-	return col.write(c, d.Body, func(*state.Tx) (old, record *T, err error) { return nil, new(*d.Record), nil })
+	finish, err := col.precompute(c, d.Body)
+	if err != nil {
+		return nil, err
+	}
+	return col.write(c, finish, func(*state.Tx) (old, record *T, err error) { return nil, new(*d.Record), nil })
 }
 
 // Create saves a new record, and answers with it.
@@ -199,14 +204,44 @@ func (col *Collection[T]) Patch(c *pipeline.Call) (*T, error) {
 		in.Fail("", "must have at least one field")
 	}
 	in.Ignore("links", "extra")
-	return col.write(c, in, func(tx *state.Tx) (old, record *T, err error) {
-		old, err = col.Get(tx, id)
+	finish, err := col.precompute(c, in)
+	if err != nil {
+		return nil, err
+	}
+	if c.BodySize+footprint.Of(col.At(c)) > lightPatch {
+		place, err := c.HoldRecord(id)
 		if err != nil {
-			return nil, nil, err
+			return nil, err
 		}
-		record = new(*old)
-		col.Read(c, in, old, record)
-		return old, record, in.Err()
+		defer place.Leave()
+		c.RefreshView()
+	}
+	return col.patchFromView(c, in, finish)
+}
+
+// lightPatch is the most bytes of a record and a body for which patches of that record do not wait
+// for each other.
+const lightPatch = 8 << 10
+
+// patchFromView applies a body before the transaction. That has to do it again only if another
+// change to the record has come between.
+func (col *Collection[T]) patchFromView(c *pipeline.Call, in *jsonbody.Object, finish func(*T) error) (*T, error) {
+	var base, patched *T
+	patch := func(v state.View) error {
+		old, err := col.Get(v, c.Params[col.Param()])
+		if err != nil || old == base {
+			return err
+		}
+		base, patched = old, new(*old)
+		col.Read(c, in, base, patched)
+		return in.Err()
+	}
+	if err := patch(c.View); err != nil {
+		return nil, err
+	}
+	return col.write(c, finish, func(tx *state.Tx) (old, record *T, err error) {
+		err = cmp.Or(patch(tx), in.Err())
+		return base, new(*patched), err
 	})
 }
 
@@ -222,15 +257,16 @@ func (col *Collection[T]) update(c *pipeline.Call) (*pipeline.Reply, error) {
 	return &pipeline.Reply{Status: http.StatusOK, Body: pipeline.Object{col.Member: body}, Secret: col.Secret}, nil
 }
 
-// write precomputes, then saves in one transaction the record that edit makes.
-func (col *Collection[T]) write(c *pipeline.Call, in *jsonbody.Object, edit func(*state.Tx) (old, record *T, err error)) (saved *T, err error) {
-	var finish func(*T) error
-	if col.Precompute != nil {
-		finish, err = col.Precompute(c, in)
-		if err != nil {
-			return nil, err
-		}
+func (col *Collection[T]) precompute(c *pipeline.Call, in *jsonbody.Object) (finish func(*T) error, err error) {
+	if col.Precompute == nil {
+		return nil, nil
 	}
+	return col.Precompute(c, in)
+}
+
+// write saves in one transaction the record that edit makes. Finish is what [Collection.Precompute]
+// has returned, if anything.
+func (col *Collection[T]) write(c *pipeline.Call, finish func(*T) error, edit func(*state.Tx) (old, record *T, err error)) (saved *T, err error) {
 	err = c.Update(func(tx *state.Tx) error {
 		old, record, err := edit(tx)
 		if err == nil && finish != nil {

@@ -2,17 +2,14 @@ package crud
 
 import (
 	"iter"
-	"maps"
 	"net/http"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
 	"github.com/quoin-identity/quoin/internal/auth/policy"
-	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/storage/state"
-	"github.com/quoin-identity/quoin/internal/text/jsonbody"
+	"github.com/quoin-identity/quoin/internal/text/caseless"
 )
 
 // Condition is one test that a listed record must pass.
@@ -21,6 +18,8 @@ type Condition[T any] struct {
 	// Index, if set, has under value every record that can pass.
 	Index *state.Index[T]
 	Value string
+	// Among, if set, stands in for an index. It returns every record that can pass, in any order.
+	Among func() []*T
 }
 
 // Filter turns a query key's value into a condition. The comparator is what
@@ -33,7 +32,7 @@ type Filter[T any] struct {
 
 // Equals is the condition that an attribute has a value.
 func Equals[T any](get func(*T) string, index *state.Index[T], value string) Condition[T] {
-	return Condition[T]{func(record *T) bool { return get(record) == value }, index, value}
+	return Condition[T]{Holds: func(record *T) bool { return get(record) == value }, Index: index, Value: value}
 }
 
 var comparators = map[string]func(text, wanted string) bool{
@@ -53,7 +52,7 @@ func TextFilter[T any](key string, get func(*T) string, index *state.Index[T]) F
 		fold := func(s string) string { return s }
 		comparator, ignoreCase := strings.CutPrefix(comparator, "i")
 		if ignoreCase {
-			fold = state.Fold
+			fold = caseless.Fold
 		}
 		compare, wanted := comparators[comparator], fold(value)
 		return Condition[T]{Holds: func(record *T) bool { return compare == nil || compare(fold(get(record)), wanted) }}, nil
@@ -67,7 +66,7 @@ func NameFilter[T any](get func(*T) string, folded *state.Index[T]) Filter[T] {
 		if comparator != "" {
 			return inexact.Parse(comparator, value)
 		}
-		return Equals(func(record *T) string { return state.Fold(get(record)) }, folded, state.Fold(value)), nil
+		return Equals(func(record *T) string { return caseless.Fold(get(record)) }, folded, caseless.Fold(value)), nil
 	}}
 }
 
@@ -106,12 +105,12 @@ func (col *Collection[T]) ConfineList(c *pipeline.Call) ([]Condition[T], error) 
 	return col.Confine(c), nil
 }
 
-// Page is a part of a list.
-type Page struct {
-	// Records is each record as the collection shows it.
-	Records []jsonbody.With
-	// Next is the marker that leads to the rest, if there is more.
-	Next string
+// InOwnDomain confines a domain-scoped caller to that domain's records.
+func InOwnDomain[T any](c *pipeline.Call, domainOf func(*T) string, index *state.Index[T]) []Condition[T] {
+	if id := c.Caller.DomainID(); id != "" {
+		return []Condition[T]{Equals(domainOf, index, id)}
+	}
+	return nil
 }
 
 // list answers with a page of the whole table.
@@ -121,17 +120,49 @@ func (col *Collection[T]) list(c *pipeline.Call, confined []Condition[T]) (*pipe
 }
 
 // TablePage returns the page of the whole table that the query asks for.
-func (col *Collection[T]) TablePage(c *pipeline.Call, confined []Condition[T]) (Page, error) {
+func (col *Collection[T]) TablePage(c *pipeline.Call, confined []Condition[T]) (*Page, error) {
 	asked, err := col.conditions(c)
 	if err != nil {
-		return Page{}, err
+		return nil, err
 	}
-	all, marker := slices.Concat(asked, confined), c.Query.Get("marker")
-	source := col.Table.After(c.View, marker)
-	if i := slices.IndexFunc(all, func(cond Condition[T]) bool { return cond.Index != nil && cond.Value != "" }); i >= 0 {
-		source = all[i].Index.After(c.View, all[i].Value, marker)
+	marker := c.Query.Get("marker")
+	source, byQuery := col.source(c, confined, marker), col.source(c, asked, marker)
+	switch {
+	case byQuery != nil && (source == nil || isShort(byQuery)):
+		source = byQuery
+	case source == nil:
+		source = col.Table.After(c.View, marker)
 	}
-	return col.fillPage(c, source, all)
+	return col.page(c, source, slices.Concat(asked, confined))
+}
+
+// source yields the records after a marker that the first condition with an index can pass. It is
+// nil if none has one.
+func (col *Collection[T]) source(c *pipeline.Call, all []Condition[T], marker string) iter.Seq[*T] {
+	for _, cond := range all {
+		switch {
+		case cond.Among != nil:
+			records := slices.DeleteFunc(cond.Among(), func(record *T) bool { return record == nil || col.Table.Key(record) <= marker })
+			slices.SortFunc(records, func(a, b *T) int { return strings.Compare(col.Table.Key(a), col.Table.Key(b)) })
+			return slices.Values(records)
+		case cond.Index != nil && cond.Value != "":
+			return cond.Index.After(c.View, cond.Value, marker)
+		}
+	}
+	return nil
+}
+
+// isShort reports whether there are so few records that reading them costs little, whoever may see them.
+func isShort[T any](records iter.Seq[*T]) bool {
+	const few = 64
+	count := 0
+	for range records {
+		count++
+		if count > few {
+			return false
+		}
+	}
+	return true
 }
 
 // ListOf answers with a page of some records, which are in key order.
@@ -141,15 +172,14 @@ func (col *Collection[T]) ListOf(c *pipeline.Call, records iter.Seq[*T], confine
 }
 
 // PageOf returns the page that the query asks for of some records, which are in key order.
-func (col *Collection[T]) PageOf(c *pipeline.Call, records iter.Seq[*T], confined ...Condition[T]) (Page, error) {
-	all, err := col.conditions(c)
+func (col *Collection[T]) PageOf(c *pipeline.Call, records iter.Seq[*T], confined ...Condition[T]) (*Page, error) {
+	asked, err := col.conditions(c)
 	if err != nil {
-		return Page{}, err
+		return nil, err
 	}
 	marker := c.Query.Get("marker")
-	all = append(all, confined...)
-	all = append(all, Condition[T]{Holds: func(record *T) bool { return col.Table.Key(record) > marker }})
-	return col.fillPage(c, records, all)
+	afterMarker := Condition[T]{Holds: func(record *T) bool { return col.Table.Key(record) > marker }}
+	return col.page(c, records, slices.Concat([]Condition[T]{afterMarker}, asked, confined))
 }
 
 // ListRest answers with a page of some records in any order, which begin after the query's marker.
@@ -158,89 +188,50 @@ func (col *Collection[T]) ListRest(c *pipeline.Call, records iter.Seq[*T]) (*pip
 	if err != nil {
 		return nil, err
 	}
-	page, err := col.fillPage(c, records, asked)
+	page, err := col.page(c, records, asked)
 	return col.pageReply(c, page, err)
 }
 
-func (col *Collection[T]) pageReply(c *pipeline.Call, page Page, err error) (*pipeline.Reply, error) {
+func (col *Collection[T]) pageReply(c *pipeline.Call, page *Page, err error) (*pipeline.Reply, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &pipeline.Reply{Status: http.StatusOK, Body: PageBody(c, col.Plural, page.Records, page.Next), Secret: col.Secret}, nil
+	return &pipeline.Reply{Status: http.StatusOK, Body: PageBody(c, col.Plural, page), Secret: col.Secret}, nil
 }
 
-// Via yields the collection's records that some links point to.
+// Via yields the collection's records that some links point to. It passes over a link that gives no id.
 func Via[L, T any](c *pipeline.Call, col *Collection[T], links iter.Seq[*L], id func(*L) string) iter.Seq[*T] {
 	return func(yield func(*T) bool) {
 		for link := range links {
-			if !yield(col.Table.Find(c.View, id(link))) {
+			if key := id(link); key != "" && !yield(col.Table.Find(c.View, key)) {
 				return
 			}
 		}
 	}
 }
 
-// PageLimit returns the most records that the query allows a page, or 0 for any number.
-func PageLimit(c *pipeline.Call) (limit int, err error) {
-	if text := c.Query.Get("limit"); text != "" {
-		limit, err = strconv.Atoi(text)
-		if err != nil || limit < 0 {
-			return 0, fault.Invalid.Errorf("Invalid input for query parameter 'limit': it must be a whole number, 0 or more.")
-		}
-	}
-	return limit, nil
-}
+// queryBytesPerWork is how much of a query costs one unit of work for each record that it filters.
+const queryBytesPerWork = 16
 
-// MissingMarker is the fault for a marker that names nothing in the list.
-func MissingMarker(marker string) error {
-	return fault.NotFound.Errorf("Marker %s could not be found.", marker)
-}
-
-// PageBody is a page of a list. If there is more, next is the marker that leads to it.
-func PageBody(c *pipeline.Call, plural string, shown any, next string) pipeline.Object {
-	links, body := c.PageLinks(), pipeline.Object{plural: shown}
-	if next != "" {
-		links.Next = new(PageURL(c, next))
-		body["truncated"] = true
-	}
-	body["links"] = links
-	return body
-}
-
-// PageURL returns the URL of the page of this list that follows a marker.
-func PageURL(c *pipeline.Call, marker string) string {
-	query := maps.Clone(c.Query)
-	query.Set("marker", marker)
-	return c.Here().Self + "?" + query.Encode()
-}
-
-// InOwnDomain confines a domain-scoped caller to that domain's records.
-func InOwnDomain[T any](c *pipeline.Call, domainOf func(*T) string, index *state.Index[T]) []Condition[T] {
-	if id := c.Caller.DomainID(); id != "" {
-		return []Condition[T]{Equals(domainOf, index, id)}
-	}
-	return nil
-}
-
-func (col *Collection[T]) fillPage(c *pipeline.Call, source iter.Seq[*T], all []Condition[T]) (Page, error) {
+// page returns the page of those of some records that pass some conditions.
+func (col *Collection[T]) page(c *pipeline.Call, source iter.Seq[*T], all []Condition[T]) (*Page, error) {
 	limit, err := PageLimit(c)
 	if err != nil {
-		return Page{}, err
+		return nil, err
 	}
 	if marker := c.Query.Get("marker"); marker != "" && col.Table.Find(c.View, marker) == nil {
-		return Page{}, MissingMarker(marker)
+		return nil, MissingMarker(marker)
 	}
-	shown, next := []jsonbody.With{}, ""
-	var last *T
-	for record := range source {
-		if slices.ContainsFunc(all, func(cond Condition[T]) bool { return !cond.Holds(record) }) || (col.Current != nil && !col.Current(c, record)) {
-			continue
+	passing := func(yield func(*T) bool) {
+		for record := range source {
+			c.Spend(1 + len(c.Request.URL.RawQuery)/queryBytesPerWork)
+			fails := slices.ContainsFunc(all, func(cond Condition[T]) bool { return !cond.Holds(record) })
+			if !fails && (col.Current == nil || col.Current(c, record)) && !yield(record) {
+				return
+			}
 		}
-		if limit > 0 && len(shown) == limit {
-			next = col.Table.Key(last)
-			break
-		}
-		shown, last = append(shown, col.Show(c, record)), record
 	}
-	return Page{Records: shown, Next: next}, nil
+	page := new(Page)
+	FillPage(page, passing, limit, col.Table.Key, func(record *T) any { return col.Show(c, record) })
+	return page, nil
 }

@@ -1,13 +1,16 @@
 package fastpath
 
 import (
+	"net"
 	"net/http"
 	"net/url"
+	"strconv"
 	"time"
 
 	"github.com/valyala/fasthttp"
 
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
+	"github.com/quoin-identity/quoin/httpapi/internal/stream"
 	"github.com/quoin-identity/quoin/internal/socket"
 )
 
@@ -29,7 +32,10 @@ func (s *Server) adapt(from *fasthttp.RequestCtx) {
 		Host: string(from.Request.Header.Host()), RemoteAddr: socket.Peer(from.Conn()), TLS: socket.TLS(from.Conn()),
 		Header: copyHeader(&from.Request.Header), Body: body, ContentLength: int64(len(body.Content)),
 	}
-	s.pipeline.ServeHTTP(&adapterWriter{&from.Response, http.Header{}}, request.WithContext(ctx))
+	s.pipeline.ServeHTTP(&adapterWriter{from, http.Header{}}, request.WithContext(ctx))
+	body.Content = nil
+	body.Reset(nil)
+	from.Request.ReleaseBody(maxHeaderSize) // or an idle connection would keep a long body's room
 }
 
 // copyHeader makes all the names and values parts of one string.
@@ -54,14 +60,14 @@ func copyHeader(from *fasthttp.RequestHeader) http.Header {
 // adapterWriter is an [http.ResponseWriter] for a handler that always calls
 // WriteHeader, once.
 type adapterWriter struct {
-	to     *fasthttp.Response
+	to     *fasthttp.RequestCtx
 	header http.Header
 }
 
 func (w *adapterWriter) Header() http.Header { return w.header }
 
 func (w *adapterWriter) WriteHeader(status int) {
-	to := &w.to.Header
+	to := &w.to.Response.Header
 	if date := w.header.Get("Date"); date == "" {
 		to.Reset() // which brings back the automatic Date
 	} else {
@@ -81,6 +87,34 @@ func (w *adapterWriter) WriteHeader(status int) {
 }
 
 func (w *adapterWriter) Write(body []byte) (int, error) {
-	w.to.AppendBody(body)
+	w.to.Response.AppendBody(body)
 	return len(body), nil
+}
+
+// chunks tells the listener to have a body write itself, a chunk at a time.
+type chunks struct{ *stream.Body }
+
+// SupportsBodyWriteTo implements [fasthttp.BodyWriterTo].
+func (chunks) SupportsBodyWriteTo() bool { return true }
+
+// SendLater implements [stream.LaterSender].
+func (w *adapterWriter) SendLater(body *stream.Body) {
+	length, err := strconv.Atoi(w.header.Get("Content-Length"))
+	if err != nil {
+		length = -1
+	}
+	if length >= 0 || w.to.Request.Header.IsHTTP11() {
+		w.to.Response.SetBodyStream(chunks{body}, length)
+		return
+	}
+	// HTTP/1.0 has no chunks, so the end of the connection is the end of the body.
+	w.to.Response.Header.SetConnectionClose()
+	head, withBody := w.to.Response.Header.AppendBytes(nil), !w.to.IsHead()
+	w.to.SetUserValue(chunks{}, body) // which the listener closes, even if it never calls the function below
+	w.to.HijackSetNoResponse(true)
+	w.to.Hijack(func(conn net.Conn) {
+		if _, err := conn.Write(head); err == nil && withBody {
+			_, _ = body.WriteTo(conn) // a client that has gone can't be told
+		}
+	})
 }

@@ -51,7 +51,9 @@ type Server struct {
 func New(p *pipeline.Pipeline, kds *kdsapi.API, maxConnections int) *Server {
 	s := &Server{pipeline: p, kds: kds}
 	s.connections.Most = maxConnections
-	s.connections.Refusal = tooManyConnections(maxConnections)
+	s.connections.Quota, s.connections.Trusts = p.RequestQuota, p.Trusts
+	s.connections.WhenFull = refusal(http.StatusServiceUnavailable, fmt.Sprintf("The server has its limit of %d connections open.", maxConnections))
+	s.connections.WhenOverQuota = refusal(http.StatusTooManyRequests, s.overQuota())
 	return s
 }
 
@@ -105,14 +107,22 @@ func (s *Server) serveOne(ctx context.Context, listener net.Listener) error {
 // Connections returns how many [Server.Serve] has open.
 func (s *Server) Connections() int { return s.connections.Open() }
 
-func tooManyConnections(most int) []byte {
-	body := pipeline.ErrorBody(http.StatusServiceUnavailable, fmt.Sprintf("The server has its limit of %d connections open.", most))
-	return fmt.Appendf(nil, "HTTP/1.1 503 Service Unavailable\r\nContent-Type: %s\r\nContent-Length: %d\r\nRetry-After: 1\r\nConnection: close\r\n\r\n%s", pipeline.JSONType, len(body), body)
+// refusal returns the whole reply to a connection that is not served.
+func refusal(status int, message string) []byte {
+	const reply = "HTTP/1.1 %d %s\r\nContent-Type: %s\r\nContent-Length: %d\r\nRetry-After: 1\r\nConnection: close\r\n\r\n%s"
+	body := pipeline.ErrorBody(status, message)
+	return fmt.Appendf(nil, reply, status, http.StatusText(status), pipeline.JSONType, len(body), body)
+}
+
+func (s *Server) overQuota() string {
+	return fmt.Sprintf("The unanswered requests from your address would exceed the request quota of %d bytes.", s.pipeline.RequestQuota)
 }
 
 // refuseAndClose answers a request after which the listener closes the connection.
 func (s *Server) refuseAndClose(ctx *fasthttp.RequestCtx, err error) {
-	socket.Linger(ctx.Conn(), lingerTimeout)
+	if !errors.Is(err, socket.ErrOverQuota) { // which would keep the memory that has been refused
+		socket.Linger(ctx.Conn(), lingerTimeout)
+	}
 	s.refuse(ctx, err)
 }
 
@@ -123,6 +133,8 @@ func (s *Server) refuse(ctx *fasthttp.RequestCtx, err error) {
 		status, message = http.StatusRequestHeaderFieldsTooLarge, fmt.Sprintf("The request's headers are larger than %d bytes.", maxHeaderSize)
 	} else if errors.Is(err, fasthttp.ErrBodyTooLarge) {
 		status, message = pipeline.Describe(s.pipeline.BodyTooLarge())
+	} else if errors.Is(err, socket.ErrOverQuota) {
+		status, message = http.StatusTooManyRequests, s.overQuota()
 	} else if errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, fasthttp.ErrTimeout) {
 		status, message = http.StatusRequestTimeout, fmt.Sprintf("The request did not arrive within %v.", requestTimeout)
 	}

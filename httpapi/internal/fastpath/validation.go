@@ -78,8 +78,8 @@ func (s *Server) plainValidation(ctx *fasthttp.RequestCtx) (options validationOp
 }
 
 // validateDirectly answers a plain validation, and allocates nothing for a valid token. It
-// reports false for any other request, and for a failure that needs a link or a log line, which
-// is the handler's to answer.
+// reports false for any other request, for a failure that needs a link or a log line, and for a
+// token so large that its reply needs a place. Those are the handler's to answer.
 func (s *Server) validateDirectly(ctx *fasthttp.RequestCtx) bool {
 	options, plain := s.plainValidation(ctx)
 	if !plain {
@@ -105,6 +105,9 @@ func (s *Server) validateDirectly(ctx *fasthttp.RequestCtx) bool {
 		begin(ctx, status)
 		ctx.SetBody(pipeline.ErrorBody(status, message))
 		return true
+	}
+	if q.Subject.Large() {
+		return false
 	}
 	begin(ctx, http.StatusOK)
 	ctx.Response.Header.SetCanonical(subjectTokenKey, q.SubjectText)

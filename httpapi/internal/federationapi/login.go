@@ -66,6 +66,7 @@ func proofOr(c *pipeline.Call, proof login.Federated, err error) login.Proof {
 	if err != nil {
 		return login.Failed{Err: err}
 	}
+	proof.Quota, proof.Meter = c.Quota(), c
 	proof.Provisioned = func(who federation.Login) { c.AuditProvisioning(proof.ProviderID, who) }
 	return proof
 }

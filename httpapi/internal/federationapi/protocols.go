@@ -51,11 +51,14 @@ func pathProtocol(c *pipeline.Call, v state.View) (*federation.Protocol, error) 
 }
 
 func listProtocols(c *pipeline.Call) (*pipeline.Reply, error) {
-	shown := []listedProtocol{}
-	for p := range federation.ProtocolsByProvider.All(c.View, c.Params["idp_id"]) {
-		shown = append(shown, listedProtocol{viewProtocol(c, p), p.ProviderID, jsonbody.OrNull(p.RemoteIDAttribute)})
-	}
-	return pipeline.OK(crud.PageBody(c, "protocols", shown, ""))
+	page := &crud.Page{Items: func(yield func(any) bool) {
+		for p := range federation.ProtocolsByProvider.All(c.View, c.Params["idp_id"]) {
+			if !yield(listedProtocol{viewProtocol(c, p), p.ProviderID, jsonbody.OrNull(p.RemoteIDAttribute)}) {
+				return
+			}
+		}
+	}}
+	return pipeline.OK(crud.PageBody(c, "protocols", page))
 }
 
 func showProtocol(c *pipeline.Call) (*pipeline.Reply, error) {

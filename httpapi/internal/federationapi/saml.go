@@ -76,7 +76,7 @@ func readAssertionRequest(c *pipeline.Call) (*federation.ServiceProvider, error)
 	if err := c.Node.Tokens.Validate(&c.Caller, []byte(text), false); err != nil {
 		return nil, err
 	}
-	c.View = c.Node.DB.Snapshot()
+	c.RefreshView()
 	to, err := federation.ServiceProviders.Get(c.View, c.Made)
 	if err == nil && !to.Enabled {
 		err = fault.Forbidden.Errorf("Service Provider %s is disabled", to.ID)

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/quoin-identity/quoin/internal/auth/login"
+	"github.com/quoin-identity/quoin/internal/fair"
 	"github.com/quoin-identity/quoin/internal/fault"
 )
 
@@ -15,7 +16,7 @@ import (
 // hop which is not one.
 func (c *Call) client() netip.Addr {
 	address := c.peer()
-	for hops := strings.Join(c.Request.Header.Values("X-Forwarded-For"), ","); hops != "" && c.shared.trusts(address); {
+	for hops := strings.Join(c.Request.Header.Values("X-Forwarded-For"), ","); hops != "" && c.shared.Trusts(address); {
 		comma := strings.LastIndexByte(hops, ',')
 		hop := strings.TrimSpace(hops[comma+1:])
 		next, err := netip.ParseAddr(hop)
@@ -30,7 +31,7 @@ func (c *Call) client() netip.Addr {
 	return address
 }
 
-// tooSoon is a login that must wait some seconds.
+// tooSoon is a request that must wait some seconds.
 type tooSoon struct {
 	error
 	seconds int
@@ -45,11 +46,7 @@ func (c *Call) attempt(accounts []string, try func(context.Context) error) error
 	if c.shared.Failures == nil || len(accounts) == 0 {
 		return try(c.Context())
 	}
-	address := c.client()
-	if address.Is6() { // whoever has one has its whole network
-		address = netip.PrefixFrom(address, 64).Masked().Addr()
-	}
-	client := address.As16()
+	client := fair.ClientAddress(c.client()).As16()
 	ctx := login.WithHiddenCount(c.Context(), c.shared.Failures.Twin(), string(client[:]))
 	return c.countOpenly(string(client[:]), accounts, func() error { return try(ctx) })
 }
@@ -74,6 +71,7 @@ func (c *Call) countOpenly(client string, accounts []string, try func() error) (
 
 // Login is how every route logs a user in.
 func (c *Call) Login(req login.Request) (result *login.Result, err error) {
+	req.Meter = &c.meter
 	err = c.attempt(req.Accounts(c.Node.DB.Snapshot()), func(ctx context.Context) (err error) {
 		result, err = c.Node.Logins.Login(ctx, req)
 		if !strings.HasSuffix(c.Route.Path, "/s3tokens") { // which, like a validation, comes with every use of a service

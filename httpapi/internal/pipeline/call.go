@@ -3,7 +3,6 @@ package pipeline
 import (
 	"bytes"
 	"cmp"
-	"context"
 	"errors"
 	"io"
 	"maps"
@@ -27,6 +26,7 @@ import (
 
 // Call is one request on its way through the API.
 type Call struct {
+	share
 	shared  *Pipeline
 	Node    *node.Node
 	Request *http.Request
@@ -39,6 +39,8 @@ type Call struct {
 	Query  url.Values
 	Body   *jsonbody.Object
 	Form   url.Values
+	// BodySize is the length of the request's body.
+	BodySize int
 
 	// View is the state that the call is authorized in and reads from.
 	View   state.View
@@ -63,17 +65,19 @@ type Call struct {
 	TriedLogin bool
 }
 
-// Context returns the request's context.
-func (c *Call) Context() context.Context { return c.Request.Context() }
-
-// Update makes a change, unless the caller has lost its token or its right to the call
-// while the change waited its turn.
+// Update makes a change, unless the caller has lost its token or its right to the call while the
+// change waited its turn, or the change would exceed a quota.
 func (c *Call) Update(change func(*state.Tx) error) error {
+	c.meter.Pause()
+	defer c.meter.Resume()
 	return c.Node.DB.Update(c.Context(), func(tx *state.Tx) error {
 		if err := c.guardAgain(tx); err != nil {
 			return err
 		}
-		return change(tx)
+		if err := change(tx); err != nil {
+			return err
+		}
+		return c.Quota().Check(tx)
 	})
 }
 
@@ -131,6 +135,14 @@ func (c *Call) readInput() (err error) {
 	raw, err := c.readBody()
 	if err != nil {
 		return err
+	}
+	c.BodySize = len(raw)
+	if c.BodySize > lightBody {
+		c.recognize()
+		if err := c.admit(); err != nil {
+			return err
+		}
+		c.Spend(c.BodySize / bodyBytesPerWork)
 	}
 	media := c.Request.Header.Get("Content-Type")
 	if media != JSONType && media != "" {

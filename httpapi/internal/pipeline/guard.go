@@ -22,18 +22,29 @@ const (
 func (c *Call) guard() error {
 	c.Rule, c.Target = c.Route.Rule, Target{Params: c.Params, Query: c.Query, Body: c.Body}
 	if c.Route.Check != nil {
-		return c.Route.Check(c)
+		err := c.Route.Check(c)
+		if err == nil && c.actor().Authorization != nil {
+			c.actFor(c.actor())
+		}
+		return err
 	}
 	if c.Rule == Public {
 		return nil
 	}
+	known := c.recognize()
+	if known {
+		if err := c.admit(); err != nil {
+			return err
+		}
+	}
 	if err := c.Node.Tokens.Validate(&c.Caller, []byte(c.Request.Header.Get(AuthTokenHeader)), false); err != nil {
 		return AsCaller(err)
 	}
+	c.Spend(c.Caller.Size() / tokenBytesPerWork)
 	if err := AllowDelegate(&c.Caller, c.Route.Allows, c.Request.Method, c.Path); err != nil {
 		return err
 	}
-	c.View = c.Node.DB.Snapshot()
+	c.RefreshView()
 	missing := c.LoadPathRecords()
 	if missing != nil && c.Route.MissingFirst {
 		if early := c.LoadPathRecords(c.Route.MissingLater...); early != nil {

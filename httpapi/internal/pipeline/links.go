@@ -62,9 +62,10 @@ func (c *Call) peer() netip.Addr {
 }
 
 // FromProxy reports whether the peer is a trusted proxy.
-func (c *Call) FromProxy() bool { return c.shared.trusts(c.peer()) }
+func (c *Call) FromProxy() bool { return c.shared.Trusts(c.peer()) }
 
-func (p *Pipeline) trusts(address netip.Addr) bool {
+// Trusts reports whether an address is that of a trusted proxy.
+func (p *Pipeline) Trusts(address netip.Addr) bool {
 	return slices.ContainsFunc(p.TrustedProxies, func(proxies netip.Prefix) bool { return proxies.Contains(address) })
 }
 

@@ -34,7 +34,7 @@ func (c *Call) finish(status int, began time.Time) {
 		return
 	}
 	attributes := append(c.logAttributes(status), slog.Float64("ms", float64(time.Since(began).Microseconds())/1000))
-	c.Node.Log.LogAttrs(c.Context(), slog.LevelInfo, "request", attributes...)
+	c.Node.Log.LogAttrs(c.Request.Context(), slog.LevelInfo, "request", attributes...)
 }
 
 // logAttributes names the route, not the path, which can hold a secret.

@@ -21,6 +21,8 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/auth/policy"
 	"github.com/quoin-identity/quoin/internal/auth/throttle"
+	"github.com/quoin-identity/quoin/internal/fair"
+	"github.com/quoin-identity/quoin/internal/model/quota"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/node/audit"
 	"github.com/quoin-identity/quoin/internal/text/weburl"
@@ -33,7 +35,10 @@ type Environment struct {
 	Public         weburl.Base
 	TrustedProxies []netip.Prefix
 	MaxBodySize    int
-	AccessLog      bool
+	Quota          quota.Limits
+	// RequestQuota is how many bytes the requests of one domain may hold, and twice those of one user.
+	RequestQuota int
+	AccessLog    bool
 	// Observer, if set, is told of every request.
 	Observer func(method, route string, status int, took time.Duration)
 	// Audit is nil if there is no audit log.
@@ -61,6 +66,8 @@ type Pipeline struct {
 	parameters map[string]PathParameter
 	router     *router
 	compress   func(http.Handler) http.HandlerFunc
+	// requests has the calls that have been admitted, and records those that hold a record.
+	requests, records fair.Limit
 	// validHost is the last Host that passed the check, which is slow.
 	validHost atomic.Pointer[string]
 }
@@ -70,6 +77,7 @@ type Pipeline struct {
 func New(env Environment, rules *policy.Policy, subjects ...API) (*Pipeline, error) {
 	p := &Pipeline{Environment: env}
 	p.Policy.Store(rules)
+	p.setLimits()
 	var declared []PathParameter
 	for _, subject := range subjects {
 		p.routes = append(p.routes, subject.Routes()...)
@@ -97,9 +105,9 @@ func (p *Pipeline) Routes() []Route { return p.routes }
 // ServeHTTP implements [http.Handler].
 func (p *Pipeline) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	c := &Call{shared: p, Node: p.Node, Request: r, id: string(AppendRequestID(make([]byte, 0, 40)))}
+	c.meter = fair.Meter{Processors: p.Node.Processors, For: c}
 	began := p.Began()
-	status := c.write(w, c.answer())
-	c.finish(status, began)
+	c.write(w, c.answer(), began)
 }
 
 // answer turns every failure, a panic included, into a reply.
@@ -131,5 +139,12 @@ func (c *Call) dispatch() (*Reply, error) {
 	if err := c.guard(); err != nil {
 		return nil, err
 	}
-	return c.Route.Handle(c)
+	r, err := c.Route.Handle(c)
+	if err != nil {
+		return nil, err
+	}
+	if t, ok := r.Body.(tokenBody); ok && t.Large() { // as no other login or validation needs a place
+		return r, c.admit()
+	}
+	return r, nil
 }

@@ -1,12 +1,7 @@
 package pipeline_test
 
 import (
-	"context"
 	"errors"
-	"net/http"
-	"net/http/httptest"
-	"strings"
-	"sync"
 	"testing"
 
 	"github.com/quoin-identity/quoin/internal/auth/token"
@@ -15,23 +10,12 @@ import (
 	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 )
 
-// interrupted runs something when a request first waits, which is after its guard.
-type interrupted struct {
-	context.Context
-	interrupt func()
-}
-
-func (i interrupted) Done() <-chan struct{} {
-	i.interrupt()
-	return i.Context.Done()
-}
-
 func TestAWriteIsRefusedIfItsCallerLosesTheRightWhileItWaits(t *testing.T) {
 	for name, row := range map[string]struct {
 		meanwhile func(l *apitest.Lending)
 		want      int
 	}{
-		"nothing":      {func(*apitest.Lending) {}, 200},
+		"no concern":   {func(l *apitest.Lending) { l.Create("project", `"name":"another"`) }, 200},
 		"another role": {func(l *apitest.Lending) { l.Grant(l.OwnerID, "service", l.Scope()) }, 200},
 		"disabled": {func(l *apitest.Lending) {
 			l.Admin.Patch("/v3/users/"+l.OwnerID, `{"user":{"enabled":false}}`).Expect(200)
@@ -47,14 +31,9 @@ func TestAWriteIsRefusedIfItsCallerLosesTheRightWhileItWaits(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			l := apitest.NewLending(t)
 			l.Grant(l.OwnerID, "member", l.Scope())
-			ctx := interrupted{t.Context(), sync.OnceFunc(func() { row.meanwhile(l) })}
-			body := strings.NewReader(`{"user":{"enabled":true,"password":"mine"}}`)
-			request, reply := httptest.NewRequestWithContext(ctx, http.MethodPatch, "/v3/users/"+l.OwnerID, body), httptest.NewRecorder()
-			request.Header.Set("X-Auth-Token", l.Owner.Token)
-			l.API.ServeHTTP(reply, request)
-			if reply.Code != row.want {
-				t.Fatalf("got %d, want %d: %s", reply.Code, row.want, reply.Body)
-			}
+			var reply *apitest.Response
+			l.InTurn(func() { row.meanwhile(l) }, func() { reply = l.Owner.Patch("/v3/users/"+l.OwnerID, `{"user":{"enabled":true,"password":"mine"}}`) })
+			reply.Expect(row.want)
 			if changed := l.Login(l.OwnerID, "mine", apitest.Unscoped).Status == 201; changed != (row.want == 200) {
 				t.Errorf("the change was made: %v", changed)
 			}

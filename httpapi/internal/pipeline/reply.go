@@ -1,17 +1,21 @@
 package pipeline
 
 import (
+	"bytes"
 	"encoding/binary"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
+	"io"
 	"log/slog"
 	"maps"
 	"math/rand/v2"
 	"net/http"
 	"strconv"
 	"sync"
+	"time"
 
+	"github.com/quoin-identity/quoin/httpapi/internal/stream"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
@@ -32,7 +36,7 @@ type Reply struct {
 	header http.Header
 	// subject is the token for X-Subject-Token, if any.
 	subject string
-	// Body is written as JSON, or as it is if it is bytes.
+	// Body is written as JSON, or as it is if it is bytes. A list is a [stream.JSON].
 	Body any
 	// Secret keeps the reply from being compressed. The size of a compressed reply
 	// can betray a secret that stands beside text of an attacker's choosing.
@@ -80,49 +84,73 @@ func (r *Reply) With(name, value string) *Reply {
 
 var tokenBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
-// write returns the status that it has sent.
-func (c *Call) write(w http.ResponseWriter, r *Reply) int {
-	var body []byte
+// render returns a reply's body, whole or as a stream. A token's is in the buffer.
+func (c *Call) render(r *Reply, buffer *[]byte) (body []byte, long *stream.Body, err error) {
 	switch content := r.Body.(type) {
 	case nil:
 	case []byte:
 		body = content
 	case tokenBody:
-		buffer := tokenBuffers.Get().(*[]byte)
-		defer tokenBuffers.Put(buffer)
+		if content.Large() { // which would stay in the pool
+			return content.AppendJSON(nil, content.withCatalog), nil, nil
+		}
 		*buffer = content.AppendJSON((*buffer)[:0], content.withCatalog)
 		body = *buffer
+	case stream.JSON:
+		return c.beginBody(content.Run)
 	default:
-		var err error
 		body, err = jsonbody.Marshal(content)
-		if err != nil {
-			return c.write(w, c.Failure(err))
-		}
+	}
+	return body, nil, err
+}
+
+// write sends a reply, and ends the call.
+func (c *Call) write(w http.ResponseWriter, r *Reply, began time.Time) {
+	buffer := tokenBuffers.Get().(*[]byte)
+	defer tokenBuffers.Put(buffer)
+	body, long, err := c.render(r, buffer)
+	if err != nil {
+		c.write(w, c.Failure(err), began)
+		return
 	}
 	c.auditChange(r.Status, body)
-	header, values := w.Header(), make([]string, 0, 5)
+	c.setHeaders(w.Header(), r, len(body), long != nil)
+	if c.place != nil && len(body) >= stream.ChunkSize { // so that a client which does not read keeps its place
+		own := bytes.Clone(body)
+		_, long, _ = c.beginBody(func(w io.Writer) error { _, err := w.Write(own); return err })
+	}
+	if long != nil {
+		c.finish(r.Status, began)
+		long.Send(w, c.Request, r.Status, !r.Secret) // which releases the call when it ends
+		return
+	}
+	c.release()
+	if len(body) < compressFrom || r.Secret {
+		send(w, c.Request, r.Status, body)
+	} else {
+		c.shared.compress(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) { send(w, request, r.Status, body) }))(w, c.Request)
+	}
+	c.finish(r.Status, began)
+}
+
+func (c *Call) setHeaders(header http.Header, r *Reply, length int, streamed bool) {
+	values := make([]string, 0, 5)
 	set := func(name, value string) { // Header.Set, with one allocation for all
 		values = append(values, value)
 		header[name] = values[len(values)-1 : len(values) : len(values)]
 	}
 	set("Vary", AuthTokenHeader)
 	set(RequestIDHeader, c.id)
-	if len(body) > 0 {
+	if length > 0 || streamed {
 		set("Content-Type", JSONType)
 	}
-	if r.Status != http.StatusNoContent {
-		set("Content-Length", strconv.Itoa(len(body)))
+	if r.Status != http.StatusNoContent && !streamed {
+		set("Content-Length", strconv.Itoa(length))
 	}
 	if r.subject != "" {
 		set(SubjectTokenHeader, r.subject)
 	}
 	maps.Copy(header, r.header)
-	if len(body) < compressFrom || r.Secret {
-		send(w, c.Request, r.Status, body)
-	} else {
-		c.shared.compress(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) { send(w, request, r.Status, body) }))(w, c.Request)
-	}
-	return r.Status
 }
 
 func send(w http.ResponseWriter, request *http.Request, status int, body []byte) {
@@ -182,8 +210,8 @@ func (c *Call) Failure(err error) *Reply {
 	case http.StatusInternalServerError:
 		level = slog.LevelError
 	}
-	if c.Node.Log.Enabled(c.Context(), level) {
-		c.Node.Log.LogAttrs(c.Context(), level, "request failed", append(c.logAttributes(status), slog.Any("error", err))...)
+	if c.Node.Log.Enabled(c.Request.Context(), level) {
+		c.Node.Log.LogAttrs(c.Request.Context(), level, "request failed", append(c.logAttributes(status), slog.Any("error", err))...)
 	}
 	return r
 }

@@ -151,11 +151,11 @@ func (col *v2Collection[T]) confineV2List(c *pipeline.Call) ([]crud.Condition[T]
 }
 
 func (col *v2Collection[T]) listV2(c *pipeline.Call, confined []crud.Condition[T]) (*pipeline.Reply, error) {
-	return col.listWith(c, func() (crud.Page, error) { return col.TablePage(c, confined) })
+	return col.listWith(c, func() (*crud.Page, error) { return col.TablePage(c, confined) })
 }
 
 // listWith answers with the page that find returns or, if the query has a name, with its one record.
-func (col *v2Collection[T]) listWith(c *pipeline.Call, find func() (crud.Page, error)) (*pipeline.Reply, error) {
+func (col *v2Collection[T]) listWith(c *pipeline.Call, find func() (*crud.Page, error)) (*pipeline.Reply, error) {
 	name, byName := c.Query.Get("name"), col.listed != nil && c.Query.Has("name")
 	if byName {
 		c.Query = url.Values{"name": {name}}
@@ -166,16 +166,24 @@ func (col *v2Collection[T]) listWith(c *pipeline.Call, find func() (crud.Page, e
 		return nil, fault.Invalid.Errorf("Invalid input for query parameter 'marker': it names no %s.", col.name)
 	case err != nil:
 		return nil, err
-	case byName && len(page.Records) == 0:
-		return nil, fault.Missing(col.name, name)
-	case byName:
-		return pipeline.OK(pipeline.Object{col.name: page.Records[0]})
+	case !byName:
+		return v2List(c, col.name+"s", page)
 	}
-	links := []pipeline.VersionLink{}
-	if page.Next != "" {
-		links = append(links, pipeline.VersionLink{Rel: "next", Href: crud.PageURL(c, page.Next)})
+	for record := range page.Items {
+		return pipeline.OK(pipeline.Object{col.name: record})
 	}
-	return pipeline.OK(pipeline.Object{col.name + "s": page.Records, col.name + "s_links": links})
+	return nil, fault.Missing(col.name, name)
+}
+
+// v2List answers with a page, and its links as v2.0 has them.
+func v2List(c *pipeline.Call, plural string, page *crud.Page) (*pipeline.Reply, error) {
+	return pipeline.OK(page.Body(plural, func() pipeline.Object {
+		links := []pipeline.VersionLink{}
+		if page.Next != "" {
+			links = append(links, pipeline.VersionLink{Rel: "next", Href: crud.PageURL(c, page.Next)})
+		}
+		return pipeline.Object{plural + "_links": links}
+	}))
 }
 
 // shownAs returns a copy of a collection that shows its records in another way.

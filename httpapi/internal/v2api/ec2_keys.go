@@ -5,11 +5,12 @@ import (
 	"strings"
 
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
+	"github.com/quoin-identity/quoin/httpapi/internal/v3/delegateapi"
 )
 
 // ec2KeyRoutes is v3's OS-EC2, which differs only in the status of a new key.
-func (api *API) ec2KeyRoutes() []pipeline.Route {
-	all := api.delegations.EC2KeyRoutes()
+func ec2KeyRoutes() []pipeline.Route {
+	all := delegateapi.EC2KeyRoutes()
 	for i, r := range all {
 		all[i].Path = v2Root + strings.TrimPrefix(r.Path, "/v3")
 		all[i].Handle = func(c *pipeline.Call) (*pipeline.Reply, error) {

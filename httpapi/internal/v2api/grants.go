@@ -5,8 +5,8 @@ import (
 	"net/url"
 
 	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/httpapi/internal/crud"
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
-	"github.com/quoin-identity/quoin/httpapi/internal/v3/roleapi"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/model/assignment"
 	"github.com/quoin-identity/quoin/internal/model/identity"
@@ -146,13 +146,17 @@ func listTenantUsers(c *pipeline.Call) (*pipeline.Reply, error) {
 		return nil, err
 	}
 	scope := format.Scope{Kind: format.Project, ID: c.Params["project_id"]}
-	shown, seen := []jsonbody.With{}, map[string]bool{}
-	for e := range assignment.List(c.View, assignment.Query{Scope: scope, Effective: true}) {
-		if u := identity.Users.Find(c.View, e.UserID); !seen[u.ID] && !u.Absent && mayListIn(c, roleapi.ScopeDomain(c, scope)) && mayListIn(c, u.DomainID) {
-			shown, seen[u.ID] = append(shown, showV2User(c, u)), true
+	q := assignment.Query{Scope: scope, DomainID: c.Caller.DomainID(), Effective: true}
+	return v2List(c, "users", &crud.Page{Items: func(yield func(any) bool) {
+		seen := map[*identity.User]bool{}
+		for e := range assignment.List(c.View, q) {
+			u := identity.Users.Find(c.View, e.UserID)
+			if !seen[u] && !u.Absent && mayListIn(c, u.DomainID) && !yield(showV2User(c, u)) {
+				return
+			}
+			seen[u] = true
 		}
-	}
-	return pipeline.OK(pipeline.Object{"users": shown, "users_links": noLinks{}})
+	}})
 }
 
 // listTenantRoles shows effective roles, which in v3 only the list of assignments does.
@@ -162,7 +166,7 @@ func listTenantRoles(c *pipeline.Call) (*pipeline.Reply, error) {
 		return nil, err
 	}
 	shown := []jsonbody.With{}
-	if scope := (format.Scope{Kind: format.Project, ID: c.Params["project_id"]}); mayListIn(c, roleapi.ScopeDomain(c, scope)) {
+	if scope := (format.Scope{Kind: format.Project, ID: c.Params["project_id"]}); mayListIn(c, assignment.ScopeDomain(c.View, scope)) {
 		for _, role := range assignment.Global(assignment.Effective(c.View, c.Params["user_id"], scope)) {
 			shown = append(shown, showV2Role(c, role))
 		}
@@ -178,12 +182,16 @@ type roleRefView struct {
 }
 
 func listRoleRefs(c *pipeline.Call) (*pipeline.Reply, error) {
-	shown := []roleRefView{}
-	for e := range assignment.List(c.View, assignment.Query{Actor: assignment.Actor{UserID: c.Params["user_id"]}, Inherited: new(false)}) {
-		if e.Scope.Kind == format.Project && mayListIn(c, roleapi.ScopeDomain(c, e.Scope)) && assignment.Roles.Find(c.View, e.RoleID).DomainID == "" {
+	q := assignment.Query{Actor: assignment.Actor{UserID: c.Params["user_id"]}, DomainID: c.Caller.DomainID(), Inherited: new(false)}
+	return v2List(c, "roles", &crud.Page{Items: func(yield func(any) bool) {
+		for e := range assignment.List(c.View, q) {
+			if e.Scope.Kind != format.Project || assignment.Roles.Find(c.View, e.RoleID).DomainID != "" {
+				continue
+			}
 			id := url.Values{"roleId": {e.RoleID}, "tenantId": {e.Scope.ID}, "userId": {e.UserID}}.Encode()
-			shown = append(shown, roleRefView{id, e.RoleID, e.Scope.ID, e.UserID})
+			if !yield(roleRefView{id, e.RoleID, e.Scope.ID, e.UserID}) {
+				return
+			}
 		}
-	}
-	return pipeline.OK(pipeline.Object{"roles": shown, "roles_links": noLinks{}})
+	}})
 }

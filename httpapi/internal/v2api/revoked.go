@@ -1,14 +1,19 @@
 package v2api
 
 import (
+	"context"
 	"encoding/hex"
+	"io"
 	"net/http"
 	"time"
 
 	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/httpapi/internal/crud"
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
+	"github.com/quoin-identity/quoin/httpapi/internal/stream"
+	"github.com/quoin-identity/quoin/httpapi/internal/v3/authapi"
 	"github.com/quoin-identity/quoin/internal/auth/cms"
-	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/model/revocation"
 )
 
 const revocationListRule = "identity:revocation_list"
@@ -57,7 +62,7 @@ func (api *API) showRevokedAuditIDs(c *pipeline.Call) (*pipeline.Reply, error) {
 	if !c.Query.Has("audit_id_only") {
 		return api.showSignedList(c)
 	}
-	return api.withRevokedList(c, false, func(list []byte) (*pipeline.Reply, error) { return pipeline.OK(list) })
+	return pipeline.OK(revokedList(c, false))
 }
 
 func (api *API) showSignedList(c *pipeline.Call) (*pipeline.Reply, error) {
@@ -65,40 +70,47 @@ func (api *API) showSignedList(c *pipeline.Call) (*pipeline.Reply, error) {
 	if err != nil {
 		return nil, err
 	}
-	return api.withRevokedList(c, true, func(list []byte) (*pipeline.Reply, error) {
-		signed, err := signer.Sign(list)
-		if err != nil {
-			return nil, err
-		}
-		return pipeline.OK(pipeline.Object{"signed": string(signed)})
-	})
+	list := revokedList(c, true)
+	return pipeline.OK(stream.JSON(func(w *stream.Writer) {
+		w.Object(func() {
+			w.Key("signed")
+			w.String(func(text io.Writer) error { return signer.Sign(text, list.Run) })
+		})
+	}))
 }
 
-// withRevokedList answers from the JSON, on one line, of the tokens that were revoked
-// by presenting them and have not expired.
-func (api *API) withRevokedList(c *pipeline.Call, digests bool, answer func(list []byte) (*pipeline.Reply, error)) (*pipeline.Reply, error) {
-	select {
-	case api.listing <- struct{}{}:
-		defer func() { <-api.listing }()
-	case <-c.Context().Done():
-		return nil, fault.Unavailable.Errorf("Too many clients are asking for the revocation list.")
-	}
-	list, comma, now := []byte(`{"revoked":[`), "", c.Node.DB.Now().UnixMicro()
-	for e, err := range c.Node.Revocations.Since(c.Context(), 0) {
-		if err != nil {
-			return nil, err
+// revokedToken is an entry of the revocation list.
+type revokedToken struct {
+	Digest  string `json:"id,omitempty"`
+	Expires string `json:"expires"`
+	AuditID string `json:"audit_id"`
+}
+
+// revokedList returns the JSON, on one line, of the tokens that were revoked by presenting them and
+// have not expired. It is the same each time that it is run.
+func revokedList(c *pipeline.Call, digests bool) stream.JSON {
+	c.DropView()
+	now, list := c.Node.DB.Now().UnixMicro(), c.Node.Revocations
+	events := revocation.UpTo(list.Since(context.WithoutCancel(c.Context()), 0), list.Newest())
+	return crud.NewPage(func(show func(any) bool) error {
+		for e, err := range events {
+			if err != nil {
+				return err
+			}
+			c.Spend(authapi.EventWork)
+			if e.Token == nil || e.Token.ExpiresAt <= now {
+				continue
+			}
+			entry := revokedToken{Expires: v2Time(e.Token.ExpiresAt), AuditID: format.AuditID(e.AuditID).String()}
+			if digests {
+				entry.Digest = hex.EncodeToString(e.Token.MD5[:])
+			}
+			if !show(entry) {
+				break
+			}
 		}
-		if e.Token == nil || e.Token.ExpiresAt <= now {
-			continue
-		}
-		list, comma = append(append(list, comma...), '{'), ","
-		if digests {
-			list = append(hex.AppendEncode(append(list, `"id":"`...), e.Token.MD5[:]), `",`...)
-		}
-		list = append(append(list, `"expires":"`...), v2Time(e.Token.ExpiresAt)...)
-		list = append(format.AuditID(e.AuditID).Append(append(list, `","audit_id":"`...)), `"}`...)
-	}
-	return answer(append(list, "]}"...))
+		return nil
+	}).Body("revoked", nil)
 }
 
 // v2Time spells an expiry, which is in whole seconds.

@@ -5,8 +5,6 @@ import (
 
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
 	"github.com/quoin-identity/quoin/httpapi/internal/v2api"
-	"github.com/quoin-identity/quoin/httpapi/internal/v3/delegateapi"
-	"github.com/quoin-identity/quoin/httpapi/internal/v3/identityapi"
 	"github.com/quoin-identity/quoin/httpapi/internal/v3/resourceapi"
 	"github.com/quoin-identity/quoin/internal/model/limit"
 )
@@ -15,8 +13,7 @@ import (
 func routesWith(t *testing.T, options v2api.Options) []pipeline.Route {
 	t.Helper()
 	resources := resourceapi.New(limit.Model{}, 0)
-	delegations := delegateapi.New(identityapi.New(resources, 0), 0, 0)
-	api, err := v2api.New(options, resources, delegations)
+	api, err := v2api.New(options, resources)
 	if err != nil {
 		t.Fatal(err)
 	}

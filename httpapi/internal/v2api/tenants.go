@@ -58,7 +58,7 @@ func (api *API) tenantRoutes() []pipeline.Route {
 		if c.Rule != ownTenantsRule {
 			return tenants.listV2(c, confined)
 		}
-		return tenants.listWith(c, func() (crud.Page, error) {
+		return tenants.listWith(c, func() (*crud.Page, error) {
 			return tenants.PageOf(c, authapi.Reachable(c, format.Project), *tenants.listed)
 		})
 	}

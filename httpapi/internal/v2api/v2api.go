@@ -13,7 +13,6 @@ import (
 
 	"github.com/quoin-identity/quoin/httpapi/internal/crud"
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
-	"github.com/quoin-identity/quoin/httpapi/internal/v3/delegateapi"
 	"github.com/quoin-identity/quoin/httpapi/internal/v3/resourceapi"
 	"github.com/quoin-identity/quoin/internal/auth/cms"
 	"github.com/quoin-identity/quoin/internal/fault"
@@ -33,19 +32,16 @@ type Options struct {
 
 // API is the routes of v2.0, and the signed revocation list.
 type API struct {
-	disabled    bool
-	projects    *crud.Collection[resource.Project]
-	delegations *delegateapi.API
+	disabled bool
+	projects *crud.Collection[resource.Project]
 	// signer is nil until its first use, unless the operator has supplied it.
 	signer   *cms.Signer
 	signerMu sync.Mutex
-	// listing lets one revocation list be built at a time, as it can be large.
-	listing chan struct{}
 }
 
 // New returns the subject, and what is wrong with the options.
-func New(o Options, resources *resourceapi.API, delegations *delegateapi.API) (api *API, err error) {
-	api = &API{disabled: o.Disabled, projects: resources.Projects, delegations: delegations, listing: make(chan struct{}, 1)}
+func New(o Options, resources *resourceapi.API) (api *API, err error) {
+	api = &API{disabled: o.Disabled, projects: resources.Projects}
 	switch files := []string{o.SigningCertFile, o.SigningKeyFile, o.SigningCAFile}; {
 	case cmp.Or(files...) == "":
 	case slices.Contains(files, ""):
@@ -70,7 +66,7 @@ func (api *API) Routes() []pipeline.Route {
 		return api.pkiRoutes()
 	}
 	all := slices.Concat(
-		api.discoveryRoutes(), api.ec2KeyRoutes(),
+		api.discoveryRoutes(), ec2KeyRoutes(),
 		pipeline.Allowing(pipeline.ViaAny,
 			api.v2PKIRoutes(), loginRoutes(), tokenRoutes(), api.tenantRoutes(), userRoutes(),
 			roleRoutes(), grantRoutes(), serviceRoutes(), endpointRoutes(),

@@ -9,12 +9,9 @@ import (
 	"crypto/rsa"
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/asn1"
 	"encoding/pem"
 	"errors"
 	"fmt"
-
-	"github.com/smallstep/pkcs7"
 
 	"github.com/quoin-identity/quoin/internal/text/userfile"
 )
@@ -67,32 +64,4 @@ func Read(certificateFile, keyFile, caFile string) (*Signer, error) {
 		return nil, fmt.Errorf("%s does not verify against %s: %w", certificateFile, caFile, err)
 	}
 	return s, nil
-}
-
-// Sign returns PEM that embeds content, with no certificates and no signed
-// attributes, as `openssl cms -sign -nodetach -nocerts -noattr` makes it.
-func (s *Signer) Sign(content []byte) ([]byte, error) {
-	data, err := pkcs7.NewSignedData(content)
-	if err != nil {
-		return nil, fmt.Errorf("signing: %w", err)
-	}
-	data.SetDigestAlgorithm(pkcs7.OIDDigestAlgorithmSHA256)
-	data.SetEncryptionAlgorithm(pkcs7.OIDEncryptionAlgorithmRSA)
-	if err := data.SignWithoutAttr(s.leaf, s.key, pkcs7.SignerInfoConfig{}); err != nil {
-		return nil, fmt.Errorf("signing: %w", err)
-	}
-	// The library's Finish would add the certificate.
-	der, err := asn1.Marshal(envelope(*data.GetSignedData()))
-	if err != nil {
-		return nil, fmt.Errorf("encoding a signature: %w", err)
-	}
-	return pem.EncodeToMemory(&pem.Block{Type: "CMS", Bytes: der}), nil
-}
-
-// envelope is the ContentInfo of RFC 5652.
-func envelope[T any](signedData T) any {
-	return struct {
-		Type    asn1.ObjectIdentifier
-		Content T `asn1:"explicit,tag:0"`
-	}{pkcs7.OIDSignedData, signedData}
 }

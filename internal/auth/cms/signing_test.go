@@ -7,6 +7,8 @@ import (
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"encoding/pem"
+	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -14,6 +16,8 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/smallstep/pkcs7"
 
 	"github.com/quoin-identity/quoin/internal/auth/cms"
 	"github.com/quoin-identity/quoin/internal/storage/seal"
@@ -27,15 +31,57 @@ func must[T any](value T, err error) T {
 	return value
 }
 
+func sign(s *cms.Signer, content string) []byte {
+	var text bytes.Buffer
+	err := s.Sign(&text, func(w io.Writer) error {
+		_, err := io.WriteString(w, content)
+		return err
+	})
+	return must(text.Bytes(), err)
+}
+
+func TestAnotherLibraryVerifiesContentOfAnyLength(t *testing.T) {
+	n := apitest.New(t).Node
+	signer := must(cms.Stored(t.Context(), n.DB, n.Master))
+	certificate, _ := pem.Decode(signer.Certificate)
+	for _, length := range []int{1, 2, 3, 110, 125, 126, 127, 128, 255, 256, 65_100, 65_535, 65_536, 1 << 20} {
+		content := strings.Repeat("x", length)
+		text := sign(signer, content)
+		block, rest := pem.Decode(text)
+		if block == nil || len(rest) > 0 || !bytes.Equal(pem.EncodeToMemory(block), text) {
+			t.Fatalf("%d bytes: the PEM is not in its usual form", length)
+		}
+		message := must(pkcs7.Parse(block.Bytes))
+		message.Certificates = append(message.Certificates, must(x509.ParseCertificate(certificate.Bytes)))
+		if err := message.Verify(); err != nil || string(message.Content) != content {
+			t.Errorf("%d bytes: %d came back, and %v", length, len(message.Content), err)
+		}
+	}
+}
+
+func TestContentThatChangesIsNotSigned(t *testing.T) {
+	n := apitest.New(t).Node
+	var text bytes.Buffer
+	calls := 0
+	err := must(cms.Stored(t.Context(), n.DB, n.Master)).Sign(&text, func(w io.Writer) error {
+		calls++
+		_, err := fmt.Fprint(w, calls)
+		return err
+	})
+	if err == nil || strings.Contains(text.String(), "END") {
+		t.Errorf("got %v and %q", err, &text)
+	}
+}
+
 func TestConcurrentFirstUsesAgreeOnOneSealedKey(t *testing.T) {
 	n := apitest.New(t).Node
 	var signatures [3][]byte
 	var all sync.WaitGroup
 	for i := range signatures {
-		all.Go(func() { signatures[i] = must(must(cms.Stored(t.Context(), n.DB, n.Master)).Sign([]byte("{}"))) })
+		all.Go(func() { signatures[i] = sign(must(cms.Stored(t.Context(), n.DB, n.Master)), "{}") })
 	}
 	all.Wait()
-	later := must(must(cms.Stored(t.Context(), n.DB, n.Master)).Sign([]byte("{}")))
+	later := sign(must(cms.Stored(t.Context(), n.DB, n.Master)), "{}")
 	for i, signature := range signatures {
 		if !bytes.Equal(signature, later) {
 			t.Errorf("caller %d signed with another key", i)

@@ -11,6 +11,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/identity"
 	"github.com/quoin-identity/quoin/internal/model/resource"
 	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/caseless"
 )
 
 // A client's wrong secrets are counted twice, because one account can be named in several ways, and
@@ -38,11 +39,11 @@ func (r Ref) Account(v state.View) string {
 	if r.DomainName != "" {
 		domain := resource.Named(v, "", r.DomainName)
 		if domain == nil || (domain.ID != resource.DefaultDomainID && !randomID.MatchString(domain.ID)) {
-			return state.Join("names", state.Fold(r.Name), state.Fold(r.DomainName))
+			return state.Join("names", caseless.Fold(r.Name), caseless.Fold(r.DomainName))
 		}
 		r.DomainID = domain.ID
 	}
-	return state.Join("name", state.Fold(r.Name), r.DomainID)
+	return state.Join("name", caseless.Fold(r.Name), r.DomainID)
 }
 
 // account returns the key of an application credential's open count.
@@ -54,7 +55,7 @@ func (p ApplicationCredential) account(v state.View) string {
 		}
 		p.Name, p.User = found.Name, Ref{ID: found.UserID}
 	}
-	return state.Join("application", state.Fold(p.Name), p.User.Account(v))
+	return state.Join("application", caseless.Fold(p.Name), p.User.Account(v))
 }
 
 // Accounts returns the key of the open count of each secret that the request tries.

@@ -8,6 +8,7 @@ import (
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/model/federation"
 	"github.com/quoin-identity/quoin/internal/model/mapping"
+	"github.com/quoin-identity/quoin/internal/model/quota"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
@@ -19,6 +20,10 @@ const federatedMethods = format.MethodMapped | format.MethodOpenID | format.Meth
 type Federated struct {
 	ProviderID, ProtocolID, Issuer string
 	Assertion                      mapping.Assertion
+	// Quota bounds the users and the projects that the login makes.
+	Quota quota.Limits
+	// Meter, if set, is told of the work of mapping the assertion.
+	Meter state.Meter
 	// Provisioned, if set, is told what the login has changed, once that is durable.
 	Provisioned func(federation.Login)
 }
@@ -37,7 +42,7 @@ func (p Federated) prove(ctx context.Context, s *Service) (confirmation, error) 
 	if err != nil {
 		return nil, err
 	}
-	result, err := s.mappings.Evaluate(v, protocol, p.Assertion)
+	result, err := s.mappings.Evaluate(v, protocol, p.Assertion, p.Meter)
 	if err == nil {
 		err = s.consultFor(ctx, v, result)
 	}
@@ -47,7 +52,10 @@ func (p Federated) prove(ctx context.Context, s *Service) (confirmation, error) 
 	var who federation.Login
 	err = s.DB.Update(ctx, func(tx *state.Tx) (err error) {
 		who, err = federation.Provision(tx, protocol, result, s.AuthorizationTTL)
-		return err
+		if err != nil || !who.MadeRecords() {
+			return err
+		}
+		return p.Quota.Check(tx)
 	})
 	if err == nil && p.Provisioned != nil {
 		p.Provisioned(who)

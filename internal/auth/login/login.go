@@ -23,6 +23,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/identity"
 	"github.com/quoin-identity/quoin/internal/model/ldap"
 	"github.com/quoin-identity/quoin/internal/model/password"
+	"github.com/quoin-identity/quoin/internal/storage/clock"
 	"github.com/quoin-identity/quoin/internal/storage/seal"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/storage/store"
@@ -62,6 +63,8 @@ type Request struct {
 	// Receipt is that of an earlier attempt, if it was [Incomplete].
 	Receipt string
 	Scope   Scope
+	// Meter, if set, is told of the work of confirming the proofs.
+	Meter state.Meter
 }
 
 // Proof is one authentication method's part of a request.
@@ -83,6 +86,7 @@ type attempt struct {
 	exchanged exchanged
 	// federatedContext is nil unless the login is through an identity provider.
 	federatedContext *federation.Context
+	metered          state.Metered
 }
 
 // proved records that a method has shown who the user is.
@@ -132,12 +136,12 @@ func (s *Service) Login(ctx context.Context, req Request) (*Result, error) {
 	if err != nil {
 		return nil, cutShort(err)
 	}
-	u, result, err := s.confirm(ctx, req.Scope, issuedAt, confirmations)
+	u, result, err := s.confirm(ctx, req, issuedAt, confirmations)
 	if pending != nil && s.concerned(pending, u, result) {
 		if err := pending.Await(ctx); err != nil {
 			return nil, cutShort(err)
 		}
-		u, result, err = s.confirm(ctx, req.Scope, issuedAt, confirmations)
+		u, result, err = s.confirm(ctx, req, issuedAt, confirmations)
 	}
 	if err != nil {
 		return nil, err
@@ -153,9 +157,12 @@ func cutShort(cause error) error {
 }
 
 // confirm is the quick half of a login. It returns the user whom it has given a token or a receipt.
-func (s *Service) confirm(ctx context.Context, scope Scope, issuedAt int64, confirmations []confirmation) (*identity.User, *Result, error) {
-	v := s.DB.Snapshot()
-	a := &attempt{scope: scope, now: s.DB.Now()}
+func (s *Service) confirm(ctx context.Context, req Request, issuedAt int64, confirmations []confirmation) (*identity.User, *Result, error) {
+	a := &attempt{scope: req.Scope, now: s.DB.Now(), metered: state.Metered{View: s.DB.Snapshot(), Meter: req.Meter}}
+	v := a.metered.View
+	if req.Meter != nil {
+		v = &a.metered
+	}
 	a.IssuedAt = issuedAt
 	for _, confirm := range confirmations {
 		if err := confirm(v, a); err != nil {
@@ -179,7 +186,7 @@ func (s *Service) confirm(ctx context.Context, scope Scope, issuedAt int64, conf
 // concerned reports whether a revocation that has an earlier time than a login, and that the login
 // has not seen, could match what the login was given. If none could, it makes no difference which
 // came first.
-func (s *Service) concerned(pending *state.Pending, u *identity.User, result *Result) bool {
+func (s *Service) concerned(pending *clock.Pending, u *identity.User, result *Result) bool {
 	switch {
 	case u == nil:
 		return false

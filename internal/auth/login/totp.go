@@ -49,11 +49,15 @@ func (p TOTP) prove(_ context.Context, s *Service) (confirmation, error) {
 	}, nil
 }
 
+// seedWork is what it costs to try one seed, as a [state.Meter] counts.
+const seedWork = 12
+
 func (p TOTP) matches(v state.View, s *Service, userID string, now time.Time) (right, seeded bool, err error) {
 	for c := range credential.ByUser.All(v, userID) {
 		if c.Type != "totp" {
 			continue
 		}
+		state.Spend(v, seedWork)
 		seed, err := c.Open(s.Master)
 		if err != nil {
 			return false, false, err

@@ -17,6 +17,7 @@ import (
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/format/fernet"
 	"github.com/quoin-identity/quoin/internal/auth/keyring"
+	"github.com/quoin-identity/quoin/internal/fair"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/model/catalog"
 	"github.com/quoin-identity/quoin/internal/model/identity"
@@ -36,6 +37,8 @@ type Settings struct {
 	AdminProject, AdminDomain string
 	// IssueFernet makes new tokens Keystone's, wherever Keystone has one for them.
 	IssueFernet bool
+	// CacheSize is the most bytes of cached authorizations, or zero to follow the size of the cloud.
+	CacheSize int
 }
 
 // Authority is safe for concurrent use.
@@ -49,11 +52,14 @@ type Authority struct {
 	authorizations authorizationCache
 	templates      catalog.Templates
 	scratch        sync.Pool
+	processors     *fair.Gate
+	deriving       fair.Limit
 }
 
-// NewAuthority returns the authority over one node's state.
-func NewAuthority(db *state.DB, master *seal.MasterKey, keys *keyring.Keyring, keystone *keyring.Keystone, revoked *revindex.Index, settings Settings) *Authority {
-	a := &Authority{Settings: settings, db: db, master: master, keys: keys, keystone: keystone, revoked: revoked}
+// NewAuthority returns the authority over one node's state. Its heavy work takes turns at processors.
+func NewAuthority(db *state.DB, master *seal.MasterKey, keys *keyring.Keyring, keystone *keyring.Keystone, revoked *revindex.Index, processors *fair.Gate, settings Settings) *Authority {
+	a := &Authority{Settings: settings, db: db, master: master, keys: keys, keystone: keystone, revoked: revoked, processors: processors}
+	a.deriving.Member.Places, a.deriving.Group.Places = heavyDerivationsPerUser, heavyDerivationsPerDomain
 	a.authorizations.init()
 	a.scratch.New = func() any { return new(opened) }
 	return a

@@ -15,6 +15,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/identity"
 	"github.com/quoin-identity/quoin/internal/model/resource"
 	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/caseless"
 	"github.com/quoin-identity/quoin/revindex"
 )
 
@@ -33,6 +34,7 @@ type Authorization struct {
 	issuedAfter, endsAt int64
 	// HasAccessRules says that only a service which enforces them may accept a token.
 	HasAccessRules bool
+	size           int
 	revocations    revindex.Subject
 
 	format.Subject
@@ -60,14 +62,17 @@ func (a *Authority) derive(subject format.Subject, groupIDs []string) *Authoriza
 	auth := &Authorization{Subject: subject, GroupIDs: groupIDs}
 	key := subject.AppendKey(auth.keyRoom[:0])
 	auth.key = unsafe.String(&key[0], len(key))
-	v := a.db.Track()
+	work := a.beginDerivation(subject.UserID)
+	defer work.end()
+	v := a.db.Track(work)
 	if why := a.resolve(v, auth); why != nil {
 		auth.refusal = refusal(why)
 	} else {
 		auth.refusal = a.complete(v, auth)
 	}
 	v.Finish(&auth.sources)
-	a.authorizations.put(auth)
+	auth.measure()
+	a.authorizations.put(auth, a.cacheRoom())
 	return auth
 }
 
@@ -127,7 +132,7 @@ func (a *Authority) resolveScope(v state.View, auth *Authorization) error {
 		return fmt.Errorf("domain %q is disabled or deleted", domainID)
 	}
 	if auth.Project != nil && a.AdminProject != "" {
-		auth.IsAdminProject = new(state.Fold(auth.Project.Name) == state.Fold(a.AdminProject) && state.Fold(auth.Domain.Name) == state.Fold(a.AdminDomain))
+		auth.IsAdminProject = new(caseless.Fold(auth.Project.Name) == caseless.Fold(a.AdminProject) && caseless.Fold(auth.Domain.Name) == caseless.Fold(a.AdminDomain))
 	}
 	return nil
 }

@@ -2,20 +2,32 @@ package token
 
 import (
 	"math/rand/v2"
+	"sync"
 	"sync/atomic"
 
 	"github.com/cespare/xxhash/v2"
 )
 
-// authorizationCache holds at most maxBuckets*ways authorizations. It starts small and doubles, so
-// that a few thousand authorizations share a few pages. A new authorization takes its own old
-// place, an empty one in its bucket or else in the one beside it, or a random one.
+// authorizationCache holds at most maxBuckets*ways authorizations, within a number of bytes. It
+// starts small and doubles, so that a few thousand authorizations share a few pages. A new
+// authorization takes its own old place, an empty one in its bucket or else in the one beside it, or
+// a random one.
 //
-// Reads and writes take no lock. A race can lose an entry, which costs one
-// derivation, but a hit is always confirmed against the full key.
+// A read takes no lock. It can miss an entry that is being written, which costs one derivation, but a
+// hit is always confirmed against the full key.
 type authorizationCache struct {
 	seed  uint64
 	table atomic.Pointer[[]bucket]
+
+	// mu guards every change to the table, and the rest.
+	mu    sync.Mutex
+	bytes int
+	// large is the entries that are [Authorization.Large]. They may take only a quarter of the room,
+	// so that a few of one tenant's can't push out many of the others'.
+	large      map[*Authorization]struct{}
+	largeBytes int
+	// hand is the bucket that is emptied next to make room.
+	hand int
 }
 
 const (
@@ -34,6 +46,7 @@ type bucket struct {
 func (c *authorizationCache) init() {
 	c.seed = rand.Uint64() | 1
 	c.table.Store(new(make([]bucket, minBuckets)))
+	c.large = map[*Authorization]struct{}{}
 }
 
 func (c *authorizationCache) locate(table []bucket, key []byte) (first, second *bucket, tag uint8) {
@@ -63,18 +76,43 @@ func (c *authorizationCache) get(key []byte) *Authorization {
 	return auth
 }
 
-func (c *authorizationCache) put(auth *Authorization) {
-	for table := c.table.Load(); !c.place(*table, auth, len(*table) == maxBuckets); table = c.table.Load() {
-		larger := make([]bucket, 2*len(*table))
-		for i := range *table {
-			for way := range ways {
-				if old := (*table)[i].authorizations[way].Load(); old != nil {
-					c.place(larger, old, true)
-				}
+// put adds an authorization, and then drops as many as it must to stay within some bytes.
+func (c *authorizationCache) put(auth *Authorization, room int) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.count(auth, 1)
+	for table := *c.table.Load(); ; table = c.grow() {
+		placed := c.place(table, auth, len(table) == maxBuckets)
+		if placed {
+			break
+		}
+	}
+	for other := range c.large {
+		if c.largeBytes <= room/4 {
+			break
+		}
+		if other != auth || len(c.large) == 1 {
+			c.remove(other)
+		}
+	}
+	for table := *c.table.Load(); c.bytes > room; c.hand = (c.hand + 1) % len(table) {
+		c.removeFrom(&table[c.hand], func(*Authorization) bool { return c.bytes > room })
+	}
+}
+
+// grow doubles the table, and returns the new one.
+func (c *authorizationCache) grow() []bucket {
+	table := *c.table.Load()
+	larger := make([]bucket, 2*len(table))
+	for i := range table {
+		for way := range ways {
+			if old := table[i].authorizations[way].Load(); old != nil {
+				c.place(larger, old, true)
 			}
 		}
-		c.table.CompareAndSwap(table, &larger)
 	}
+	c.table.Store(&larger)
+	return larger
 }
 
 // place reports false if auth's buckets are full and nothing may be evicted.
@@ -83,26 +121,73 @@ func (c *authorizationCache) place(table []bucket, auth *Authorization, evict bo
 	first, second, tag := c.locate(table, key)
 	for _, b := range [...]*bucket{first, second} {
 		if way, old := b.find(key, tag); old != nil {
-			b.set(way, auth, tag)
+			c.set(b, way, auth, tag)
 			return true
 		}
 	}
 	for _, b := range [...]*bucket{first, second} {
 		for way := range ways {
 			if b.authorizations[way].Load() == nil {
-				b.set(way, auth, tag)
+				c.set(b, way, auth, tag)
 				return true
 			}
 		}
 	}
 	if evict {
-		first.set(rand.IntN(ways), auth, tag)
+		c.set(first, rand.IntN(ways), auth, tag)
 	}
 	return evict
 }
 
-func (b *bucket) set(way int, auth *Authorization, tag uint8) {
-	b.authorizations[way].Store(auth)
-	b.tags.And(^(uint64(0xff) << (8 * way)))
-	b.tags.Or(uint64(tag) << (8 * way))
+// set fills a place, or empties it if auth is nil. It counts out whatever was there.
+func (c *authorizationCache) set(b *bucket, way int, auth *Authorization, tag uint8) {
+	old := b.authorizations[way].Swap(auth)
+	b.tags.Store(b.tags.Load()&^(0xff<<(8*way)) | uint64(tag)<<(8*way))
+	if old != nil {
+		c.count(old, -1)
+	}
+}
+
+// count adds an authorization to the totals or, with a sign of -1, takes it off.
+func (c *authorizationCache) count(auth *Authorization, sign int) {
+	c.bytes += sign * auth.size
+	if !auth.Large() {
+		return
+	}
+	c.largeBytes += sign * auth.size
+	if sign > 0 {
+		c.large[auth] = struct{}{}
+	} else {
+		delete(c.large, auth)
+	}
+}
+
+func (c *authorizationCache) remove(auth *Authorization) {
+	first, second, _ := c.locate(*c.table.Load(), []byte(auth.key))
+	for _, b := range [...]*bucket{first, second} {
+		c.removeFrom(b, func(other *Authorization) bool { return other == auth })
+	}
+}
+
+func (c *authorizationCache) removeFrom(b *bucket, unwanted func(*Authorization) bool) {
+	for way := range ways {
+		if auth := b.authorizations[way].Load(); auth != nil && unwanted(auth) {
+			c.set(b, way, nil, 0)
+		}
+	}
+}
+
+// sweep drops the authorizations that are stale. It holds the lock for one bucket at a time.
+func (c *authorizationCache) sweep(stale func(*Authorization) bool) {
+	for i := 0; i < len(*c.table.Load()); i++ {
+		c.mu.Lock()
+		c.removeFrom(&(*c.table.Load())[i], stale)
+		c.mu.Unlock()
+	}
+}
+
+func (c *authorizationCache) size() int {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.bytes
 }

@@ -105,6 +105,14 @@ func OfGroup(v state.View, groupID, roleID string) iter.Seq[*Assignment] {
 	return byGroupAndRole.All(v, state.Join(groupID, roleID))
 }
 
+// assignments yields all that an actor has.
+func (a Actor) assignments(v state.View) iter.Seq[*Assignment] {
+	if a.UserID != "" {
+		return byUser.All(v, a.UserID)
+	}
+	return byGroup.All(v, a.GroupID)
+}
+
 // actorsOf returns a user, the user's groups, and those of some more that exist.
 func actorsOf(v state.View, userID string, groupIDs []string) []Actor {
 	actors := []Actor{{UserID: userID}}
@@ -168,9 +176,10 @@ func WithImplied(v state.View, roleIDs []string) []*Role {
 	return roles
 }
 
-// Includes reports whether one of some roles has an id.
+// Includes reports whether one of some roles, which are in the order of their ids, has an id.
 func Includes(roles []*Role, id string) bool {
-	return slices.ContainsFunc(roles, func(r *Role) bool { return r.ID == id })
+	_, found := slices.BinarySearchFunc(roles, id, func(r *Role, id string) int { return cmp.Compare(r.ID, id) })
+	return found
 }
 
 // Global drops the domain-specific roles from a list, in place.

@@ -18,15 +18,14 @@ type Query struct {
 	RoleID string
 	Scope  format.Scope
 	// Subtree widens a project scope to the projects below it.
-	Subtree   bool
+	Subtree bool
+	// DomainID selects the scopes that are a domain, or are in it.
+	DomainID  string
 	Inherited *bool
 	// Effective replaces groups by their members and inherited assignments by
 	// the projects that they reach, and adds implied roles. As in Keystone it
 	// leaves out the system, unless that is the scope asked for.
 	Effective bool
-
-	// groupIDs is more groups that an effective list takes its user to be in.
-	groupIDs []string
 }
 
 // Entry is a role that an actor has on a scope, and the assignment behind it.
@@ -45,28 +44,28 @@ func (e Entry) Marker() string {
 	return hex.EncodeToString(sum[:16])
 }
 
-// List yields the entries that q selects. Its cost follows the actor's or the
-// scope's assignments, not the size of the cloud.
-func List(v state.View, q Query) iter.Seq[Entry] {
-	l := &listing{View: v, Query: q}
-	if q.Scope.ID != "" {
-		l.wanted = map[string]bool{q.Scope.ID: true}
-		l.sources = []string{q.Scope.ID}
-		if q.Subtree {
-			for p := range resource.Subtree(v, q.Scope.ID) {
-				l.wanted[p.ID] = true
-				l.sources = append(l.sources, p.ID)
-			}
-		}
-		l.below = len(l.sources)
-		if p := resource.Projects.Find(v, q.Scope.ID); p != nil && q.Effective {
-			for _, ancestor := range resource.Ancestors(v, p) {
-				l.sources = append(l.sources, ancestor.ID)
-			}
-		}
+// ScopeDomain returns the id of the domain that a scope is or is in. The system is in none.
+func ScopeDomain(v state.View, scope format.Scope) string {
+	if scope.Kind == format.Project {
+		return resource.Projects.Find(v, scope.ID).DomainID
 	}
+	return scope.ID
+}
+
+// List yields the entries that q selects. Its cost follows the assignments of the actor, the scope or
+// the domain, not the size of the cloud. Its memory does not grow with the number of entries.
+func List(v state.View, q Query) iter.Seq[Entry] {
 	return func(yield func(Entry) bool) {
-		for _, candidates := range l.candidates() {
+		l := &listing{View: v, Query: q}
+		if p := resource.Projects.Find(v, q.Scope.ID); p != nil {
+			if q.DomainID != "" && p.DomainOfChildren() != q.DomainID {
+				return
+			}
+			if q.Effective {
+				l.above = resource.Ancestors(v, p)
+			}
+		}
+		for candidates := range l.candidates {
 			for a := range candidates {
 				if (q.Inherited == nil || *q.Inherited == a.Inherited) && !l.expand(a, yield) {
 					return
@@ -79,55 +78,72 @@ func List(v state.View, q Query) iter.Seq[Entry] {
 type listing struct {
 	state.View
 	Query
-	// wanted is the projects or the domain asked about, or nil for any.
-	wanted map[string]bool
-	// sources is the targets whose assignments can reach those: the wanted ones
-	// in sources[:below], and then their ancestors.
-	sources []string
-	below   int
+	// above is the ancestors of the scope, if what they pass down to it counts.
+	above []*resource.Project
 }
 
-// candidates returns the narrowest indexes that hold all that can match.
-func (l *listing) candidates() (found []iter.Seq[*Assignment]) {
+// candidates yields the narrowest indexes that hold all that can match.
+func (l *listing) candidates(yield func(iter.Seq[*Assignment]) bool) {
 	var actors []Actor
 	if l.Effective && l.UserID != "" {
-		actors = actorsOf(l.View, l.UserID, l.groupIDs)
+		actors = actorsOf(l.View, l.UserID, nil)
 	} else if l.Actor != (Actor{}) {
 		actors = []Actor{l.Actor}
 	}
-	for _, target := range l.sources {
-		if actors == nil {
-			found = append(found, byTarget.All(l.View, target))
-		}
-		for _, actor := range actors {
-			found = append(found, byActorAndTarget.All(l.View, actor.on(target)))
-		}
-	}
-	if found != nil {
-		return found
-	}
-	for _, actor := range actors {
-		found = append(found, byUser.All(l.View, actor.UserID), byGroup.All(l.View, actor.GroupID))
-	}
 	switch {
-	case found != nil:
-		return found
+	case l.Scope.ID != "" || (actors == nil && l.DomainID != ""):
+		for target := range l.targets {
+			if actors == nil && !yield(byTarget.All(l.View, target)) {
+				return
+			}
+			for _, actor := range actors {
+				if !yield(byActorAndTarget.All(l.View, actor.on(target))) {
+					return
+				}
+			}
+		}
+	case actors != nil:
+		for _, actor := range actors {
+			if !yield(actor.assignments(l.View)) {
+				return
+			}
+		}
 	case l.RoleID != "" && !l.Effective:
-		return append(found, byRole.All(l.View, l.RoleID))
+		yield(byRole.All(l.View, l.RoleID))
 	default:
-		return append(found, Assignments.All(l.View))
+		yield(Assignments.All(l.View))
+	}
+}
+
+// targets yields the ids of the projects and domains whose assignments can reach the scope or, if
+// none is asked for, the domain.
+func (l *listing) targets(yield func(string) bool) {
+	first, below := l.Scope.ID, none[*resource.Project]
+	if first == "" {
+		first, below = l.DomainID, resource.ProjectsByDomain.All(l.View, l.DomainID)
+	} else if l.Subtree {
+		below = resource.Subtree(l.View, first)
+	}
+	if !yield(first) {
+		return
+	}
+	for _, projects := range [...]iter.Seq[*resource.Project]{below, slices.Values(l.above)} {
+		for p := range projects {
+			if !yield(p.ID) {
+				return
+			}
+		}
 	}
 }
 
 func (l *listing) expand(a *Assignment, yield func(Entry) bool) bool {
-	scopes := l.scopes(a)
-	if len(scopes) == 0 {
+	scopes, actors := l.scopes(a), l.actors(a)
+	if isEmpty(scopes) || isEmpty(actors) { // or the loops would do much and give nothing
 		return true
 	}
-	roles, actors := l.roles(a), l.actors(a)
-	for _, role := range roles {
-		for _, actor := range actors {
-			for _, scope := range scopes {
+	for _, role := range l.roles(a) {
+		for actor := range actors {
+			for scope := range scopes {
 				if !yield(Entry{actor, scope, role.ImpliedID, a, role.PriorID}) {
 					return false
 				}
@@ -137,27 +153,42 @@ func (l *listing) expand(a *Assignment, yield func(Entry) bool) bool {
 	return true
 }
 
-// scopes returns where a counts, of what was asked about.
-func (l *listing) scopes(a *Assignment) (scopes []format.Scope) {
+// scopes yields where a counts, of what was asked about.
+func (l *listing) scopes(a *Assignment) iter.Seq[format.Scope] {
+	fromAbove := slices.ContainsFunc(l.above, func(p *resource.Project) bool { return p.ID == a.TargetID })
 	if !l.Effective || !a.Inherited {
+		scope := format.Scope{Kind: a.TargetKind, ID: a.TargetID}
 		anyKind := l.Scope.Kind == format.Unscoped && (!l.Effective || a.TargetKind != format.System)
-		if (anyKind || a.TargetKind == l.Scope.Kind) && (l.wanted == nil || l.wanted[a.TargetID]) {
-			scopes = append(scopes, format.Scope{Kind: a.TargetKind, ID: a.TargetID})
+		if fromAbove || (!anyKind && a.TargetKind != l.Scope.Kind) || (l.DomainID != "" && ScopeDomain(l.View, scope) != l.DomainID) {
+			return none
 		}
-		return scopes
+		return only(scope)
 	}
 	switch {
 	case l.Scope.Kind == format.Domain || l.Scope.Kind == format.System:
-	case l.wanted != nil && !l.wanted[a.TargetID]: // from above all that is wanted
-		for _, id := range l.sources[:l.below] {
-			scopes = append(scopes, format.Scope{Kind: format.Project, ID: id})
+	case l.DomainID != "" && resource.Projects.Find(l.View, a.TargetID).DomainOfChildren() != l.DomainID:
+	case fromAbove && l.Subtree:
+		return func(yield func(format.Scope) bool) {
+			if yield(format.Scope{Kind: format.Project, ID: l.Scope.ID}) {
+				l.scopesBelow(l.Scope.ID)(yield)
+			}
 		}
-	case l.wanted == nil || l.Subtree:
-		for p := range resource.Subtree(l.View, a.TargetID) {
-			scopes = append(scopes, format.Scope{Kind: format.Project, ID: p.ID})
+	case fromAbove:
+		return only(format.Scope{Kind: format.Project, ID: l.Scope.ID})
+	case l.Scope.ID == "" || l.Subtree:
+		return l.scopesBelow(a.TargetID)
+	}
+	return none
+}
+
+func (l *listing) scopesBelow(id string) iter.Seq[format.Scope] {
+	return func(yield func(format.Scope) bool) {
+		for p := range resource.Subtree(l.View, id) {
+			if !yield(format.Scope{Kind: format.Project, ID: p.ID}) {
+				return
+			}
 		}
 	}
-	return scopes
 }
 
 // roles returns a's role and, for an effective list, the steps to all it implies.
@@ -171,30 +202,29 @@ func (l *listing) roles(a *Assignment) []*Implication {
 	})
 }
 
-func (l *listing) actors(a *Assignment) (actors []Actor) {
+func (l *listing) actors(a *Assignment) iter.Seq[Actor] {
 	switch {
 	case !l.Effective || a.GroupID == "":
-		return []Actor{a.Actor}
+		return only(a.Actor)
 	case l.UserID != "":
-		return []Actor{l.Actor}
+		return only(l.Actor)
 	}
-	for m := range identity.InForce(l.View, identity.MembershipsByGroup, a.GroupID) {
-		actors = append(actors, Actor{UserID: m.UserID})
+	return func(yield func(Actor) bool) {
+		for m := range identity.InForce(l.View, identity.MembershipsByGroup, a.GroupID) {
+			if !yield(Actor{UserID: m.UserID}) {
+				return
+			}
+		}
 	}
-	return actors
 }
 
-// Reachable returns the projects or the domains on which a user has a role, in
-// the order of their ids. The groups are as for [Effective].
-func Reachable(v state.View, userID string, kind format.ScopeKind, groupIDs ...string) []*resource.Project {
-	var ids []string
-	for e := range List(v, Query{Actor: Actor{UserID: userID}, Scope: format.Scope{Kind: kind}, Effective: true, groupIDs: groupIDs}) {
-		ids = append(ids, e.Scope.ID)
+func none[T any](func(T) bool) {}
+
+func only[T any](value T) iter.Seq[T] { return func(yield func(T) bool) { yield(value) } }
+
+func isEmpty[T any](values iter.Seq[T]) bool {
+	for range values {
+		return false
 	}
-	slices.Sort(ids)
-	var found []*resource.Project
-	for _, id := range slices.Compact(ids) {
-		found = append(found, resource.Projects.Find(v, id))
-	}
-	return found
+	return true
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/resource"
 	"github.com/quoin-identity/quoin/internal/model/revocation"
 	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/caseless"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
@@ -40,8 +41,15 @@ var (
 		revocation.AnyRetained, func(r *Role) *Role { return &Role{ID: r.ID, DomainID: r.DomainID} }).
 		CheckDelete(func(_ state.View, r *Role) error { return r.checkDeletable() })
 
-	RolesByDomain   = state.OwnedBy(Roles, resource.Projects, func(r *Role) string { return r.DomainID })
-	RolesByName     = Roles.Index(func(r *Role) string { return state.Fold(r.Name) })
+	RolesByDomain = state.OwnedBy(Roles, resource.Projects, func(r *Role) string { return r.DomainID })
+	// GlobalRoles has under [resource.NoDomain] the roles that are of no domain.
+	GlobalRoles = Roles.Index(func(r *Role) string {
+		if r.DomainID != "" {
+			return ""
+		}
+		return resource.NoDomain
+	})
+	RolesByName     = Roles.Index(func(r *Role) string { return caseless.Fold(r.Name) })
 	rolesByFullName = Roles.Index(func(r *Role) string { return resource.FullName(r.DomainID, r.Name) }).
 			Unique(func(r *Role) error { return resource.NameTaken("role", r.Name, r.DomainID) })
 
@@ -97,7 +105,7 @@ func Imply(tx *state.Tx, i *Implication) error {
 	if err != nil {
 		return err
 	}
-	if state.Fold(implied.Name) == "admin" {
+	if caseless.Fold(implied.Name) == "admin" {
 		return fault.Forbidden.Errorf("%s cannot be an implied role.", implied.ID)
 	}
 	if prior.DomainID == "" && implied.DomainID != "" {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/caseless"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
@@ -54,7 +55,7 @@ var (
 	RegionsByParent = state.OwnedBy(Regions, Regions, func(r *Region) string { return r.ParentID })
 
 	Services       = state.NewTable("service", "service", func(s *Service) string { return s.ID })
-	ServicesByName = Services.Index(func(s *Service) string { return state.Fold(s.Name) })
+	ServicesByName = Services.Index(func(s *Service) string { return caseless.Fold(s.Name) })
 
 	Endpoints          = state.NewTable("endpoint", "endpoint", func(e *Endpoint) string { return e.ID })
 	EndpointsByService = state.OwnedBy(Endpoints, Services, func(e *Endpoint) string { return e.ServiceID })

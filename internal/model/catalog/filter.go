@@ -6,6 +6,7 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/model/resource"
 	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/caseless"
 )
 
 // EndpointGroup is the endpoints that pass some filters, whichever they are at
@@ -46,7 +47,7 @@ type ProjectGroup struct {
 // The tables of OS-EP-FILTER, and their indexes.
 var (
 	EndpointGroups       = state.NewTable("endpoint_group", "Endpoint Group", func(g *EndpointGroup) string { return g.ID })
-	EndpointGroupsByName = EndpointGroups.Index(func(g *EndpointGroup) string { return state.Fold(g.Name) })
+	EndpointGroupsByName = EndpointGroups.Index(func(g *EndpointGroup) string { return caseless.Fold(g.Name) })
 
 	ProjectEndpoints = state.NewTable("project_endpoint", "project endpoint",
 		func(l *ProjectEndpoint) string { return state.Join(l.ProjectID, l.EndpointID) })

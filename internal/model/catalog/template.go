@@ -35,14 +35,24 @@ func (t *Template) Append(dst []byte, projectID, userID string) []byte {
 	return dst
 }
 
-// maxTemplates bounds how many differently filtered catalogs are shared.
-const maxTemplates = 1024
+// maxTemplateBytes bounds the differently filtered catalogs that are kept to be shared.
+const maxTemplateBytes = 16 << 20
+
+func (t *Template) size() int {
+	const perPiece, perEndpoint = 32, 64 // with the endpoint's id in the cache's key
+	size := t.sources.Size() + perEndpoint*(1+len(t.EndpointIDs))
+	for _, p := range t.pieces {
+		size += perPiece + len(p.text)
+	}
+	return size
+}
 
 // Templates is a cache of templates. Its zero value is ready, and is safe for
 // concurrent use.
 type Templates struct {
 	byFilter sync.Map
-	made     atomic.Int64
+	// bytes is the size of all that have been made since the cache was last emptied.
+	bytes atomic.Int64
 }
 
 // For returns the template for a project's tokens or, with no project id, for
@@ -63,8 +73,9 @@ func (c *Templates) For(db *state.DB, v *state.Tracker, projectID string) (*Temp
 	}
 	own.Finish(&t.sources)
 	v.Adopt(&t.sources)
-	made := c.made.Add(1)
-	if made%maxTemplates == 0 {
+	bytes := c.bytes.Add(int64(t.size()))
+	if bytes > maxTemplateBytes {
+		c.bytes.Store(0)
 		c.byFilter.Clear()
 	}
 	c.byFilter.Store(key, t)

@@ -1,14 +1,13 @@
 package delegation
 
 import (
-	"slices"
-
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/model/assignment"
 	"github.com/quoin-identity/quoin/internal/model/identity"
 	"github.com/quoin-identity/quoin/internal/model/orderedid"
 	"github.com/quoin-identity/quoin/internal/model/password"
 	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/caseless"
 )
 
 // ApplicationCredential is a secret that logs in as its user, with
@@ -35,7 +34,7 @@ var (
 	_ = state.Owning(RulesByUser, identity.Users)
 
 	applicationsByRule = ApplicationCredentials.MultiIndex(func(a *ApplicationCredential) []string { return a.RuleIDs })
-	applicationsByName = ApplicationCredentials.Index(func(a *ApplicationCredential) string { return state.Join(a.UserID, state.Fold(a.Name)) }).
+	applicationsByName = ApplicationCredentials.Index(func(a *ApplicationCredential) string { return state.Join(a.UserID, caseless.Fold(a.Name)) }).
 				Unique(func(a *ApplicationCredential) error {
 			return fault.Duplicate("application_credential", "Duplicate entry found with name %s", a.Name)
 		})
@@ -49,7 +48,7 @@ func DeleteApplicationCredentials(tx *state.Tx, u *identity.User) error {
 
 // ApplicationCredentialNamed returns a user's application credential with a name, or nil.
 func ApplicationCredentialNamed(v state.View, userID, name string) *ApplicationCredential {
-	return applicationsByName.Find(v, state.Join(userID, state.Fold(name)))
+	return applicationsByName.Find(v, state.Join(userID, caseless.Fold(name)))
 }
 
 // Rules returns the credential's access rules.
@@ -85,14 +84,15 @@ func CreateApplicationCredential(tx *state.Tx, a *ApplicationCredential, rules [
 			return fault.Invalid.Errorf("Invalid application credential: the role %s is only this login's. The identity provider needs an authorization_ttl for it to last.", id)
 		}
 	}
-	ids := orderedid.For(tx, Rules)
+	ids, named := orderedid.For(tx, Rules), map[string]bool{}
 	for _, rule := range rules {
 		rule.UserID = a.UserID
 		id, err := ruleID(tx, rule, ids)
 		if err != nil {
 			return err
 		}
-		if !slices.Contains(a.RuleIDs, id) {
+		if !named[id] {
+			named[id] = true
 			a.RuleIDs = append(a.RuleIDs, id)
 		}
 	}

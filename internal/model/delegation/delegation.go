@@ -121,7 +121,11 @@ func (d *Resolved) resolve(v state.View, master *seal.MasterKey, origin format.O
 			return "", err
 		}
 		d.Delegation, d.Rules = d.ApplicationCredential.Delegation, d.ApplicationCredential.Rules(v)
-		d.Roles = slices.DeleteFunc(assignment.Effective(v, d.UserID, d.Scope()), func(r *assignment.Role) bool { return !slices.Contains(d.RoleIDs, r.ID) })
+		lent := slices.Sorted(slices.Values(d.RoleIDs))
+		d.Roles = slices.DeleteFunc(assignment.Effective(v, d.UserID, d.Scope()), func(r *assignment.Role) bool {
+			_, found := slices.BinarySearch(lent, r.ID)
+			return !found
+		})
 	case format.EC2:
 		return d.resolveEC2(v, master, origin.ID)
 	default:
@@ -133,7 +137,7 @@ func (d *Resolved) resolve(v state.View, master *seal.MasterKey, origin format.O
 // held keeps those of some roles that the lender has today.
 func (t *Delegation) held(v state.View, roles []*assignment.Role) []*assignment.Role {
 	has := assignment.Effective(v, t.UserID, t.Scope())
-	return slices.DeleteFunc(roles, func(r *assignment.Role) bool { return !slices.Contains(has, r) })
+	return slices.DeleteFunc(roles, func(r *assignment.Role) bool { return r == nil || !assignment.Includes(has, r.ID) })
 }
 
 // resolveEC2 gives a key its owner's roles, or those of the delegation that its

@@ -7,6 +7,11 @@ import (
 	"testing"
 )
 
+func matchPath(pattern, path string) bool {
+	d := &Resolved{Rules: []*AccessRule{{Path: "/first/rule/**"}, {Path: pattern}}}
+	return d.Permits("", "", path)
+}
+
 func TestAPatternMatchesWhatItsRegularExpressionDoes(t *testing.T) {
 	r := rand.New(rand.NewPCG(3, 3))
 	parts := [][2]string{{"/", "/"}, {"a", "a"}, {"b.", `b\.`}, {"*a", "[^/]+a"}, {"*/", "[^/]+/"}, {"**", ".*"}, {"{id}", "[^/]+"}, {"}", "}"}}
@@ -18,7 +23,7 @@ func TestAPatternMatchesWhatItsRegularExpressionDoes(t *testing.T) {
 			pattern, expression = pattern+part[0], expression+part[1]
 		}
 		for range r.IntN(6) {
-			path += []string{"/", "a", "b.", "}"}[r.IntN(4)]
+			path += []string{"/", "a", "b.", "}", strings.Repeat("a", 58+r.IntN(80))}[r.IntN(5)]
 		}
 		want := regexp.MustCompile("^" + expression + "$").MatchString(path)
 		if matchPath(pattern, path) != want {

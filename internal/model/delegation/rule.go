@@ -55,7 +55,11 @@ func ruleID(tx *state.Tx, want AccessRule, ids *orderedid.Sequence) (string, err
 
 // Permits reports whether a delegation's access rules let it make a request.
 func (d *Resolved) Permits(service, method, path string) bool {
-	return len(d.Rules) == 0 || slices.ContainsFunc(d.Rules, func(r *AccessRule) bool {
-		return r.Service == service && r.Method == method && matchPath(r.Path, path)
+	if len(d.Rules) == 0 {
+		return true
+	}
+	matcher := newPathMatcher(path)
+	return matcher != nil && slices.ContainsFunc(d.Rules, func(r *AccessRule) bool {
+		return r.Service == service && r.Method == method && matcher.matches(r.Path)
 	})
 }

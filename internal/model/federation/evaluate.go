@@ -2,10 +2,13 @@ package federation
 
 import (
 	"cmp"
+	"errors"
 	"maps"
 	"strings"
 	"sync"
+	"time"
 
+	"github.com/quoin-identity/quoin/internal/fair"
 	"github.com/quoin-identity/quoin/internal/model/mapping"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 )
@@ -24,8 +27,9 @@ type parsedMapping struct {
 	rules  *mapping.Rules
 }
 
-// Evaluate applies a protocol's mapping. It may be slow, so call it outside a transaction.
-func (e *Evaluator) Evaluate(v state.View, p *Protocol, a mapping.Assertion) (*mapping.Result, error) {
+// Evaluate applies a protocol's mapping. It may be slow, so call it outside a transaction. The
+// meter may be nil.
+func (e *Evaluator) Evaluate(v state.View, p *Protocol, a mapping.Assertion, meter state.Meter) (*mapping.Result, error) {
 	m := Mappings.Find(v, p.MappingID)
 	if m == nil {
 		return nil, unmappable("%s has been deleted", p.MappingID)
@@ -34,7 +38,7 @@ func (e *Evaluator) Evaluate(v state.View, p *Protocol, a mapping.Assertion) (*m
 	if err != nil {
 		return nil, unmappable("%v", err)
 	}
-	result, err := rules.Apply(a)
+	result, err := rules.ApplyPaced(a, (&patternClock{meter: meter}).pace)
 	if err != nil {
 		return nil, unmappable("%v", err)
 	}
@@ -42,6 +46,36 @@ func (e *Evaluator) Evaluate(v state.View, p *Protocol, a mapping.Assertion) (*m
 		u.Name = cmp.Or(u.Name, strings.Join(a["REMOTE_USER"], ";"), u.ID)
 	}
 	return result, nil
+}
+
+// patternTime is how long all the patterns of a mapping may take for one assertion.
+const patternTime = time.Second
+
+// patternClock adds up the time that patterns take.
+type patternClock struct {
+	meter state.Meter
+	// began is when the last pattern was tried.
+	began time.Time
+	total time.Duration
+}
+
+// pace counts the last pattern's time. What the next will take is not known, so it counts the first
+// as heavy work.
+func (c *patternClock) pace() error {
+	work := fair.LightWork + 1
+	if !c.began.IsZero() {
+		took := time.Since(c.began)
+		c.total += took
+		work = int(took / fair.WorkTime)
+	}
+	if c.total > patternTime {
+		return errors.New("its patterns take too long")
+	}
+	if c.meter != nil {
+		c.meter.Spend(work)
+	}
+	c.began = time.Now()
+	return nil
 }
 
 func (e *Evaluator) rulesOf(v state.View, m *Mapping) (*mapping.Rules, error) {

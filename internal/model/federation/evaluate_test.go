@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"slices"
 	"testing"
+	"testing/synctest"
 	"time"
 
+	"github.com/quoin-identity/quoin/internal/fair"
 	"github.com/quoin-identity/quoin/internal/model/identity"
 	"github.com/quoin-identity/quoin/internal/model/mapping"
 	"github.com/quoin-identity/quoin/internal/storage/state"
@@ -24,7 +26,7 @@ func TestAMappingIsParsedOnceForEachVersionAndForgottenWhenDeleted(t *testing.T)
 	}
 	expect := func(id, user string) *mapping.Rules {
 		t.Helper()
-		result, err := e.Evaluate(tx, &Protocol{MappingID: id}, mapping.Assertion{"sub": {"someone"}})
+		result, err := e.Evaluate(tx, &Protocol{MappingID: id}, mapping.Assertion{"sub": {"someone"}}, nil)
 		if err != nil || result.User.Name != user {
 			t.Fatalf("got %+v, %v; want the user %s", result, err, user)
 		}
@@ -42,7 +44,7 @@ func TestAMappingIsParsedOnceForEachVersionAndForgottenWhenDeleted(t *testing.T)
 	if err := Mappings.Delete(tx, Mappings.Find(tx, "first")); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := e.Evaluate(tx, &Protocol{MappingID: "first"}, mapping.Assertion{"sub": {"someone"}}); err == nil {
+	if _, err := e.Evaluate(tx, &Protocol{MappingID: "first"}, mapping.Assertion{"sub": {"someone"}}, nil); err == nil {
 		t.Error("a deleted mapping was applied")
 	}
 	put("second", "cy")
@@ -72,3 +74,23 @@ func TestUserIDsOfKeepsToOneProvider(t *testing.T) {
 		}
 	}
 }
+
+func TestAllThePatternsOfAMappingShareOneBoundOnTheirTime(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var spent workCount
+		clock, tried := patternClock{meter: &spent}, 0
+		for ; clock.pace() == nil; tried++ {
+			if spent <= fair.LightWork {
+				t.Fatal("a pattern is tried as light work")
+			}
+			time.Sleep(90 * time.Millisecond)
+		}
+		if tried != 12 {
+			t.Errorf("%d slow patterns were tried", tried)
+		}
+	})
+}
+
+type workCount int
+
+func (w *workCount) Spend(units int) { *w += workCount(units) }

@@ -16,6 +16,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/identity"
 	"github.com/quoin-identity/quoin/internal/model/resource"
 	"github.com/quoin-identity/quoin/internal/model/revocation"
+	"github.com/quoin-identity/quoin/internal/storage/clock"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
@@ -142,7 +143,7 @@ func SaveProvider(tx *state.Tx, old, p *Provider, usualTTL time.Duration) error 
 	}
 	disabling := old != nil && old.Enabled && !p.Enabled
 	if old == nil || disabling {
-		p.Since = tx.RevocationTime(state.Anyone)
+		p.Since = tx.RevocationTime(clock.Anyone)
 	}
 	if disabling {
 		if err := revokeUsers(tx, p); err != nil {

@@ -74,6 +74,11 @@ type Login struct {
 	Changes []Change
 }
 
+// MadeRecords reports whether the login has made a user or a project.
+func (who *Login) MadeRecords() bool {
+	return slices.ContainsFunc(who.Changes, func(c Change) bool { return c.Action == "created.user" || c.Action == "created.project" })
+}
+
 // Change is named as the audit log names it.
 type Change struct{ Action, ID, ProjectID string }
 
@@ -219,11 +224,11 @@ func describe(tx *state.Tx, old *identity.User, mapped mapping.User) (*identity.
 	return &u, identity.Users.Put(tx, &u)
 }
 
-// remember makes a user's memberships through a provider those of this login. One is renewed
-// once a hundredth of its time has gone, so that few logins write.
+// remember makes a user's memberships through a provider those of this login, whose groups are in
+// order. One is renewed once a hundredth of its time has gone, so that few logins write.
 func remember(tx *state.Tx, provider *Provider, userID string, groupIDs []string, ttl time.Duration) error {
 	for _, m := range slices.Collect(identity.MembershipsByUser.All(tx, userID)) {
-		if m.ProviderID != provider.ID || slices.Contains(groupIDs, m.GroupID) {
+		if _, asserted := slices.BinarySearch(groupIDs, m.GroupID); asserted || m.ProviderID != provider.ID {
 			continue
 		}
 		if err := identity.Memberships.Delete(tx, m); err != nil {

@@ -10,6 +10,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/resource"
 	"github.com/quoin-identity/quoin/internal/model/revocation"
 	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/caseless"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
@@ -39,7 +40,7 @@ var (
 		revocation.AnyRetained, func(g *Group) *Group { return &Group{ID: g.ID} })
 
 	GroupsByDomain   = state.OwnedBy(Groups, resource.Projects, func(g *Group) string { return g.DomainID })
-	GroupsByName     = Groups.Index(func(g *Group) string { return state.Fold(g.Name) })
+	GroupsByName     = Groups.Index(func(g *Group) string { return caseless.Fold(g.Name) })
 	groupsByFullName = Groups.Index((*Group).uniqueName).
 				Unique(func(g *Group) error { return resource.NameTaken("group", g.Name, g.DomainID) })
 

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/caseless"
 )
 
 // The most characters in a name.
@@ -44,7 +45,7 @@ func OwnsName(v state.View, u *User) bool {
 	if named := UserNamed(v, u.DomainID, u.Name); named != nil {
 		return named.ID == u.ID
 	}
-	for other := range UsersByName.All(v, state.Fold(u.Name)) {
+	for other := range UsersByName.All(v, caseless.Fold(u.Name)) {
 		if other.DomainID == u.DomainID && other.ID != u.ID && !other.Absent {
 			return false
 		}

@@ -13,6 +13,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/resource"
 	"github.com/quoin-identity/quoin/internal/model/revocation"
 	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/caseless"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
@@ -23,10 +24,11 @@ type User struct {
 	DomainID string `msgpack:"domain"`
 	Enabled  bool   `msgpack:"enabled"`
 	// DefaultProjectID need not name a project that exists.
-	DefaultProjectID string         `msgpack:"default_project"`
-	Password         Password       `msgpack:"password"`
-	Options          UserOptions    `msgpack:"options"`
-	Extra            jsonbody.Extra `msgpack:"extra"`
+	DefaultProjectID string `msgpack:"default_project"`
+	// Password always counts as the same size, so that no quota keeps anyone from changing it.
+	Password Password       `msgpack:"password" footprint:"128"`
+	Options  UserOptions    `msgpack:"options"`
+	Extra    jsonbody.Extra `msgpack:"extra"`
 
 	Entry `msgpack:",inline"`
 	// ProviderID is the identity provider whose login has made the user, if any.
@@ -73,7 +75,7 @@ var (
 	Users = state.NewTable("user", "user", func(u *User) string { return u.ID }).OnDelete(revokeUser)
 
 	UsersByDomain   = state.OwnedBy(Users, resource.Projects, func(u *User) string { return u.DomainID })
-	UsersByName     = Users.Index(func(u *User) string { return state.Fold(u.Name) })
+	UsersByName     = Users.Index(func(u *User) string { return caseless.Fold(u.Name) })
 	usersByFullName = Users.Index((*User).uniqueName).
 			Unique(func(u *User) error { return resource.NameTaken("user", u.Name, u.DomainID) })
 	UsersByProvider       = Users.Index(func(u *User) string { return u.ProviderID })

@@ -11,7 +11,7 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
-	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/caseless"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
@@ -140,7 +140,7 @@ func (k kind) one(s sought, find func(filter string) ([]*record, error)) (*recor
 		attribute = k.name
 	}
 	found, err := find(k.where(attribute, s.value))
-	found = slices.DeleteFunc(found, func(r *record) bool { return !s.byName && state.Fold(r.id) != state.Fold(s.value) })
+	found = slices.DeleteFunc(found, func(r *record) bool { return !s.byName && caseless.Fold(r.id) != caseless.Fold(s.value) })
 	if err != nil || len(found) != 1 {
 		return nil, err
 	} else if !s.byName {
@@ -262,16 +262,16 @@ func memberKey(value string, isID bool) string {
 	} else if dn, err := ldap.ParseDN(value); err == nil {
 		value = dn.String()
 	}
-	return state.Fold(value)
+	return caseless.Fold(value)
 }
 
 // distinct drops the records that share an id.
 func distinct(records []*record) []*record {
 	counts := make(map[string]int, len(records))
 	for _, r := range records {
-		counts[state.Fold(r.id)]++
+		counts[caseless.Fold(r.id)]++
 	}
-	return slices.DeleteFunc(records, func(r *record) bool { return counts[state.Fold(r.id)] > 1 })
+	return slices.DeleteFunc(records, func(r *record) bool { return counts[caseless.Fold(r.id)] > 1 })
 }
 
 // ErrRefused is a bind that the directory has refused, or that was not worth trying.

@@ -10,6 +10,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/domainconfig"
 	"github.com/quoin-identity/quoin/internal/model/identity"
 	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/caseless"
 )
 
 // mirror keeps the copies of one domain's entries.
@@ -64,12 +65,12 @@ func (m mirror) difference(v state.View, r *record) (differs, loses bool) {
 func (m mirror) memberships(v state.View, userID string, groups []*record) (stale []*identity.Membership, missing map[string]*record) {
 	missing = make(map[string]*record, len(groups))
 	for _, g := range groups {
-		missing[state.Fold(g.id)] = g
+		missing[caseless.Fold(g.id)] = g
 	}
 	for held := range identity.MembershipsByUser.All(v, userID) {
 		if g := identity.Groups.Find(v, held.GroupID); g.LocalID == "" || g.DomainID != string(m) {
 			continue
-		} else if key := state.Fold(g.LocalID); missing[key] != nil {
+		} else if key := caseless.Fold(g.LocalID); missing[key] != nil {
 			delete(missing, key)
 		} else {
 			stale = append(stale, held)
@@ -114,7 +115,7 @@ func (m mirror) putUser(tx *state.Tx, r *record) error {
 		if errors.Is(err, errTaken) {
 			continue
 		}
-		if err == nil && missing[state.Fold(g.id)] != nil {
+		if err == nil && missing[caseless.Fold(g.id)] != nil {
 			err = identity.Memberships.Put(tx, &identity.Membership{GroupID: identity.GroupOfEntry(tx, string(m), g.id).ID, UserID: next.ID})
 		}
 		if err != nil {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/model/identity"
 	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/caseless"
 )
 
 // change is one step of bringing the copies up to date.
@@ -74,9 +75,9 @@ func (d *domain) putIfUnchanged(v state.View, u *record) change {
 func missingFrom(found []*record, known []string) []string {
 	ids := make(map[string]bool, len(found))
 	for _, r := range found {
-		ids[state.Fold(r.id)] = true
+		ids[caseless.Fold(r.id)] = true
 	}
-	return slices.DeleteFunc(known, func(id string) bool { return ids[state.Fold(id)] })
+	return slices.DeleteFunc(known, func(id string) bool { return ids[caseless.Fold(id)] })
 }
 
 // readUser brings the copy of the user who has an id or a name up to date, and returns the

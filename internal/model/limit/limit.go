@@ -8,6 +8,7 @@ package limit
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/model/catalog"
@@ -68,6 +69,15 @@ var (
 
 	_ = Registered.CheckDelete(checkUnused)
 )
+
+// InDomain returns the limits of a domain and of all its projects.
+func InDomain(v state.View, domainID string) []*Limit {
+	found := slices.Collect(LimitsByOwner.All(v, domainID))
+	for p := range resource.ProjectsByDomain.All(v, domainID) {
+		found = slices.AppendSeq(found, LimitsByOwner.All(v, p.ID))
+	}
+	return found
+}
 
 func checkUnused(v state.View, q *RegisteredLimit) error {
 	if limitsByResource.Find(v, q.key()) != nil {

@@ -31,11 +31,17 @@ var ErrNoMatch = errors.New("no rule matches the assertion")
 // Apply gathers what all the matching rules give. Of several users the first counts, and of
 // several lists of projects the last.
 func (m *Rules) Apply(a Assertion) (*Result, error) {
+	return m.ApplyPaced(a, func() error { return nil })
+}
+
+// ApplyPaced is [Rules.Apply], but calls pace before it tries a pattern on a value, which can be slow.
+// An error from pace ends it.
+func (m *Rules) ApplyPaced(a Assertion, pace func() error) (*Result, error) {
 	out := &Result{GroupIDs: []string{}, GroupNames: []Group{}, Projects: []Project{}, OnlyProjects: m.version == Version3}
 	var lastDomain *Domain
 	matched := false
 	for i := range m.rules {
-		f, err := m.rules[i].match(a)
+		f, err := m.rules[i].match(a, pace)
 		for j := 0; f != nil && err == nil && j < len(m.rules[i].Local); j++ {
 			matched, lastDomain = true, f.domain(m.rules[i].Local[j].Domain)
 			f.add(out, m.rules[i].Local[j], lastDomain, m.version)
@@ -53,17 +59,17 @@ func (m *Rules) Apply(a Assertion) (*Result, error) {
 		out.User.Domain = cmp.Or(out.User.Domain, lastDomain)
 	}
 	slices.Sort(out.GroupIDs)
-	out.GroupIDs = slices.Compact(out.GroupIDs)
+	out.GroupIDs, out.GroupNames = slices.Compact(out.GroupIDs), distinctGroups(out.GroupNames)
 	return out, nil
 }
 
 // match returns nil unless every remote holds.
-func (r *rule) match(a Assertion) (*filler, error) {
+func (r *rule) match(a Assertion, pace func() error) (*filler, error) {
 	f := &filler{}
 	for _, remote := range r.Remote {
 		var in, out []string
 		for _, value := range a[*remote.Type] {
-			if found, err := remote.matches(value); err != nil {
+			if found, err := remote.matches(value, pace); err != nil {
 				return nil, err
 			} else if found {
 				in = append(in, value)
@@ -111,9 +117,24 @@ func (f *filler) add(out *Result, l local, domain *Domain, version string) {
 }
 
 func (r *Result) addGroup(g Group) {
-	if g.Domain != nil && !slices.ContainsFunc(r.GroupNames, func(other Group) bool { return other.Name == g.Name && *other.Domain == *g.Domain }) {
+	if g.Domain != nil {
 		r.GroupNames = append(r.GroupNames, g)
 	}
+}
+
+// distinctGroups keeps the first of each group that is named.
+func distinctGroups(all []Group) []Group {
+	type named struct {
+		name   string
+		domain Domain
+	}
+	seen := map[named]bool{}
+	return slices.DeleteFunc(all, func(g Group) bool {
+		key := named{g.Name, *g.Domain}
+		repeated := seen[key]
+		seen[key] = true
+		return repeated
+	})
 }
 
 // group takes Keystone's JSON for a group, which names its own domain, only where that can't

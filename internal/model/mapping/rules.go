@@ -45,7 +45,7 @@ type remote struct {
 	Regex     *bool   `json:"regex"`
 
 	// matches reports whether a value is in the one list that there is.
-	matches func(string) (bool, error)
+	matches func(value string, pace func() error) (bool, error)
 }
 
 type local struct {
@@ -162,7 +162,13 @@ func (r *remote) compile() error {
 	}
 	list := slices.Concat(lists...)
 	if r.Regex == nil || !*r.Regex {
-		r.matches = func(value string) (bool, error) { return slices.Contains(list, any(value)), nil }
+		listed := map[string]bool{}
+		for _, item := range list {
+			if text, isText := item.(string); isText {
+				listed[text] = true
+			}
+		}
+		r.matches = func(value string, _ func() error) (bool, error) { return listed[value], nil }
 		return nil
 	}
 	patterns := make([]*regexp2.Regexp, len(list))
@@ -175,8 +181,11 @@ func (r *remote) compile() error {
 		}
 		patterns[i].MatchTimeout = matchTimeout
 	}
-	r.matches = func(value string) (bool, error) {
+	r.matches = func(value string, pace func() error) (bool, error) {
 		for _, pattern := range patterns {
+			if err := pace(); err != nil {
+				return false, err
+			}
 			if found, err := pattern.MatchString(value); err != nil { // which would quote the value
 				return false, fmt.Errorf("a pattern for %.64q takes too long", *r.Type)
 			} else if found {

@@ -1,7 +1,8 @@
 // Package password hashes and checks secrets that people choose. The slow work
 // runs in a bounded pool, so a flood of logins leaves the processor to
-// validation. A [Hasher] is safe for concurrent use, and never keeps a secret itself: it remembers
-// only keyed digests of those that were lately proved.
+// validation, and the parties that the contexts name take turns there. A [Hasher] is safe for
+// concurrent use, and never keeps a secret itself: it remembers only keyed digests of those that
+// were lately proved.
 package password
 
 import (
@@ -12,6 +13,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/quoin-identity/quoin/internal/fair"
 	"github.com/quoin-identity/quoin/internal/fault"
 )
 
@@ -23,13 +25,13 @@ func Usable(secret string) bool {
 	return secret != "" && utf8.RuneCountInString(secret) <= MaxLength && utf8.ValidString(secret) && !strings.ContainsRune(secret, 0)
 }
 
-// waitersPerWorker bounds the queue at a few seconds of work.
+// waitersPerWorker bounds the queue at a few seconds of work. Past that, only a party with less than
+// its share of the queue may join it.
 const waitersPerWorker = 256
 
 // Hasher is safe for concurrent use.
 type Hasher struct {
-	workers chan struct{}
-	waiting atomic.Int64
+	workers *fair.Gate
 	// rests is set when there is only one processor to share.
 	rests  bool
 	recent *recent
@@ -39,8 +41,7 @@ type Hasher struct {
 // NewHasher returns a hasher that uses at most half of the processors. It
 // remembers each proved secret for a while, or never if that is zero.
 func NewHasher(remember time.Duration, now func() time.Time) *Hasher {
-	processors := runtime.GOMAXPROCS(0)
-	return &Hasher{workers: make(chan struct{}, max(1, processors/2)), rests: processors == 1, recent: newRecent(remember, now)}
+	return &Hasher{workers: fair.Processors(), rests: runtime.GOMAXPROCS(0) == 1, recent: newRecent(remember, now)}
 }
 
 // SlowHashes returns how many slow hashes have been computed.
@@ -48,22 +49,18 @@ func (h *Hasher) SlowHashes() int64 { return h.slow.Load() }
 
 func (h *Hasher) inPool(ctx context.Context, work func()) error {
 	busy := fault.Unavailable.Errorf("Too many passwords are waiting to be checked. Try again shortly.")
-	waiting := h.waiting.Add(1)
-	defer h.waiting.Add(-1)
-	if waiting > int64(cap(h.workers)*waitersPerWorker) {
+	party := fair.PartyOf(ctx)
+	if h.workers.Crowds(party, h.workers.Size*waitersPerWorker) {
 		return busy
 	}
-	select {
-	case h.workers <- struct{}{}:
-	case <-ctx.Done():
-		return busy.Because(ctx.Err())
+	if err := h.workers.Enter(ctx, party); err != nil {
+		return busy.Because(err)
 	}
-	release := func() { <-h.workers }
 	defer func(began time.Time) {
-		if h.rests && h.waiting.Load() > 1 {
-			time.AfterFunc(time.Since(began), release) // half of the one processor
+		if h.rests && h.workers.Waiting() > 0 {
+			time.AfterFunc(time.Since(began), h.workers.Leave) // half of the one processor
 		} else {
-			release()
+			h.workers.Leave()
 		}
 	}(time.Now())
 	work()

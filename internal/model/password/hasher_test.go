@@ -3,11 +3,14 @@ package password
 import (
 	"context"
 	"errors"
+	"net/netip"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/quoin-identity/quoin/internal/fair"
 	"github.com/quoin-identity/quoin/internal/fault"
 )
 
@@ -51,17 +54,17 @@ func TestAFloodRunsAFewAtATimeAndTheExcessIsTurnedAway(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		h := NewHasher(0, time.Now)
 		ctx, giveUp := context.WithCancel(t.Context())
-		queue := cap(h.workers) * waitersPerWorker
+		queue := h.workers.Size * waitersPerWorker
 		working, results, finish := make(chan bool, 2*queue), make(chan error, 2*queue), make(chan bool)
-		for range queue + 3 {
+		for range h.workers.Size + queue + 3 {
 			go func() { results <- h.inPool(ctx, func() { working <- true; <-finish }) }()
 		}
 		synctest.Wait()
-		if len(working) != cap(h.workers) || len(results) != 3 {
+		if len(working) != h.workers.Size || len(results) != 3 {
 			t.Errorf("%d are at work and %d were turned away", len(working), len(results))
 		}
 		giveUp()
-		for range queue + 3 - cap(h.workers) {
+		for range queue + 3 {
 			if err := <-results; !errors.Is(err, fault.Unavailable) {
 				t.Errorf("one that did not get to work has %v", err)
 			}
@@ -70,5 +73,26 @@ func TestAFloodRunsAFewAtATimeAndTheExcessIsTurnedAway(t *testing.T) {
 		if err := h.inPool(t.Context(), func() {}); err != nil {
 			t.Errorf("after the flood: %v", err)
 		}
+	})
+}
+
+func TestAnotherAddressGoesAheadOfAFloodThatHasFilledTheQueue(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		h := NewHasher(0, time.Now)
+		h.workers.Size, h.rests = 1, false
+		from := func(address string) context.Context {
+			return fair.WithParty(t.Context(), fair.AtAddress(netip.MustParseAddr(address)))
+		}
+		var flood sync.WaitGroup
+		for range 2 * waitersPerWorker {
+			flood.Go(func() { _ = h.inPool(from("192.0.2.1"), func() { time.Sleep(time.Second) }) })
+		}
+		synctest.Wait()
+		began := time.Now()
+		err := h.inPool(from("192.0.2.2"), func() {})
+		if waited := time.Since(began); err != nil || waited > 2*time.Second {
+			t.Errorf("it got %v, after %v", err, waited)
+		}
+		flood.Wait()
 	})
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/model/revocation"
 	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/caseless"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
@@ -52,7 +53,7 @@ var (
 	Projects = state.NewTable("project", "project", func(p *Project) string { return p.ID }).OnDelete(revoke)
 
 	ProjectsByParent = state.OwnedBy(Projects, Projects, func(p *Project) string { return p.ParentID })
-	ProjectsByName   = Projects.Index(func(p *Project) string { return state.Fold(p.Name) })
+	ProjectsByName   = Projects.Index(func(p *Project) string { return caseless.Fold(p.Name) })
 	ProjectsByDomain = Projects.Index(func(p *Project) string {
 		if p.IsDomain() {
 			return NoDomain
@@ -62,12 +63,20 @@ var (
 	projectsByFullName = Projects.Index(func(p *Project) string { return FullName(p.DomainID, p.Name) }).
 				Unique(func(p *Project) error { return NameTaken(p.noun(), p.Name, p.DomainID) })
 
+	// enabledByParent leaves out the children of a domain, which can be disabled whatever they are.
+	enabledByParent = Projects.Index(func(p *Project) string {
+		if !p.Enabled || p.ParentID == p.DomainID {
+			return ""
+		}
+		return p.ParentID
+	})
+
 	immutableByDomain = Projects.Index(func(p *Project) string { return p.Options.IfImmutable(p.DomainID) })
 	_                 = Projects.CheckDelete(checkDeletable)
 )
 
 // FullName is the value under which a name is unique in its domain.
-func FullName(domainID, name string) string { return state.Join(domainID, state.Fold(name)) }
+func FullName(domainID, name string) string { return state.Join(domainID, caseless.Fold(name)) }
 
 // NameTaken is the fault for a name that is in use, in a domain or globally.
 func NameTaken(noun, name, domainID string) error {
@@ -100,18 +109,18 @@ func Ancestors(v state.View, p *Project) (ancestors []*Project) {
 	return ancestors
 }
 
-// Subtree yields every project below one, parents before their children.
+// Subtree yields every project below one, each just before those below itself.
 func Subtree(v state.View, id string) iter.Seq[*Project] {
-	return func(yield func(*Project) bool) {
-		for queue := []string{id}; len(queue) > 0; queue = queue[1:] {
-			for child := range ProjectsByParent.All(v, queue[0]) {
-				if !yield(child) {
-					return
-				}
-				queue = append(queue, child.ID)
-			}
+	return func(yield func(*Project) bool) { descend(v, id, yield) }
+}
+
+func descend(v state.View, id string, yield func(*Project) bool) bool {
+	for child := range ProjectsByParent.All(v, id) {
+		if !yield(child) || !descend(v, child.ID, yield) {
+			return false
 		}
 	}
+	return true
 }
 
 // Create stages a new domain, or a new project at most maxDepth below its domain.
@@ -152,15 +161,6 @@ func Create(tx *state.Tx, p *Project, maxDepth int) error {
 
 func disabled(p *Project) bool { return !p.Enabled }
 
-func hasEnabledChild(v state.View, p *Project) bool {
-	for child := range ProjectsByParent.All(v, p.ID) {
-		if child.Enabled {
-			return true
-		}
-	}
-	return false
-}
-
 // Update stages a change. Disabling revokes the tokens, so that enabling again
 // does not revive them.
 func Update(tx *state.Tx, old, p *Project) error {
@@ -177,7 +177,7 @@ func Update(tx *state.Tx, old, p *Project) error {
 	case p.Enabled && !old.Enabled && slices.ContainsFunc(Ancestors(tx, p), disabled):
 		return fault.Forbidden.Errorf("Cannot enable project %s since it has disabled parents.", p.ID)
 	case !p.Enabled && old.Enabled:
-		if !p.IsDomain() && hasEnabledChild(tx, p) {
+		if !p.IsDomain() && enabledByParent.Find(tx, p.ID) != nil {
 			return fault.Forbidden.Errorf("Cannot disable project %s since its subtree contains enabled projects.", p.ID)
 		}
 		if err := revoke(tx, p); err != nil {

@@ -11,11 +11,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"iter"
+	"math"
+	"strconv"
 	"sync/atomic"
 	"time"
 
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/storage/clock"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/revindex"
 )
@@ -44,9 +46,9 @@ func (c Criteria) NamesEntity() bool {
 	return c != Criteria{}
 }
 
-// narrowestID returns an id that every token which c matches must have, or [state.Anyone].
+// narrowestID returns an id that every token which c matches must have, or [clock.Anyone].
 func (c Criteria) narrowestID() string {
-	return cmp.Or(c.TrustID, c.AccessTokenID, c.UserID, c.ConsumerID, c.ProjectID, c.DomainID, state.Anyone)
+	return cmp.Or(c.TrustID, c.AccessTokenID, c.UserID, c.ConsumerID, c.ProjectID, c.DomainID, clock.Anyone)
 }
 
 // Event is a revocation. RevokedAt and IssuedBefore are stamps. RevokedAt is unique,
@@ -66,6 +68,12 @@ type Explicit struct {
 
 // ID returns the event's id, which sorts as RevokedAt does.
 func (e *Event) ID() string { return idAt(e.RevokedAt) }
+
+// StampOf returns the RevokedAt that an event with an id has, or false if no event can have that id.
+func StampOf(id string) (int64, bool) {
+	stamp, err := strconv.ParseInt(id, 16, 64)
+	return stamp, err == nil && idAt(stamp) == id && stamp < math.MaxInt64
+}
 
 func idAt(revokedAt int64) string { return fmt.Sprintf("%016x", max(revokedAt, 0)) }
 
@@ -161,27 +169,6 @@ func (l *List) Floor(tx *state.Tx) (int64, error) {
 	return stamp, l.mark(tx, 0)
 }
 
-// Since yields the events revoked at or after a time, oldest first.
-func (l *List) Since(ctx context.Context, revokedAt int64) iter.Seq2[*Event, error] {
-	return events.From(ctx, l.db, idAt(revokedAt))
-}
-
-// SinceTime is [List.Since] for a client that asks by the clock. It misses no event, even if the
-// client had the time from before a step back, and may then give some that are older.
-func (l *List) SinceTime(ctx context.Context, at int64) iter.Seq2[*Event, error] {
-	timeline := l.db.Timeline()
-	reached := !timeline.Unambiguous(at, l.db.Now().UnixMicro())
-	wholeSecond := at - at%time.Second.Microseconds()
-	return func(yield func(*Event, error) bool) {
-		for e, err := range l.Since(ctx, at) { // no stamp is earlier than its time
-			reached = reached || err != nil || timeline.Time(e.RevokedAt) >= wholeSecond
-			if reached && !yield(e, err) {
-				return
-			}
-		}
-	}
-}
-
 // Prune deletes the events that are older than an age at which every token has run
 // out, and what was kept for them. Should the clock have misled it, those tokens
 // are refused all the same.
@@ -236,7 +223,7 @@ func (l *List) pruneEvents(ctx context.Context, cutoff int64) error {
 
 // RevokeAll stages the end of every token and receipt issued so far, and of those that
 // logins under way are about to get.
-func (l *List) RevokeAll(tx *state.Tx) error { return l.mark(tx, tx.RevocationTime(state.Anyone)) }
+func (l *List) RevokeAll(tx *state.Tx) error { return l.mark(tx, tx.RevocationTime(clock.Anyone)) }
 
 // SaveClock stores the latest issue time, so that events after a restart cover
 // this run's tokens even if the clock has gone back.

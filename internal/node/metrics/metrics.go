@@ -106,6 +106,8 @@ func (m *Metrics) Watch(n *node.Node, connections func() int) {
 	m.registry.MustRegister(waits)
 	n.DB.ObserveWaits(func(waited time.Duration) { waits.Observe(waited.Seconds()) })
 	gauge("deletions_under_way", "Deleted records that still own others, which are being removed in steps.", func() float64 { return float64(n.DB.Deletions()) })
+	gauge("authorization_cache_bytes", "Memory that the cached authorizations take.", func() float64 { return float64(n.Tokens.CacheBytes()) })
+	gauge("processor_queue_length", "Heavy requests that are waiting for a turn at the processors.", func() float64 { return float64(n.Processors.Waiting()) })
 	gauge("revocation_events", "Revocation events in force.", func() float64 { return float64(n.Revocations.Len()) })
 	gauge("counter_ahead_of_clock_seconds", "How far the counter of issue times is ahead of the clock, as after the clock is set back.", func() float64 {
 		return n.DB.CounterLead().Seconds()

@@ -29,6 +29,7 @@ func NewLoader() *Loader { return &Loader{tree: New()} }
 
 // Add takes the next row of the scan.
 func (l *Loader) Add(next *Row) {
+	next.measure()
 	l.tree.byKey.Load(next)
 	next.eachIndexHash(func(hash uint64) {
 		part := &l.entries[hash>>(64-partBits)]

@@ -14,7 +14,7 @@ func TestALoadGivesTheIndexEntriesThatSettingEachRowDoes(t *testing.T) {
 	const count = 2000
 	loader, set := NewLoader(), New()
 	for i := range count {
-		r := &Row{kind, fmt.Sprintf("%04d", i), new(i * i)}
+		r := &Row{Kind: kind, Key: fmt.Sprintf("%04d", i), Record: new(i * i)}
 		loader.Add(r)
 		set.Set(r, func(uint64) {})
 	}

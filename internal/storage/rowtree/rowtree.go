@@ -8,6 +8,7 @@ package rowtree
 import (
 	"github.com/tidwall/btree"
 
+	"github.com/quoin-identity/quoin/internal/storage/footprint"
 	"github.com/quoin-identity/quoin/internal/storage/schema"
 )
 
@@ -17,6 +18,15 @@ type Row struct {
 	Key  string
 	// Record is nil in a row that stands for a deletion.
 	Record any
+	// Size is about how many bytes of memory the row takes. The tree sets it.
+	Size int
+}
+
+// The bytes of a row with its place in the tree of keys, and of an entry in the tree of indexes.
+const rowSize, entrySize = 64, 24
+
+func (r *Row) measure() {
+	r.Size = rowSize + len(r.Key) + entrySize*len(r.Kind.Indexes) + footprint.Of(r.Record)
 }
 
 // indexed files a row under the hash of an index and a value. Rows with the
@@ -75,6 +85,9 @@ func (t Tree) Get(kind *schema.Kind, key string) *Row {
 	return found
 }
 
+// Len returns how many rows there are.
+func (t Tree) Len() int { return t.byKey.Len() }
+
 // Each visits every row of every kind, until visit returns false.
 func (t Tree) Each(visit func(*Row) bool) { t.byKey.Scan(visit) }
 
@@ -95,12 +108,12 @@ func (t Tree) IndexedAfter(kind *schema.Kind, hash uint64, key string, visit fun
 
 // Set files next, or deletes its key if it has no record. It calls touch with the hash of
 // everything that a reader of the old or the new row may depend on: the whole kind, whose hash is
-// its seed, the key, and each indexed value.
-func (t Tree) Set(next *Row, touch func(hash uint64)) {
-	var old *Row
+// its seed, the key, and each indexed value. It returns the row that the key had, or nil.
+func (t Tree) Set(next *Row, touch func(hash uint64)) (old *Row) {
 	if next.Record == nil {
 		old, _ = t.byKey.Delete(next)
 	} else {
+		next.measure()
 		old, _ = t.byKey.Set(next)
 	}
 	touch(next.Kind.Seed)
@@ -117,4 +130,5 @@ func (t Tree) Set(next *Row, touch func(hash uint64)) {
 			touch(hash)
 		})
 	}
+	return old
 }

@@ -2,64 +2,90 @@ package state
 
 import (
 	"context"
+	"fmt"
+	"strconv"
 
-	"github.com/quoin-identity/quoin/internal/storage/counter"
+	"github.com/quoin-identity/quoin/internal/storage/clock"
+	"github.com/quoin-identity/quoin/internal/storage/store"
+	"github.com/quoin-identity/quoin/internal/storage/timeline"
 )
 
-func (db *DB) stamp() int64 { return db.counter.Next(db.Now().UnixMicro()) }
-
-// UseCeiling gives the counter of stamps a ceiling, which it will close. Call it before [DB.Start].
-func (db *DB) UseCeiling(c counter.Ceiling) { db.counter.UseCeiling(c) }
-
-// Secure is [counter.Counter.Secure].
-func (db *DB) Secure(stamp int64) { db.counter.Secure(stamp) }
-
-// Stamp returns a time later than every stamp and issue time before it.
-func (tx *Tx) Stamp() int64 { return tx.db.stamp() }
-
-// RevocationTime is [Tx.Stamp] for a revocation that could match a token being issued just now.
-// Every token that it matches has an id, such as its user's, unless that is [Anyone]. Whoever gets
-// a later issue time for such a token will see this transaction's result.
-func (tx *Tx) RevocationTime(id string) int64 {
-	if tx.pending != nil {
-		tx.pending.add(id)
-		tx.db.revoking.Store(tx.pending)
-	}
-	if tx.db.shared != nil {
-		tx.AdvanceCounter(reservedUntil(tx))
-	}
-	return tx.db.stamp()
+// reservation is the latest issue time that any node may use.
+type reservation struct {
+	Until int64 `msgpack:"until"`
 }
 
-// IssueTime returns the issue time for a new token. Check the login against the
-// state after this call, not before: then every revocation either shows in that
-// state, or has a later stamp and so matches the token.
-func (db *DB) IssueTime(ctx context.Context) (int64, error) {
-	stamp, pending, err := db.BeginIssue(ctx)
-	if pending != nil {
-		err = pending.Await(ctx)
+const reservationKey = "issue"
+
+// The records of package clock.
+var (
+	reservations = NewTable("reservation", "reservation", func(*reservation) string { return reservationKey })
+	checkpoints  = NewGuestLog[timeline.Checkpoint]("checkpoint")
+)
+
+func reservedUntil(v View) int64 {
+	if r := reservations.Find(v, reservationKey); r != nil {
+		return r.Until
 	}
-	return stamp, err
+	return 0
 }
 
-// BeginIssue is [DB.IssueTime] without the wait for earlier revocations. It returns them, if there
-// are any. Should they concern the token, await them and check the login again.
-func (db *DB) BeginIssue(ctx context.Context) (stamp int64, pending *Pending, err error) {
-	if db.shared != nil {
-		stamp, err = db.reservedTime(ctx)
-		return stamp, nil, err
-	}
-	db.checkpointForLogin(ctx)
-	stamp = db.stamp()
-	db.Secure(stamp)
-	return stamp, db.revoking.Load(), nil
+func checkpointKey(c timeline.Checkpoint) string { return fmt.Sprintf("%016x", c.From) }
+
+func (db *DB) followCheckpoints() {
+	db.Watch(checkpoints.Watch(func(c *timeline.Checkpoint) error {
+		db.LearnCheckpoint(*c)
+		return nil
+	}), checkpoints.WatchDeletes(func(key string) error {
+		from, err := strconv.ParseInt(key, 16, 64)
+		db.ForgetCheckpoints(from)
+		return err
+	}))
 }
 
-// LastStamp returns the latest stamp or issue time that is known.
-func (db *DB) LastStamp() int64 { return db.counter.Last() }
+// StoredTimeline is [clock.Clock.Timeline] for a store that need not have been loaded.
+func StoredTimeline(ctx context.Context, s store.Store) (*timeline.Timeline, error) {
+	t := &timeline.Timeline{}
+	for c, err := range checkpoints.In(ctx, s, "") {
+		if err != nil {
+			return nil, err
+		}
+		t = t.With(*c)
+	}
+	return t, nil
+}
 
-// AdvanceCounter makes every later stamp exceed one that was stored or made elsewhere.
-func (db *DB) AdvanceCounter(stamp int64) { db.counter.Advance(stamp) }
+// keeper implements [clock.Keeper].
+type keeper struct{ db *DB }
 
-// AdvanceCounter is [DB.AdvanceCounter].
-func (tx *Tx) AdvanceCounter(stamp int64) { tx.db.AdvanceCounter(stamp) }
+func (k keeper) ReservedUntil() int64 { return reservedUntil(k.db.Snapshot()) }
+
+func (k keeper) Writable() error { return k.db.Writable() }
+
+func (k keeper) Update(ctx context.Context, change func(*clock.Tx) error) error {
+	return k.db.Update(ctx, func(tx *Tx) error { return change(&tx.Tx) })
+}
+
+// staging implements [clock.Staging].
+type staging struct{ tx *Tx }
+
+func (s staging) ReservedUntil() int64 { return reservedUntil(s.tx) }
+
+func (s staging) SetReservation(until int64) error {
+	return reservations.Put(s.tx, &reservation{until})
+}
+
+func (s staging) LastCheckpoint() (last *timeline.Checkpoint) {
+	for c := range checkpoints.Staged(s.tx) {
+		last = c
+	}
+	return last
+}
+
+func (s staging) AddCheckpoint(c timeline.Checkpoint) error {
+	return checkpoints.Append(s.tx, checkpointKey(c), &c)
+}
+
+func (s staging) DropCheckpoint(c timeline.Checkpoint) error {
+	return checkpoints.Drop(s.tx, checkpointKey(c))
+}

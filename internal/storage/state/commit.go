@@ -3,6 +3,7 @@ package state
 import (
 	"time"
 
+	"github.com/quoin-identity/quoin/internal/storage/clock"
 	"github.com/quoin-identity/quoin/internal/storage/rowtree"
 	"github.com/quoin-identity/quoin/internal/storage/store"
 	"github.com/quoin-identity/quoin/internal/storage/storeformat"
@@ -39,7 +40,7 @@ func (db *DB) commitLoop(empty bool) {
 		if first == nil {
 			return
 		}
-		pending := &Pending{done: make(chan struct{})}
+		pending := clock.NewPending()
 		waiting, at := db.gather(pending, first)
 		w.Settle(db.running, waiting, at, func(left []*request) store.Revision {
 			again := db.newGroup(pending)
@@ -48,14 +49,13 @@ func (db *DB) commitLoop(empty bool) {
 			}
 			return again.scratch.revision
 		})
-		db.revoking.Store(nil)
-		close(pending.done)
+		db.Settle(pending)
 	}
 }
 
 // gather prepares a request, and as many more from the queue as a group has room for. It returns
 // them, and the revision that they build on.
-func (db *DB) gather(pending *Pending, first *request) (waiting []*request, at store.Revision) {
+func (db *DB) gather(pending *clock.Pending, first *request) (waiting []*request, at store.Revision) {
 	g, began := db.newGroup(pending), time.Now()
 	for req := first; req != nil; req = db.queue.Take() {
 		g.prepare(req)
@@ -70,22 +70,24 @@ func (db *DB) gather(pending *Pending, first *request) (waiting []*request, at s
 // group is the state that some transactions have left, one after another.
 type group struct {
 	db       *DB
-	pending  *Pending
+	pending  *clock.Pending
 	scratch  *Snapshot
 	appended []*rowtree.Row
 	work     int
 }
 
-func (db *DB) newGroup(pending *Pending) *group {
+func (db *DB) newGroup(pending *clock.Pending) *group {
 	return &group{db: db, pending: pending, scratch: db.fork()}
 }
 
 // prepare runs a change on the result of those before it.
 func (g *group) prepare(req *request) {
-	tx := &Tx{rows: g.scratch.copy(), db: g.db, pending: g.pending, appended: g.appended}
+	tx := g.db.newTx(g.scratch.copy(), g.pending)
+	tx.appended = g.appended
 	req.Ops, req.Err = nil, tx.run(req.Change.run)
 	g.work += tx.work
 	if req.Err == nil {
+		g.db.addToTotals(&tx.rows, tx.growth)
 		g.scratch.rows, g.appended = tx.rows, tx.appended
 		req.Ops, req.Change.unfinished = tx.ops, tx.unfinished
 	}

@@ -9,20 +9,20 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/quoin-identity/quoin/internal/storage/clock"
 	"github.com/quoin-identity/quoin/internal/storage/consistency"
-	"github.com/quoin-identity/quoin/internal/storage/counter"
 	"github.com/quoin-identity/quoin/internal/storage/rowtree"
 	"github.com/quoin-identity/quoin/internal/storage/schema"
 	"github.com/quoin-identity/quoin/internal/storage/store"
 	"github.com/quoin-identity/quoin/internal/storage/storeformat"
-	"github.com/quoin-identity/quoin/internal/storage/timeline"
+	"github.com/quoin-identity/quoin/internal/storage/usage"
 	"github.com/quoin-identity/quoin/internal/storage/writequeue"
 )
 
 // DB is the state of one node. It is safe for concurrent use once started.
 type DB struct {
-	// Now is the wall clock.
-	Now func() time.Time
+	*clock.Clock
+	Discards *usage.Discards
 
 	store      store.Store
 	hooks      wiring
@@ -38,14 +38,7 @@ type DB struct {
 	lastChange atomic.Uint64
 	changes    changes
 
-	counter  counter.Counter
-	timeline atomic.Pointer[timeline.Timeline]
-	// revoking is set while a group of transactions that has revoked tokens is not yet applied.
-	revoking atomic.Pointer[Pending]
-	// steppedBackAt is when this node last found its clock to be behind.
-	steppedBackAt atomic.Int64
-
-	// mu guards copying the current rows, replacing the timeline, and applied, which is closed and
+	// mu guards copying the current rows and totals, and applied, which is closed and
 	// replaced whenever a batch has been applied.
 	mu      sync.Mutex
 	applied chan struct{}
@@ -59,11 +52,13 @@ type DB struct {
 // New returns the state that is kept in s. It needs a binding for every [Hook]. Start it before use.
 func New(s store.Store, now func() time.Time, bindings ...Binding) *DB {
 	db := &DB{
-		Now: now, store: s, hooks: wire(bindings), watchers: map[*schema.Kind][]Watcher{}, amendments: map[*schema.Kind]func(any) any{},
+		store: s, hooks: wire(bindings), watchers: map[*schema.Kind][]Watcher{}, amendments: map[*schema.Kind]func(any) any{},
 		applied: make(chan struct{}), queue: writequeue.New[*change](), checker: consistency.New(),
 	}
 	db.shared, _ = s.(store.Shared)
 	db.running, db.stop = context.WithCancelCause(context.Background())
+	db.Clock = clock.New(now, keeper{db}, db.shared != nil)
+	db.Discards = usage.NewDiscards()
 	db.followCheckpoints()
 	return db
 }
@@ -137,14 +132,19 @@ func (db *DB) apply(op store.Op, set func(*rowtree.Row)) (err error) {
 
 // advance applies a committed batch and publishes the result.
 func (db *DB) advance(batch store.Batch) error {
-	next, changed := db.fork(), false
+	before, next, changed := db.Snapshot(), db.fork(), false
+	var gone, come []*rowtree.Row
 	next.revision = batch.Revision
 	touch := func(hash uint64) {
 		db.changes[slot(hash)].Store(uint64(batch.Revision))
 		changed = true
 	}
 	set := func(r *rowtree.Row) {
-		next.tree.Set(r, touch)
+		old := next.tree.Set(r, touch)
+		if old != nil {
+			gone = append(gone, old)
+		}
+		come = append(come, r)
 		if r.Kind != deletions.kind {
 			return
 		}
@@ -162,6 +162,7 @@ func (db *DB) advance(batch store.Batch) error {
 			return err
 		}
 	}
+	db.addToTotals(&next.rows, usage.Between(before.tree, next.tree, gone, come))
 	// Cached values go stale before the snapshot shows why, never after.
 	if changed {
 		db.lastChange.Store(uint64(batch.Revision))
@@ -171,7 +172,15 @@ func (db *DB) advance(batch store.Batch) error {
 	db.current.Store(next)
 	close(db.applied)
 	db.applied = make(chan struct{})
+	db.Discards.Add(gone)
 	return nil
+}
+
+// addToTotals takes the lock because the writer and the follower may both start from the same totals.
+func (db *DB) addToTotals(r *rows, growth usage.Changes) {
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	r.totals = r.totals.With(growth)
 }
 
 // fork returns a private copy of the current state.
@@ -229,5 +238,5 @@ func (db *DB) Writable() error {
 func (db *DB) Close() error {
 	db.stop(store.ErrClosed)
 	db.workers.Wait()
-	return errors.Join(db.counter.Close(), db.store.Close())
+	return errors.Join(db.CloseCeiling(), db.store.Close())
 }

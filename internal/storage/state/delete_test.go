@@ -12,6 +12,7 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/fair"
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/storage/clock"
 	"github.com/quoin-identity/quoin/internal/storage/memstore"
 	"github.com/quoin-identity/quoin/internal/storage/store"
 )
@@ -160,7 +161,7 @@ func TestADeletionThatWasCutShortStaysHiddenAndIsFinishedAfterARestart(t *testin
 func TestWhatIsBeingDeletedCannotBeAddedToOrMadeAgain(t *testing.T) {
 	s, db := orchard(t)
 	var cached Sources
-	tracker := db.Track()
+	tracker := db.Track(new(workCount))
 	leaves.Find(tracker, "b999")
 	tracker.Finish(&cached)
 	mend := failAfter(s, 1)
@@ -266,10 +267,10 @@ func TestAnotherPartyComesBeforeABacklog(t *testing.T) {
 }
 
 func TestAnIssueTimeKnowsWhomThePendingRevocationsConcern(t *testing.T) {
-	for id, concernsBob := range map[string]bool{"ann": false, Anyone: true} {
+	for id, concernsBob := range map[string]bool{"ann": false, clock.Anyone: true} {
 		s := newStore()
 		db := start(t, s)
-		var pending *Pending
+		var pending *clock.Pending
 		s.before = func() (err error) {
 			_, pending, err = db.BeginIssue(t.Context())
 			return err

@@ -20,5 +20,6 @@
 //
 // A [DB] and its snapshots are safe for concurrent use; a [Tx] and a [Tracker] are not. The parts
 // that know no record's type are packages of their own: schema encodes records, rowtree holds them,
-// writequeue commits them, counter gives out stamps, and consistency keeps up with a shared store.
+// writequeue commits them, clock gives out stamps, usage adds up their memory, and consistency keeps
+// up with a shared store.
 package state

@@ -16,7 +16,7 @@ import (
 // in it, with all their checks, and give them to a store with a [storeformat.Rewrite].
 func NewDraft(now func() time.Time, bindings ...Binding) *Tx {
 	db := New(nil, now, bindings...)
-	return &Tx{rows: db.newRows(rowtree.New()), db: db}
+	return db.newTx(db.newRows(rowtree.New()), nil)
 }
 
 // Ops returns what a draft has staged, in key order.

@@ -3,10 +3,6 @@ package state
 import (
 	"iter"
 	"slices"
-	"strings"
-	"unicode/utf8"
-
-	"golang.org/x/text/cases"
 
 	"github.com/quoin-identity/quoin/internal/storage/rowtree"
 	"github.com/quoin-identity/quoin/internal/storage/schema"
@@ -42,9 +38,9 @@ func (ix *Index[T]) After(v View, value, key string) iter.Seq[*T] {
 	return func(yield func(*T) bool) {
 		hash := schema.Hash(ix.index.Seed, value)
 		more := true
-		tree, marks := v.reading(hash), v.hiding()
+		tree := v.reading(hash)
 		tree.IndexedAfter(ix.table.kind, hash, key, func(r *rowtree.Row) bool {
-			if slices.Contains(ix.index.Values(r.Record), value) && !marks.Hides(tree, r) {
+			if shows(v, tree, r) && slices.Contains(ix.index.Values(r.Record), value) {
 				more = yield(r.Record.(*T))
 			}
 			return more
@@ -99,15 +95,4 @@ func Owning[T, O any](ix *Index[T], owners *Table[O]) *Index[T] {
 	})
 	ix.table.kind.AddOwner(owners.kind, ix.index)
 	return Releasing(ix, owners, ix.table.remove)
-}
-
-// Fold returns the form under which a name is unique and is looked up: names
-// that differ only in case have the same one.
-func Fold(name string) string {
-	for i := range len(name) {
-		if name[i] >= utf8.RuneSelf {
-			return cases.Fold().String(name)
-		}
-	}
-	return strings.ToLower(name)
 }

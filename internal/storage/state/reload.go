@@ -1,14 +1,10 @@
 package state
 
 import (
-	"bytes"
 	"errors"
-	"reflect"
 	"time"
 
 	"github.com/quoin-identity/quoin/internal/storage/consistency"
-	"github.com/quoin-identity/quoin/internal/storage/rowtree"
-	"github.com/quoin-identity/quoin/internal/storage/schema"
 	"github.com/quoin-identity/quoin/internal/storage/store"
 )
 
@@ -24,7 +20,7 @@ func (db *DB) follow() error {
 			return err
 		}
 		db.warn("reading the whole store again", err)
-		batch, err := db.missed()
+		batch, err := db.Snapshot().tree.Differences(db.running, db.store)
 		if err != nil { // the next attempt goes on from the same revision
 			db.warn("the store could not be read again", err)
 			time.Sleep(consistency.Heartbeat)
@@ -47,30 +43,4 @@ func (db *DB) warn(message string, cause error) {
 	if db.shared != nil && db.running.Err() == nil {
 		db.checker.Log.Warn(message, "cause", cause)
 	}
-}
-
-// missed returns one batch that stands for all those which the store can no longer give:
-// where it differs from the state, and the whole of every log.
-func (db *DB) missed() (batch store.Batch, err error) {
-	now, kept := db.Snapshot(), map[*rowtree.Row]bool{}
-	batch.Revision, err = db.store.Scan(db.running, store.Range{}, func(key string, value []byte) error {
-		name, own := schema.SplitKey(key)
-		if kind := schema.Named(name); kind != nil {
-			if old := now.tree.Get(kind, own); old != nil {
-				kept[old] = true
-				if record, err := kind.Decode(own, value); err == nil && reflect.DeepEqual(record, old.Record) {
-					return nil
-				}
-			}
-		}
-		batch.Ops = append(batch.Ops, store.Op{Key: key, Value: bytes.Clone(value)})
-		return nil
-	})
-	now.tree.Each(func(r *rowtree.Row) bool {
-		if !kept[r] {
-			batch.Ops = append(batch.Ops, store.Op{Key: r.Kind.StoreKey(r.Key)})
-		}
-		return true
-	})
-	return batch, err
 }

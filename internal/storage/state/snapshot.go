@@ -5,6 +5,7 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/storage/rowtree"
 	"github.com/quoin-identity/quoin/internal/storage/store"
+	"github.com/quoin-identity/quoin/internal/storage/usage"
 )
 
 // View is a state that tables can be read in: a [Snapshot], a [Tx] or a
@@ -14,6 +15,8 @@ type View interface {
 	reading(hash uint64) rowtree.Tree
 	// hiding returns the marks of the deletions whose records this view leaves out.
 	hiding() *rowtree.Marks
+	// looksAt is told of each row that is read.
+	looksAt(*rowtree.Row)
 	lasts(until int64) bool
 	// wiring returns the functions that the state's hooks are bound to.
 	wiring() wiring
@@ -36,20 +39,25 @@ func (s *Snapshot) Revision() store.Revision { return s.revision }
 type rows struct {
 	tree rowtree.Tree
 	// marks is what the tree's deletions come to.
-	marks *rowtree.Marks
-	now   func() time.Time
-	hooks wiring
+	marks  *rowtree.Marks
+	totals usage.Totals
+	now    func() time.Time
+	hooks  wiring
 }
 
-func (db *DB) newRows(tree rowtree.Tree) rows { return rows{tree, marksIn(tree), db.Now, db.hooks} }
+func (db *DB) newRows(tree rowtree.Tree) rows {
+	return rows{tree, marksIn(tree), usage.Count(tree), db.Now, db.hooks}
+}
 
 func (r *rows) reading(uint64) rowtree.Tree { return r.tree }
 
 func (r *rows) hiding() *rowtree.Marks { return r.marks }
+
+func (r *rows) looksAt(*rowtree.Row) {}
 
 func (r *rows) lasts(until int64) bool { return r.now().UnixMicro() < until }
 
 func (r *rows) wiring() wiring { return r.hooks }
 
 // copy is [rowtree.Tree.Copy], so two copies of the same rows must not be made at once.
-func (r *rows) copy() rows { return rows{r.tree.Copy(), r.marks, r.now, r.hooks} }
+func (r *rows) copy() rows { return rows{r.tree.Copy(), r.marks, r.totals, r.now, r.hooks} }

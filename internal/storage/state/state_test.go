@@ -13,9 +13,11 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/storage/clock"
 	"github.com/quoin-identity/quoin/internal/storage/memstore"
 	"github.com/quoin-identity/quoin/internal/storage/store"
 	"github.com/quoin-identity/quoin/internal/storage/storeformat"
+	"github.com/quoin-identity/quoin/internal/text/caseless"
 )
 
 type shelf struct{ ID, Name string }
@@ -24,7 +26,7 @@ type book struct{ ID, ShelfID string }
 
 var (
 	shelves       = NewTable("shelf", "shelf", func(s *shelf) string { return s.ID })
-	shelvesByName = shelves.Index(func(s *shelf) string { return Fold(s.Name) }).
+	shelvesByName = shelves.Index(func(s *shelf) string { return caseless.Fold(s.Name) }).
 			Unique(func(*shelf) error { return fault.Conflict })
 	books        = NewTable("book", "book", func(b *book) string { return b.ID })
 	booksByShelf = OwnedBy(books, shelves, func(b *book) string { return b.ShelfID })
@@ -179,7 +181,7 @@ func TestAWriteSpoilsOnlyWhatReadIt(t *testing.T) {
 	db := start(t, newStore())
 	must(t, put(db, shelves, shelf{"1", "a"}))
 	track := func(read func(View)) *Sources {
-		tracker, sources := db.Track(), new(Sources)
+		tracker, sources := db.Track(new(workCount)), new(Sources)
 		read(tracker)
 		tracker.Finish(sources)
 		return sources
@@ -211,7 +213,10 @@ func TestAnIssueTimeAfterARevocationWaitsForIt(t *testing.T) {
 		db := start(t, s)
 		var revokedAt int64
 		go func() {
-			_ = db.Update(t.Context(), func(tx *Tx) error { revokedAt = tx.RevocationTime(Anyone); return shelves.Put(tx, &shelf{"1", "a"}) })
+			_ = db.Update(t.Context(), func(tx *Tx) error {
+				revokedAt = tx.RevocationTime(clock.Anyone)
+				return shelves.Put(tx, &shelf{"1", "a"})
+			})
 		}()
 		synctest.Wait()
 		time.AfterFunc(time.Second, func() { close(gate) })
@@ -238,5 +243,25 @@ func TestAStoreThatThisReleaseCannotReadIsRefusedByName(t *testing.T) {
 		if err := New(s, time.Now).Start(t.Context()); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
 		}
+	}
+}
+
+type workCount int
+
+func (w *workCount) Spend(units int) { *w += workCount(units) }
+
+func TestAMeterIsToldOfEachRowThatIsReadAndOfItsSize(t *testing.T) {
+	db := start(t, newStore())
+	must(t, put(db, shelves, shelf{"small", "a"}))
+	must(t, put(db, shelves, shelf{"large", strings.Repeat("b", 100*rowBytesPerWork)}))
+	cost := func(read func(View)) (spent workCount) {
+		read(&Metered{db.Snapshot(), &spent})
+		return spent
+	}
+	missing := cost(func(v View) { shelves.Find(v, "none") })
+	small := cost(func(v View) { shelves.Find(v, "small") })
+	all := cost(func(v View) { _ = slices.Collect(shelves.All(v)) })
+	if missing == 0 || small <= missing || all < small+100 {
+		t.Errorf("a miss costs %d, a small record %d, and both records %d", missing, small, all)
 	}
 }

@@ -68,12 +68,18 @@ func (t *Table[T]) Find(v View, key string) *T {
 	tree := v.reading(schema.Hash(t.kind.Seed, key))
 	found := tree.Get(t.kind, key)
 	switch {
-	case found != nil && !v.hiding().Hides(tree, found):
+	case found != nil && shows(v, tree, found):
 		return found.Record.(*T)
 	case t.history != nil:
 		return t.history.find(v, key)
 	}
 	return nil
+}
+
+// shows reports whether a view has a row of its tree.
+func shows(v View, tree rowtree.Tree, r *rowtree.Row) bool {
+	v.looksAt(r)
+	return !v.hiding().Hides(tree, r)
 }
 
 // Get returns the record with a key, or a not-found fault.
@@ -93,8 +99,8 @@ func (t *Table[T]) All(v View) iter.Seq[*T] { return t.After(v, "") }
 // After yields the records whose keys come after one, in order.
 func (t *Table[T]) After(v View, key string) iter.Seq[*T] {
 	return func(yield func(*T) bool) {
-		tree, marks := v.reading(t.kind.Seed), v.hiding()
-		tree.After(t.kind, key, func(r *rowtree.Row) bool { return marks.Hides(tree, r) || yield(r.Record.(*T)) })
+		tree := v.reading(t.kind.Seed)
+		tree.After(t.kind, key, func(r *rowtree.Row) bool { return !shows(v, tree, r) || yield(r.Record.(*T)) })
 	}
 }
 

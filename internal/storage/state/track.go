@@ -17,19 +17,23 @@ type changes [1 << 16]atomic.Uint64
 // Tracker is a view that notes what is read through it, absences included.
 type Tracker struct {
 	snapshot *Snapshot
+	meter    Meter
 	slots    []slot
 	until    int64
 }
 
-// Track returns a tracker on the current state.
-func (db *DB) Track() *Tracker { return &Tracker{snapshot: db.Snapshot()} }
+// Track returns a tracker on the current state, which tells a meter of its reads.
+func (db *DB) Track(m Meter) *Tracker { return &Tracker{snapshot: db.Snapshot(), meter: m} }
 
 func (t *Tracker) reading(hash uint64) rowtree.Tree {
+	t.meter.Spend(searchWork)
 	t.slots = append(t.slots, slot(hash))
 	return t.snapshot.tree
 }
 
 func (t *Tracker) hiding() *rowtree.Marks { return t.snapshot.marks }
+
+func (t *Tracker) looksAt(*rowtree.Row) { t.meter.Spend(rowWork) }
 
 func (t *Tracker) wiring() wiring { return t.snapshot.hooks }
 
@@ -43,7 +47,7 @@ func (t *Tracker) lasts(until int64) bool {
 
 // Fork returns an empty tracker on the same state, for a value that is cached
 // apart from t's.
-func (t *Tracker) Fork() *Tracker { return &Tracker{snapshot: t.snapshot} }
+func (t *Tracker) Fork() *Tracker { return &Tracker{snapshot: t.snapshot, meter: t.meter} }
 
 // Reuse reports whether a value with these sources is right for t's state. If
 // so, what t is computing comes to depend on them too.
@@ -97,3 +101,6 @@ func (db *DB) Fresh(s *Sources) bool {
 	s.checked.Store(now)
 	return true
 }
+
+// Size returns how many bytes s points to.
+func (s *Sources) Size() int { return 2 * cap(s.slots) }

@@ -4,12 +4,13 @@ import (
 	"context"
 	"fmt"
 	"runtime/debug"
-	"time"
 
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/storage/clock"
 	"github.com/quoin-identity/quoin/internal/storage/rowtree"
 	"github.com/quoin-identity/quoin/internal/storage/schema"
 	"github.com/quoin-identity/quoin/internal/storage/store"
+	"github.com/quoin-identity/quoin/internal/storage/usage"
 )
 
 // maxRecordSize bounds a record, which repeated updates could otherwise grow
@@ -20,10 +21,12 @@ const maxRecordSize = 256 << 10
 // within the function that it was passed to.
 type Tx struct {
 	rows
-	db *DB
-	// pending is nil in a draft.
-	pending *Pending
-	ops     []store.Op
+	clock.Tx
+	db    *DB
+	draft bool
+	ops   []store.Op
+	// growth is what ops add to each account. The totals do not have it yet.
+	growth usage.Changes
 	// work is the cost of ops, as [stepWork] counts it.
 	work int
 	// appended is the log records of this transaction and of those before it in
@@ -40,6 +43,13 @@ type Tx struct {
 	unfinished []string
 }
 
+// newTx returns a transaction that changes some rows. It is a draft if pending is nil.
+func (db *DB) newTx(r rows, pending *clock.Pending) *Tx {
+	tx := &Tx{rows: r, db: db, draft: pending == nil}
+	tx.Tx = db.In(staging{tx}, pending)
+	return tx
+}
+
 // stepWork is how much a transaction does before a long job leaves the rest to the next, which takes
 // the writer about ten milliseconds. A unit is one entry of a tree, or bytesPerWork of a record.
 const (
@@ -49,7 +59,7 @@ const (
 
 // Full reports whether the transaction has done enough that a long job should go on in another.
 // A draft is never full.
-func (tx *Tx) Full() bool { return tx.pending != nil && tx.work >= stepWork }
+func (tx *Tx) Full() bool { return !tx.draft && tx.work >= stepWork }
 
 func (tx *Tx) hiding() *rowtree.Marks {
 	if tx.cascading {
@@ -67,9 +77,6 @@ func (tx *Tx) wouldHide(r *rowtree.Row) bool {
 	old := tx.tree.Get(r.Kind, r.Key)
 	return marks.Hides(tx.tree, r) || (old != nil && marks.Hides(tx.tree, old))
 }
-
-// Now returns the wall clock's time.
-func (tx *Tx) Now() time.Time { return tx.db.Now() }
 
 // Shared reports whether other nodes write to the store too.
 func (tx *Tx) Shared() bool { return tx.db.shared != nil }
@@ -92,7 +99,8 @@ func (tx *Tx) stage(r *rowtree.Row) error {
 	tx.ops = append(tx.ops, op)
 	tx.work += 1 + op.Size()/bytesPerWork
 	if !r.Kind.Logged {
-		tx.tree.Set(r, func(uint64) { tx.work++ })
+		old := tx.tree.Set(r, func(uint64) { tx.work++ })
+		tx.growth.Note(tx.tree, old, r)
 	} else if r.Record != nil {
 		tx.appended = append(tx.appended, r)
 	}

@@ -27,7 +27,7 @@ func New[C any]() *Queue[C] { return &Queue[C]{arrived: make(chan struct{}, 1)} 
 func (q *Queue[C]) Submit(ctx, running context.Context, change C) error {
 	req := &Request[C]{Change: change, ctx: ctx, since: time.Now(), result: make(chan error, 1)}
 	q.mu.Lock()
-	ticket := q.waiting.Push(fair.PartyOf(ctx), req, 1)
+	ticket := q.waiting.Push(fair.PartyOf(ctx), req)
 	q.mu.Unlock()
 	select {
 	case q.arrived <- struct{}{}:

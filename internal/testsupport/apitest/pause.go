@@ -3,6 +3,7 @@ package apitest
 import (
 	"context"
 	"errors"
+	"runtime"
 	"sync"
 	"time"
 
@@ -47,4 +48,31 @@ func (c *Cloud) PauseDeletion(begin func(*state.Tx) error) (finish func()) {
 func (c *Cloud) Write(change func(*state.Tx) error) {
 	c.T.Helper()
 	c.check(c.Node.DB.Update(c.T.Context(), change))
+}
+
+// StopWriter keeps the writer busy until the function that it returns is called.
+func (c *Cloud) StopWriter() (resume func()) {
+	stopped, resumed := make(chan struct{}), make(chan struct{})
+	go c.Write(func(*state.Tx) error {
+		close(stopped)
+		<-resumed
+		return nil
+	})
+	<-stopped
+	return func() { close(resumed) }
+}
+
+// InTurn starts some calls that each make one change, and lets none of those be made before all are
+// waiting for the writer. It returns when the calls have.
+func (c *Cloud) InTurn(calls ...func()) {
+	resume := c.StopWriter()
+	var all sync.WaitGroup
+	for i, call := range calls {
+		all.Go(call)
+		for c.Node.DB.WritesWaiting() <= i && !c.T.Failed() {
+			runtime.Gosched()
+		}
+	}
+	resume()
+	all.Wait()
 }

@@ -4,9 +4,10 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
-	"maps"
 	"slices"
 	"strings"
+
+	"github.com/tidwall/gjson"
 )
 
 // Extra is the attributes of a record that Quoin keeps and echoes but gives no
@@ -45,26 +46,31 @@ func (e Extra) Without(drop func(key string) bool) Extra {
 // Extra merges into dst the keys that nothing has read. Call it last, and
 // [Object.Ignore] any key that replies set themselves.
 func (o *Object) Extra(dst *Extra) {
-	merged := map[string]json.RawMessage{}
-	if *dst != "" && json.Unmarshal([]byte(*dst), &merged) != nil {
+	stored, isObject := readFields(string(cmp.Or(*dst, "{}")))
+	if !isObject || (*dst != "" && !gjson.Valid(string(*dst))) {
 		o.Fail("", "has stored attributes that are damaged")
-	}
-	for _, f := range o.fields {
-		merged[f.key] = json.RawMessage(f.raw)
-	}
-	maps.DeleteFunc(merged, func(key string, _ json.RawMessage) bool { return slices.Contains(o.read, key) })
-	if len(merged) == 0 {
-		*dst = ""
 		return
 	}
-	text, err := Marshal(merged)
-	if err != nil {
-		o.Fail("", "has attributes that are not JSON")
+	read := slices.Compact(slices.Sorted(slices.Values(o.read)))
+	var text bytes.Buffer
+	for f, sent := range stored.merge(o.fields) {
+		if _, known := slices.BinarySearch(read, f.key); known {
+			continue
+		}
+		text.WriteString(`,"` + Escape(f.key) + `":`)
+		if !sent {
+			text.WriteString(f.raw)
+		} else if err := json.Compact(&text, []byte(f.raw)); err != nil {
+			o.Fail("", "has attributes that are not JSON")
+		}
 	}
-	if len(text) > maxExtra {
+	*dst = ""
+	if text.Len() > 0 {
+		*dst = Extra("{" + string(text.Bytes()[1:]) + "}")
+	}
+	if len(*dst) > maxExtra {
 		o.Fail("", "must not have more than %d bytes of extra attributes", maxExtra)
 	}
-	*dst = Extra(text)
 }
 
 // NormalizeKeys writes ':' and '-' in keys as '_', as Keystone does when it

@@ -3,6 +3,7 @@ package jsonbody_test
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"strings"
 	"testing"
@@ -121,6 +122,40 @@ func TestAppendTimeWritesWhatTheLibraryDoes(t *testing.T) {
 		micros := r.Int64N(1 << 57)
 		if got, want := string(jsonbody.AppendTime([]byte("x"), micros)), time.UnixMicro(micros).UTC().Format("x2006-01-02T15:04:05.000000Z"); got != want {
 			t.Fatalf("got %s, want %s", got, want)
+		}
+	}
+}
+
+func TestMergingExtrasGivesWhatMergingTwoMapsDoes(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 6))
+	object := func() (string, map[string]int) {
+		var members []string
+		want := map[string]int{}
+		for range r.IntN(6) {
+			key, value := []string{"a", "b", "c", "é", `"`, "known"}[r.IntN(6)], r.IntN(100)
+			members, want[key] = append(members, fmt.Sprintf("%q:[%d]", key, value)), value
+		}
+		return "{" + strings.Join(members, ",") + "}", want
+	}
+	for range 2000 {
+		stored, want := object()
+		sent, newer := object()
+		maps.Copy(want, newer)
+		delete(want, "known")
+		lists := map[string][]int{}
+		for key, value := range want {
+			lists[key] = []int{value}
+		}
+		wantText, _ := jsonbody.Marshal(lists)
+		in, err := jsonbody.Parse([]byte(strings.ReplaceAll(sent, "[", " [ ")))
+		if err != nil {
+			t.Fatal(err)
+		}
+		extra := jsonbody.Extra(stored)
+		in.Ignore("known")
+		in.Extra(&extra)
+		if got, _ := extra.MarshalJSON(); string(got) != string(wantText) || in.Err() != nil {
+			t.Fatalf("%s and %s give %s, want %s: %v", stored, sent, got, wantText, in.Err())
 		}
 	}
 }

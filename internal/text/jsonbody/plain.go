@@ -2,6 +2,7 @@ package jsonbody
 
 import (
 	"encoding/json"
+	"iter"
 	"slices"
 	"strings"
 
@@ -31,9 +32,44 @@ func readFields(raw string) (fields, bool) {
 }
 
 func (f fields) sorted() fields {
+	if f.inOrder() { // as stored attributes are
+		return f
+	}
 	slices.Reverse(f)
 	slices.SortStableFunc(f, func(a, b field) int { return strings.Compare(a.key, b.key) })
 	return slices.CompactFunc(f, func(a, b field) bool { return a.key == b.key })
+}
+
+// inOrder reports whether each key comes after the one before it.
+func (f fields) inOrder() bool {
+	for i := 1; i < len(f); i++ {
+		if f[i-1].key >= f[i].key {
+			return false
+		}
+	}
+	return true
+}
+
+// merge yields the members of two objects in order, and whether each is of the newer. Where both have
+// a key, it yields only the newer's.
+func (f fields) merge(newer fields) iter.Seq2[field, bool] {
+	return func(yield func(field, bool) bool) {
+		for older, newer := f, newer; len(older)+len(newer) > 0; {
+			isNewer := len(older) == 0 || (len(newer) > 0 && newer[0].key <= older[0].key)
+			var next field
+			if isNewer {
+				next, newer = newer[0], newer[1:]
+			} else {
+				next = older[0]
+			}
+			if len(older) > 0 && older[0].key == next.key {
+				older = older[1:]
+			}
+			if !yield(next, isNewer) {
+				return
+			}
+		}
+	}
 }
 
 // raw returns a key's JSON, or nothing.

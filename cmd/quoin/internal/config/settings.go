@@ -64,8 +64,8 @@ func Declare(flags *pflag.FlagSet) *Settings {
 	flags.StringVar(&s.API.LimitModel, "limit-model", httpapi.DefaultLimitModel, "`model` of unified limits: flat or strict_two_level")
 
 	flags.IntVar(&s.API.MaxRedelegations, "max-redelegations", httpapi.DefaultMaxRedelegations, "how many `times` a trust may be passed on")
-	flags.IntVar(&s.API.UserQuota, "user-quota", httpapi.DefaultUserQuota, "how many `bytes` of credentials, application credentials and trusts one user may hold")
 
+	s.declareTenants(flags)
 	s.declareEtcd(flags)
 	s.declareFernet(flags)
 	s.declareFederation(flags)
@@ -73,6 +73,16 @@ func Declare(flags *pflag.FlagSet) *Settings {
 	s.declareV2(flags)
 	s.declareKDS(flags)
 	return s
+}
+
+// declareTenants declares the limits that keep one tenant from taking what all share.
+func (s *Settings) declareTenants(flags *pflag.FlagSet) {
+	flags.IntVar(&s.API.UserQuota, "user-quota", httpapi.DefaultUserQuota, "how many `bytes` of credentials, application credentials and trusts one user may hold")
+	flags.IntVar(&s.API.DomainQuota, "domain-quota", httpapi.DefaultDomainQuota, "how many `bytes` one domain's records may take, and as many again what all its users hold")
+	flags.IntVar(&s.API.RequestQuota, "request-quota", httpapi.DefaultRequestQuota, "how many `bytes` the requests of one address or one domain may take while they arrive or wait")
+	flags.IntVar(&s.API.MaxAccessRules, "max-access-rules", httpapi.DefaultMaxAccessRules, "how many access `rules` a new application credential may have")
+	flags.IntVar(&s.API.MaxUserGroups, "max-user-groups", httpapi.DefaultMaxUserGroups, "how many `groups` a domain's manager may put one user in")
+	flags.IntVar(&s.Engine.CacheSize, "cache-size", 0, "most `bytes` of cached authorizations, or 0 for 32 MiB and 1 KiB for each stored record")
 }
 
 // Load completes the parsed flags from the variables and the files, and checks the result. It

@@ -2,7 +2,6 @@ package authapi
 
 import (
 	"net/http"
-	"strconv"
 	"strings"
 	"time"
 
@@ -100,60 +99,9 @@ func showDraftEvent(c *pipeline.Call, e *revocation.Event) eventView {
 	return view
 }
 
-// since returns the first microsecond that the query asks for. It takes the Date
-// header's own spelling too.
-func (f eventForm) since(c *pipeline.Call) (int64, error) {
-	text := c.Query.Get(f.sinceKey)
-	if text == "" {
-		return 0, nil
-	}
-	t, ok := jsonbody.ParseTime(text)
-	if !ok {
-		var err error
-		t, err = http.ParseTime(text)
-		if err != nil {
-			return 0, fault.Invalid.Errorf("Invalid input for query parameter '%s': it must be an ISO 8601 time or an HTTP date.", f.sinceKey)
-		}
-	}
-	if f.inclusive {
-		return t.UnixMicro(), nil
-	}
-	return t.UnixMicro() + 1, nil
-}
-
-func (f eventForm) list(c *pipeline.Call) (*pipeline.Reply, error) {
-	since, err := f.since(c)
-	if err != nil {
-		return nil, err
-	}
-	// Every event up to this time is in the scan below.
-	date := c.Node.Revocations.Newest()
-	if date == 0 {
-		if err := c.Node.DB.Checkpoint(c.Context()); err != nil {
-			return nil, err
-		}
-		err := c.Update(func(tx *state.Tx) (err error) {
-			date, err = c.Node.Revocations.Floor(tx)
-			return err
-		})
-		if err != nil {
-			return nil, err
-		}
-	}
-	shown := []eventView{}
-	for e, err := range c.Node.Revocations.SinceTime(c.Context(), since) {
-		if err != nil {
-			return nil, err
-		}
-		shown, date = append(shown, f.show(c, e)), e.RevokedAt
-	}
-	r := &pipeline.Reply{Status: http.StatusOK, Body: pipeline.Object{f.listKey: shown, "links": pipeline.PageLinks{Self: c.Here().Self}}}
-	return r.With("Date", time.UnixMicro(c.Node.DB.Timeline().Time(date)).UTC().Format(http.TimeFormat)), nil
-}
-
 func getEvent(c *pipeline.Call) (*pipeline.Reply, error) {
 	id := c.Params["event_id"]
-	at, _ := strconv.ParseInt(id, 16, 64) // what is no number finds no event with its id
+	at, _ := revocation.StampOf(id) // what is no id finds no event that has it
 	for e, err := range c.Node.Revocations.Since(c.Context(), at) {
 		if err != nil {
 			return nil, err

@@ -180,6 +180,9 @@ func (api *API) createApplication(c *pipeline.Call) (*pipeline.Reply, error) {
 	if err != nil {
 		return nil, err
 	}
+	if len(rules) > api.maxAccessRules {
+		return nil, fault.Invalid.Errorf("Invalid application credential: it would exceed the limit of %d access rules.", api.maxAccessRules)
+	}
 	if asked.ProjectID == "" {
 		return nil, fault.Invalid.Errorf("Invalid application credential: it must be created with a project-scoped token.")
 	}
@@ -202,7 +205,7 @@ func (api *API) createApplication(c *pipeline.Call) (*pipeline.Reply, error) {
 		within := *c
 		within.View = tx
 		shown = applications.Show(&within, a)
-		return api.quota.Check(tx, a.UserID)
+		return nil
 	})
 	if err != nil {
 		return nil, err

@@ -10,20 +10,15 @@ import (
 
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
 	"github.com/quoin-identity/quoin/httpapi/internal/v3/authapi"
-	"github.com/quoin-identity/quoin/httpapi/internal/v3/identityapi"
-	"github.com/quoin-identity/quoin/internal/model/quota"
 )
 
 // API is the routes of trusts, OAuth, application credentials and EC2 keys.
-type API struct {
-	identities       *identityapi.API
-	quota            quota.PerUser
-	maxRedelegations int
-}
+type API struct{ maxRedelegations, maxAccessRules int }
 
-// New returns the subject. A trust may be passed on maxRedelegations times.
-func New(identities *identityapi.API, perUser quota.PerUser, maxRedelegations int) *API {
-	return &API{identities: identities, quota: perUser, maxRedelegations: maxRedelegations}
+// New returns the subject. A trust may be passed on maxRedelegations times, and an application
+// credential may be made with maxAccessRules.
+func New(maxRedelegations, maxAccessRules int) *API {
+	return &API{maxRedelegations: maxRedelegations, maxAccessRules: maxAccessRules}
 }
 
 // LoginMethods returns the methods that the subject adds to a login.
@@ -34,7 +29,7 @@ func (api *API) LoginMethods() map[string]authapi.LoginMethod {
 // Routes implements [pipeline.API].
 func (api *API) Routes() []pipeline.Route {
 	// These hand out or reveal secrets, so each says for itself which delegated callers it allows.
-	return slices.Concat(api.EC2KeyRoutes(), api.trustRoutes(), oauth1Routes(), oauth2Routes(), api.applicationRoutes())
+	return slices.Concat(EC2KeyRoutes(), api.trustRoutes(), oauth1Routes(), oauth2Routes(), api.applicationRoutes())
 }
 
 // Parameters implements [pipeline.API].

@@ -7,7 +7,7 @@ import (
 	"github.com/quoin-identity/quoin/httpapi/internal/v3/roleapi"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/model/assignment"
-	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/caseless"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
@@ -44,7 +44,7 @@ func readRoles(c *pipeline.Call, in *jsonbody.Object) (ids []string, err error) 
 	}
 	for _, ref := range refs {
 		if ref.id == "" {
-			named := slices.Collect(assignment.RolesByName.All(c.View, state.Fold(ref.name)))
+			named := slices.Collect(assignment.RolesByName.All(c.View, caseless.Fold(ref.name)))
 			if global := assignment.RoleNamed(c.View, "", ref.name); global != nil {
 				named = []*assignment.Role{global}
 			}

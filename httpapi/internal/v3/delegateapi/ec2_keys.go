@@ -3,6 +3,7 @@ package delegateapi
 import (
 	"net/http"
 
+	"github.com/quoin-identity/quoin/httpapi/internal/crud"
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
 	"github.com/quoin-identity/quoin/httpapi/internal/v3/identityapi"
 	"github.com/quoin-identity/quoin/internal/fault"
@@ -14,11 +15,11 @@ import (
 const ec2KeysPath = identityapi.UserPath + "/credentials/OS-EC2"
 
 // EC2KeyRoutes is OS-EC2: a user's credentials of type ec2, named by access key.
-func (api *API) EC2KeyRoutes() []pipeline.Route {
+func EC2KeyRoutes() []pipeline.Route {
 	const one = ec2KeysPath + "/{credential_id}"
 	return []pipeline.Route{
 		{Method: http.MethodGet, Path: ec2KeysPath, Rule: "identity:ec2_list_credentials", Rel: "OS-EC2/user_credentials", Handle: listEC2Keys},
-		{Method: http.MethodPost, Path: ec2KeysPath, Rule: "identity:ec2_create_credential", BuildTarget: buildNewEC2KeyTarget, Handle: api.createEC2Key},
+		{Method: http.MethodPost, Path: ec2KeysPath, Rule: "identity:ec2_create_credential", BuildTarget: buildNewEC2KeyTarget, Handle: createEC2Key},
 		pipeline.Prepared(pipeline.Route{Method: http.MethodGet, Path: one, Rule: "identity:ec2_get_credential", Rel: "OS-EC2/user_credential", SkipPathLookup: true}, findEC2Key, getEC2Key),
 		pipeline.Prepared(pipeline.Route{Method: http.MethodDelete, Path: one, Rule: "identity:ec2_delete_credential", SkipPathLookup: true}, findEC2Key, deleteEC2Key),
 	}
@@ -45,17 +46,19 @@ func showEC2Key(c *pipeline.Call, status int, cred *credential.Credential) (*pip
 }
 
 func listEC2Keys(c *pipeline.Call) (*pipeline.Reply, error) {
-	shown := []ec2KeyView{}
-	for cred := range credential.ByUser.All(c.View, c.Params["user_id"]) {
-		if cred.IsEC2() {
-			view, err := viewEC2Key(c, cred)
-			if err != nil {
-				return nil, err
+	page := crud.NewPage(func(show func(any) bool) error {
+		for cred := range credential.ByUser.All(c.View, c.Params["user_id"]) {
+			if !cred.IsEC2() {
+				continue
 			}
-			shown = append(shown, view)
+			view, err := viewEC2Key(c, cred)
+			if err != nil || !show(view) {
+				return err
+			}
 		}
-	}
-	return &pipeline.Reply{Status: http.StatusOK, Body: pipeline.Object{"credentials": shown, "links": c.PageLinks()}, Secret: true}, nil
+		return nil
+	})
+	return &pipeline.Reply{Status: http.StatusOK, Body: crud.PageBody(c, "credentials", page), Secret: true}, nil
 }
 
 func buildNewEC2KeyTarget(c *pipeline.Call) error {
@@ -63,7 +66,7 @@ func buildNewEC2KeyTarget(c *pipeline.Call) error {
 	return nil
 }
 
-func (api *API) createEC2Key(c *pipeline.Call) (*pipeline.Reply, error) {
+func createEC2Key(c *pipeline.Call) (*pipeline.Reply, error) {
 	key := credential.EC2Key{Access: state.NewID(), Secret: state.NewID()}
 	cred := &credential.Credential{ID: credential.EC2ID(key.Access), UserID: c.Params["user_id"], Type: credential.TypeEC2}
 	c.Body.Require("tenant_id")
@@ -76,7 +79,7 @@ func (api *API) createEC2Key(c *pipeline.Call) (*pipeline.Reply, error) {
 		return nil, err
 	}
 	cred.Seal(c.Node.Master, string(blob))
-	if err := c.Update(func(tx *state.Tx) error { return api.identities.SaveCredential(c, tx, nil, new(*cred)) }); err != nil {
+	if err := c.Update(func(tx *state.Tx) error { return credential.Save(tx, c.Node.Master, nil, new(*cred)) }); err != nil {
 		return nil, err
 	}
 	return showEC2Key(c, http.StatusCreated, cred)

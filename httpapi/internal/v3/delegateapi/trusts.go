@@ -158,10 +158,7 @@ func (api *API) createTrust(c *pipeline.Call, d crud.Draft[delegation.Trust]) (*
 	var t *delegation.Trust
 	err = c.Update(func(tx *state.Tx) error {
 		t = new(*d.Record)
-		if err := delegation.CreateTrust(tx, t, readPassing(d.Body), int64(api.maxRedelegations)); err != nil {
-			return err
-		}
-		return api.quota.Check(tx, t.UserID)
+		return delegation.CreateTrust(tx, t, readPassing(d.Body), int64(api.maxRedelegations))
 	})
 	if err != nil {
 		return nil, err

@@ -60,43 +60,35 @@ func CredentialFacts(c *pipeline.Call, cred *credential.Credential) any {
 	return sealedCredential{c, cred}
 }
 
-func (api *API) newCredentials() *crud.Collection[credential.Credential] {
-	return crud.Declare(crud.Collection[credential.Credential]{
-		Member: "credential", Plural: "credentials", Table: credential.Credentials, Secret: true,
-		Show: func(c *pipeline.Call, cred *credential.Credential) jsonbody.With {
-			return viewCredential(c, cred, &sealedBlob{c.Node.Master, cred})
-		},
-		Facts: CredentialFacts,
-		Filters: []crud.Filter[credential.Credential]{
-			crud.TextFilter("user_id", func(cred *credential.Credential) string { return cred.UserID }, credential.ByUser),
-			crud.TextFilter("type", func(cred *credential.Credential) string { return cred.Type }, nil),
-		},
-		Confine: readableCredentials,
-		Fresh:   func(*pipeline.Call) *credential.Credential { return &credential.Credential{ID: state.NewID()} },
-		Read:    readCredential,
-		Save:    api.SaveCredential,
-	})
-}
+var credentials = crud.Declare(crud.Collection[credential.Credential]{
+	Member: "credential", Plural: "credentials", Table: credential.Credentials, Secret: true,
+	Show: func(c *pipeline.Call, cred *credential.Credential) jsonbody.With {
+		return viewCredential(c, cred, &sealedBlob{c.Node.Master, cred})
+	},
+	Facts: CredentialFacts,
+	Filters: []crud.Filter[credential.Credential]{
+		crud.TextFilter("user_id", func(cred *credential.Credential) string { return cred.UserID }, credential.ByUser),
+		crud.TextFilter("type", func(cred *credential.Credential) string { return cred.Type }, nil),
+	},
+	Confine: readableCredentials,
+	Fresh:   func(*pipeline.Call) *credential.Credential { return &credential.Credential{ID: state.NewID()} },
+	Read:    readCredential,
+	Save:    saveCredential,
+})
 
-// SaveCredential stages a new credential if old is nil, and otherwise a change, within its
-// user's quota.
-func (api *API) SaveCredential(c *pipeline.Call, tx *state.Tx, old, cred *credential.Credential) error {
-	if err := credential.Save(tx, c.Node.Master, old, cred); err != nil {
+// saveCredential checks the rule again for what a credential becomes, as Keystone does.
+func saveCredential(c *pipeline.Call, tx *state.Tx, old, cred *credential.Credential) error {
+	if err := credential.Save(tx, c.Node.Master, old, cred); err != nil || old == nil {
 		return err
 	}
-	if old != nil { // as in Keystone, the rule must also allow what the credential becomes
-		changed := c.Target
-		changed.Facts = map[string]func() any{"credential": func() any { return CredentialFacts(c, cred) }}
-		if err := c.Enforce(c.Rule, &changed); err != nil {
-			return err
-		}
-	}
-	return api.quota.Check(tx, cred.UserID)
+	changed := c.Target
+	changed.Facts = map[string]func() any{"credential": func() any { return CredentialFacts(c, cred) }}
+	return c.Enforce(c.Rule, &changed)
 }
 
 // A delegated caller gets an empty list, as from Keystone, and nothing else.
-func (api *API) credentialRoutes() []pipeline.Route {
-	r := api.credentials.Routes()
+func credentialRoutes() []pipeline.Route {
+	r := credentials.Routes()
 	r.List.Allows = pipeline.ViaAny
 	return r.All()
 }

@@ -22,7 +22,7 @@ func consult(c *pipeline.Call, domainID string, read func(context.Context, strin
 		return nil
 	}
 	err := read(c.Context(), domainID)
-	c.View = c.Node.DB.Snapshot()
+	c.RefreshView()
 	return err
 }
 

@@ -2,7 +2,6 @@ package identityapi
 
 import (
 	"net/http"
-	"slices"
 
 	"github.com/quoin-identity/quoin/httpapi/internal/crud"
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
@@ -62,6 +61,9 @@ var Memberships = crud.Association[identity.Membership]{
 	Path: "/v3/groups/{group_id}/users/{user_id}", Rel: "group_user",
 	Add: "add_user_to_group", Check: "check_user_in_group", Remove: "remove_user_from_group",
 	Table: identity.Memberships,
+	Allow: func(c *pipeline.Call, v state.View, m *identity.Membership) error {
+		return c.Quota().CheckJoining(v, m)
+	},
 	Lasts: func(v state.View, m *identity.Membership) bool { return state.Lasts(v, m.ExpiresAt) },
 	Of: func(c *pipeline.Call) *identity.Membership {
 		return &identity.Membership{GroupID: c.Params["group_id"], UserID: c.Params["user_id"]}
@@ -88,8 +90,15 @@ func checkMembersWritable(c *pipeline.Call) error { return groups.At(c).CheckMem
 
 // listMembers leaves out those whose membership only a provider has asserted, as Keystone does.
 func listMembers(c *pipeline.Call) (*pipeline.Reply, error) {
-	links := slices.DeleteFunc(slices.Collect(identity.MembershipsByGroup.All(c.View, c.Params["group_id"])), func(m *identity.Membership) bool { return m.ExpiresAt != 0 })
-	return Users.ListOf(c, crud.Via(c, Users, slices.Values(links), func(m *identity.Membership) string { return m.UserID }), crud.InOwnDomain(c, UserDomain, nil)...)
+	groupID := c.Params["group_id"]
+	links := identity.MembershipsByGroup.After(c.View, groupID, state.Join(groupID, c.Query.Get("marker")))
+	member := func(m *identity.Membership) string {
+		if m.ExpiresAt != 0 {
+			return ""
+		}
+		return m.UserID
+	}
+	return Users.ListOf(c, crud.Via(c, Users, links, member), crud.InOwnDomain(c, UserDomain, nil)...)
 }
 
 func listUserGroups(c *pipeline.Call) (*pipeline.Reply, error) {

@@ -10,37 +10,31 @@ import (
 	"github.com/quoin-identity/quoin/httpapi/internal/crud"
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
 	"github.com/quoin-identity/quoin/httpapi/internal/v3/resourceapi"
-	"github.com/quoin-identity/quoin/internal/model/credential"
-	"github.com/quoin-identity/quoin/internal/model/quota"
 	"github.com/quoin-identity/quoin/internal/model/resource"
 )
 
 // API is the routes of users, groups, credentials and domain configuration.
 type API struct {
-	projects    *crud.Collection[resource.Project]
-	credentials *crud.Collection[credential.Credential]
-	quota       quota.PerUser
+	projects *crud.Collection[resource.Project]
 }
 
-// New returns the subject, which holds each user's credentials to a quota.
-func New(resources *resourceapi.API, perUser quota.PerUser) *API {
-	api := &API{projects: resources.Projects, quota: perUser}
-	api.credentials = api.newCredentials()
-	return api
+// New returns the subject.
+func New(resources *resourceapi.API) *API {
+	return &API{projects: resources.Projects}
 }
 
 // Routes implements [pipeline.API].
 func (api *API) Routes() []pipeline.Route {
 	return slices.Concat(
 		pipeline.Allowing(pipeline.ViaAny, api.userRoutes(), groupRoutes(), domainConfigRoutes()),
-		api.credentialRoutes(), // which reveal secrets, and say for themselves whom they allow
+		credentialRoutes(), // which reveal secrets, and say for themselves whom they allow
 	)
 }
 
 // Parameters implements [pipeline.API].
 func (api *API) Parameters() []pipeline.PathParameter {
 	return []pipeline.PathParameter{
-		Users.Parameter(), groups.Parameter(), api.credentials.Parameter(),
+		Users.Parameter(), groups.Parameter(), credentials.Parameter(),
 		{Name: "group", Relation: "config_group"},
 		{Name: "option", Relation: "config_option"},
 	}

@@ -53,7 +53,9 @@ func visibleDomains(c *pipeline.Call) []crud.Condition[resource.Project] {
 		return []crud.Condition[resource.Project]{onlyDomains}
 	}
 	c.ConfineTo("domain", pipeline.Object{"id": own})
-	return []crud.Condition[resource.Project]{crud.Equals(resource.Projects.Key, nil, own), onlyDomains}
+	isOwn := crud.Equals(resource.Projects.Key, nil, own)
+	isOwn.Among = func() []*resource.Project { return []*resource.Project{resource.Projects.Find(c.View, own)} }
+	return []crud.Condition[resource.Project]{isOwn, onlyDomains}
 }
 
 var onlyDomains = crud.Condition[resource.Project]{Holds: (*resource.Project).IsDomain, Index: resource.ProjectsByDomain, Value: resource.NoDomain}

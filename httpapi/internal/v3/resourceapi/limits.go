@@ -3,6 +3,7 @@ package resourceapi
 import (
 	"math"
 	"net/http"
+	"slices"
 
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/httpapi/internal/crud"
@@ -178,9 +179,14 @@ func visibleLimits(c *pipeline.Call) []crud.Condition[limit.Limit] {
 		return nil
 	}
 	if domain := c.Caller.DomainID(); domain != "" {
-		return []crud.Condition[limit.Limit]{{Holds: func(l *limit.Limit) bool {
-			return l.DomainID == domain || resource.Projects.Find(c.View, l.OwnerID()).DomainID == domain
-		}}}
+		return []crud.Condition[limit.Limit]{{
+			Holds: func(l *limit.Limit) bool {
+				return resource.Projects.Find(c.View, l.OwnerID()).DomainOfChildren() == domain
+			},
+			Among: func() []*limit.Limit { return limit.InDomain(c.View, domain) },
+		}}
 	}
-	return []crud.Condition[limit.Limit]{crud.Equals((*limit.Limit).OwnerID, limit.LimitsByOwner, c.Caller.ProjectID())}
+	own := crud.Equals((*limit.Limit).OwnerID, nil, c.Caller.ProjectID())
+	own.Among = func() []*limit.Limit { return slices.Collect(limit.LimitsByOwner.All(c.View, c.Caller.ProjectID())) }
+	return []crud.Condition[limit.Limit]{own}
 }

@@ -76,10 +76,6 @@ func readAssignmentQuery(c *pipeline.Call) (assignment.Query, error) {
 	return q, nil
 }
 
-// maxAssignments bounds a page. An effective list can have members times projects
-// entries, far more than the records behind it.
-const maxAssignments = 500_000
-
 func listAssignments(c *pipeline.Call) (*pipeline.Reply, error) {
 	q, err := readAssignmentQuery(c)
 	limit, limitErr := crud.PageLimit(c)
@@ -87,41 +83,41 @@ func listAssignments(c *pipeline.Call) (*pipeline.Reply, error) {
 	if err != nil {
 		return nil, err
 	}
-	limit = min(cmp.Or(limit, maxAssignments), maxAssignments)
-	var page []assignment.Entry
-	own, marker, next := c.Caller.DomainID(), c.Query.Get("marker"), ""
+	if !q.Subtree { // a subtree lies in one domain, which the rule has judged
+		q.DomainID = c.Caller.DomainID()
+	}
+	page, names := new(crud.Page), c.Flag("include_names")
+	entries := func(yield func(assignment.Entry) bool) { page.Err = eachAfterMarker(c, q, yield) }
+	crud.FillPage(page, entries, limit, assignment.Entry.Marker, func(e assignment.Entry) any { return showAssignment(c, e, names) })
+	return pipeline.OK(crud.PageBody(c, "role_assignments", page))
+}
+
+// markerWork is what it costs to compare one entry with the marker.
+const markerWork = 2
+
+// eachAfterMarker visits the entries that follow the query's marker. An effective list can have
+// members times projects entries, so the search for the marker has the request's deadline.
+func eachAfterMarker(c *pipeline.Call, q assignment.Query, visit func(assignment.Entry) bool) error {
+	marker := c.Query.Get("marker")
 	for e := range assignment.List(c.View, q) {
+		if marker == "" {
+			if !visit(e) {
+				return nil
+			}
+			continue
+		}
 		if err := c.Context().Err(); err != nil {
-			return nil, fault.Unavailable.Errorf("The list took too long; narrow it with a filter.").Because(err)
+			return fault.Unavailable.Errorf("The list took too long; narrow it with a filter.").Because(err)
 		}
-		switch {
-		case own != "" && !q.Subtree && ScopeDomain(c, e.Scope) != own: // a subtree lies in one domain, which the rule has judged
-		case marker == "":
-			page = append(page, e)
-		case e.Marker() == marker:
+		c.Spend(markerWork)
+		if e.Marker() == marker {
 			marker = ""
-		}
-		if len(page) > limit {
-			page, next = page[:limit], page[limit-1].Marker()
-			break
 		}
 	}
 	if marker != "" {
-		return nil, crud.MissingMarker(marker)
+		return crud.MissingMarker(marker)
 	}
-	shown, names := make([]assignmentView, len(page)), c.Flag("include_names")
-	for i, e := range page {
-		shown[i] = showAssignment(c, e, names)
-	}
-	return pipeline.OK(crud.PageBody(c, "role_assignments", shown, next))
-}
-
-// ScopeDomain returns the id of the domain that a scope is or is in. The system is in none.
-func ScopeDomain(c *pipeline.Call, scope format.Scope) string {
-	if scope.Kind == format.Project {
-		return resource.Projects.Find(c.View, scope.ID).DomainID
-	}
-	return scope.ID
+	return nil
 }
 
 type assignmentView struct {

@@ -84,11 +84,14 @@ func listImplied(c *pipeline.Call) (*pipeline.Reply, error) {
 }
 
 func listInferences(c *pipeline.Call) (*pipeline.Reply, error) {
-	all, last := []inference[[]briefRole]{}, ""
-	for i := range assignment.Implications.All(c.View) {
-		if i.PriorID != last {
-			all, last = append(all, inferenceOf(c, i.PriorID)), i.PriorID
+	page := &crud.Page{Items: func(yield func(any) bool) {
+		last := ""
+		for i := range assignment.Implications.All(c.View) {
+			if i.PriorID != last && !yield(inferenceOf(c, i.PriorID)) {
+				return
+			}
+			last = i.PriorID
 		}
-	}
-	return pipeline.OK(pipeline.Object{"role_inferences": all})
+	}}
+	return pipeline.OK(page.Body("role_inferences", nil))
 }

@@ -32,7 +32,11 @@ var Roles = crud.Declare(crud.Collection[assignment.Role]{
 	},
 	Filters: []crud.Filter[assignment.Role]{crud.NameFilter(func(r *assignment.Role) string { return r.Name }, assignment.RolesByName)},
 	Confine: func(c *pipeline.Call) []crud.Condition[assignment.Role] {
-		return []crud.Condition[assignment.Role]{crud.Equals(roleDomain, assignment.RolesByDomain, c.Query.Get("domain_id"))}
+		inDomain := crud.Equals(roleDomain, assignment.RolesByDomain, c.Query.Get("domain_id"))
+		if inDomain.Value == "" {
+			inDomain.Index, inDomain.Value = assignment.GlobalRoles, resource.NoDomain
+		}
+		return []crud.Condition[assignment.Role]{inDomain}
 	},
 	Fresh: func(*pipeline.Call) *assignment.Role { return &assignment.Role{ID: state.NewID()} },
 	Read: func(_ *pipeline.Call, in *jsonbody.Object, old, r *assignment.Role) {

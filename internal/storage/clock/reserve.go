@@ -1,19 +1,14 @@
-package state
+package clock
 
 import (
 	"context"
 	"time"
 )
 
-// reservation is the latest issue time that any node may use. Nodes' clocks differ, so a
+// The reservation is the latest issue time that any node may use. Nodes' clocks differ, so a
 // revocation can't know from its own what times the others have given to tokens. It takes
 // a time past the reservation instead, and the next login extends that.
-type reservation struct {
-	Until int64 `msgpack:"until"`
-}
-
 const (
-	reservationKey = "issue"
 	// reserveAhead is how long one write serves logins for, and so the most by which an event
 	// or a token is dated ahead of the fastest clock.
 	reserveAhead = 500 * time.Millisecond
@@ -22,33 +17,24 @@ const (
 	reserveRoom = 500
 )
 
-var reservations = NewTable("reservation", "reservation", func(*reservation) string { return reservationKey })
-
-func reservedUntil(v View) int64 {
-	if r := reservations.Find(v, reservationKey); r != nil {
-		return r.Until
-	}
-	return 0
-}
-
 // Reserve stages a reservation that has room for the next issue time.
 func (tx *Tx) Reserve() error {
 	last := tx.Stamp()
-	if last < reservedUntil(tx) {
+	if last < tx.staging.ReservedUntil() {
 		return nil
 	}
-	return reservations.Put(tx, &reservation{max(last+reserveRoom, tx.Now().Add(reserveAhead).UnixMicro())})
+	return tx.staging.SetReservation(max(last+reserveRoom, tx.Now().Add(reserveAhead).UnixMicro()))
 }
 
 // reservedTime returns an issue time that every later revocation of any node will exceed.
-func (db *DB) reservedTime(ctx context.Context) (int64, error) {
+func (c *Clock) reservedTime(ctx context.Context) (int64, error) {
 	for {
-		db.checkpointForLogin(ctx)
-		until := reservedUntil(db.Snapshot())
-		if stamp := db.stamp(); stamp <= until {
+		c.checkpointForLogin(ctx)
+		until := c.keeper.ReservedUntil()
+		if stamp := c.stamp(); stamp <= until {
 			return stamp, nil
 		}
-		if err := db.Update(ctx, (*Tx).Reserve); err != nil {
+		if err := c.keeper.Update(ctx, (*Tx).Reserve); err != nil {
 			return 0, err
 		}
 	}

@@ -1,4 +1,4 @@
-package state
+package clock
 
 import (
 	"context"
@@ -19,6 +19,15 @@ type Pending struct {
 
 // Anyone stands for the id of a revocation that could match any token.
 const Anyone = ""
+
+// NewPending returns what a new group of transactions has revoked, which is nothing.
+func NewPending() *Pending { return &Pending{done: make(chan struct{})} }
+
+// Settle says that a group's transactions have been applied or have failed.
+func (c *Clock) Settle(p *Pending) {
+	c.revoking.Store(nil)
+	close(p.done)
+}
 
 func (p *Pending) add(id string) {
 	p.mu.Lock()

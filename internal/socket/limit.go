@@ -1,0 +1,209 @@
+package socket
+
+import (
+	"container/list"
+	"errors"
+	"net"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/quoin-identity/quoin/internal/fair"
+)
+
+// Limit shares the connections of some listeners among their clients' addresses. It must not be copied.
+type Limit struct {
+	// Most is how many connections may be open. One more takes the place of a connection of the
+	// address that has the most, unless that would then have fewer than its own.
+	Most int
+	// Quota is how many bytes one address's connections may hold with requests that are slow to arrive.
+	// A new connection counts as such a request until its first reply.
+	Quota int
+	// Trusts reports whether an address is that of a proxy. Its connections are many clients', so it has
+	// no quota and never makes room for another.
+	Trusts func(netip.Addr) bool
+	// One of these is sent to a connection that is not served.
+	WhenFull, WhenOverQuota []byte
+
+	refusing atomic.Int64
+
+	mu      sync.Mutex
+	open    int
+	clients map[netip.Addr]*client
+}
+
+// ErrOverQuota ends the reading of a request whose address is at its quota.
+var ErrOverQuota = errors.New("the address has too many requests that have not arrived whole")
+
+// client is an address that has connections open.
+type client struct {
+	address netip.Addr
+	// seats has first those whose requests are slow to arrive, which are the first to make room.
+	seats list.List
+	bytes int
+}
+
+// seat is a connection's place within a limit.
+type seat struct {
+	limit *Limit
+	conn  *conn
+	// client is nil for a proxy's connection. It never changes, and the limit's lock guards the rest.
+	client *client
+	place  *list.Element
+	bytes  int
+	left   bool
+}
+
+// connectionSize is about what a connection holds while a request arrives, beside room for the request.
+const connectionSize = 12 << 10
+
+// usualRead is the most room that a server makes for a request before it knows the request's length.
+const usualRead = 16 << 10
+
+// Open returns how many connections are being served.
+func (l *Limit) Open() int {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.open
+}
+
+// clientOf returns nil for a proxy, and for a peer that has no address, which is on this machine.
+func (l *Limit) clientOf(plain net.Conn) *client {
+	peer, ok := plain.RemoteAddr().(*net.TCPAddr)
+	if !ok {
+		return nil
+	}
+	address := peer.AddrPort().Addr().Unmap().WithZone("")
+	if l.Trusts(address) {
+		return nil
+	}
+	address = fair.ClientAddress(address)
+	if known := l.clients[address]; known != nil {
+		return known
+	}
+	return &client{address: address}
+}
+
+// admit returns a connection that has a seat, or else the refusal to send.
+func (l *Limit) admit(plain net.Conn, timeouts Timeouts) (c *conn, refusal []byte) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	s := &seat{limit: l, client: l.clientOf(plain)}
+	const size = connectionSize + usualRead
+	if !s.fits(size) {
+		return nil, l.WhenOverQuota
+	}
+	if l.open >= l.Most {
+		freed := l.makeRoomFor(s.client)
+		if !freed {
+			return nil, l.WhenFull
+		}
+	}
+	l.open++
+	s.conn = wrap(plain, timeouts)
+	s.conn.seat = s
+	if s.client != nil {
+		if l.clients == nil {
+			l.clients = map[netip.Addr]*client{}
+		}
+		l.clients[s.client.address], s.place = s.client, s.client.seats.PushFront(s)
+		s.setBytes(size)
+		s.conn.holding = true
+	}
+	return s.conn, nil
+}
+
+// makeRoomFor closes a connection of the address that has the most, if that is fair to it.
+func (l *Limit) makeRoomFor(newcomer *client) bool {
+	least := 2
+	if newcomer != nil {
+		least += newcomer.seats.Len()
+	}
+	var heaviest *client
+	for _, c := range l.clients {
+		if c.seats.Len() >= least {
+			heaviest, least = c, c.seats.Len()+1
+		}
+	}
+	if heaviest == nil {
+		return false
+	}
+	s := heaviest.seats.Front().Value.(*seat)
+	s.vacate()
+	go s.conn.Close() // which can take a while
+	return true
+}
+
+// fits reports whether the seat may hold some bytes. An address's only request always may.
+func (s *seat) fits(bytes int) bool {
+	return s.client == nil || s.client.bytes == s.bytes || s.client.bytes-s.bytes+bytes <= s.limit.Quota
+}
+
+func (s *seat) setBytes(bytes int) {
+	s.client.bytes += bytes - s.bytes
+	s.bytes = bytes
+}
+
+// hold counts the room that a request takes, or none once it has been answered. The seat has a client.
+func (s *seat) hold(bytes int) error {
+	s.limit.mu.Lock()
+	defer s.limit.mu.Unlock()
+	switch {
+	case s.left:
+	case bytes == 0:
+		s.setBytes(0)
+		s.client.seats.MoveToBack(s.place)
+	case bytes <= s.bytes:
+	case !s.fits(bytes):
+		return ErrOverQuota
+	default:
+		s.setBytes(bytes)
+		s.client.seats.MoveToFront(s.place)
+	}
+	return nil
+}
+
+func (s *seat) leave() {
+	s.limit.mu.Lock()
+	defer s.limit.mu.Unlock()
+	s.vacate()
+}
+
+// vacate does nothing the second time.
+func (s *seat) vacate() {
+	if s.left {
+		return
+	}
+	s.left = true
+	s.limit.open--
+	if s.client == nil {
+		return
+	}
+	s.setBytes(0)
+	s.client.seats.Remove(s.place)
+	if s.client.seats.Len() == 0 {
+		delete(s.limit.clients, s.client.address)
+	}
+}
+
+// Past so many refusals under way, a connection is closed without a word.
+const maxRefusing, refusalTime = 128, time.Second
+
+func (l *Limit) refuse(plain net.Conn, refusal []byte) {
+	refusing := l.refusing.Add(1)
+	if refusing > maxRefusing {
+		l.refusing.Add(-1)
+		_ = plain.Close() // nothing was sent
+		return
+	}
+	go func() {
+		defer l.refusing.Add(-1)
+		c := Wrap(plain, Timeouts{Write: refusalTime})
+		_ = plain.SetReadDeadline(time.Now().Add(refusalTime)) // for a TLS handshake
+		if _, err := c.Write(refusal); err == nil {
+			Linger(c, refusalTime)
+		}
+		_ = c.Close() // a peer that has gone can't be told
+	}()
+}

@@ -1,0 +1,97 @@
+package socket
+
+import (
+	"errors"
+	"io"
+	"net"
+	"net/netip"
+	"testing"
+	"time"
+)
+
+// from is a connection that seems to come from an address.
+type from struct {
+	net.Conn
+	address netip.Addr
+}
+
+func (f from) RemoteAddr() net.Addr { return net.TCPAddrFromAddrPort(netip.AddrPortFrom(f.address, 1)) }
+
+const proxy = "192.0.2.99"
+
+func newLimit(most, quota int) *Limit {
+	trusts := func(a netip.Addr) bool { return a.String() == proxy }
+	return &Limit{Most: most, Quota: quota, Trusts: trusts, WhenFull: []byte("full"), WhenOverQuota: []byte("over quota")}
+}
+
+// arrive returns the two ends of a connection, or why it was refused.
+func arrive(t *testing.T, l *Limit, address string) (server *conn, client net.Conn, refusal string) {
+	plain, client := net.Pipe()
+	t.Cleanup(func() { _ = client.Close() })
+	server, text := l.admit(from{plain, netip.MustParseAddr(address)}, Timeouts{time.Minute, time.Minute, time.Minute})
+	return server, client, string(text)
+}
+
+func answer(t *testing.T, server *conn, client net.Conn) {
+	t.Helper()
+	go func() { _, _ = client.Read(make([]byte, 1)) }()
+	if _, err := server.Write([]byte("x")); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestAFullServerTakesRoomFromTheAddressThatHasTheMost(t *testing.T) {
+	l := newLimit(6, 1<<30)
+	_, silent, _ := arrive(t, l, "2001:db8::1")
+	for range 4 {
+		server, client, _ := arrive(t, l, "2001:db8::2")
+		answer(t, server, client)
+	}
+	arrive(t, l, "192.0.2.1")
+	for i, step := range []struct{ address, refusal string }{
+		{"2001:db8::3", "full"}, {"192.0.2.1", ""}, {"192.0.2.1", ""}, {"192.0.2.1", "full"},
+		{proxy, ""}, {proxy, ""}, {proxy, ""}, {proxy, ""}, {proxy, "full"}, {"192.0.2.2", "full"},
+	} {
+		if _, _, got := arrive(t, l, step.address); got != step.refusal || l.Open() != 6 {
+			t.Errorf("step %d: %s got %q, want %q, with %d open", i, step.address, got, step.refusal, l.Open())
+		}
+		if i == 1 {
+			if _, err := silent.Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
+				t.Errorf("the connection without a request was not the first to go: %v", err)
+			}
+		}
+	}
+}
+
+func TestAnAddressHoldsOnlyItsQuotaWithRequestsThatAreSlowToArrive(t *testing.T) {
+	const fresh = connectionSize + usualRead
+	l := newLimit(100, 3*fresh)
+	first, firstClient, _ := arrive(t, l, "192.0.2.1")
+	second, _, _ := arrive(t, l, "192.0.2.1")
+	third, _, _ := arrive(t, l, "192.0.2.1")
+	for address, want := range map[string]string{"192.0.2.1": "over quota", "192.0.2.2": ""} {
+		if _, _, got := arrive(t, l, address); got != want {
+			t.Errorf("%s got %q, want %q", address, got, want)
+		}
+	}
+	for range 10 {
+		if _, _, got := arrive(t, l, proxy); got != "" {
+			t.Fatalf("a proxy got %q", got)
+		}
+	}
+	answer(t, first, firstClient)
+	body := make([]byte, 10*fresh)
+	if _, err := first.Read(body); !errors.Is(err, ErrOverQuota) {
+		t.Errorf("room for a long body got %v", err)
+	}
+	if err := errors.Join(second.Close(), third.Close(), third.Close()); err != nil {
+		t.Fatal(err)
+	}
+	go func() { _, _ = firstClient.Write([]byte("x")) }()
+	if _, err := first.Read(body); err != nil {
+		t.Errorf("an address's only request got %v", err)
+	}
+	if err := first.Close(); err != nil || len(l.clients) != 1 || l.Open() != 11 {
+		t.Errorf("%d addresses are remembered, and %d connections: %v", len(l.clients), l.Open(), err)
+	}
+}
