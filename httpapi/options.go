@@ -24,7 +24,7 @@ const (
 const (
 	DefaultUserQuota      = 16 << 20
 	DefaultDomainQuota    = 256 << 20
-	DefaultRequestQuota   = 64 << 20
+	DefaultRequestQuota   = 40 << 20
 	DefaultMaxAccessRules = 1000
 	DefaultMaxUserGroups  = 2000
 	DefaultMaxConnections = 10_000

@@ -6,9 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log"
 	"math"
 	"net"
 	"net/http"
+	"os"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -29,11 +31,11 @@ var abuses = []abuse{
 	{name: "trusts", size: 5000, long: true, run: useAndDeleteLargeTrusts},
 	{name: "access-rules", size: 100, long: true, prepare: addCredentialsWithLongRules, run: useCredentialsWithLongRules},
 	{name: "patches", size: 200, run: patchALargeKey},
-	{name: "delete-group", size: 5000, prepare: addGroupWithGrants, run: deleteGroup},
+	{name: "delete-group", size: 5000, brief: true, prepare: addGroupWithGrants, run: deleteGroup},
 	{name: "effective-list", size: 410 * 410, prepare: addInheritedGrant, run: listEffective},
 	{name: "large-groups", size: 3000, long: true, run: makeLargeGroups},
 	{name: "small-list", size: 5000, prepare: addUsersElsewhere, run: listOwnAssignments},
-	{name: "delete-domain", size: 50_000, long: true, prepare: addUsers, run: deleteDomain},
+	{name: "delete-domain", size: 50_000, long: true, brief: true, prepare: addUsers, run: deleteDomain},
 	{name: "events", size: 1_000_000, long: true, prepare: addEvents, run: listEvents},
 	{name: "guesses", size: 300, flags: []string{"--login-cache", "off"}, run: guessPasswords},
 	{name: "slow-connections", size: 10_000, long: true, run: openSlowConnections},
@@ -65,13 +67,13 @@ const longRules = 2520
 func addCredentialsWithLongRules(t *tenant, size int) {
 	ruleIDs := make([]string, longRules)
 	t.write(longRules, func(tx *state.Tx, i int) error {
-		ruleIDs[i] = numbered('b', i)
+		ruleIDs[i] = t.numbered('b', i)
 		path := fmt.Sprintf("/%s%04d", strings.Repeat("**a", 73), i)
 		return delegation.Rules.Put(tx, &delegation.AccessRule{ID: ruleIDs[i], UserID: t.memberID, Service: "identity", Method: http.MethodGet, Path: path})
 	})
 	for i := range size {
 		t.write(1, func(tx *state.Tx, _ int) error {
-			lent := delegation.Delegation{ID: numbered('c', i), UserID: t.memberID, ProjectID: t.projectID, RoleIDs: []string{assignment.RoleNamed(tx, "", "member").ID}}
+			lent := delegation.Delegation{ID: t.numbered('c', i), UserID: t.memberID, ProjectID: t.projectID, RoleIDs: []string{assignment.RoleNamed(tx, "", "member").ID}}
 			return delegation.ApplicationCredentials.Put(tx, &delegation.ApplicationCredential{Delegation: lent, Name: lent.ID, Hash: t.hash, RuleIDs: ruleIDs})
 		})
 	}
@@ -80,7 +82,7 @@ func addCredentialsWithLongRules(t *tenant, size int) {
 func useCredentialsWithLongRules(t *tenant, size int) int {
 	const login = `{"auth":{"identity":{"methods":["application_credential"],"application_credential":{"id":%q,"secret":%q}}}}`
 	t.together(16, size, func(i int) {
-		token := t.expect(request{method: http.MethodPost, path: "/v3/auth/tokens", body: fmt.Sprintf(login, numbered('c', i), tenantPassword)}, http.StatusCreated).token
+		token := t.expect(request{method: http.MethodPost, path: "/v3/auth/tokens", body: fmt.Sprintf(login, t.numbered('c', i), tenantPassword)}, http.StatusCreated).token
 		t.expect(request{method: http.MethodGet, path: "/v3/users/" + strings.Repeat("a", 1000), caller: token}, http.StatusUnauthorized)
 	})
 	t.expectList(t.member, "/v3/users/"+t.memberID+"/application_credentials", size*longRules*225)
@@ -101,25 +103,25 @@ func patchALargeKey(t *tenant, connections int) int {
 }
 
 func addGroupWithGrants(t *tenant, size int) {
-	t.addGroup("all", size)
+	t.addGroup(t.domainID+"-all", size)
 	t.write(size, func(tx *state.Tx, i int) error {
-		project := format.Scope{Kind: format.Project, ID: numbered('b', i)}
-		return errors.Join(t.addProject(tx, project.ID), grant(tx, assignment.Actor{GroupID: "all"}, "member", project, false))
+		project := format.Scope{Kind: format.Project, ID: t.numbered('b', i)}
+		return errors.Join(t.addProject(tx, project.ID), grant(tx, assignment.Actor{GroupID: t.domainID + "-all"}, "member", project, false))
 	})
 }
 
 func deleteGroup(t *tenant, _ int) int {
-	t.expect(request{method: http.MethodDelete, path: "/v3/groups/all", caller: t.manager}, http.StatusNoContent)
+	t.expect(request{method: http.MethodDelete, path: "/v3/groups/" + t.domainID + "-all", caller: t.manager}, http.StatusNoContent)
 	return 0
 }
 
 // addInheritedGrant makes as many users as projects, such that their effective list has some entries.
 func addInheritedGrant(t *tenant, entries int) {
 	side := int(math.Ceil(math.Sqrt(float64(entries))))
-	t.addGroup("all", side)
-	t.write(side, func(tx *state.Tx, i int) error { return t.addProject(tx, numbered('b', i)) })
+	t.addGroup(t.domainID+"-all", side)
+	t.write(side, func(tx *state.Tx, i int) error { return t.addProject(tx, t.numbered('b', i)) })
 	t.write(1, func(tx *state.Tx, _ int) error {
-		return grant(tx, assignment.Actor{GroupID: "all"}, "member", format.Scope{Kind: format.Domain, ID: t.domainID}, true)
+		return grant(tx, assignment.Actor{GroupID: t.domainID + "-all"}, "member", format.Scope{Kind: format.Domain, ID: t.domainID}, true)
 	})
 }
 
@@ -141,7 +143,8 @@ func makeLargeGroups(t *tenant, size int) int {
 			t.b.Errorf("the refusal names no quota: %s", r.start)
 		}
 	})
-	return int(made.Load()) * len(largeExtra)
+	const page = 8 << 10 // in which Go's heap keeps a long text
+	return int(made.Load()) * (len(largeExtra)/page + 1) * page
 }
 
 func addUsersElsewhere(t *tenant, size int) {
@@ -154,7 +157,7 @@ func listOwnAssignments(t *tenant, _ int) int {
 }
 
 func addUsers(t *tenant, size int) {
-	t.write(size, func(tx *state.Tx, i int) error { return t.addUser(tx, numbered('a', i)) })
+	t.write(size, func(tx *state.Tx, i int) error { return t.addUser(tx, t.numbered('a', i)) })
 }
 
 func deleteDomain(t *tenant, _ int) int {
@@ -184,6 +187,8 @@ func listEvents(t *tenant, size int) int {
 const abuseTime = 3 * time.Second
 
 func guessPasswords(t *tenant, connections int) int {
+	log.SetOutput(io.Discard) // where net/http complains of each connection that is refused
+	defer log.SetOutput(os.Stderr)
 	ctx, cancel := context.WithTimeout(t.b.Context(), abuseTime)
 	defer cancel()
 	var refused atomic.Int64
@@ -238,7 +243,7 @@ func leaveListsUnread(t *tenant, connections int) int {
 
 func joinGroups(t *tenant, groups int) {
 	t.write(groups, func(tx *state.Tx, i int) error {
-		id := numbered('b', i)
+		id := t.numbered('b', i)
 		return errors.Join(
 			identity.Groups.Put(tx, &identity.Group{ID: id, Name: id, DomainID: t.domainID}),
 			identity.Memberships.Put(tx, &identity.Membership{GroupID: id, UserID: t.memberID}),

@@ -12,6 +12,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/tidwall/gjson"
 
@@ -67,7 +68,9 @@ func (t *tenant) write(count int, stage func(tx *state.Tx, i int) error) {
 }
 
 // numbered returns an id of the usual length.
-func numbered(kind byte, i int) string { return fmt.Sprintf("%c%031d", kind, i) }
+func (t *tenant) numbered(kind byte, i int) string {
+	return fmt.Sprintf("%s%c%024d", t.domainID, kind, i)
+}
 
 func (t *tenant) addProject(tx *state.Tx, id string) error {
 	return resource.Create(tx, &resource.Project{ID: id, Name: id, DomainID: t.domainID, Enabled: true}, 1)
@@ -83,7 +86,7 @@ func (t *tenant) addGroup(id string, members int) {
 		return identity.Groups.Put(tx, &identity.Group{ID: id, Name: id, DomainID: t.domainID})
 	})
 	t.write(members, func(tx *state.Tx, i int) error {
-		return errors.Join(t.addUser(tx, numbered('a', i)), identity.Memberships.Put(tx, &identity.Membership{GroupID: id, UserID: numbered('a', i)}))
+		return errors.Join(t.addUser(tx, t.numbered('a', i)), identity.Memberships.Put(tx, &identity.Membership{GroupID: id, UserID: t.numbered('a', i)}))
 	})
 }
 
@@ -149,11 +152,15 @@ func (t *tenant) expectList(caller, path string, least int) {
 	}
 }
 
-// together makes count calls on some connections, unless the benchmark fails.
+// together makes count calls on some connections, unless the benchmark fails. It opens 5,000 a second,
+// since the other tenant's client shares this process, and would wait behind them all.
 func (t *tenant) together(connections, count int, call func(i int)) {
 	var next atomic.Int64
 	var all sync.WaitGroup
-	for range connections {
+	for opened := range connections {
+		if opened%50 == 49 {
+			time.Sleep(10 * time.Millisecond)
+		}
 		all.Go(func() {
 			for i := int(next.Add(1)) - 1; i < count && !t.b.Failed(); i = int(next.Add(1)) - 1 {
 				call(i)

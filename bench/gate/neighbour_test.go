@@ -30,7 +30,10 @@ type abuse struct {
 	name string
 	size int
 	// long says that ten times the size takes minutes. The gate then compares a tenth with the size itself.
-	long  bool
+	long bool
+	// brief says that the smaller size can end before any garbage is collected or any table merged. So
+	// that it pays its part of those too, ten tenants do it in turn, and a tenth of the time counts.
+	brief bool
 	flags []string
 	// prepare, if set, puts records in the store before the server starts.
 	prepare func(t *tenant, size int)
@@ -53,7 +56,11 @@ func BenchmarkNeighbour(b *testing.B) {
 			if a.long && !*tenfold {
 				size /= 10
 			}
-			small, large := a.measure(b, size), a.measure(b, 10*size)
+			tenants := 1
+			if a.brief {
+				tenants = 10
+			}
+			small, large := a.measure(b, size, tenants), a.measure(b, 10*size, 1)
 			requireAtMost(b, max(small.wait, large.wait).Seconds()*1000, mostWait, "ms-waited")
 			requireAtMost(b, max(small.growth, large.growth), mostGrowth, "MiB-grown")
 			requireAtMost(b, float64(large.cpu)/float64(small.cpu), mostCPUForTenfold, "times-the-cpu")
@@ -61,21 +68,24 @@ func BenchmarkNeighbour(b *testing.B) {
 	}
 }
 
-func (a abuse) measure(b *testing.B, size int) (o outcome) {
+func (a abuse) measure(b *testing.B, size, tenants int) (o outcome) {
 	dir := b.TempDir()
 	e := reopen(b, dir)
-	abuser, other := newTenant(b, e, "abuser", "127.0.0.2"), newTenant(b, e, "other", "127.0.0.1")
-	if a.prepare != nil {
-		a.prepare(abuser, size)
+	abusers, other := make([]*tenant, tenants), newTenant(b, e, "other", "127.0.0.1")
+	for i := range abusers {
+		abusers[i] = newTenant(b, e, fmt.Sprint("abuser", i), "127.0.0.2")
+		if a.prepare != nil {
+			a.prepare(abusers[i], size)
+		}
 	}
 	must.Do(e.Close())
 	address := freeAddress()
 	server := start(b, address, slices.Concat([]string{quoinBinary(), "serve", "--data", dir, "--listen", address, "--log-level", "error"}, a.flags)...)
 	defer server.stop()
-	abuser.connect(address)
-	other.connect(address)
-	defer abuser.disconnect()
-	defer other.disconnect()
+	for _, t := range append([]*tenant{other}, abusers...) {
+		t.connect(address)
+		defer t.disconnect()
+	}
 	must.Get(other.useOnce())
 	deadline := time.AfterFunc(timeCap, func() { _ = server.Process.Kill() })
 	defer deadline.Stop()
@@ -85,9 +95,12 @@ func (a abuse) measure(b *testing.B, size int) (o outcome) {
 	go func() { failed <- other.useUntil(&ended, &o.wait) }()
 	go func() { failed <- o.watchMemory(&ended, server) }()
 	began := time.Now()
-	stored := float64(a.run(abuser, size)) / (1 << 20)
-	o.cpu = server.cpu() - cpu
-	took := time.Since(began)
+	var stored float64
+	for _, t := range abusers {
+		stored += float64(a.run(t, size)) / (1 << 20)
+	}
+	o.cpu = (server.cpu() - cpu) / time.Duration(tenants)
+	took := time.Since(began) / time.Duration(tenants)
 	ended.Store(true)
 	if err := errors.Join(<-failed, <-failed); err != nil {
 		b.Errorf("at the size %d: %v", size, err)

@@ -42,6 +42,9 @@ type client struct {
 	// seats has first those whose requests are slow to arrive, which are the first to make room.
 	seats list.List
 	bytes int
+	// refusals counts the times that it has been turned away since refusedSince.
+	refusals     int
+	refusedSince time.Time
 }
 
 // seat is a connection's place within a limit.
@@ -55,8 +58,8 @@ type seat struct {
 	left   bool
 }
 
-// connectionSize is about what a connection holds while a request arrives, beside room for the request.
-const connectionSize = 12 << 10
+// connectionSize is about what a connection holds before it has been sent anything.
+const connectionSize = 16 << 10
 
 // usualRead is the most room that a server makes for a request before it knows the request's length.
 const usualRead = 16 << 10
@@ -90,8 +93,7 @@ func (l *Limit) admit(plain net.Conn, timeouts Timeouts) (c *conn, refusal []byt
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	s := &seat{limit: l, client: l.clientOf(plain)}
-	const size = connectionSize + usualRead
-	if !s.fits(size) {
+	if !s.fits(connectionSize) {
 		return nil, l.WhenOverQuota
 	}
 	if l.open >= l.Most {
@@ -108,7 +110,7 @@ func (l *Limit) admit(plain net.Conn, timeouts Timeouts) (c *conn, refusal []byt
 			l.clients = map[netip.Addr]*client{}
 		}
 		l.clients[s.client.address], s.place = s.client, s.client.seats.PushFront(s)
-		s.setBytes(size)
+		s.setBytes(connectionSize)
 		s.conn.holding = true
 	}
 	return s.conn, nil
@@ -131,7 +133,7 @@ func (l *Limit) makeRoomFor(newcomer *client) bool {
 	}
 	s := heaviest.seats.Front().Value.(*seat)
 	s.vacate()
-	go s.conn.Close() // which can take a while
+	go func() { _ = s.conn.Close() }() // which can take a while
 	return true
 }
 
@@ -185,25 +187,4 @@ func (s *seat) vacate() {
 	if s.client.seats.Len() == 0 {
 		delete(s.limit.clients, s.client.address)
 	}
-}
-
-// Past so many refusals under way, a connection is closed without a word.
-const maxRefusing, refusalTime = 128, time.Second
-
-func (l *Limit) refuse(plain net.Conn, refusal []byte) {
-	refusing := l.refusing.Add(1)
-	if refusing > maxRefusing {
-		l.refusing.Add(-1)
-		_ = plain.Close() // nothing was sent
-		return
-	}
-	go func() {
-		defer l.refusing.Add(-1)
-		c := Wrap(plain, Timeouts{Write: refusalTime})
-		_ = plain.SetReadDeadline(time.Now().Add(refusalTime)) // for a TLS handshake
-		if _, err := c.Write(refusal); err == nil {
-			Linger(c, refusalTime)
-		}
-		_ = c.Close() // a peer that has gone can't be told
-	}()
 }

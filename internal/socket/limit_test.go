@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/netip"
 	"testing"
+	"testing/synctest"
 	"time"
 )
 
@@ -64,7 +65,7 @@ func TestAFullServerTakesRoomFromTheAddressThatHasTheMost(t *testing.T) {
 }
 
 func TestAnAddressHoldsOnlyItsQuotaWithRequestsThatAreSlowToArrive(t *testing.T) {
-	const fresh = connectionSize + usualRead
+	const fresh = connectionSize
 	l := newLimit(100, 3*fresh)
 	first, firstClient, _ := arrive(t, l, "192.0.2.1")
 	second, _, _ := arrive(t, l, "192.0.2.1")
@@ -94,4 +95,36 @@ func TestAnAddressHoldsOnlyItsQuotaWithRequestsThatAreSlowToArrive(t *testing.T)
 	if err := first.Close(); err != nil || len(l.clients) != 1 || l.Open() != 11 {
 		t.Errorf("%d addresses are remembered, and %d connections: %v", len(l.clients), l.Open(), err)
 	}
+}
+
+func TestAnAddressThatKeepsComingBackGetsItsRefusalsLate(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := newLimit(10, 1<<30)
+		kept, _, _ := arrive(t, l, "192.0.2.1")
+		delay := func(address string) time.Duration {
+			server, client, _ := arrive(t, l, address)
+			began := time.Now()
+			go func() {
+				TurnAway(server)
+				_, _ = server.Write([]byte("go away"))
+				_ = server.Close()
+			}()
+			if reply, err := io.ReadAll(client); string(reply) != "go away" || err != nil {
+				t.Fatalf("got %q, %v", reply, err)
+			}
+			return time.Since(began)
+		}
+		for range promptRefusals {
+			if took := delay("192.0.2.1") + delay(proxy) + delay(proxy); took != 0 {
+				t.Fatalf("an early refusal took %v", took)
+			}
+		}
+		if other, late := delay("192.0.2.2"), delay("192.0.2.1"); other != 0 || late < time.Second/2 {
+			t.Errorf("another address waited %v, and this one %v", other, late)
+		}
+		time.Sleep(time.Second)
+		if took := delay("192.0.2.1"); took != 0 || kept.Close() != nil || l.Open() != 0 {
+			t.Errorf("after a pause it waited %v, and %d are open", took, l.Open())
+		}
+	})
 }

@@ -15,6 +15,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"slices"
 	"sync/atomic"
 	"time"
 )
@@ -54,7 +55,9 @@ type conn struct {
 	reading bool
 	// linger is how long Close lets the peer go on sending.
 	linger atomic.Int64
-	peer   string
+	// withheld is nil unless what is written is to be sent only after Close.
+	withheld atomic.Pointer[[]byte]
+	peer     string
 	// seat is nil if the connection counts against no limit.
 	seat *seat
 	// received is how much has been read since the last reply, and holding says that the seat counts it.
@@ -120,6 +123,10 @@ func (c *conn) Write(p []byte) (int, error) {
 		c.holding = false
 		_ = c.seat.hold(0) // holding less is never refused
 	}
+	if earlier := c.withheld.Load(); earlier != nil {
+		c.withheld.CompareAndSwap(earlier, new(slices.Concat(*earlier, p)))
+		return len(p), nil
+	}
 	return c.stream.Write(p)
 }
 
@@ -134,6 +141,10 @@ func Linger(accepted net.Conn, most time.Duration) {
 }
 
 func (c *conn) Close() error {
+	if reply := c.withheld.Swap(nil); reply != nil {
+		c.sendLater(*reply)
+		return nil
+	}
 	if most := time.Duration(c.linger.Swap(0)); most > 0 {
 		c.discardUntil(time.Now().Add(most))
 	}

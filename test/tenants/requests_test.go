@@ -2,7 +2,6 @@ package tenants
 
 import (
 	"fmt"
-	"io"
 	"net/http"
 	"net/netip"
 	"runtime"
@@ -159,11 +158,11 @@ func TestAnAddressIsToldWhenItsSlowRequestsReachTheQuota(t *testing.T) {
 		answered = append(answered, dial())
 		answered[len(answered)-1].Exchange(request)
 	}
-	for range 36 {
-		must.Get(io.WriteString(dial(), "GET /v3"))
+	for range 64 {
+		dial()
 	}
 	longBody := "POST /v3/auth/tokens HTTP/1.1\r\nHost: a\r\nContent-Length: 100000\r\n\r\n"
-	await(func() bool { return c.API.Connections() == 136 })
+	await(func() bool { return c.API.Connections() == 164 })
 	for wire, request := range map[*apitest.Wire]string{dial(): request, answered[0]: longBody} {
 		if status, _, body := wire.Exchange(request); status != http.StatusTooManyRequests || !strings.Contains(body, "request quota of 1048576 bytes") {
 			t.Errorf("got %d: %s", status, body)

@@ -77,6 +77,9 @@ func (w *adapterWriter) WriteHeader(status int) {
 		to.Set("Date", date)
 		_ = to.SetTrailer("")
 	}
+	if w.header["Connection"] != nil { // which only a client that crowds the others is sent
+		socket.TurnAway(w.to.Conn())
+	}
 	to.SetNoDefaultContentType(true)
 	to.SetStatusCode(status)
 	for key, values := range w.header {

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/quoin-identity/quoin/httpapi/internal/stream"
+	"github.com/quoin-identity/quoin/internal/fair"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
@@ -196,6 +197,10 @@ func (c *Call) Failure(err error) *Reply {
 	if wait, ok := errors.AsType[tooSoon](err); ok {
 		r.With("Retry-After", strconv.Itoa(wait.seconds))
 	}
+	crowding := errors.Is(err, fair.ErrBacklog)
+	if crowding && !c.FromProxy() { // as an idle connection holds as much as a request that waits
+		r.With("Connection", "close")
+	}
 	switch status {
 	case http.StatusUnauthorized:
 		r.With("WWW-Authenticate", `Keystone uri="`+c.Base.V3()+`"`)
@@ -204,7 +209,7 @@ func (c *Call) Failure(err error) *Reply {
 		}
 	case http.StatusServiceUnavailable:
 		r.With("Retry-After", "1")
-		if !errors.Is(err, state.ErrCutOff) {
+		if !errors.Is(err, state.ErrCutOff) && !crowding {
 			level = slog.LevelWarn
 		}
 	case http.StatusInternalServerError:

@@ -88,7 +88,7 @@ func (c *Call) admit() (err error) {
 	c.place, err = c.shared.requests.Enter(c.Context(), c.Party(), waitingSize+c.BodySize)
 	if errors.Is(err, fair.ErrBacklog) {
 		const text = "Too many of your requests are under way. They would exceed your share of the request quota of %d bytes."
-		return tooSoon{fault.TooMany.Errorf(text, c.shared.RequestQuota), 1}
+		return tooSoon{fault.TooMany.Errorf(text, c.shared.RequestQuota).Because(err), 1}
 	}
 	return waitedTooLong(err)
 }

@@ -7,6 +7,7 @@ import (
 	"unsafe"
 
 	"github.com/quoin-identity/quoin/format"
+	"github.com/quoin-identity/quoin/internal/fair"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/model/assignment"
 	"github.com/quoin-identity/quoin/internal/model/catalog"
@@ -34,8 +35,10 @@ type Authorization struct {
 	issuedAfter, endsAt int64
 	// HasAccessRules says that only a service which enforces them may accept a token.
 	HasAccessRules bool
-	size           int
-	revocations    revindex.Subject
+	// heavy says that deriving it was more than light work.
+	heavy       bool
+	size        int32
+	revocations revindex.Subject
 
 	format.Subject
 	// GroupIDs is the groups that a federated login was mapped to.
@@ -64,6 +67,12 @@ func (a *Authority) derive(subject format.Subject, groupIDs []string) *Authoriza
 	auth.key = unsafe.String(&key[0], len(key))
 	work := a.beginDerivation(subject.UserID)
 	defer work.end()
+	if stale := a.authorizations.get(key); stale != nil && stale.heavy {
+		work.takePlace()
+		if fresh := a.cached(key, a.db.Now().UnixMicro()); fresh != nil { // derived while this waited
+			return fresh
+		}
+	}
 	v := a.db.Track(work)
 	if why := a.resolve(v, auth); why != nil {
 		auth.refusal = refusal(why)
@@ -72,6 +81,7 @@ func (a *Authority) derive(subject format.Subject, groupIDs []string) *Authoriza
 	}
 	v.Finish(&auth.sources)
 	auth.measure()
+	auth.heavy = work.spent > fair.LightWork
 	a.authorizations.put(auth, a.cacheRoom())
 	return auth
 }

@@ -150,11 +150,11 @@ func (c *authorizationCache) set(b *bucket, way int, auth *Authorization, tag ui
 
 // count adds an authorization to the totals or, with a sign of -1, takes it off.
 func (c *authorizationCache) count(auth *Authorization, sign int) {
-	c.bytes += sign * auth.size
+	c.bytes += sign * auth.Size()
 	if !auth.Large() {
 		return
 	}
-	c.largeBytes += sign * auth.size
+	c.largeBytes += sign * auth.Size()
 	if sign > 0 {
 		c.large[auth] = struct{}{}
 	} else {

@@ -67,7 +67,7 @@ func TestRacingWritersNeverMakeTheCacheAnswerForAnotherKey(t *testing.T) {
 // held returns the bytes of what the cache's table really has, and how many of those entries are small.
 func held(c *authorizationCache) (bytes, small int) {
 	c.sweep(func(auth *Authorization) bool {
-		bytes += auth.size
+		bytes += auth.Size()
 		if !auth.Large() {
 			small++
 		}
@@ -80,7 +80,7 @@ func TestTheCacheKeepsWithinItsBytesAndCountsThemRightly(t *testing.T) {
 	const room = 1 << 20
 	c, r := newCache(), rand.New(rand.NewPCG(1, 6))
 	for i := range 5000 {
-		c.put(&Authorization{key: strconv.Itoa(r.IntN(3000)), size: []int{500, 1000, 1000, 5000, 50_000, 2 * room}[r.IntN(6)]}, room)
+		c.put(&Authorization{key: strconv.Itoa(r.IntN(3000)), size: []int32{500, 1000, 1000, 5000, 50_000, 2 * room}[r.IntN(6)]}, room)
 		if i%1000 == 0 {
 			c.sweep(func(*Authorization) bool { return r.IntN(2) == 0 })
 		}

@@ -40,12 +40,12 @@ func (auth *Authorization) measure() {
 		size += int(unsafe.Sizeof(delegation.Resolved{}))
 		elements += len(d.Rules) + len(d.Parties)
 	}
-	auth.size = size + perElement*elements + len(auth.key) + len(auth.rendered.head) + auth.sources.Size()
+	auth.size = int32(size + perElement*elements + len(auth.key) + len(auth.rendered.head) + auth.sources.Size())
 }
 
 // Size returns about how many bytes the authorization takes. A token's body, without its catalog, is
 // no longer than that.
-func (auth *Authorization) Size() int { return auth.size }
+func (auth *Authorization) Size() int { return int(auth.size) }
 
 // Large reports whether the authorization is far larger than usual, as with hundreds of access rules.
 func (auth *Authorization) Large() bool { return auth.size > 16<<10 }
@@ -82,10 +82,16 @@ func (d *derivation) Party() fair.Party {
 // Spend implements [state.Meter].
 func (d *derivation) Spend(units int) {
 	d.spent += units
-	if d.spent > fair.LightWork && d.place == nil {
-		d.place, _ = d.authority.deriving.Enter(context.Background(), d.Party(), 0) // with no deadline and no weight it can't fail
+	if d.spent > fair.LightWork {
+		d.takePlace()
 	}
 	d.meter.Spend(units)
+}
+
+func (d *derivation) takePlace() {
+	if d.place == nil {
+		d.place, _ = d.authority.deriving.Enter(context.Background(), d.Party(), 0) // with no deadline and no weight it can't fail
+	}
 }
 
 func (d *derivation) end() {

@@ -51,7 +51,7 @@ func (h *Hasher) inPool(ctx context.Context, work func()) error {
 	busy := fault.Unavailable.Errorf("Too many passwords are waiting to be checked. Try again shortly.")
 	party := fair.PartyOf(ctx)
 	if h.workers.Crowds(party, h.workers.Size*waitersPerWorker) {
-		return busy
+		return busy.Because(fair.ErrBacklog)
 	}
 	if err := h.workers.Enter(ctx, party); err != nil {
 		return busy.Because(err)

@@ -26,7 +26,7 @@ const revisionKey = "!revision"
 
 // Limits is what a commit may hold: well inside Badger's own cap, which is 15%
 // of a memtable.
-var Limits = store.Limits{Ops: 4096, Bytes: 768 << 10}
+var Limits = store.Limits{Ops: 4096, Bytes: 384 << 10}
 
 // Store implements [store.Store].
 type Store struct {
@@ -39,7 +39,30 @@ type Store struct {
 	failed atomic.Pointer[error]
 }
 
-const memtableSize = 8 << 20
+// Badger keeps the memory of up to eight table builders for as long as it is busy, and each grows to
+// twice its size if one table does not fit. With these sizes a memtable fits a builder's first 4 MiB.
+const (
+	memtableSize = 3 << 20
+	tableSize    = 2 << 20
+	// blockSize holds several of the largest records. One that fits no block takes three times its size.
+	blockSize = 1000 << 10
+	// levelZeroTables is how many memtables are merged at a time.
+	levelZeroTables = 12
+)
+
+// largestMemtable is the first release's.
+const largestMemtable = 8 << 20
+
+// memtableSizeFor makes room for a log that a crash has left, which Badger must read into one memtable.
+// It makes each log twice as long as its memtable, so any other length may be the first release's.
+func memtableSizeFor(dir string) int64 {
+	for _, path := range filesOf(dir, ".mem") {
+		if info, err := os.Stat(path); err == nil && info.Size() != 2*memtableSize {
+			return largestMemtable
+		}
+	}
+	return memtableSize
+}
 
 // Open opens the store in a directory, or makes one there. It leaves a damaged one as it is.
 func Open(dir string, log *slog.Logger) (store.Store, error) {
@@ -55,11 +78,13 @@ func open(d disk, log *slog.Logger) (*Store, error) {
 	// value inline its value log stays empty, and compaction alone frees space.
 	settings := badger.DefaultOptions(d.dir).
 		WithSyncWrites(true).WithDetectConflicts(false).WithMetricsEnabled(false).
-		WithMemTableSize(memtableSize).WithNumMemtables(2).WithNumCompactors(2).
+		WithMemTableSize(memtableSizeFor(d.dir)).WithNumMemtables(2).WithNumCompactors(2).
+		WithBaseTableSize(tableSize).WithNumLevelZeroTables(levelZeroTables).WithNumLevelZeroTablesStall(3 * levelZeroTables).
 		WithValueThreshold(int64(Limits.Bytes)).WithValueLogFileSize(8 << 20).
-		WithCompression(options.None).WithBlockCacheSize(0).
+		WithCompression(options.None).WithBlockCacheSize(0).WithBlockSize(blockSize).
 		WithChecksumVerificationMode(options.OnTableRead).
 		WithLogger(logger{log})
+	settings.TableSizeMultiplier = 1
 	if err := prepare(d, settings); err != nil {
 		return nil, err
 	}

@@ -13,6 +13,8 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/dgraph-io/badger/v4"
+
 	"github.com/quoin-identity/quoin/internal/storage/store"
 )
 
@@ -167,5 +169,28 @@ func TestAFullDiskRefusesCommitsUntilThereIsRoom(t *testing.T) {
 	free.Store(0)
 	if _, err := open(d, quiet); !errors.Is(err, store.ErrFull) {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestALongLogThatACrashOfTheFirstReleaseHasLeftIsReadWhole(t *testing.T) {
+	dir := t.TempDir()
+	db, err := badger.Open(badger.DefaultOptions(dir).WithMemTableSize(largestMemtable).WithValueThreshold(768 << 10).WithValueLogFileSize(8 << 20).WithLogger(nil))
+	must(t, err)
+	old := &Store{db: db, disk: disk{dir, freeBytes}, Feed: store.NewFeed(0, Limits)}
+	old.mark, err = openMark(dir)
+	must(t, err)
+	const records = 30
+	for i := range records {
+		_, err := old.Commit(t.Context(), store.Revision(i), []store.Op{{Key: fmt.Sprint("key", i), Value: make([]byte, 250<<10)}})
+		must(t, err)
+	}
+	left := filesIn(t, dir).dir(t)
+	must(t, old.Close())
+	for _, want := range []int64{largestMemtable, memtableSize} {
+		s := mustOpen(t, left)
+		if keys, _ := count(t, s); keys != records || s.db.Opts().MemTableSize != want {
+			t.Errorf("it has %d records, and memtables of %d bytes", keys, s.db.Opts().MemTableSize)
+		}
+		must(t, s.Close())
 	}
 }

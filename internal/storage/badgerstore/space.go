@@ -14,10 +14,10 @@ import (
 // or closes.
 const (
 	// turnaround is what opening or closing can write: a memtable, as a table.
-	turnaround = memtableSize + 2<<20
+	turnaround = largestMemtable + 2<<20
 	// leastFree is a new log and two such tables. A compaction needs as much again as the
 	// tables that it merges, up to mostMerged.
-	leastFree  = memtableSize + 2*turnaround
+	leastFree  = largestMemtable + 2*turnaround
 	mostMerged = 128 << 20
 
 	// reserveFile holds room for closing and opening while something else fills the disk.

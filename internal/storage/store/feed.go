@@ -15,12 +15,14 @@ type Feed struct {
 	mu       sync.Mutex
 	revision Revision
 	recent   []Batch
+	sizes    []int
+	bytes    int
 	changed  chan struct{}
 	closed   bool
 }
 
-// feedLength is how far a follower may fall behind.
-const feedLength = 64
+// A follower may fall behind by so many batches, or so many bytes of them.
+const feedLength, feedBytes = 64, 2 << 20
 
 // NewFeed returns the feed of a store that is at a revision.
 func NewFeed(at Revision, limits Limits) *Feed {
@@ -51,26 +53,43 @@ func (f *Feed) Append(ctx context.Context, after Revision, ops []Op, write func(
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.revision = batch.Revision
-	f.recent = append(f.recent[max(0, len(f.recent)+1-feedLength):], batch)
+	f.remember(batch)
 	close(f.changed)
 	f.changed = make(chan struct{})
 	return batch.Revision, nil
 }
 
+func (f *Feed) remember(batch Batch) {
+	size := 0
+	for _, op := range batch.Ops {
+		size += op.Size()
+	}
+	f.recent, f.sizes, f.bytes = append(f.recent, batch), append(f.sizes, size), f.bytes+size
+	for len(f.recent) > feedLength || (len(f.recent) > 1 && f.bytes > feedBytes) {
+		f.recent[0] = Batch{}
+		f.recent, f.sizes, f.bytes = f.recent[1:], f.sizes[1:], f.bytes-f.sizes[0]
+	}
+}
+
 // Follow implements [Store].
 func (f *Feed) Follow(ctx context.Context, after Revision, visit func(Batch) error) error {
 	for {
+		var batch Batch
 		f.mu.Lock()
-		recent, changed, closed, behind := f.recent, f.changed, f.closed, int(f.revision-min(after, f.revision))
+		kept, changed, closed, behind := len(f.recent), f.changed, f.closed, int(f.revision-min(after, f.revision))
+		if behind > 0 && behind <= kept {
+			batch = f.recent[kept-behind]
+		}
 		f.mu.Unlock()
-		if behind > len(recent) {
+		if behind > kept {
 			return ErrCompacted
 		}
-		for _, batch := range recent[len(recent)-behind:] {
+		if behind > 0 {
 			if err := visit(batch); err != nil {
 				return err
 			}
 			after = batch.Revision
+			continue
 		}
 		if closed {
 			return ErrClosed
