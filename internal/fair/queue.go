@@ -84,11 +84,21 @@ func (q *Queue[T]) Crowds(p Party, room int) bool {
 type ring[V any] struct {
 	order  list.List
 	byName map[string]*list.Element
+	// lone is one element that is kept out of byName, so that a ring of one, as most are, needs no map.
+	lone     *list.Element
+	loneName string
+}
+
+func (r *ring[V]) element(name string) *list.Element {
+	if r.lone != nil && r.loneName == name {
+		return r.lone
+	}
+	return r.byName[name]
 }
 
 // find returns nil for a name that is not in the ring.
 func (r *ring[V]) find(name string) *V {
-	if e := r.byName[name]; e != nil {
+	if e := r.element(name); e != nil {
 		return e.Value.(*V)
 	}
 	return nil
@@ -99,11 +109,16 @@ func (r *ring[V]) join(name string) *V {
 	if v := r.find(name); v != nil {
 		return v
 	}
-	if r.byName == nil {
-		r.byName = map[string]*list.Element{}
-	}
 	v := new(V)
-	r.byName[name] = r.order.PushBack(v)
+	e := r.order.PushBack(v)
+	switch {
+	case r.lone == nil:
+		r.lone, r.loneName = e, name
+	case r.byName == nil:
+		r.byName = map[string]*list.Element{name: e}
+	default:
+		r.byName[name] = e
+	}
 	return v
 }
 
@@ -115,6 +130,11 @@ func (r *ring[V]) next() *V {
 }
 
 func (r *ring[V]) leave(name string) {
-	r.order.Remove(r.byName[name])
-	delete(r.byName, name)
+	e := r.element(name)
+	r.order.Remove(e)
+	if e == r.lone {
+		r.lone = nil
+	} else {
+		delete(r.byName, name)
+	}
 }

@@ -55,7 +55,7 @@ func TestWhatLeavesAQueueIsForgotten(t *testing.T) {
 	if q.Remove(first) {
 		t.Error("an item was removed after its turn")
 	}
-	if q.parties != 0 || q.Len() != 0 || len(q.groups.byName) != 0 {
+	if q.parties != 0 || q.Len() != 0 || len(q.groups.byName) != 0 || q.groups.lone != nil {
 		t.Errorf("an empty queue holds %d parties and %d groups", q.parties, len(q.groups.byName))
 	}
 }

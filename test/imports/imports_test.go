@@ -43,7 +43,7 @@ func groupOf(path string) int {
 // apiOrder is the packages of httpapi/internal that others of them may import, in order. Each may
 // import only those before it. One that is not listed may import them all, and only package
 // httpapi, which mounts it, may import it.
-var apiOrder = []string{"stream", "pipeline", "crud", "discoveryapi", "resourceapi", "identityapi", "roleapi", "catalogapi", "authapi", "delegateapi", "kdsapi"}
+var apiOrder = []string{"routing", "stream", "pipeline", "crud", "discoveryapi", "resourceapi", "identityapi", "roleapi", "catalogapi", "authapi", "delegateapi", "kdsapi"}
 
 // apiPlace returns the place of a package of httpapi in their order.
 func apiPlace(pkg string) int {

@@ -87,7 +87,7 @@ func TestALargeDeletionLooksFinishedFromItsFirstStep(t *testing.T) {
 		"a group": func(c *town, tx *state.Tx) error {
 			return identity.Groups.Delete(tx, identity.Groups.Find(tx, c.group))
 		},
-		"a role": func(c *town, tx *state.Tx) error {
+		"a role": func(_ *town, tx *state.Tx) error {
 			return assignment.Roles.Delete(tx, assignment.RoleNamed(tx, "", "citizen"))
 		},
 	} {

@@ -131,7 +131,8 @@ func TestALongListIsTheSameHoweverItIsAskedFor(t *testing.T) {
 	must.Get(io.WriteString(old, apitest.WireRequest(a.manager, http.MethodGet, "/v3", "")+strings.Replace(request, "HTTP/1.1", "HTTP/1.0", 1)))
 	replies := bufio.NewReader(old)
 	for _, wanted := range []string{"version", "role_assignments"} {
-		reply := must.Get(http.ReadResponse(replies, nil))
+		reply, err := http.ReadResponse(replies, nil)
+		must.Do(err)
 		body := string(must.Get(io.ReadAll(reply.Body)))
 		must.Do(reply.Body.Close())
 		if !gjson.Valid(body) || !gjson.Get(body, wanted).Exists() || reply.TransferEncoding != nil {

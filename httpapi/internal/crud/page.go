@@ -3,6 +3,7 @@ package crud
 import (
 	"iter"
 	"maps"
+	"net/url"
 	"strconv"
 
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
@@ -91,7 +92,8 @@ func MissingMarker(marker string) error {
 
 // PageURL returns the URL of the page of this list that follows a marker.
 func PageURL(c *pipeline.Call, marker string) string {
-	query := maps.Clone(c.Query)
+	query := url.Values{}
+	maps.Copy(query, c.Query)
 	query.Set("marker", marker)
 	return c.Here().Self + "?" + query.Encode()
 }

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/valyala/fasthttp"
@@ -13,6 +14,18 @@ import (
 	"github.com/quoin-identity/quoin/httpapi/internal/stream"
 	"github.com/quoin-identity/quoin/internal/socket"
 )
+
+// exchange is what the adapter needs for one request. Most are used again.
+type exchange struct {
+	request http.Request
+	header  http.Header
+	body    pipeline.BufferedBody
+	writer  adapterWriter
+}
+
+var exchanges = sync.Pool{New: func() any {
+	return &exchange{header: http.Header{}, writer: adapterWriter{header: http.Header{}}}
+}}
 
 // adapt passes a request from the listener to the pipeline. The listener
 // reuses its buffers, so every string is a copy: an id that aliased one would
@@ -25,36 +38,56 @@ func (s *Server) adapt(from *fasthttp.RequestCtx) {
 	}
 	ctx := &lazyDeadline{at: time.Now().Add(requestTimeout)}
 	defer ctx.end()
-	body := &pipeline.BufferedBody{Content: from.Request.Body()}
-	body.Reset(body.Content)
+	e := exchanges.Get().(*exchange)
+	e.body.Content, e.writer.to = from.Request.Body(), from
+	e.body.Reset(e.body.Content)
+	copyHeader(e.header, &from.Request.Header)
 	request := http.Request{
-		Method: string(from.Method()), URL: target, Proto: "HTTP/1.1", ProtoMajor: 1, ProtoMinor: 1,
-		Host: string(from.Request.Header.Host()), RemoteAddr: socket.Peer(from.Conn()), TLS: socket.TLS(from.Conn()),
-		Header: copyHeader(&from.Request.Header), Body: body, ContentLength: int64(len(body.Content)),
+		Method: methodOf(from), URL: target, Proto: "HTTP/1.1", ProtoMajor: 1, ProtoMinor: 1,
+		Host: e.header.Get("Host"), RemoteAddr: socket.Peer(from.Conn()), TLS: socket.TLS(from.Conn()),
+		Header: e.header, Body: &e.body, ContentLength: int64(len(e.body.Content)),
 	}
-	s.pipeline.ServeHTTP(&adapterWriter{from, http.Header{}}, request.WithContext(ctx))
-	body.Content = nil
-	body.Reset(nil)
+	e.request = *request.WithContext(ctx)
+	s.pipeline.ServeHTTP(&e.writer, &e.request)
+
+	e.body = pipeline.BufferedBody{}
 	from.Request.ReleaseBody(maxHeaderSize) // or an idle connection would keep a long body's room
+	if !e.writer.sendsLater && len(e.header) <= usualHeaders {
+		clear(e.header)
+		clear(e.writer.header)
+		e.request, e.writer.to = http.Request{}, nil
+		exchanges.Put(e)
+	}
+}
+
+const usualHeaders = 16
+
+func methodOf(from *fasthttp.RequestCtx) string {
+	switch {
+	case from.IsGet():
+		return http.MethodGet
+	case from.IsPost():
+		return http.MethodPost
+	}
+	return string(from.Method())
 }
 
 // copyHeader makes all the names and values parts of one string.
-func copyHeader(from *fasthttp.RequestHeader) http.Header {
-	text, lengths := make([]byte, 0, 1024), make([]int, 0, 32)
+func copyHeader(to http.Header, from *fasthttp.RequestHeader) {
+	text, lengths := make([]byte, 0, 1024), make([]int, 0, 2*usualHeaders)
 	for key, value := range from.All() {
 		text, lengths = append(append(text, key...), value...), append(lengths, len(key), len(value))
 	}
-	header, values, rest := http.Header{}, make([]string, len(lengths)/2), string(text)
+	values, rest := make([]string, len(lengths)/2), string(text)
 	for i := range values {
 		key := rest[:lengths[2*i]] // which the listener has made canonical
 		values[i], rest = rest[len(key):][:lengths[2*i+1]], rest[len(key)+lengths[2*i+1]:]
-		if header[key] == nil {
-			header[key] = values[i : i+1 : i+1]
+		if earlier := to[key]; earlier == nil {
+			to[key] = values[i : i+1 : i+1]
 		} else {
-			header[key] = append(header[key], values[i])
+			to[key] = append(earlier, values[i])
 		}
 	}
-	return header
 }
 
 // adapterWriter is an [http.ResponseWriter] for a handler that always calls
@@ -62,6 +95,8 @@ func copyHeader(from *fasthttp.RequestHeader) http.Header {
 type adapterWriter struct {
 	to     *fasthttp.RequestCtx
 	header http.Header
+	// sendsLater says that the request is in use after the handler has returned.
+	sendsLater bool
 }
 
 func (w *adapterWriter) Header() http.Header { return w.header }
@@ -102,6 +137,7 @@ func (chunks) SupportsBodyWriteTo() bool { return true }
 
 // SendLater implements [stream.LaterSender].
 func (w *adapterWriter) SendLater(body *stream.Body) {
+	w.sendsLater = true
 	length, err := strconv.Atoi(w.header.Get("Content-Length"))
 	if err != nil {
 		length = -1

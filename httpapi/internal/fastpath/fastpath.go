@@ -129,13 +129,14 @@ func (s *Server) refuseAndClose(ctx *fasthttp.RequestCtx, err error) {
 // refuse answers a request that could not be read.
 func (s *Server) refuse(ctx *fasthttp.RequestCtx, err error) {
 	status, message := http.StatusBadRequest, "The request is not valid HTTP."
-	if _, ok := errors.AsType[*fasthttp.ErrSmallBuffer](err); ok {
+	switch _, longHeaders := errors.AsType[*fasthttp.ErrSmallBuffer](err); {
+	case longHeaders:
 		status, message = http.StatusRequestHeaderFieldsTooLarge, fmt.Sprintf("The request's headers are larger than %d bytes.", maxHeaderSize)
-	} else if errors.Is(err, fasthttp.ErrBodyTooLarge) {
+	case errors.Is(err, fasthttp.ErrBodyTooLarge):
 		status, message = pipeline.Describe(s.pipeline.BodyTooLarge())
-	} else if errors.Is(err, socket.ErrOverQuota) {
+	case errors.Is(err, socket.ErrOverQuota):
 		status, message = http.StatusTooManyRequests, s.overQuota()
-	} else if errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, fasthttp.ErrTimeout) {
+	case errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, fasthttp.ErrTimeout):
 		status, message = http.StatusRequestTimeout, fmt.Sprintf("The request did not arrive within %v.", requestTimeout)
 	}
 	begin(ctx, status)

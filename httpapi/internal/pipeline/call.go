@@ -14,6 +14,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/quoin-identity/quoin/httpapi/internal/routing"
 	"github.com/quoin-identity/quoin/internal/auth/policy"
 	"github.com/quoin-identity/quoin/internal/auth/token"
 	"github.com/quoin-identity/quoin/internal/fault"
@@ -33,8 +34,9 @@ type Call struct {
 	id      string
 	Base    weburl.Base
 	// Path is escaped, and has no prefix and no doubled or final slash.
-	Path   string
-	Route  *Route
+	Path  string
+	Route *Route
+	// Params and Query may be nil if they are empty.
 	Params map[string]string
 	Query  url.Values
 	Body   *jsonbody.Object
@@ -63,6 +65,8 @@ type Call struct {
 	changes []change
 	// TriedLogin makes any failure worth a line of the log.
 	TriedLogin bool
+	// headerRoom holds the values of the usual headers of the reply.
+	headerRoom [5]string
 }
 
 // Update makes a change, unless the caller has lost its token or its right to the call while the
@@ -96,8 +100,12 @@ func (c *Call) catchUp() error {
 // findRoute sets the route and its parameters, or gives the reply to a method
 // that the path does not have.
 func (c *Call) findRoute() (*Reply, error) {
-	segments := strings.FieldsFunc(c.Request.URL.EscapedPath(), isSlash)
-	if prefix := strings.FieldsFunc(c.Base.Prefix, isSlash); slices.Equal(segments[:min(len(prefix), len(segments))], prefix) {
+	if found := c.shared.router.Fixed(c.Request.URL.Path); found != nil && c.Base.Prefix == "" && c.Request.URL.RawPath == "" {
+		c.Path = c.Request.URL.Path
+		return c.chooseMethod(found)
+	}
+	segments := routing.Segments(c.Request.URL.EscapedPath())
+	if prefix := routing.Segments(c.Base.Prefix); slices.Equal(segments[:min(len(prefix), len(segments))], prefix) {
 		segments = segments[len(prefix):]
 	}
 	clean := make([]byte, 0, 128)
@@ -109,12 +117,16 @@ func (c *Call) findRoute() (*Reply, error) {
 		segments[i], clean = text, append(append(clean, '/'), url.PathEscape(text)...)
 	}
 	c.Path = string(clean)
-	found, params := c.shared.router.find(cmp.Or(c.Path, "/"), segments)
+	found, params := c.shared.router.Find(cmp.Or(c.Path, "/"), segments)
 	c.Params = params
 	if found == nil {
 		return nil, fault.NotFound.Errorf("The resource could not be found.")
 	}
-	c.Route = found.methods[c.Request.Method]
+	return c.chooseMethod(found)
+}
+
+func (c *Call) chooseMethod(found methods) (*Reply, error) {
+	c.Route = found[c.Request.Method]
 	if c.Route != nil {
 		return nil, nil
 	}
@@ -122,7 +134,7 @@ func (c *Call) findRoute() (*Reply, error) {
 	if c.Request.Method != http.MethodOptions {
 		r = c.Failure(fault.NotAllowed.Errorf("The method is not allowed for the requested URL."))
 	}
-	allowed := slices.DeleteFunc(slices.Sorted(maps.Keys(found.methods)), func(m string) bool { return m == http.MethodOptions })
+	allowed := slices.DeleteFunc(slices.Sorted(maps.Keys(found)), func(m string) bool { return m == http.MethodOptions })
 	return r.With("Allow", strings.Join(append(allowed, http.MethodOptions), ", ")), nil
 }
 
@@ -131,7 +143,9 @@ func IsText(s string) bool { return utf8.ValidString(s) && !strings.ContainsRune
 
 // readInput parses the query and the body.
 func (c *Call) readInput() (err error) {
-	c.Query = ParseQuery(c.Request.URL.RawQuery)
+	if query := c.Request.URL.RawQuery; query != "" {
+		c.Query = ParseQuery(query)
+	}
 	raw, err := c.readBody()
 	if err != nil {
 		return err

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/quoin-identity/quoin/httpapi/internal/routing"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
@@ -45,7 +46,7 @@ func indexParameters(declared []PathParameter, routes []Route) (map[string]PathP
 func (r *Route) ParameterNames() iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for segment := range strings.SplitSeq(r.Path, "/") {
-			name, ok := parameter(segment)
+			name, ok := routing.Parameter(segment)
 			if ok && !yield(name) {
 				return
 			}

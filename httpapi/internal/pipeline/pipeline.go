@@ -19,6 +19,7 @@ import (
 
 	"github.com/klauspost/compress/gzhttp"
 
+	"github.com/quoin-identity/quoin/httpapi/internal/routing"
 	"github.com/quoin-identity/quoin/internal/auth/policy"
 	"github.com/quoin-identity/quoin/internal/auth/throttle"
 	"github.com/quoin-identity/quoin/internal/fair"
@@ -64,7 +65,7 @@ type Pipeline struct {
 
 	routes     []Route
 	parameters map[string]PathParameter
-	router     *router
+	router     *routing.Table[methods]
 	compress   func(http.Handler) http.HandlerFunc
 	// requests has the calls that have been admitted, and records those that hold a record.
 	requests, records fair.Limit
@@ -104,7 +105,7 @@ func (p *Pipeline) Routes() []Route { return p.routes }
 
 // ServeHTTP implements [http.Handler].
 func (p *Pipeline) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	c := &Call{shared: p, Node: p.Node, Request: r, id: string(AppendRequestID(make([]byte, 0, 40)))}
+	c := &Call{shared: p, Node: p.Node, Request: r, id: newRequestID()}
 	c.meter = fair.Meter{Processors: p.Node.Processors, For: c}
 	began := p.Began()
 	c.write(w, c.answer(), began)

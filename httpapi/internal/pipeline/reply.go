@@ -135,8 +135,8 @@ func (c *Call) write(w http.ResponseWriter, r *Reply, began time.Time) {
 }
 
 func (c *Call) setHeaders(header http.Header, r *Reply, length int, streamed bool) {
-	values := make([]string, 0, 5)
-	set := func(name, value string) { // Header.Set, with one allocation for all
+	values := c.headerRoom[:0]
+	set := func(name, value string) { // Header.Set, without its allocation
 		values = append(values, value)
 		header[name] = values[len(values)-1 : len(values) : len(values)]
 	}
@@ -219,6 +219,11 @@ func (c *Call) Failure(err error) *Reply {
 		c.Node.Log.LogAttrs(c.Request.Context(), level, "request failed", append(c.logAttributes(status), slog.Any("error", err))...)
 	}
 	return r
+}
+
+func newRequestID() string {
+	var room [40]byte
+	return string(AppendRequestID(room[:0]))
 }
 
 // AppendRequestID appends "req-" and a random UUID.

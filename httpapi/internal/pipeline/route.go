@@ -2,7 +2,9 @@ package pipeline
 
 import (
 	"fmt"
+	"net/http"
 
+	"github.com/quoin-identity/quoin/httpapi/internal/routing"
 	"github.com/quoin-identity/quoin/internal/auth/policy"
 )
 
@@ -68,4 +70,30 @@ func (r *Route) validate() error {
 		return fmt.Errorf("the route %s %s names no policy rule", r.Method, r.Path)
 	}
 	return nil
+}
+
+// methods is the routes of one path.
+type methods map[string]*Route
+
+func newRouter(routes []Route) (*routing.Table[methods], error) {
+	byPath := map[string]methods{}
+	for i := range routes {
+		r := &routes[i]
+		if err := r.validate(); err != nil {
+			return nil, err
+		}
+		if byPath[r.Path] == nil {
+			byPath[r.Path] = methods{}
+		}
+		if byPath[r.Path][r.Method] != nil {
+			return nil, fmt.Errorf("there are two routes for %s %s", r.Method, r.Path)
+		}
+		byPath[r.Path][r.Method] = r
+	}
+	for _, m := range byPath {
+		if get := m[http.MethodGet]; get != nil && m[http.MethodHead] == nil {
+			m[http.MethodHead] = get
+		}
+	}
+	return routing.New(byPath), nil
 }

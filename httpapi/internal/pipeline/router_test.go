@@ -5,6 +5,8 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+
+	"github.com/quoin-identity/quoin/httpapi/internal/routing"
 )
 
 func TestARouteWithoutAKnownRuleCannotBeRegistered(t *testing.T) {
@@ -39,8 +41,8 @@ func TestAFixedSegmentWinsOverAParameterBesideIt(t *testing.T) {
 		"/a":               "", "/a/x/parts": "", "/b/x": "",
 	} {
 		got := ""
-		if found, values := rt.find(path, strings.FieldsFunc(path, isSlash)); found != nil {
-			got = fmt.Sprint(found.methods[http.MethodHead].Path, " ", values)
+		if found, values := rt.Find(path, routing.Segments(path)); found != nil {
+			got = fmt.Sprint(found[http.MethodHead].Path, " ", values)
 		}
 		if got != want {
 			t.Errorf("%s finds %q, want %q", path, got, want)

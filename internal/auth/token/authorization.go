@@ -203,11 +203,11 @@ func (auth *Authorization) facts(v state.View) revindex.Facts {
 
 // IDs returns the ids of the users, the scope, the domains and the delegations on which the
 // authorization's tokens depend. It reports false if one of those users is gone from a view.
-func (g *Authorization) IDs(v state.View) (ids []string, ok bool) {
-	if g.Delegation != nil && slices.ContainsFunc(g.Delegation.Parties, func(id string) bool { return identity.Users.Find(v, id) == nil }) {
+func (auth *Authorization) IDs(v state.View) (ids []string, ok bool) {
+	if auth.Delegation != nil && slices.ContainsFunc(auth.Delegation.Parties, func(id string) bool { return identity.Users.Find(v, id) == nil }) {
 		return nil, false
 	}
-	f := g.facts(v)
+	f := auth.facts(v)
 	return slices.Concat(f.UserIDs, f.ProjectIDs, f.DomainIDs, f.TrustIDs, f.AccessTokenIDs, f.ConsumerIDs), true
 }
 

@@ -179,9 +179,11 @@ func (c *authorizationCache) removeFrom(b *bucket, unwanted func(*Authorization)
 
 // sweep drops the authorizations that are stale. It holds the lock for one bucket at a time.
 func (c *authorizationCache) sweep(stale func(*Authorization) bool) {
-	for i := 0; i < len(*c.table.Load()); i++ {
+	for i, more := 0, true; more; i++ {
 		c.mu.Lock()
-		c.removeFrom(&(*c.table.Load())[i], stale)
+		table := *c.table.Load() // which may grow meanwhile
+		c.removeFrom(&table[i], stale)
+		more = i+1 < len(table)
 		c.mu.Unlock()
 	}
 }

@@ -2,7 +2,6 @@ package kdswire
 
 import (
 	"bytes"
-	"crypto/hkdf"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/base64"
@@ -52,9 +51,11 @@ func NewEsek(now time.Time, ttl time.Duration) Esek {
 	return e
 }
 
-// Derive returns the keys that bind the esek to two names.
+// Derive returns the keys that bind the esek to two names. They are the first block of HKDF-Expand.
 func (e Esek) Derive(source, destination string) Session {
-	keys, _ := hkdf.Expand(sha256.New, e.Secret[:], source+","+destination+","+e.Timestamp, 2*KeySize) // the sizes are valid
+	info := append(append(make([]byte, 0, 256), source...), ',')
+	info = append(append(append(info, destination...), ','), e.Timestamp...)
+	keys := hmacSHA256(e.Secret[:], append(info, 1))
 	return Session{Key(keys[:KeySize]), Key(keys[KeySize:])}
 }
 

@@ -2,7 +2,11 @@ package kdswire
 
 import (
 	"bytes"
+	"crypto/hkdf"
+	"crypto/hmac"
+	"crypto/sha256"
 	"encoding/base64"
+	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
@@ -71,6 +75,27 @@ func TestASourceCannotLengthenItsTicket(t *testing.T) {
 		altered[i] ^= 1
 		if _, ok := open(altered); ok {
 			t.Errorf("an esek with byte %d altered was accepted", i)
+		}
+	}
+}
+
+func TestSigningAndDerivingGiveWhatTheStandardLibraryDoes(t *testing.T) {
+	random := rand.NewChaCha8([32]byte{})
+	for length := range 300 {
+		var key Key
+		e, text := Esek{Timestamp: TimeLayout}, make([]byte, length)
+		for _, room := range [][]byte{key[:], e.Secret[:], text} {
+			_, _ = random.Read(room) // which can't fail
+		}
+		mac := hmac.New(sha256.New, key[:])
+		mac.Write(text)
+		if !bytes.Equal(key.Sign(text[:length/3], text[length/3:]), mac.Sum(nil)) {
+			t.Fatalf("the signature of %d bytes differs", length)
+		}
+		session := e.Derive(string(text), "to")
+		want, err := hkdf.Expand(sha256.New, e.Secret[:], string(text)+",to,"+TimeLayout, 2*KeySize)
+		if err != nil || !bytes.Equal(slices.Concat(session.Signing[:], session.Encryption[:]), want) {
+			t.Fatalf("the keys for a name of %d bytes differ: %v", length, err)
 		}
 	}
 }

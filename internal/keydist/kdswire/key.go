@@ -41,11 +41,27 @@ func (k Key) Base64() string { return base64.StdEncoding.EncodeToString(k[:]) }
 
 // Sign returns the signature of the parts, joined.
 func (k Key) Sign(parts ...[]byte) []byte {
-	mac := hmac.New(sha256.New, k[:])
-	for _, part := range parts {
-		mac.Write(part)
+	sum := hmacSHA256(k[:], parts...)
+	return sum[:]
+}
+
+// hmacSHA256 is RFC 2104 for a key that is no longer than a block. Package hmac allocates two hashes
+// and two pads for each key, which costs a ticket more than the hashing does.
+func hmacSHA256(key []byte, parts ...[]byte) [sha256.Size]byte {
+	const innerPad, outerPad = 0x36, 0x5c
+	var inner [sha256.BlockSize]byte
+	var outer [sha256.BlockSize + sha256.Size]byte
+	copy(inner[:], key)
+	for i, b := range inner {
+		inner[i], outer[i] = b^innerPad, b^outerPad
 	}
-	return mac.Sum(nil)
+	hash := sha256.New()
+	hash.Write(inner[:])
+	for _, part := range parts {
+		hash.Write(part)
+	}
+	hash.Sum(outer[:sha256.BlockSize])
+	return sha256.Sum256(outer[:])
 }
 
 // Verify checks a signature in constant time.

@@ -172,14 +172,15 @@ func changes(ctx context.Context, s store.Store, wanted []store.Op, report *Repo
 			ops = append(ops, wanted[0])
 			report.Added++
 		}
-		if len(wanted) > 0 && wanted[0].Key == key {
+		switch {
+		case len(wanted) > 0 && wanted[0].Key == key:
 			if !bytes.Equal(wanted[0].Value, value) {
 				ops = append(ops, wanted[0])
 			}
 			wanted = wanted[1:]
-		} else if state.IsDeletion(key) { // which would go on to delete what is imported
+		case state.IsDeletion(key): // which would go on to delete what is imported
 			ops = append(ops, store.Op{Key: key})
-		} else if slices.ContainsFunc(mirrored, func(kind [2]string) bool { return kind[0] == state.KindOf(key) }) {
+		case slices.ContainsFunc(mirrored, func(kind [2]string) bool { return kind[0] == state.KindOf(key) }):
 			ops = append(ops, store.Op{Key: key})
 			report.Removed++
 		}

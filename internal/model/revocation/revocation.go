@@ -9,8 +9,9 @@ package revocation
 import (
 	"cmp"
 	"context"
+	"encoding/binary"
+	"encoding/hex"
 	"errors"
-	"fmt"
 	"math"
 	"strconv"
 	"sync/atomic"
@@ -75,7 +76,9 @@ func StampOf(id string) (int64, bool) {
 	return stamp, err == nil && idAt(stamp) == id && stamp < math.MaxInt64
 }
 
-func idAt(revokedAt int64) string { return fmt.Sprintf("%016x", max(revokedAt, 0)) }
+func idAt(revokedAt int64) string {
+	return hex.EncodeToString(binary.BigEndian.AppendUint64(make([]byte, 0, 8), uint64(max(revokedAt, 0))))
+}
 
 // marks is what must be remembered about time once the events are gone.
 type marks struct {

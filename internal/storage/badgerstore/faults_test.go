@@ -184,7 +184,8 @@ func TestALongLogThatACrashOfTheFirstReleaseHasLeftIsReadWhole(t *testing.T) {
 		_, err := old.Commit(t.Context(), store.Revision(i), []store.Op{{Key: fmt.Sprint("key", i), Value: make([]byte, 250<<10)}})
 		must(t, err)
 	}
-	left := filesIn(t, dir).dir(t)
+	left := t.TempDir()
+	must(t, os.CopyFS(left, os.DirFS(dir)))
 	must(t, old.Close())
 	for _, want := range []int64{largestMemtable, memtableSize} {
 		s := mustOpen(t, left)

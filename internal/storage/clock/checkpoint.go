@@ -101,7 +101,7 @@ func (tx *Tx) Checkpoint() error {
 // Checkpoint commits [Tx.Checkpoint] if it has something to do, and the store takes writes.
 func (c *Clock) Checkpoint(ctx context.Context) error {
 	now, before := c.Now().UnixMicro(), c.Timeline()
-	if !c.checkpointDue(before.Last(), now) || c.keeper.Writable() != nil {
+	if due := c.checkpointDue(before.Last(), now) && c.keeper.Writable() == nil; !due {
 		return nil
 	}
 	err := c.keeper.Update(ctx, (*Tx).Checkpoint)

@@ -6,6 +6,8 @@
 package rowtree
 
 import (
+	"sync"
+
 	"github.com/tidwall/btree"
 
 	"github.com/quoin-identity/quoin/internal/storage/footprint"
@@ -79,9 +81,20 @@ func New() Tree {
 // be made at once. Readers are not disturbed.
 func (t Tree) Copy() Tree { return Tree{t.byKey.Copy(), t.byIndex.Copy()} }
 
+// probes holds the rows that searches compare with, which would otherwise be most of what a read allocates.
+var probes = sync.Pool{New: func() any { return new(Row) }}
+
+func newProbe(kind *schema.Kind, key string) *Row {
+	probe := probes.Get().(*Row)
+	probe.Kind, probe.Key = kind, key
+	return probe
+}
+
 // Get returns the row with a key, or nil.
 func (t Tree) Get(kind *schema.Kind, key string) *Row {
-	found, _ := t.byKey.Get(&Row{Kind: kind, Key: key})
+	probe := newProbe(kind, key)
+	found, _ := t.byKey.Get(probe)
+	probes.Put(probe)
 	return found
 }
 
@@ -101,7 +114,9 @@ func (t Tree) After(kind *schema.Kind, key string, visit func(*Row) bool) {
 // IndexedAfter is [Tree.After] for the rows that have an indexed value with a hash. Two values
 // can have the same hash, so the caller must check each record.
 func (t Tree) IndexedAfter(kind *schema.Kind, hash uint64, key string, visit func(*Row) bool) {
-	t.byIndex.Ascend(indexed{hash, &Row{Kind: kind, Key: key}}, func(found indexed) bool {
+	probe := newProbe(kind, key)
+	defer probes.Put(probe)
+	t.byIndex.Ascend(indexed{hash, probe}, func(found indexed) bool {
 		return found.hash == hash && found.row.Kind == kind && (found.row.Key == key || visit(found.row))
 	})
 }

@@ -3,6 +3,7 @@ package schema
 import (
 	"bytes"
 	"fmt"
+	"sync"
 
 	"github.com/vmihailenco/msgpack/v5"
 
@@ -20,19 +21,32 @@ func (k *Kind) Range(from string) store.Range {
 // OwnKey is the reverse of [Kind.StoreKey].
 func (k *Kind) OwnKey(storeKey string) string { return storeKey[len(k.prefix)+1:] }
 
+// encoder is used again, with the room that it has made.
+type encoder struct {
+	*msgpack.Encoder
+	value bytes.Buffer
+}
+
+var encoders = sync.Pool{New: func() any {
+	e := new(encoder)
+	e.Encoder = msgpack.NewEncoder(&e.value)
+	e.UseCompactInts(true)
+	e.SetOmitEmpty(true)
+	return e
+}}
+
 // Encode returns a record's value in the store.
 func (k *Kind) Encode(record any) ([]byte, error) {
-	var value bytes.Buffer
-	encoder := msgpack.NewEncoder(&value)
-	encoder.UseCompactInts(true)
-	encoder.SetOmitEmpty(true)
-	if err := encoder.Encode(record); err != nil {
+	e := encoders.Get().(*encoder)
+	defer encoders.Put(e)
+	e.value.Reset()
+	if err := e.Encode(record); err != nil {
 		return nil, fmt.Errorf("encoding a %s: %w", k.Name, err)
 	}
 	if k.guest {
-		return k.wrap(value.Bytes())
+		return k.wrap(e.value.Bytes())
 	}
-	return value.Bytes(), nil
+	return bytes.Clone(e.value.Bytes()), nil
 }
 
 // Decode returns the record with a key and a stored value. It refuses a field that it does not

@@ -132,14 +132,17 @@ func (db *DB) apply(op store.Op, set func(*rowtree.Row)) (err error) {
 
 // advance applies a committed batch and publishes the result.
 func (db *DB) advance(batch store.Batch) error {
-	before, next, changed := db.Snapshot(), db.fork(), false
+	before, changed := db.Snapshot(), false
+	next := &Snapshot{before.rows, batch.Revision}
 	var gone, come []*rowtree.Row
-	next.revision = batch.Revision
 	touch := func(hash uint64) {
 		db.changes[slot(hash)].Store(uint64(batch.Revision))
 		changed = true
 	}
 	set := func(r *rowtree.Row) {
+		if come == nil { // a batch of only log records needs no copy
+			next.rows = db.fork().rows
+		}
 		old := next.tree.Set(r, touch)
 		if old != nil {
 			gone = append(gone, old)
@@ -178,6 +181,9 @@ func (db *DB) advance(batch store.Batch) error {
 
 // addToTotals takes the lock because the writer and the follower may both start from the same totals.
 func (db *DB) addToTotals(r *rows, growth usage.Changes) {
+	if len(growth) == 0 {
+		return
+	}
 	db.mu.Lock()
 	defer db.mu.Unlock()
 	r.totals = r.totals.With(growth)

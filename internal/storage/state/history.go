@@ -30,7 +30,7 @@ type historyReader[T any] interface {
 	addIndex(ix *schema.Index, values func(*T) []string)
 	noteDeleted(tx *Tx, record *T) error
 	find(v View, key string) *T
-	each(v View, ix *schema.Index, value string, yield func(*T) bool)
+	all(v View, ix *schema.Index, value string) []*T
 }
 
 // anyHistory is a history of any type.
@@ -103,17 +103,14 @@ func (h *history[T]) find(v View, key string) *T {
 	return nil
 }
 
-// each yields the deleted records with an indexed value that the view looks back to.
-func (h *history[T]) each(v View, ix *schema.Index, value string, yield func(*T) bool) {
-	back, ok := v.(since)
-	if !ok {
-		return
-	}
+// all returns the deleted records with an indexed value that a view from [Since] looks back to.
+func (h *history[T]) all(v View, ix *schema.Index, value string) (found []*T) {
 	for f := range h.indexes[ix].All(v, value) {
-		if f.DeletedAt > back.stamp && !yield(f.Record) {
-			return
+		if f.DeletedAt > v.(since).stamp {
+			found = append(found, f.Record)
 		}
 	}
+	return found
 }
 
 // ForgetHistory drops the records that were deleted before a stamp.

@@ -35,28 +35,36 @@ func (ix *Index[T]) All(v View, value string) iter.Seq[*T] { return ix.After(v, 
 
 // After yields the records with a value whose keys come after one, in order.
 func (ix *Index[T]) After(v View, value, key string) iter.Seq[*T] {
-	return func(yield func(*T) bool) {
-		hash := schema.Hash(ix.index.Seed, value)
-		more := true
-		tree := v.reading(hash)
-		tree.IndexedAfter(ix.table.kind, hash, key, func(r *rowtree.Row) bool {
-			if shows(v, tree, r) && slices.Contains(ix.index.Values(r.Record), value) {
-				more = yield(r.Record.(*T))
-			}
-			return more
-		})
-		if more && ix.table.history != nil {
-			ix.table.history.each(v, ix.index, value, yield)
+	return func(yield func(*T) bool) { ix.each(v, value, key, yield) }
+}
+
+func (ix *Index[T]) each(v View, value, key string, yield func(*T) bool) {
+	hash := schema.Hash(ix.index.Seed, value)
+	more := true
+	tree := v.reading(hash)
+	tree.IndexedAfter(ix.table.kind, hash, key, func(r *rowtree.Row) bool {
+		if shows(v, tree, r) && slices.Contains(ix.index.Values(r.Record), value) {
+			more = yield(r.Record.(*T))
+		}
+		return more
+	})
+	if !more || ix.table.history == nil || !LooksBack(v) {
+		return
+	}
+	for _, record := range ix.table.history.all(v, ix.index, value) {
+		if !yield(record) {
+			return
 		}
 	}
 }
 
 // Find returns the first record with a value, or nil.
-func (ix *Index[T]) Find(v View, value string) *T {
-	for record := range ix.All(v, value) {
-		return record
-	}
-	return nil
+func (ix *Index[T]) Find(v View, value string) (first *T) {
+	ix.each(v, value, "", func(record *T) bool {
+		first = record
+		return false
+	})
+	return first
 }
 
 // Unique makes Put refuse, with conflict's error, a record that has another's

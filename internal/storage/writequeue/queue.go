@@ -25,8 +25,11 @@ func New[C any]() *Queue[C] { return &Queue[C]{arrived: make(chan struct{}, 1)} 
 // Submit returns the result of a change. It gives up if ctx, which is the caller's, or running,
 // which is the writer's, ends before the writer has taken the change.
 func (q *Queue[C]) Submit(ctx, running context.Context, change C) error {
-	req := &Request[C]{Change: change, ctx: ctx, since: time.Now(), result: make(chan error, 1)}
+	req := &Request[C]{Change: change, ctx: ctx, result: make(chan error, 1)}
 	q.mu.Lock()
+	if q.observe != nil {
+		req.since = time.Now()
+	}
 	ticket := q.waiting.Push(fair.PartyOf(ctx), req)
 	q.mu.Unlock()
 	select {
@@ -57,7 +60,7 @@ func (q *Queue[C]) Take() *Request[C] {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	req, ok := q.waiting.Pop()
-	if ok && q.observe != nil {
+	if ok && !req.since.IsZero() {
 		q.observe(time.Since(req.since))
 	}
 	return req

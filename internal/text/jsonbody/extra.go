@@ -2,7 +2,6 @@ package jsonbody
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/json"
 	"slices"
 	"strings"
@@ -25,9 +24,17 @@ func (e Extra) MarshalJSON() ([]byte, error) {
 	return []byte(e), nil
 }
 
+// fields reports false for attributes that are damaged.
+func (e Extra) fields() (fields, bool) {
+	if e == "" || !gjson.Valid(string(e)) {
+		return nil, e == ""
+	}
+	return readFields(string(e))
+}
+
 // Without returns the attributes but those whose keys are to be dropped.
 func (e Extra) Without(drop func(key string) bool) Extra {
-	all, _ := readFields(string(cmp.Or(e, "{}")))
+	all, _ := e.fields()
 	if !slices.ContainsFunc(all, func(f field) bool { return drop(f.key) }) {
 		return e
 	}
@@ -46,8 +53,8 @@ func (e Extra) Without(drop func(key string) bool) Extra {
 // Extra merges into dst the keys that nothing has read. Call it last, and
 // [Object.Ignore] any key that replies set themselves.
 func (o *Object) Extra(dst *Extra) {
-	stored, isObject := readFields(string(cmp.Or(*dst, "{}")))
-	if !isObject || (*dst != "" && !gjson.Valid(string(*dst))) {
+	stored, isObject := dst.fields()
+	if !isObject {
 		o.Fail("", "has stored attributes that are damaged")
 		return
 	}

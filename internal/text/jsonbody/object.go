@@ -32,16 +32,18 @@ type Object struct {
 	fields fields
 	read   []string
 	err    *error
-	room   [4]string // for read
+	// These are room for fields and read.
+	fieldRoom [usualFields]field
+	readRoom  [3]string
 }
 
 func (o *Object) child(name, raw string) (child *Object, isObject bool) {
 	child = &Object{parent: o, name: name, err: o.err}
-	child.read = child.room[:0]
+	child.read = child.readRoom[:0]
 	if raw == "" {
 		return child, true
 	}
-	child.fields, isObject = readFields(raw)
+	child.fields, isObject = appendFields(child.fieldRoom[:0], raw)
 	return child, isObject
 }
 
@@ -55,12 +57,17 @@ func (o *Object) path() string {
 // Parse reads a request body, which must be one object. An empty body is an
 // empty object.
 func Parse(body []byte) (*Object, error) {
-	o := &Object{err: new(error)}
+	whole := new(struct {
+		Object
+		firstErr error
+	})
+	o := &whole.Object
+	o.err, o.read = &whole.firstErr, o.readRoom[:0]
 	text, err := userfile.Decode(body)
 	if raw := string(bytes.TrimSpace(text)); err == nil && raw != "" && raw != "null" {
 		if json.Valid(text) {
 			var isObject bool
-			o.fields, isObject = readFields(raw)
+			o.fields, isObject = appendFields(o.fieldRoom[:0], raw)
 			if !isObject {
 				err = errors.New("it is not an object")
 			}
@@ -68,16 +75,20 @@ func Parse(body []byte) (*Object, error) {
 			err = json.Unmarshal(text, new(json.RawMessage))
 		}
 	}
+	if err == nil && !tooDeep(text) {
+		return o, nil
+	}
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 		// The library's text quotes the input, which may be part of a password.
 		err = fmt.Errorf("there is a syntax error at byte %d", syntax.Offset)
-	} else if err == nil && depth(text) > MaxDepth {
+	} else if err == nil {
 		err = fmt.Errorf("it nests more than %d deep", MaxDepth)
 	}
-	if err != nil {
-		return nil, fault.Invalid.Errorf("Expecting to find valid JSON in request body: %v.", err)
-	}
-	return o, nil
+	return nil, fault.Invalid.Errorf("Expecting to find valid JSON in request body: %v.", err)
+}
+
+func tooDeep(text []byte) bool {
+	return bytes.Count(text, []byte("{"))+bytes.Count(text, []byte("[")) > MaxDepth && depth(text) > MaxDepth
 }
 
 // depth returns the deepest nesting of valid JSON.
@@ -147,6 +158,9 @@ func (o *Object) Closed() {
 	}
 }
 
+// Is reports whether a key's JSON is exactly some text.
+func (o *Object) Is(key, text string) bool { return o.raw(key) == text }
+
 // Raw returns a key's JSON, or nil.
 func (o *Object) Raw(key string) json.RawMessage {
 	return append(json.RawMessage(nil), o.raw(key)...)
@@ -196,10 +210,23 @@ func (o *Object) Objects(key string) []*Object {
 	return children
 }
 
+// String returns a string of any length, and reports whether the key has one.
+func (o *Object) String(key string) (string, bool) {
+	raw := o.raw(key)
+	if raw == "" {
+		return "", false
+	}
+	if raw[0] != '"' {
+		o.Fail(key, "must be a string")
+		return "", false
+	}
+	return strings.Clone(readString(raw)), true // so that no record keeps a whole body in memory
+}
+
 // Text reads a string of least to most characters.
 func (o *Object) Text(key string, dst *string, least, most int) bool {
-	var text string
-	if !o.Decode(key, &text, "a string") || !o.checkText(key, text, least, most) {
+	text, ok := o.String(key)
+	if !ok || !o.checkText(key, text, least, most) {
 		return false
 	}
 	*dst = text

@@ -5,8 +5,6 @@ import (
 	"iter"
 	"slices"
 	"strings"
-
-	"github.com/tidwall/gjson"
 )
 
 // field is a member of an object, with its value still in JSON.
@@ -16,19 +14,64 @@ type field struct{ key, raw string }
 // than all else in a login.
 type fields []field
 
+// usualFields is how many members most objects have at most.
+const usualFields = 2
+
 // readFields reads valid JSON, and reports false if it is no object. As with
 // [json.Unmarshal], the last of a repeated key counts.
-func readFields(raw string) (fields, bool) {
+func readFields(raw string) (fields, bool) { return appendFields(nil, raw) }
+
+// appendFields is [readFields] into some empty room.
+func appendFields(room fields, raw string) (fields, bool) {
 	if raw[0] != '{' {
 		return nil, false
 	}
-	var room [8]field
-	all := fields(room[:0])
-	gjson.Parse(raw).ForEach(func(key, value gjson.Result) bool {
-		all = append(all, field{readString(key.Raw), value.Raw})
-		return true
-	})
-	return slices.Clone(all.sorted()), true
+	for rest := skipSeparators(raw[1:]); rest != "" && rest[0] == '"'; rest = skipSeparators(rest) {
+		var key, value string
+		key, rest = cutValue(rest)
+		value, rest = cutValue(skipSeparators(rest))
+		room = append(room, field{readString(key), value})
+	}
+	return room.sorted(), true
+}
+
+func skipSeparators(text string) string {
+	for text != "" && (text[0] <= ' ' || text[0] == ',' || text[0] == ':') {
+		text = text[1:]
+	}
+	return text
+}
+
+// cutValue takes one value off the front of a part of valid JSON.
+func cutValue(text string) (value, rest string) {
+	level := 0
+	for i := 0; i < len(text); i++ {
+		switch c := text[i]; {
+		case c == '"':
+			i += stringLength(text[i:]) - 1
+		case c == '{' || c == '[':
+			level++
+		case level > 0 && (c == '}' || c == ']'):
+			level--
+		case level == 0 && (c <= ' ' || c == ',' || c == ':' || c == '}' || c == ']'):
+			return text[:i], text[i:]
+		}
+	}
+	return text, ""
+}
+
+// stringLength returns the length of the string, with its quotes, that a part of valid JSON begins with.
+func stringLength(text string) int {
+	for end := 1; ; end++ {
+		end += strings.IndexByte(text[end:], '"')
+		backslashes := 0
+		for text[end-1-backslashes] == '\\' {
+			backslashes++
+		}
+		if backslashes%2 == 0 {
+			return end + 1
+		}
+	}
 }
 
 func (f fields) sorted() fields {
@@ -74,6 +117,14 @@ func (f fields) merge(newer fields) iter.Seq2[field, bool] {
 
 // raw returns a key's JSON, or nothing.
 func (f fields) raw(key string) string {
+	if len(f) <= usualFields {
+		for i := range f {
+			if f[i].key == key {
+				return f[i].raw
+			}
+		}
+		return ""
+	}
 	if i, found := slices.BinarySearchFunc(f, key, func(f field, key string) int { return strings.Compare(f.key, key) }); found {
 		return f[i].raw
 	}
@@ -101,18 +152,20 @@ func readPlain(raw string, dst any) bool {
 			return true
 		}
 	case *[]string:
-		list, plain := []string{}, raw[0] == '['
-		gjson.Parse(raw).ForEach(func(_, value gjson.Result) bool {
-			plain = plain && value.Type == gjson.String
-			if plain {
-				list = append(list, strings.Clone(readString(value.Raw)))
-			}
-			return plain
-		})
-		if plain {
-			*dst = list
+		if raw[0] != '[' {
+			return false
 		}
-		return plain
+		list := []string{}
+		for rest := skipSeparators(raw[1:]); rest[0] != ']'; rest = skipSeparators(rest) {
+			if rest[0] != '"' {
+				return false
+			}
+			var value string
+			value, rest = cutValue(rest)
+			list = append(list, strings.Clone(readString(value)))
+		}
+		*dst = list
+		return true
 	}
 	return false
 }

@@ -62,10 +62,9 @@ func readPasswordProof(_ *pipeline.Call, in *jsonbody.Object) login.Proof {
 
 // ReadTokenProof is the login method token.
 func ReadTokenProof(_ *pipeline.Call, in *jsonbody.Object) login.Proof {
-	var proof login.Exchange
 	in.Require("id")
-	in.Decode("id", &proof.Token, "a string")
-	return proof
+	text, _ := in.String("id")
+	return login.Exchange{Token: text}
 }
 
 func readTOTPProof(_ *pipeline.Call, in *jsonbody.Object) login.Proof {
@@ -90,8 +89,8 @@ func readApplicationProof(_ *pipeline.Call, in *jsonbody.Object) login.Proof {
 // readRef reads an id or a name, with the domain that a user's or a project's
 // name needs.
 func readRef(in *jsonbody.Object, inDomain bool) (ref login.Ref) {
-	in.Decode("id", &ref.ID, "a string")
-	in.Decode("name", &ref.Name, "a string")
+	ref.ID, _ = in.String("id")
+	ref.Name, _ = in.String("name")
 	if ref.ID == "" && ref.Name == "" {
 		in.Fail("", "must have an id or a name")
 	}
@@ -105,7 +104,7 @@ func readRef(in *jsonbody.Object, inDomain bool) (ref login.Ref) {
 
 func readScope(auth *jsonbody.Object) login.Scope {
 	scope := login.Scope{Explicit: auth.Has("scope")}
-	if !scope.Explicit || string(auth.Raw("scope")) == `"unscoped"` {
+	if !scope.Explicit || auth.Is("scope", `"unscoped"`) {
 		return scope
 	}
 	in, kinds := auth.Object("scope"), 0
