@@ -28,7 +28,7 @@ func (s *Settings) checkValues() error {
 	s.API.MaxRedelegations = cmp.Or(s.API.MaxRedelegations, -1)
 	s.API.FailedLogins = cmp.Or(s.API.FailedLogins, -1)
 
-	mistakes := []error{s.checkPorts(), s.Engine.Check(), s.checkAPI(), s.checkFernetKeys()}
+	mistakes := []error{s.checkPorts(), s.Engine.Check(), s.checkAPI(), s.checkFernetKeys(), s.checkNotZero()}
 	if s.Logs.AuditsToFile() {
 		mistakes = append(mistakes, fault.InSetting(s.checkPath("the audit log", s.Logs.Audit), "audit-log"))
 	}
@@ -112,4 +112,15 @@ func (s *Settings) Warnings() (warnings []string) {
 		warnings = append(warnings, "the TLS certificate expired at "+pair.Leaf.NotAfter.Format(time.RFC3339))
 	}
 	return warnings
+}
+
+// checkNotZero refuses a zero that may be meant as no limit, and that the options would take for the default.
+func (s *Settings) checkNotZero() error {
+	var mistakes []error
+	for _, name := range []string{"domain-quota", "request-quota", "max-access-rules", "max-user-groups"} {
+		if s.flags.Lookup(name).Value.String() == "0" {
+			mistakes = append(mistakes, fault.InSetting(fmt.Errorf("%s is 0; for no limit, give a large number", name), name))
+		}
+	}
+	return errors.Join(mistakes...)
 }

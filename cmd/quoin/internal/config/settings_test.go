@@ -106,6 +106,7 @@ func TestEachRefusedValueIsGivenItsOwnLineAndNoOther(t *testing.T) {
 		"master-key: gone/key", "policy-file: gone", "metrics-listen: nowhere", "pprof: true", "audit-log: .",
 		"token-lifetime: 1ms", "allow-expired-window: 9999d", "key-rotation: 1s", "login-cache: 9999d",
 		"max-connections: -1", "failed-logins: -7", "max-body-size: 1", "max-project-depth: 101", "limit-model: round", "user-quota: 1",
+		"domain-quota: 0", "domain-quota: 1", "request-quota: 0", "request-quota: 1000", "max-access-rules: 0", "max-user-groups: -1", "cache-size: 1000",
 		"etcd: nowhere", "etcd-prefix: /other/", "etcd-prefix: " + strings.Repeat("p", 65) + etcd, "etcd-ca: gone" + etcd, "etcd-cert: gone" + etcd,
 		"etcd-key: gone" + etcd, "etcd-user: u" + etcd, "etcd-password: p" + etcd, "etcd-compaction: 1s", "staleness: 1s", "staleness: 1ms" + etcd,
 		"fernet-keys: gone", "fernet-methods: " + strings.Repeat("password,", 99), "issue-fernet: true",
