@@ -22,20 +22,20 @@ func lend(b *testing.B, n *node.Node, kind format.OriginKind) func(int) format.S
 		s := &subjects[i]
 		*s = usual.Subject(i)
 		s.Origin = format.Origin{Kind: kind, ID: state.NewID()}
-		terms := delegation.Delegation{ID: s.Origin.ID, UserID: s.UserID, ProjectID: s.Scope.ID, RoleIDs: []string{assignment.RoleNamed(tx, "", "member").ID}}
+		lent := delegation.Delegation{ID: s.Origin.ID, UserID: s.UserID, ProjectID: s.Scope.ID, RoleIDs: []string{assignment.RoleNamed(tx, "", "member").ID}}
 		switch kind {
 		case format.Trust:
 			s.UserID = usual.UserID(i + 1)
-			return delegation.CreateTrust(tx, &delegation.Trust{Delegation: terms, TrusteeID: s.UserID}, delegation.Passing{}, 0)
+			return delegation.CreateTrust(tx, &delegation.Trust{Delegation: lent, TrusteeID: s.UserID}, delegation.Passing{}, 0)
 		case format.OAuth1:
-			must.Do(delegation.Consumers.Put(tx, &delegation.Consumer{ID: terms.ID}))
-			return delegation.AccessTokens.Put(tx, &delegation.AccessToken{Delegation: terms, ConsumerID: terms.ID})
+			must.Do(delegation.Consumers.Put(tx, &delegation.Consumer{ID: lent.ID}))
+			return delegation.AccessTokens.Put(tx, &delegation.AccessToken{Delegation: lent, ConsumerID: lent.ID})
 		case format.ApplicationCredential:
-			return delegation.CreateApplicationCredential(tx, &delegation.ApplicationCredential{Delegation: terms, Name: "bench"}, nil, assignment.Effective(tx, s.UserID, s.Scope))
+			return delegation.CreateApplicationCredential(tx, &delegation.ApplicationCredential{Delegation: lent, Name: "bench"}, nil, assignment.Effective(tx, s.UserID, s.Scope))
 		default:
-			s.Origin.ID = credential.EC2ID(terms.ID)
+			s.Origin.ID = credential.EC2ID(lent.ID)
 			key := &credential.Credential{ID: s.Origin.ID, UserID: s.UserID, ProjectID: s.Scope.ID, Type: credential.TypeEC2}
-			key.Seal(n.Master, fmt.Sprintf(`{"access":%q,"secret":"s"}`, terms.ID))
+			key.Seal(n.Master, fmt.Sprintf(`{"access":%q,"secret":"s"}`, lent.ID))
 			return credential.Save(tx, n.Master, nil, key)
 		}
 	}))

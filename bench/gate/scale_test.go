@@ -81,7 +81,7 @@ func BenchmarkLargeCloud(b *testing.B) {
 	rand.New(rand.NewPCG(3, 3)).Shuffle(len(many), func(i, j int) { many[i], many[j] = many[j], many[i] })
 	many = packed(many)
 	b.Run("tokens-in-process", func(b *testing.B) { // which has no target
-		for _, text := range many[:len(many)/2] { // nearly every user's grant is derived
+		for _, text := range many[:len(many)/2] { // nearly every user's authorization is derived
 			must.Get(e.Validate(text))
 		}
 		runtime.GC()
@@ -105,7 +105,7 @@ func BenchmarkLargeCloud(b *testing.B) {
 		quoin, caller := serve(b, dir, onServerCore...), large.caller
 		moveToClientCore(b)
 		million, thousand := (&served{quoin, caller, many}).driven(b, catalogPath), (&served{quoin, caller, few}).driven(b, catalogPath)
-		// Most of the first tokens are the first of their user, and have a grant to derive.
+		// Most of the first tokens are the first of their user, and have an authorization to derive.
 		b.ReportMetric(million.side("").rate(), "cold/s")
 		for million.next.Load() < int64(3*largeCloud.Users) {
 			million.side("").rate()

@@ -96,9 +96,9 @@ func BenchmarkValidateUnseenToken(b *testing.B) {
 	requireRatio(b, unseen(b, "quoin", e, usual.Subject), bareOpen(len(adminToken(b, e))), shortRounds, 1.0/4)
 }
 
-// BenchmarkValidateWithColdGrant has no target. It gives the cost of the first
+// BenchmarkValidateWithColdAuthorization has no target. It gives the cost of the first
 // token of each user and scope, which the other benchmarks leave out.
-func BenchmarkValidateWithColdGrant(b *testing.B) {
+func BenchmarkValidateWithColdAuthorization(b *testing.B) {
 	dir, cloud := b.TempDir(), synth.Cloud{Users: 20_000, GrantsPerUser: 3, Services: 11}
 	e := open(b, dir, cloud)
 	tokens := must.Get(synth.Tokens(b.Context(), node.Of(e), cloud.Users, cloud.Subject))

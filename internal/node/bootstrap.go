@@ -115,7 +115,8 @@ func ensureEnabled(tx *state.Tx, old, fresh *resource.Project) (id string, err e
 		return fresh.ID, resource.Create(tx, fresh, 1)
 	}
 	for _, p := range append(resource.Ancestors(tx, old), old) {
-		if next := *p; !p.Enabled {
+		if !p.Enabled {
+			next := *p
 			next.Enabled = true
 			err = errors.Join(err, resource.Projects.Put(tx, &next))
 		}

@@ -88,7 +88,8 @@ func (n *Node) finishDeletionsUntil(ctx context.Context) {
 	ticker := time.NewTicker(upkeepInterval)
 	defer ticker.Stop()
 	for {
-		if err := n.DB.FinishDeletions(ctx); err != nil && ctx.Err() == nil {
+		err := n.DB.FinishDeletions(ctx)
+		if err != nil && ctx.Err() == nil {
 			n.Log.Error("a deletion could not be finished", "error", err)
 		}
 		select {
@@ -112,7 +113,8 @@ func (n *Node) releaseRecordsUntil(ctx context.Context) {
 }
 
 func (n *Node) maintainOrLog(ctx context.Context) {
-	if err := n.Maintain(ctx); err != nil && ctx.Err() == nil {
+	err := n.Maintain(ctx)
+	if err != nil && ctx.Err() == nil {
 		n.Log.Error("upkeep failed", "error", err)
 	}
 }

@@ -88,8 +88,8 @@ func (l *Limit) clientOf(plain net.Conn) *client {
 	return &client{address: address}
 }
 
-// admit returns a connection that has a seat, or else the refusal to send.
-func (l *Limit) admit(plain net.Conn, timeouts Timeouts) (c *conn, refusal []byte) {
+// seatFor returns a connection that has a seat, or else the refusal to send.
+func (l *Limit) seatFor(plain net.Conn, timeouts Timeouts) (c *conn, refusal []byte) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	s := &seat{limit: l, client: l.clientOf(plain)}

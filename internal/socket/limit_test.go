@@ -29,7 +29,7 @@ func newLimit(most, quota int) *Limit {
 func arrive(t *testing.T, l *Limit, address string) (server *conn, client net.Conn, refusal string) {
 	plain, client := net.Pipe()
 	t.Cleanup(func() { _ = client.Close() })
-	server, text := l.admit(from{plain, netip.MustParseAddr(address)}, Timeouts{time.Minute, time.Minute, time.Minute})
+	server, text := l.seatFor(from{plain, netip.MustParseAddr(address)}, Timeouts{time.Minute, time.Minute, time.Minute})
 	return server, client, string(text)
 }
 

@@ -34,7 +34,7 @@ func (l listener) Accept() (net.Conn, error) {
 		case l.limit == nil:
 			return Wrap(accepted, l.timeouts), nil
 		default:
-			c, refusal := l.limit.admit(accepted, l.timeouts)
+			c, refusal := l.limit.seatFor(accepted, l.timeouts)
 			if c != nil {
 				return c, nil
 			}

@@ -21,7 +21,8 @@ func (l *Limit) refuse(plain net.Conn, refusal []byte) {
 		defer l.refusing.Add(-1)
 		c := Wrap(plain, Timeouts{Write: refusalTime})
 		_ = plain.SetReadDeadline(time.Now().Add(refusalTime)) // for a TLS handshake
-		if _, err := c.Write(refusal); err == nil {
+		_, err := c.Write(refusal)
+		if err == nil {
 			Linger(c, refusalTime)
 		}
 		_ = c.Close() // a peer that has gone can't be told

@@ -141,11 +141,13 @@ func Linger(accepted net.Conn, most time.Duration) {
 }
 
 func (c *conn) Close() error {
-	if reply := c.withheld.Swap(nil); reply != nil {
+	reply := c.withheld.Swap(nil)
+	if reply != nil {
 		c.sendLater(*reply)
 		return nil
 	}
-	if most := time.Duration(c.linger.Swap(0)); most > 0 {
+	most := time.Duration(c.linger.Swap(0))
+	if most > 0 {
 		c.discardUntil(time.Now().Add(most))
 	}
 	if c.seat != nil {

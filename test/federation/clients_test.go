@@ -76,7 +76,7 @@ func TestChromiumSignsOnAndBringsTheDashboardAToken(t *testing.T) {
 // The other cloud's web server is played by a handler that reads the assertion, and trusts it.
 func TestKeystoneauthCarriesAnAssertionToAnotherCloud(t *testing.T) {
 	needsOutside(t)
-	home, _ := vouching(t)
+	home, _ := assertingCloud(t)
 	away := withProvider(t, byGroups("REMOTE_USER", "groups"))
 	front := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if cookie, err := r.Cookie("user"); err == nil {

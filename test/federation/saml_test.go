@@ -16,8 +16,8 @@ import (
 
 const awkward = "a <&\"'>\r\n\tü b"
 
-// vouching returns a cloud that is an identity provider to sp, and its certificate's file.
-func vouching(t *testing.T) (*cloud, string) {
+// assertingCloud returns a cloud that is an identity provider to sp, and its certificate's file.
+func assertingCloud(t *testing.T) (*cloud, string) {
 	certificate, key := apitest.Certificate(t)
 	c := newCloud(t, func(s *apitest.Setup) {
 		f := &s.API.Federation
@@ -27,7 +27,7 @@ func vouching(t *testing.T) (*cloud, string) {
 	return c, certificate
 }
 
-func (c *cloud) vouch(route string, who apitest.Client) *apitest.Response {
+func (c *cloud) askForAssertion(route string, who apitest.Client) *apitest.Response {
 	return c.As("").Post(signOnRoot+route, `{"auth":{"identity":{"methods":["token"],"token":{"id":%q}},"scope":{"service_provider":{"id":"sp"}}}}`, who.Token)
 }
 
@@ -38,7 +38,7 @@ func parse(r *apitest.Response) *etree.Document {
 }
 
 func TestAnAssertionIsSignedWithTheKeyInTheMetadata(t *testing.T) {
-	c, _ := vouching(t)
+	c, _ := assertingCloud(t)
 	id, user := c.Persona(awkward, "reader", apitest.OnProject(c.project))
 	c.Admin.Put("/v3/groups/" + c.staff + "/users/" + id).Expect(204)
 	c.Admin.Validate(user.Token).Has("token.service_providers.0.id", `"sp"`)
@@ -46,7 +46,7 @@ func TestAnAssertionIsSignedWithTheKeyInTheMetadata(t *testing.T) {
 	trusted := &dsig.MemoryX509CertificateStore{Roots: []*x509.Certificate{must(x509.ParseCertificate(must(base64.StdEncoding.DecodeString(published))))}}
 	c.Advance(50 * time.Minute)
 	for _, route := range []string{"saml2", "saml2/ecp"} {
-		r := c.vouch(route, user)
+		r := c.askForAssertion(route, user)
 		says(t, r.Header, "X-Sp-Url:[https://sp.example/ECP?a&b]", "X-Auth-Url:[https://sp.example/auth]", "Content-Type:[text/xml]")
 		signed := must(dsig.NewDefaultValidationContext(trusted).Validate(parse(r).FindElement("//Assertion")))
 		for name, want := range map[string][]string{
@@ -64,37 +64,37 @@ func TestAnAssertionIsSignedWithTheKeyInTheMetadata(t *testing.T) {
 		}
 		says(t, r.Body, `NotOnOrAfter="2030-03-01T13:00:00Z" Recipient="https://sp.example/ECP?a&amp;b"`)
 	}
-	if relay := parse(c.vouch("saml2/ecp", user)).FindElement("/Envelope/Header/RelayState").Text(); !strings.HasPrefix(relay, "ss:mem:") {
+	if relay := parse(c.askForAssertion("saml2/ecp", user)).FindElement("/Envelope/Header/RelayState").Text(); !strings.HasPrefix(relay, "ss:mem:") {
 		t.Errorf("the relay state is %q", relay)
 	}
 }
 
 func TestAnAssertionNeedsTheUsersOwnLiveTokenOnAProject(t *testing.T) {
-	c, _ := vouching(t)
+	c, _ := assertingCloud(t)
 	id, user := c.Persona("u", "member", apitest.OnProject(c.project))
 	made := user.Post("/v3/users/"+id+"/application_credentials", `{"application_credential":{"name":"c","secret":"s"}}`).Text("application_credential.id")
 	lent := c.As("").Post("/v3/auth/tokens", `{"auth":{"identity":{"methods":["application_credential"],"application_credential":{"id":%q,"secret":"s"}}}}`, made)
-	c.vouch("saml2", lent.Expect(201).Client()).Expect(403)
-	c.vouch("saml2", c.Issue(id, apitest.Unscoped)).Expect(403)
-	c.vouch("saml2", c.As("forged")).Expect(404)
+	c.askForAssertion("saml2", lent.Expect(201).Client()).Expect(403)
+	c.askForAssertion("saml2", c.Issue(id, apitest.Unscoped)).Expect(403)
+	c.askForAssertion("saml2", c.As("forged")).Expect(404)
 	c.Admin.Patch("/v3/users/"+id, `{"user":{"name":"u\u0001"}}`).Expect(200)
-	c.vouch("saml2", user).Expect(400)
+	c.askForAssertion("saml2", user).Expect(400)
 
 	c.domain = "default"
 	c.addProvider("a", "A", "saml2", "")
-	c.vouch("saml2", c.scoped(c.logIn("admin", "staff").Client()).Expect(201).Client()).Expect(403)
+	c.askForAssertion("saml2", c.scoped(c.logIn("admin", "staff").Client()).Expect(201).Client()).Expect(403)
 	c.Admin.Patch(root+"mappings/a", `{"mapping":{"rules":[{"remote":[{"type":"REMOTE_USER"}],"local":[{"user":{"id":"{0}","name":"Jane"},"group":{"id":%q}}]}]}}`, c.staff).Expect(200)
-	c.vouch("saml2", c.scoped(c.logIn("1", "").Client()).Client()).Expect(200)
-	c.vouch("saml2", c.scoped(c.logIn("2", "").Client()).Client()).Expect(403)
+	c.askForAssertion("saml2", c.scoped(c.logIn("1", "").Client()).Client()).Expect(200)
+	c.askForAssertion("saml2", c.scoped(c.logIn("2", "").Client()).Client()).Expect(403)
 	says(t, newCloud(t).As("").Get(root+"saml2/metadata").Expect(404).Body, "no SAML certificate")
 }
 
 func TestXMLSecAcceptsAnAssertionAndNotAChangedOne(t *testing.T) {
 	needsOutside(t)
-	c, certificate := vouching(t)
+	c, certificate := assertingCloud(t)
 	_, user := c.Persona(awkward, "reader", apitest.OnProject(c.project))
 	for _, route := range []string{"saml2", "saml2/ecp"} {
-		text := c.vouch(route, user).Expect(200).Body
+		text := c.askForAssertion(route, user).Expect(200).Body
 		for text, good := range map[string]bool{text: true, strings.Replace(text, ">reader<", ">admin<", 1): false} {
 			if out, err := run(t, "xmlsec1", "--verify", "--trusted-pem", certificate, "--id-attr:ID", "Assertion", apitest.File(t, text)); (err == nil) != good {
 				t.Errorf("%s: %v: %s", route, err, out)

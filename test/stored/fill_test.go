@@ -161,7 +161,7 @@ func (f *filler) delegations() {
 			}
 		}
 		if err == nil {
-			access, err = delegation.GrantAccess(tx, f.Node.Master, access.ID, verifier)
+			access, err = delegation.ExchangeRequestToken(tx, f.Node.Master, access.ID, verifier)
 		}
 		return err
 	}))

@@ -152,7 +152,8 @@ func (w *adapterWriter) SendLater(body *stream.Body) {
 	w.to.SetUserValue(chunks{}, body) // which the listener closes, even if it never calls the function below
 	w.to.HijackSetNoResponse(true)
 	w.to.Hijack(func(conn net.Conn) {
-		if _, err := conn.Write(head); err == nil && withBody {
+		_, err := conn.Write(head)
+		if err == nil && withBody {
 			_, _ = body.WriteTo(conn) // a client that has gone can't be told
 		}
 	})

@@ -153,7 +153,7 @@ func (c *Call) readInput() (err error) {
 	c.BodySize = len(raw)
 	if c.BodySize > lightBody {
 		c.recognize()
-		if err := c.admit(); err != nil {
+		if err := c.waitForPlace(); err != nil {
 			return err
 		}
 		c.Spend(c.BodySize / bodyBytesPerWork)

@@ -33,7 +33,7 @@ func (c *Call) guard() error {
 	}
 	known := c.recognize()
 	if known {
-		if err := c.admit(); err != nil {
+		if err := c.waitForPlace(); err != nil {
 			return err
 		}
 	}

@@ -67,7 +67,7 @@ type Pipeline struct {
 	parameters map[string]PathParameter
 	router     *routing.Table[methods]
 	compress   func(http.Handler) http.HandlerFunc
-	// requests has the calls that have been admitted, and records those that hold a record.
+	// requests has the calls that have a place, and records those that hold a record.
 	requests, records fair.Limit
 	// validHost is the last Host that passed the check, which is slow.
 	validHost atomic.Pointer[string]
@@ -145,7 +145,7 @@ func (c *Call) dispatch() (*Reply, error) {
 		return nil, err
 	}
 	if t, ok := r.Body.(tokenBody); ok && t.Large() { // as no other login or validation needs a place
-		return r, c.admit()
+		return r, c.waitForPlace()
 	}
 	return r, nil
 }

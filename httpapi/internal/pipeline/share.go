@@ -38,7 +38,7 @@ type share struct {
 	party    fair.Party
 	ctx      context.Context
 	operator bool
-	// place is nil until the call has been admitted.
+	// place is nil until the call has one.
 	place   *fair.Place
 	meter   fair.Meter
 	metered state.Metered
@@ -79,8 +79,8 @@ func (c *Call) recognize() bool {
 	return err == nil
 }
 
-// admit waits for a place, which the call keeps until its reply has been made. An operator needs none.
-func (c *Call) admit() (err error) {
+// waitForPlace waits for a place, which the call keeps until its reply has been made. An operator needs none.
+func (c *Call) waitForPlace() (err error) {
 	if c.place != nil || c.operator {
 		return nil
 	}

@@ -47,7 +47,8 @@ func makeV2Member(c *pipeline.Call, tx *state.Tx) (*assignment.Role, error) {
 	}
 	c.NoteChange("created.role", role.ID, nil)
 	member := assignment.RoleNamed(tx, "", "member")
-	if err := assignment.SaveRole(tx, nil, role); err != nil || member == nil {
+	err := assignment.SaveRole(tx, nil, role)
+	if err != nil || member == nil {
 		return role, err
 	}
 	ids := map[string]string{"prior_role_id": role.ID, "implied_role_id": member.ID}

@@ -75,10 +75,12 @@ func saveV2User(c *pipeline.Call, tx *state.Tx, old, u *identity.User) error {
 	if old != nil {
 		from = old.DefaultProjectID
 	}
-	if err := identityapi.Users.Save(c, tx, old, u); err != nil || from == u.DefaultProjectID {
+	err := identityapi.Users.Save(c, tx, old, u)
+	if err != nil || from == u.DefaultProjectID {
 		return err
 	}
-	if err := leaveTenant(c, tx, u.ID, from); err != nil || u.DefaultProjectID == "" {
+	err = leaveTenant(c, tx, u.ID, from)
+	if err != nil || u.DefaultProjectID == "" {
 		return err
 	}
 	return joinTenant(c, tx, u.ID, u.DefaultProjectID)

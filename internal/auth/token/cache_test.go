@@ -15,7 +15,7 @@ func newCache() *authorizationCache {
 	return c
 }
 
-func TestTheCacheGrowsWithoutLosingAGrantAndKeepsOnlyTheNewest(t *testing.T) {
+func TestTheCacheGrowsWithoutLosingAnAuthorizationAndKeepsOnlyTheNewest(t *testing.T) {
 	c, authorizations := newCache(), make([]*Authorization, 5000)
 	for range 2 {
 		for i := range authorizations {

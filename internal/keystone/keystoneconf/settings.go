@@ -128,7 +128,7 @@ func (c carrier) federation(s *Source) {
 	}
 	certificate, key := c.Text("saml", "certfile", "/etc/keystone/ssl/certs/signing_cert.pem"), c.Text("saml", "keyfile", "/etc/keystone/ssl/private/signing_key.pem")
 	if _, err := saml.Load(certificate, key); err != nil {
-		c.Notices = append(c.Notices, "Quoin will vouch to no other cloud until saml-cert, saml-key and saml-entity-id are set: "+err.Error())
+		c.Notices = append(c.Notices, "Quoin will issue assertions to no other cloud until saml-cert, saml-key and saml-entity-id are set: "+err.Error())
 		return
 	}
 	c.set("saml-cert", certificate, "saml", "certfile")
@@ -187,7 +187,8 @@ func (s *Settings) Write(dir string) error {
 func writeMapping(path, comment string, mapping *yaml.Node) error {
 	mapping.Kind = yaml.MappingNode
 	if mapping.Content == nil {
-		if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
+		err := os.Remove(path)
+		if !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
 		return nil

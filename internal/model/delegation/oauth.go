@@ -162,9 +162,9 @@ func Authorize(tx *state.Tx, master *seal.MasterKey, id, userID string, roleIDs 
 	return verifier, RequestTokens.Put(tx, &t)
 }
 
-// GrantAccess stages the exchange of an authorized request token, which is spent,
+// ExchangeRequestToken stages the exchange of an authorized request token, which is spent,
 // for an access token.
-func GrantAccess(tx *state.Tx, master *seal.MasterKey, id, verifier string) (Issued, error) {
+func ExchangeRequestToken(tx *state.Tx, master *seal.MasterKey, id, verifier string) (Issued, error) {
 	request, err := LiveRequestToken(tx, id, tx.Now())
 	if err != nil {
 		return Issued{}, err

@@ -188,7 +188,11 @@ func (who *Login) shadow(tx *state.Tx, provider *Provider, p *Protocol, mapped m
 		return nil, err
 	}
 	federated.UserID = identity.PublicID(domain.ID, "user", federated.UniqueID)
-	u := cmp.Or(identity.Users.Find(tx, federated.UserID), &identity.User{ID: federated.UserID, DomainID: domain.ID, Enabled: true, ProviderID: provider.ID})
+	u := identity.Users.Find(tx, federated.UserID)
+	if u == nil {
+		u = identity.NewUser("", domain.ID)
+		u.ID, u.ProviderID = federated.UserID, provider.ID
+	}
 	if u.ProviderID != provider.ID {
 		return nil, fault.Duplicate("federated_user", "Another provider's user in that domain has the same id")
 	}

@@ -80,19 +80,19 @@ func idAt(revokedAt int64) string {
 	return hex.EncodeToString(binary.BigEndian.AppendUint64(make([]byte, 0, 8), uint64(max(revokedAt, 0))))
 }
 
-// marks is what must be remembered about time once the events are gone.
-type marks struct {
+// timeBounds is what must be remembered about time once the events are gone.
+type timeBounds struct {
 	// Horizon is the latest IssuedBefore of any pruned event, or of [List.RevokeAll].
 	Horizon int64 `msgpack:"horizon"`
 	// Stamp is a time that every later event and token must come after.
 	Stamp int64 `msgpack:"stamp"`
 }
 
-const marksKey = "marks"
+const boundsKey = "marks"
 
 var (
-	events     = state.NewLog[Event]("event")
-	marksTable = state.NewTable("revocation", "record", func(*marks) string { return marksKey })
+	events      = state.NewLog[Event]("event")
+	boundsTable = state.NewTable("revocation", "record", func(*timeBounds) string { return boundsKey })
 )
 
 // Revoke stages an event. Without an IssuedBefore it covers every token issued
@@ -143,7 +143,7 @@ func Follow(db *state.DB) *List {
 	}), Retained.Watch(func(e *Event) error {
 		l.Index.Add(revindex.Event(e.InThePast()))
 		return nil
-	}), marksTable.Watch(func(m *marks) error {
+	}), boundsTable.Watch(func(m *timeBounds) error {
 		l.Index.Prune(m.Horizon)
 		db.AdvanceCounter(m.Stamp)
 		return nil
@@ -166,10 +166,10 @@ func (l *List) Floor(tx *state.Tx) (int64, error) {
 	if l.db.Shared() == nil {
 		l.db.Secure(stamp)
 		return stamp, nil
-	} else if told := marksTable.Find(tx, marksKey); told != nil {
+	} else if told := boundsTable.Find(tx, boundsKey); told != nil {
 		return told.Stamp, nil
 	}
-	return stamp, l.mark(tx, 0)
+	return stamp, l.raiseBounds(tx, 0)
 }
 
 // Prune deletes the events that are older than an age at which every token has run
@@ -189,7 +189,7 @@ func (l *List) Prune(ctx context.Context, age time.Duration) error {
 		return nil
 	}
 	// Without their checkpoints, nothing would show that some tokens' expiries were too late.
-	if err := l.db.Update(ctx, func(tx *state.Tx) error { return l.mark(tx, upTo) }); err != nil {
+	if err := l.db.Update(ctx, func(tx *state.Tx) error { return l.raiseBounds(tx, upTo) }); err != nil {
 		return err
 	}
 	return l.db.DropCheckpoints(ctx, upTo)
@@ -212,7 +212,7 @@ func (l *List) pruneEvents(ctx context.Context, cutoff int64) error {
 		if len(old) == 0 {
 			return nil
 		}
-		if err := l.db.Update(ctx, func(tx *state.Tx) error { return l.mark(tx, horizon) }); err != nil {
+		if err := l.db.Update(ctx, func(tx *state.Tx) error { return l.raiseBounds(tx, horizon) }); err != nil {
 			return err
 		}
 		err := state.InSteps(ctx, l.db, old, func(tx *state.Tx, e *Event) error {
@@ -226,22 +226,24 @@ func (l *List) pruneEvents(ctx context.Context, cutoff int64) error {
 
 // RevokeAll stages the end of every token and receipt issued so far, and of those that
 // logins under way are about to get.
-func (l *List) RevokeAll(tx *state.Tx) error { return l.mark(tx, tx.RevocationTime(clock.Anyone)) }
+func (l *List) RevokeAll(tx *state.Tx) error {
+	return l.raiseBounds(tx, tx.RevocationTime(clock.Anyone))
+}
 
 // SaveClock stores the latest issue time, so that events after a restart cover
 // this run's tokens even if the clock has gone back.
 func (l *List) SaveClock(ctx context.Context) error {
-	return l.db.Update(ctx, func(tx *state.Tx) error { return l.mark(tx, 0) })
+	return l.db.Update(ctx, func(tx *state.Tx) error { return l.raiseBounds(tx, 0) })
 }
 
-func (l *List) mark(tx *state.Tx, horizon int64) error {
-	var old marks
-	if stored := marksTable.Find(tx, marksKey); stored != nil {
+func (l *List) raiseBounds(tx *state.Tx, horizon int64) error {
+	var old timeBounds
+	if stored := boundsTable.Find(tx, boundsKey); stored != nil {
 		old = *stored
 	}
-	next := marks{max(old.Horizon, horizon), max(old.Stamp, l.db.LastStamp())}
+	next := timeBounds{max(old.Horizon, horizon), max(old.Stamp, l.db.LastStamp())}
 	if next == old {
 		return nil
 	}
-	return marksTable.Put(tx, &next)
+	return boundsTable.Put(tx, &next)
 }

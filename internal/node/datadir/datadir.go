@@ -110,7 +110,8 @@ func (d Dir) OpenMasterKey(ctx context.Context, s store.Store) (*seal.MasterKey,
 			return nil, fmt.Errorf("making the data directory: %w", err)
 		}
 	}
-	if err := master.WriteFile(d.KeyFile()); !errors.Is(err, fs.ErrExist) {
+	err = master.WriteFile(d.KeyFile())
+	if !errors.Is(err, fs.ErrExist) {
 		return master, err
 	}
 	return seal.ReadMasterKey(d.KeyFile()) // another node was first

@@ -31,9 +31,9 @@ var Limits = store.Limits{Ops: 4096, Bytes: 384 << 10}
 // Store implements [store.Store].
 type Store struct {
 	*store.Feed
-	db   *badger.DB
-	disk disk
-	mark mark
+	db           *badger.DB
+	disk         disk
+	acknowledged acknowledged
 	// failed is set by a commit whose outcome is unknown. A later commit could
 	// contradict it, so none is made until the directory is opened again.
 	failed atomic.Pointer[error]
@@ -99,13 +99,13 @@ func open(d disk, log *slog.Logger) (*Store, error) {
 	revision, err := readRevision(txn)
 	txn.Discard()
 	if err == nil {
-		s.mark, err = openMark(d.dir)
+		s.acknowledged, err = openAcknowledged(d.dir)
 	}
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
 	s.Feed = store.NewFeed(revision, Limits)
-	s.mark.set(revision)
+	s.acknowledged.set(revision)
 	d.reserve()
 	return s, nil
 }
@@ -204,14 +204,14 @@ func (s *Store) write(batch store.Batch) (err error) {
 		s.failed.Store(&err)
 		return err
 	}
-	s.mark.set(batch.Revision)
+	s.acknowledged.set(batch.Revision)
 	return nil
 }
 
 // Close implements [store.Store].
 func (s *Store) Close() error {
 	s.Stop()
-	_ = s.mark.Close() // it may be behind
+	_ = s.acknowledged.Close() // it may be behind
 	if err := s.disk.makeRoom(); err != nil {
 		return fmt.Errorf("the store is left as a crash would leave it, with nothing lost: %w", err)
 	}

@@ -177,7 +177,7 @@ func TestALongLogThatACrashOfTheFirstReleaseHasLeftIsReadWhole(t *testing.T) {
 	db, err := badger.Open(badger.DefaultOptions(dir).WithMemTableSize(largestMemtable).WithValueThreshold(768 << 10).WithValueLogFileSize(8 << 20).WithLogger(nil))
 	must(t, err)
 	old := &Store{db: db, disk: disk{dir, freeBytes}, Feed: store.NewFeed(0, Limits)}
-	old.mark, err = openMark(dir)
+	old.acknowledged, err = openAcknowledged(dir)
 	must(t, err)
 	const records = 30
 	for i := range records {

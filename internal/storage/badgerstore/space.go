@@ -52,7 +52,8 @@ func (d disk) reserve() {
 	if d.require(leastFree+2*reserveSize) != nil {
 		return
 	}
-	if file, err := os.OpenFile(filepath.Join(d.dir, reserveFile), os.O_WRONLY|os.O_CREATE, 0o600); err == nil {
+	file, err := os.OpenFile(filepath.Join(d.dir, reserveFile), os.O_WRONLY|os.O_CREATE, 0o600)
+	if err == nil {
 		_ = errors.Join(allocate(file, reserveSize), file.Close()) // without it, a full disk must be cleared before a restart
 	}
 }

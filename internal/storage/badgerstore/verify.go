@@ -39,9 +39,9 @@ func verify(dir string, settings badger.Options) error {
 			reached = max(reached, revision)
 		}
 	}
-	if acknowledged := readMark(dir); reached < acknowledged {
+	if last := readAcknowledged(dir); reached < last {
 		return fmt.Errorf("its files hold only %d of the %d changes that were acknowledged (to go on without the rest, delete %s)",
-			reached, acknowledged, filepath.Join(dir, markFile))
+			reached, last, filepath.Join(dir, acknowledgedFile))
 	}
 	return nil
 }

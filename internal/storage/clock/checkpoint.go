@@ -101,7 +101,8 @@ func (tx *Tx) Checkpoint() error {
 // Checkpoint commits [Tx.Checkpoint] if it has something to do, and the store takes writes.
 func (c *Clock) Checkpoint(ctx context.Context) error {
 	now, before := c.Now().UnixMicro(), c.Timeline()
-	if due := c.checkpointDue(before.Last(), now) && c.keeper.Writable() == nil; !due {
+	due := c.checkpointDue(before.Last(), now) && c.keeper.Writable() == nil
+	if !due {
 		return nil
 	}
 	err := c.keeper.Update(ctx, (*Tx).Checkpoint)

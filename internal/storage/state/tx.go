@@ -133,7 +133,8 @@ func (db *DB) Amend(a Amendment) { db.amendments[a.kind] = a.amend }
 // ctx ends, once it has begun.
 func (db *DB) Update(ctx context.Context, run func(*Tx) error) error {
 	c := &change{run: run}
-	if err := db.queue.Submit(ctx, db.running, c); err != nil || len(c.unfinished) == 0 {
+	err := db.queue.Submit(ctx, db.running, c)
+	if err != nil || len(c.unfinished) == 0 {
 		return err
 	}
 	return db.finish(context.WithoutCancel(ctx), c.unfinished)

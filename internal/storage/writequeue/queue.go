@@ -69,7 +69,8 @@ func (q *Queue[C]) Take() *Request[C] {
 // Await is [Queue.Take], but waits for a request. It returns nil when ctx has ended.
 func (q *Queue[C]) Await(ctx context.Context) *Request[C] {
 	for ctx.Err() == nil {
-		if req := q.Take(); req != nil {
+		req := q.Take()
+		if req != nil {
 			return req
 		}
 		select {

@@ -15,7 +15,7 @@ func (s *Settings) declareFederation(flags *pflag.FlagSet) {
 	flags.StringVar(&f.ProxySecret, "proxy-secret", "", "`text` that a trusted proxy sends as X-Federation-Secret; prefer the variable or the file")
 	flags.StringSliceVar(&f.ProxyAttributes, "proxy-attribute", nil, "`name` of an attribute that it sends as X-Federation-NAME; may be repeated")
 	flags.StringVar(&f.RemoteIDAttribute, "remote-id-attribute", "", "`name` of the one that has the issuer (default: Shib-Identity-Provider, or else MELLON_IDP)")
-	flags.StringVar(&f.SAMLCertFile, "saml-cert", "", "PEM `file` with the certificate under which this cloud vouches to others")
+	flags.StringVar(&f.SAMLCertFile, "saml-cert", "", "PEM `file` with the certificate under which this cloud issues assertions to others")
 	flags.StringVar(&f.SAMLKeyFile, "saml-key", "", "PEM `file` with that certificate's RSA key")
 	flags.StringVar(&f.SAMLEntityID, "saml-entity-id", "", "`name` by which those clouds know this one")
 	flags.StringVar(&f.SAMLSignOnURL, "saml-sso-url", "", "`URL` of the sign-on service in the metadata (default: the URL of the route that issues assertions)")

@@ -75,7 +75,7 @@ func oauth1Routes() []pipeline.Route {
 	// A consumer's secret gives no access until a user authorizes it.
 	return append(pipeline.Allowing(pipeline.ViaAny, r.All()), t.List, t.Get, t.Remove,
 		pipeline.Route{Method: http.MethodPost, Path: oauth1Path + "/request_token", Rule: pipeline.Public, Action: "created.OS-OAUTH1:request_token", Rel: "OS-OAUTH1/request_tokens", Form: true, Handle: requestAccess},
-		pipeline.Route{Method: http.MethodPost, Path: oauth1Path + "/access_token", Rule: pipeline.Public, Action: "created.OS-OAUTH1:access_token", Rel: "OS-OAUTH1/access_tokens", Form: true, Handle: grantAccess},
+		pipeline.Route{Method: http.MethodPost, Path: oauth1Path + "/access_token", Rule: pipeline.Public, Action: "created.OS-OAUTH1:access_token", Rel: "OS-OAUTH1/access_tokens", Form: true, Handle: exchangeRequestToken},
 		pipeline.Route{
 			Method: http.MethodPut, Path: oauth1Path + "/authorize/{request_token_id}",
 			Rule: "identity:authorize_request_token", Rel: "OS-OAUTH1/authorize_request_token", Handle: authorizeAccess,
@@ -164,7 +164,7 @@ func authorizeAccess(c *pipeline.Call) (*pipeline.Reply, error) {
 	return &pipeline.Reply{Status: http.StatusOK, Body: pipeline.Object{"token": pipeline.Object{"oauth_verifier": verifier}}, Secret: true}, err
 }
 
-func grantAccess(c *pipeline.Call) (*pipeline.Reply, error) {
+func exchangeRequestToken(c *pipeline.Call) (*pipeline.Reply, error) {
 	request, err := oauth1Request(c)
 	if err != nil {
 		return nil, err
@@ -180,7 +180,7 @@ func grantAccess(c *pipeline.Call) (*pipeline.Reply, error) {
 		return nil, err
 	}
 	return issueOAuth1(c, func(tx *state.Tx) (delegation.Issued, error) {
-		return delegation.GrantAccess(tx, c.Node.Master, t.ID, request.Verifier)
+		return delegation.ExchangeRequestToken(tx, c.Node.Master, t.ID, request.Verifier)
 	})
 }
 

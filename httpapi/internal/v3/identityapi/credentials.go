@@ -78,7 +78,8 @@ var credentials = crud.Declare(crud.Collection[credential.Credential]{
 
 // saveCredential checks the rule again for what a credential becomes, as Keystone does.
 func saveCredential(c *pipeline.Call, tx *state.Tx, old, cred *credential.Credential) error {
-	if err := credential.Save(tx, c.Node.Master, old, cred); err != nil || old == nil {
+	err := credential.Save(tx, c.Node.Master, old, cred)
+	if err != nil || old == nil {
 		return err
 	}
 	changed := c.Target

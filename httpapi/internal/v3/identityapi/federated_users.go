@@ -61,7 +61,8 @@ func readFederated(in *jsonbody.Object, userID string) (federated []federation.F
 // the groups of that person's next login, so it takes a say over providers.
 func saveUser(c *pipeline.Call, tx *state.Tx, old, u *identity.User) error {
 	federated := readFederated(c.Body.Object("user"), u.ID)
-	if err := identity.SaveUser(tx, old, u); err != nil || federated == nil {
+	err := identity.SaveUser(tx, old, u)
+	if err != nil || federated == nil {
 		return err
 	}
 	for _, f := range federated {

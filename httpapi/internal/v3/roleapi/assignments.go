@@ -121,12 +121,12 @@ func eachAfterMarker(c *pipeline.Call, q assignment.Query, visit func(assignment
 }
 
 type assignmentView struct {
-	Role  *party `json:"role"`
-	User  *party `json:"user,omitempty"`
-	Group *party `json:"group,omitempty"`
+	Role  *namedRef `json:"role"`
+	User  *namedRef `json:"user,omitempty"`
+	Group *namedRef `json:"group,omitempty"`
 	Scope struct {
-		Project     *party       `json:"project,omitempty"`
-		Domain      *party       `json:"domain,omitempty"`
+		Project     *namedRef    `json:"project,omitempty"`
+		Domain      *namedRef    `json:"domain,omitempty"`
 		System      *WholeSystem `json:"system,omitempty"`
 		InheritedTo string       `json:"OS-INHERIT:inherited_to,omitempty"`
 	} `json:"scope"`
@@ -137,21 +137,21 @@ type assignmentView struct {
 	} `json:"links"`
 }
 
-// party is a record in an assignment: its id, and its names if they are asked for.
-type party struct {
-	ID     string `json:"id"`
-	Name   string `json:"name,omitempty"`
-	Domain *party `json:"domain,omitempty"`
+// namedRef is a record in an assignment: its id, and its names if they are asked for.
+type namedRef struct {
+	ID     string    `json:"id"`
+	Name   string    `json:"name,omitempty"`
+	Domain *namedRef `json:"domain,omitempty"`
 }
 
 func showAssignment(c *pipeline.Call, e assignment.Entry, names bool) (view assignmentView) {
-	describe := func(id string, lookUp func() (name, domainID string)) *party {
-		p := &party{ID: id}
+	describe := func(id string, lookUp func() (name, domainID string)) *namedRef {
+		p := &namedRef{ID: id}
 		if names {
 			var domainID string
 			p.Name, domainID = lookUp()
 			if domainID != "" {
-				p.Domain = &party{ID: domainID, Name: resource.Projects.Find(c.View, domainID).Name}
+				p.Domain = &namedRef{ID: domainID, Name: resource.Projects.Find(c.View, domainID).Name}
 			}
 		}
 		return p
