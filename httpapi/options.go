@@ -26,7 +26,7 @@ const (
 	DefaultDomainQuota    = 256 << 20
 	DefaultRequestQuota   = 40 << 20
 	DefaultMaxAccessRules = 1000
-	DefaultMaxUserGroups  = 2000
+	DefaultMaxUserGroups  = 1000
 	DefaultMaxConnections = 10_000
 	DefaultFailedLogins   = 100
 )
@@ -68,7 +68,7 @@ type Options struct {
 	// may create domains.
 	MaxUserGroups int
 	// MaxConnections is how many [API.Serve] holds open at once. One more takes the place of a
-	// connection of the address that has the most, or gets 503 if that is its own.
+	// connection of the network or the address that has the most, or gets 503 if that is its own.
 	MaxConnections int
 	// FailedLogins is how many wrong secrets one address may try for one account in a
 	// minute before it gets 429, or -1 for any number.

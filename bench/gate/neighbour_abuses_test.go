@@ -20,7 +20,6 @@ import (
 	"github.com/quoin-identity/quoin/internal/auth/cms"
 	"github.com/quoin-identity/quoin/internal/model/assignment"
 	"github.com/quoin-identity/quoin/internal/model/delegation"
-	"github.com/quoin-identity/quoin/internal/model/identity"
 	"github.com/quoin-identity/quoin/internal/model/revocation"
 	"github.com/quoin-identity/quoin/internal/ops/synth"
 	"github.com/quoin-identity/quoin/internal/storage/state"
@@ -40,19 +39,22 @@ var abuses = []abuse{
 	{name: "guesses", size: 300, flags: []string{"--login-cache", "off"}, run: guessPasswords},
 	{name: "slow-connections", size: 10_000, long: true, run: openSlowConnections},
 	{name: "unread-lists", size: 200, prepare: func(t *tenant, _ int) { addInheritedGrant(t, 410*410) }, run: leaveListsUnread},
-	{name: "many-groups", size: 200, prepare: joinGroups, run: spoilAndValidate},
+	{name: "many-groups", size: 100, prepare: joinGroups, run: spoilAndUseRoles},
+	{name: "implied-roles", size: 100, prepare: addChainOfRoles, run: spoilAndUseRoles},
+	{name: "endpoint-groups", size: 20, prepare: addEndpointGroups, run: spoilAndUseRoles},
+	{name: "tagged-tree", size: 500, prepare: addTaggedTree, run: listTaggedTree},
 }
 
 var largeExtra = strings.Repeat("x", 110_000)
 
-const trustsPath = "/v3/OS-TRUST/trusts"
+const (
+	trustsPath = "/v3/OS-TRUST/trusts"
+	ownTrust   = `{"trust":{"trustor_user_id":%q,"trustee_user_id":%[1]q,"project_id":%q,"impersonation":false,"roles":[{"name":"member"}],"x":%q}}`
+)
 
 func useAndDeleteLargeTrusts(t *tenant, size int) int {
-	const (
-		trust = `{"trust":{"trustor_user_id":%q,"trustee_user_id":%[1]q,"project_id":%q,"impersonation":false,"roles":[{"name":"member"}],"x":%q}}`
-		login = `{"auth":{"identity":{"methods":["token"],"token":{"id":%q}},"scope":{"OS-TRUST:trust":{"id":%q}}}}`
-	)
-	body := fmt.Sprintf(trust, t.memberID, t.projectID, largeExtra)
+	const login = `{"auth":{"identity":{"methods":["token"],"token":{"id":%q}},"scope":{"OS-TRUST:trust":{"id":%q}}}}`
+	body := fmt.Sprintf(ownTrust, t.memberID, t.projectID, largeExtra)
 	t.together(4, size, func(int) {
 		id := t.expect(request{method: http.MethodPost, path: trustsPath, caller: t.member, body: body}, http.StatusCreated).text("trust.id")
 		t.expect(request{method: http.MethodPost, path: "/v3/auth/tokens", body: fmt.Sprintf(login, t.member, id)}, http.StatusCreated)
@@ -237,26 +239,6 @@ func openSlowConnections(t *tenant, size int) int {
 func leaveListsUnread(t *tenant, connections int) int {
 	t.holdOpen(connections, func(int) string {
 		return "GET " + effectiveList + " HTTP/1.1\r\nHost: quoin\r\nX-Auth-Token: " + t.manager + "\r\n\r\n"
-	})
-	return 0
-}
-
-func joinGroups(t *tenant, groups int) {
-	t.write(groups, func(tx *state.Tx, i int) error {
-		id := t.numbered('b', i)
-		return errors.Join(
-			identity.Groups.Put(tx, &identity.Group{ID: id, Name: id, DomainID: t.domainID}),
-			identity.Memberships.Put(tx, &identity.Membership{GroupID: id, UserID: t.memberID}),
-			grant(tx, assignment.Actor{GroupID: id}, "member", format.Scope{Kind: format.Domain, ID: t.domainID}, true),
-		)
-	})
-}
-
-// spoilAndValidate has the roles of a user in many groups worked out again and again.
-func spoilAndValidate(t *tenant, _ int) int {
-	t.together(200, 1000, func(i int) {
-		t.expect(request{method: http.MethodPatch, path: "/v3/users/" + t.memberID, caller: t.manager, body: fmt.Sprintf(`{"user":{"x":%d}}`, i)}, http.StatusOK)
-		t.expect(request{method: http.MethodGet, path: "/v3/auth/tokens", caller: t.member, subject: t.member}, http.StatusOK)
 	})
 	return 0
 }

@@ -12,14 +12,14 @@ func ClientAddress(address netip.Addr) netip.Addr {
 	return address
 }
 
-// AtAddress returns the party of a caller who has not said who it is. Its group is the /24 of an
+// AtAddress returns the requester of a caller who has not said who it is. Its group is the /24 of an
 // IPv4 address, or the /48 of an IPv6 one. No id that is stored can be the name of such a group.
-func AtAddress(address netip.Addr) Party {
+func AtAddress(address netip.Addr) Requester {
 	client := ClientAddress(address)
 	bytes := client.As16()
 	member, networkBytes := "\x00"+string(bytes[:]), 15
 	if client.Is6() {
 		networkBytes = 6
 	}
-	return Party{Group: member[:1+networkBytes], Member: member}
+	return Requester{Group: member[:1+networkBytes], Member: member}
 }

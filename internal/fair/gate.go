@@ -5,7 +5,7 @@ import (
 	"sync"
 )
 
-// Gate lets a number of callers in at a time. The others wait, and their parties take turns. It is
+// Gate lets a number of callers in at a time. The others wait, and their requesters take turns. It is
 // safe for concurrent use, and must not be copied.
 type Gate struct {
 	// Size is how many may be inside.
@@ -17,7 +17,7 @@ type Gate struct {
 }
 
 // Enter waits for a turn, which must be ended with [Gate.Leave]. It fails only if ctx ends first.
-func (g *Gate) Enter(ctx context.Context, p Party) error {
+func (g *Gate) Enter(ctx context.Context, who Requester) error {
 	g.mu.Lock()
 	if g.inside < g.Size {
 		g.inside++
@@ -25,7 +25,7 @@ func (g *Gate) Enter(ctx context.Context, p Party) error {
 		return nil
 	}
 	turn := make(chan struct{})
-	ticket := g.waiting.Push(p, turn)
+	ticket := g.waiting.Push(who, turn)
 	g.mu.Unlock()
 	select {
 	case <-turn:
@@ -39,6 +39,17 @@ func (g *Gate) Enter(ctx context.Context, p Party) error {
 		g.Leave()
 	}
 	return ctx.Err()
+}
+
+// TryEnter takes a turn only if that needs no wait.
+func (g *Gate) TryEnter() bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	free := g.inside < g.Size
+	if free {
+		g.inside++
+	}
+	return free
 }
 
 // Leave ends a turn.
@@ -61,8 +72,8 @@ func (g *Gate) Waiting() int {
 }
 
 // Crowds is [Queue.Crowds] for those who are waiting.
-func (g *Gate) Crowds(p Party, room int) bool {
+func (g *Gate) Crowds(who Requester, room int) bool {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return g.waiting.Crowds(p, room)
+	return g.waiting.Crowds(who, room)
 }

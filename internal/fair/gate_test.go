@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -20,7 +21,7 @@ func TestAGateLosesNoTurnToCallersWhoGiveUp(t *testing.T) {
 				// Many deadlines fall on the very moment of a turn.
 				ctx, cancel := context.WithTimeout(t.Context(), time.Duration(i/4)*time.Second)
 				defer cancel()
-				if g.Enter(ctx, Party{Member: strconv.Itoa(i % 3)}) == nil {
+				if g.Enter(ctx, Requester{Member: strconv.Itoa(i % 3)}) == nil {
 					time.Sleep(time.Second)
 					g.Leave()
 				}
@@ -33,8 +34,8 @@ func TestAGateLosesNoTurnToCallersWhoGiveUp(t *testing.T) {
 	})
 }
 
-// enter reports whether a party gets a place at once, has to wait, or is refused.
-func enter(t *testing.T, l *Limit, p Party, weight int) (*Place, string) {
+// enter reports whether a requester gets a place at once, has to wait, or is refused.
+func enter(t *testing.T, l *Limit, p Requester, weight int) (*Place, string) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 	defer cancel()
 	place, err := l.Enter(ctx, p, weight)
@@ -47,32 +48,31 @@ func enter(t *testing.T, l *Limit, p Party, weight int) (*Place, string) {
 	return place, "enters"
 }
 
-func TestALimitHoldsUpOnlyThePartyOrTheGroupThatHasReachedIt(t *testing.T) {
+func TestALimitHoldsUpOnlyTheRequesterOrTheGroupThatHasReachedIt(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		l := &Limit{Member: Bound{Places: 3, Weight: 50}, Group: Bound{Places: 3, Weight: 100}, Spare: 3}
+		l := &Limit{Member: Bound{Places: 3, Weight: 50}, Group: Bound{Places: 3, Weight: 100}, Spare: 2}
 		var places []*Place
 		for i, step := range []struct {
-			party  Party
-			weight int
-			want   string
+			requester Requester
+			weight    int
+			want      string
 		}{
-			{Party{"a", "ann"}, 10, "enters"},
-			{Party{"a", "ann"}, 10, "enters"},
-			{Party{"a", "ann"}, 10, "enters"},
-			{Party{"a", "ann"}, 10, "waits"},
-			{Party{"a", "ann"}, 30, "refused"},
-			{Party{"a", "bob"}, 10, "enters"},
-			{Party{"a", "bob"}, 10, "enters"},
-			{Party{"a", "bob"}, 10, "waits"},  // for the group's places
-			{Party{"a", "cy"}, 500, "enters"}, // with a spare one, whatever its weight
-			{Party{"a", "dot"}, 1, "waits"},   // as the spare ones are gone
-			{Party{"a", "bob"}, 1, "waits"},   // with less than its share of a full group
-			{Party{"a", "ann"}, 10, "refused"},
-			{Party{"b", "ann"}, 10, "enters"},
+			{Requester{"a", "ann"}, 10, "enters"},
+			{Requester{"a", "ann"}, 10, "enters"},
+			{Requester{"a", "ann"}, 10, "enters"},
+			{Requester{"a", "ann"}, 10, "waits"},
+			{Requester{"a", "ann"}, 30, "refused"},
+			{Requester{"a", "bob"}, 10, "enters"}, // in a spare place
+			{Requester{"a", "bob"}, 10, "waits"},
+			{Requester{"a", "cy"}, 500, "enters"}, // whatever its weight
+			{Requester{"a", "dot"}, 1, "waits"},   // as the spare ones are gone
+			{Requester{"a", "bob"}, 1, "waits"},   // with less than its share of a full group
+			{Requester{"a", "ann"}, 10, "refused"},
+			{Requester{"b", "ann"}, 10, "enters"},
 		} {
-			place, got := enter(t, l, step.party, step.weight)
+			place, got := enter(t, l, step.requester, step.weight)
 			if got != step.want {
-				t.Errorf("step %d: %v %s, want that it %s", i, step.party, got, step.want)
+				t.Errorf("step %d: %v %s, want that it %s", i, step.requester, got, step.want)
 			}
 			if place != nil {
 				places = append(places, place)
@@ -87,17 +87,43 @@ func TestALimitHoldsUpOnlyThePartyOrTheGroupThatHasReachedIt(t *testing.T) {
 	})
 }
 
-type named Party
+func TestAMemberOfAFullGroupHasAllItsWorkDoneOnePieceAtATime(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := &Limit{Member: Bound{Places: 8}, Group: Bound{Places: 1}, Spare: 1}
+		enter(t, l, Requester{"a", "never leaves"}, 0)
+		began := time.Now()
+		var all sync.WaitGroup
+		for range 4 {
+			all.Go(func() {
+				place, got := enter(t, l, Requester{"a", "ann"}, 0)
+				if place == nil {
+					t.Errorf("a piece %s", got)
+					return
+				}
+				time.Sleep(time.Millisecond)
+				place.Leave()
+			})
+		}
+		all.Wait()
+		if took := time.Since(began); took != 4*time.Millisecond || l.groups["a"].spares != 0 {
+			t.Errorf("they took %v, and %d spare places are still claimed", took, l.groups["a"].spares)
+		}
+	})
+}
 
-func (n named) Party() Party { return Party(n) }
+type named Requester
+
+func (n named) Requester() Requester { return Requester(n) }
 
 func TestLightWorkNeverWaitsAndHeavyWorkWaitsForOneTurnOfEachOtherGroup(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		processors := &Gate{Size: 1}
 		var crowd sync.WaitGroup
+		var finished atomic.Int32
 		for i := range 50 {
 			crowd.Go(func() {
 				m := Meter{Processors: processors, For: named{"crowd", strconv.Itoa(i)}}
+				defer finished.Add(1)
 				defer m.Rest()
 				for range 10 {
 					m.Spend(turnWork + 1)
@@ -119,11 +145,14 @@ func TestLightWorkNeverWaitsAndHeavyWorkWaitsForOneTurnOfEachOtherGroup(t *testi
 			t.Errorf("heavy work waited %v", waited)
 		}
 		time.Sleep(time.Second) // without resting, which must not stop the others
+		if finished.Load() != 50 {
+			t.Errorf("%d of the crowd have finished", finished.Load())
+		}
 		m.Rest()
+		crowd.Wait()
 		if processors.inside != 0 {
 			t.Errorf("%d turns have not ended", processors.inside)
 		}
-		crowd.Wait()
 	})
 }
 

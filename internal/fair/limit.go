@@ -1,22 +1,23 @@
 package fair
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
 )
 
-// Limit bounds how much work each party and each group has under way. Unlike a [Gate] it has no
-// bound for all together, so one group never waits for another. It remembers nothing of a party
+// Limit bounds how much work each requester and each group has under way. Unlike a [Gate] it has no
+// bound for all together, so one group never waits for another. It remembers nothing of a requester
 // that has no work. It is safe for concurrent use, and must not be copied.
 type Limit struct {
 	Member, Group Bound
-	// Spare is how many more places a group has for members who have no other work. It keeps a few
-	// members from shutting out the rest.
+	// Spare is how many members of a group can have one more place of their own while the group's are
+	// all taken. It keeps a few members from shutting out the rest.
 	Spare int
 
 	mu      sync.Mutex
-	members map[Party]*holder
+	members map[Requester]*holder
 	groups  map[string]*holder
 }
 
@@ -35,35 +36,41 @@ type holder struct {
 	count, weight int
 	// Only a group has these.
 	members, spares int
+	// spare is nil unless it is a member who has been given a spare place, until its work ends.
+	spare *Gate
 }
 
-// ErrBacklog refuses work whose party or group already has its most weight.
+// ErrBacklog refuses work whose requester or group already has its most weight.
 var ErrBacklog = errors.New("too much is under way or waiting")
 
 // Place is one piece of work that is under way.
 type Place struct {
 	limit         *Limit
-	party         Party
+	requester     Requester
 	weight        int
 	member, group *holder
-	spare         bool
+	// within is the group's places, or the member's spare one.
+	within *Gate
 }
 
-// Enter waits for a place, which must be left. It fails with [ErrBacklog], but never for a party
+// Enter waits for a place, which must be left. It fails with [ErrBacklog], but never for a requester
 // that has no other work, or with the error of ctx.
-func (l *Limit) Enter(ctx context.Context, party Party, weight int) (*Place, error) {
-	p := &Place{limit: l, party: party, weight: weight}
+func (l *Limit) Enter(ctx context.Context, requester Requester, weight int) (*Place, error) {
+	p := &Place{limit: l, requester: requester, weight: weight}
 	if err := p.join(); err != nil {
 		return nil, err
 	}
-	if err := p.member.places.Enter(ctx, party); err != nil {
+	if err := p.member.places.Enter(ctx, requester); err != nil {
 		p.forget()
 		return nil, err
 	}
-	if p.spare {
+	p.within = &p.group.places
+	entered := p.within.TryEnter()
+	if entered {
 		return p, nil
 	}
-	if err := p.group.places.Enter(ctx, party); err != nil {
+	p.within = cmp.Or(p.claimSpare(), p.within)
+	if err := p.within.Enter(ctx, requester); err != nil {
 		p.member.places.Leave()
 		p.forget()
 		return nil, err
@@ -73,9 +80,7 @@ func (l *Limit) Enter(ctx context.Context, party Party, weight int) (*Place, err
 
 // Leave gives the place up.
 func (p *Place) Leave() {
-	if !p.spare {
-		p.group.places.Leave()
-	}
+	p.within.Leave()
 	p.member.places.Leave()
 	p.forget()
 }
@@ -98,7 +103,7 @@ func (p *Place) join() error {
 	l := p.limit
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	p.member, p.group = holderIn(&l.members, p.party, l.Member), holderIn(&l.groups, p.party.Group, l.Group)
+	p.member, p.group = holderIn(&l.members, p.requester, l.Member), holderIn(&l.groups, p.requester.Group, l.Group)
 	first := p.member.count == 0
 	overShare := l.Group.passedBy(p.group.weight+p.weight) && l.Group.passedBy((p.member.weight+p.weight)*p.group.members)
 	if first {
@@ -106,9 +111,19 @@ func (p *Place) join() error {
 	} else if overShare || l.Member.passedBy(p.member.weight+p.weight) {
 		return ErrBacklog
 	}
-	p.spare = first && p.group.spares < l.Spare
 	p.add(1)
 	return nil
+}
+
+// claimSpare returns the member's spare place, or nil if it has none and none is left.
+func (p *Place) claimSpare() *Gate {
+	p.limit.mu.Lock()
+	defer p.limit.mu.Unlock()
+	if p.member.spare == nil && p.group.spares < p.limit.Spare {
+		p.member.spare = &Gate{Size: 1}
+		p.group.spares++
+	}
+	return p.member.spare
 }
 
 func (p *Place) forget() {
@@ -117,11 +132,14 @@ func (p *Place) forget() {
 	defer l.mu.Unlock()
 	p.add(-1)
 	if p.member.count == 0 {
-		delete(l.members, p.party)
+		delete(l.members, p.requester)
 		p.group.members--
+		if p.member.spare != nil {
+			p.group.spares--
+		}
 	}
 	if p.group.count == 0 {
-		delete(l.groups, p.party.Group)
+		delete(l.groups, p.requester.Group)
 	}
 }
 
@@ -130,8 +148,5 @@ func (p *Place) add(sign int) {
 	for _, h := range [...]*holder{p.member, p.group} {
 		h.count += sign
 		h.weight += sign * p.weight
-	}
-	if p.spare {
-		p.group.spares += sign
 	}
 }

@@ -24,7 +24,7 @@ const (
 type Meter struct {
 	Processors *Gate
 	// For is asked at each turn whose work it is.
-	For interface{ Party() Party }
+	For interface{ Requester() Requester }
 
 	// spent is the work so far, and paid is how much of it beyond [LightWork] the turns have covered.
 	spent, paid int
@@ -40,7 +40,7 @@ func (m *Meter) Spend(units int) {
 		return
 	}
 	m.Rest()
-	_ = m.Processors.Enter(context.Background(), m.For.Party()) // which fails only if its context ends
+	_ = m.Processors.Enter(context.Background(), m.For.Requester()) // which fails only if its context ends
 	m.turn = time.AfterFunc(longestTurn, m.Processors.Leave)
 	m.paid = m.spent - LightWork + turnWork
 }

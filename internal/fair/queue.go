@@ -3,13 +3,13 @@ package fair
 import "container/list"
 
 // Queue gives out its items by turns: one from each group that has any, and within a group one
-// from each member. A member's own items keep their order. It remembers nothing of a party that
+// from each member. A member's own items keep their order. It remembers nothing of a requester that
 // has no item waiting.
 //
 // The zero value is an empty queue. It is not safe for concurrent use.
 type Queue[T any] struct {
-	groups          ring[group]
-	length, parties int
+	groups             ring[group]
+	length, requesters int
 }
 
 type group struct{ members ring[member] }
@@ -18,19 +18,19 @@ type member struct{ tickets list.List }
 
 // Ticket is an item's place in a queue.
 type Ticket[T any] struct {
-	item  T
-	party Party
+	item      T
+	requester Requester
 	// place is nil once the item has left the queue.
 	place *list.Element
 }
 
 // Push adds an item.
-func (q *Queue[T]) Push(p Party, item T) *Ticket[T] {
-	m := q.groups.join(p.Group).members.join(p.Member)
+func (q *Queue[T]) Push(who Requester, item T) *Ticket[T] {
+	m := q.groups.join(who.Group).members.join(who.Member)
 	if m.tickets.Len() == 0 {
-		q.parties++
+		q.requesters++
 	}
-	t := &Ticket[T]{item: item, party: p}
+	t := &Ticket[T]{item: item, requester: who}
 	t.place = m.tickets.PushBack(t)
 	q.length++
 	return t
@@ -51,17 +51,17 @@ func (q *Queue[T]) Remove(t *Ticket[T]) bool {
 	if t.place == nil {
 		return false
 	}
-	g := q.groups.find(t.party.Group)
-	m := g.members.find(t.party.Member)
+	g := q.groups.find(t.requester.Group)
+	m := g.members.find(t.requester.Member)
 	m.tickets.Remove(t.place)
 	t.place = nil
 	q.length--
 	if m.tickets.Len() == 0 {
-		g.members.leave(t.party.Member)
-		q.parties--
+		g.members.leave(t.requester.Member)
+		q.requesters--
 	}
 	if g.members.order.Len() == 0 {
-		q.groups.leave(t.party.Group)
+		q.groups.leave(t.requester.Group)
 	}
 	return true
 }
@@ -69,15 +69,15 @@ func (q *Queue[T]) Remove(t *Ticket[T]) bool {
 // Len returns how many items are waiting.
 func (q *Queue[T]) Len() int { return q.length }
 
-// Crowds reports whether the queue has filled some room, and a party already has its even share of
-// that room. A party with nothing waiting never crowds it.
-func (q *Queue[T]) Crowds(p Party, room int) bool {
-	g := q.groups.find(p.Group)
+// Crowds reports whether the queue has filled some room, and a requester already has its even share of
+// that room. A requester with nothing waiting never crowds it.
+func (q *Queue[T]) Crowds(who Requester, room int) bool {
+	g := q.groups.find(who.Group)
 	if g == nil || q.length < room {
 		return false
 	}
-	m := g.members.find(p.Member)
-	return m != nil && m.tickets.Len()*q.parties >= room
+	m := g.members.find(who.Member)
+	return m != nil && m.tickets.Len()*q.requesters >= room
 }
 
 // ring is named values that take turns.

@@ -19,7 +19,7 @@ func drain(q *Queue[string]) (items []string) {
 func TestGroupsTakeTurnsAndTheirMembersShareThem(t *testing.T) {
 	var q Queue[string]
 	for _, item := range []string{"ax1", "ax2", "ax3", "ay1", "az1", "bx1", "bx2"} {
-		q.Push(Party{Group: item[:1], Member: item[1:2]}, item)
+		q.Push(Requester{Group: item[:1], Member: item[1:2]}, item)
 	}
 	want := []string{"ax1", "bx1", "ay1", "bx2", "az1", "ax2", "ax3"}
 	if got := drain(&q); !slices.Equal(got, want) {
@@ -30,10 +30,10 @@ func TestGroupsTakeTurnsAndTheirMembersShareThem(t *testing.T) {
 func TestANewcomerWaitsForOneItemOfEachOtherGroup(t *testing.T) {
 	var q Queue[string]
 	for i := range 1000 {
-		q.Push(Party{"crowd", strconv.Itoa(i % 100)}, "crowd")
+		q.Push(Requester{"crowd", strconv.Itoa(i % 100)}, "crowd")
 	}
 	q.Pop()
-	q.Push(Party{"other", "one"}, "newcomer")
+	q.Push(Requester{"other", "one"}, "newcomer")
 	if at := slices.Index(drain(&q), "newcomer"); at != 1 {
 		t.Errorf("the newcomer came at place %d", at)
 	}
@@ -41,11 +41,11 @@ func TestANewcomerWaitsForOneItemOfEachOtherGroup(t *testing.T) {
 
 func TestWhatLeavesAQueueIsForgotten(t *testing.T) {
 	var q Queue[string]
-	ann, bob := Party{"a", "ann"}, Party{"a", "bob"}
+	ann, bob := Requester{"a", "ann"}, Requester{"a", "bob"}
 	first := q.Push(ann, "first")
 	second := q.Push(ann, "second")
 	q.Push(bob, "third")
-	q.Push(Party{"b", "ann"}, "fourth")
+	q.Push(Requester{"b", "ann"}, "fourth")
 	if !q.Remove(second) || q.Remove(second) {
 		t.Error("an item must be removed once")
 	}
@@ -55,14 +55,14 @@ func TestWhatLeavesAQueueIsForgotten(t *testing.T) {
 	if q.Remove(first) {
 		t.Error("an item was removed after its turn")
 	}
-	if q.parties != 0 || q.Len() != 0 || len(q.groups.byName) != 0 || q.groups.lone != nil {
-		t.Errorf("an empty queue holds %d parties and %d groups", q.parties, len(q.groups.byName))
+	if q.requesters != 0 || q.Len() != 0 || len(q.groups.byName) != 0 || q.groups.lone != nil {
+		t.Errorf("an empty queue holds %d requesters and %d groups", q.requesters, len(q.groups.byName))
 	}
 }
 
-func TestOnlyAPartyWithItsEvenShareCrowdsAFullQueue(t *testing.T) {
+func TestOnlyARequesterWithItsEvenShareCrowdsAFullQueue(t *testing.T) {
 	var q Queue[string]
-	many, few, none := Party{"a", "many"}, Party{"a", "few"}, Party{"b", "none"}
+	many, few, none := Requester{"a", "many"}, Requester{"a", "few"}, Requester{"b", "none"}
 	q.Push(few, "")
 	for range 8 {
 		q.Push(many, "")
@@ -72,6 +72,6 @@ func TestOnlyAPartyWithItsEvenShareCrowdsAFullQueue(t *testing.T) {
 	}
 	q.Push(many, "")
 	if !q.Crowds(many, 10) || q.Crowds(few, 10) || q.Crowds(none, 10) {
-		t.Error("want only the party with most of the queue to crowd it")
+		t.Error("want only the requester with most of the queue to crowd it")
 	}
 }

@@ -1,6 +1,7 @@
 package socket
 
 import (
+	"cmp"
 	"container/list"
 	"errors"
 	"net"
@@ -14,11 +15,12 @@ import (
 
 // Limit shares the connections of some listeners among their clients' addresses. It must not be copied.
 type Limit struct {
-	// Most is how many connections may be open. One more takes the place of a connection of the
-	// address that has the most, unless that would then have fewer than its own.
+	// Most is how many connections may be open. One more takes the place of a connection of the network
+	// that has the most, or else of the address in its own network that has the most, unless that would
+	// then have fewer than its own.
 	Most int
 	// Quota is how many bytes one address's connections may hold with requests that are slow to arrive.
-	// A new connection counts as such a request until its first reply.
+	// A new connection counts as such a request until its first reply. One network may hold twice as much.
 	Quota int
 	// Trusts reports whether an address is that of a proxy. Its connections are many clients', so it has
 	// no quota and never makes room for another.
@@ -28,17 +30,24 @@ type Limit struct {
 
 	refusing atomic.Int64
 
-	mu      sync.Mutex
-	open    int
-	clients map[netip.Addr]*client
+	mu       sync.Mutex
+	open     int
+	networks map[string]*network
 }
 
 // ErrOverQuota ends the reading of a request whose address is at its quota.
 var ErrOverQuota = errors.New("the address has too many requests that have not arrived whole")
 
+// network is the addresses of one group of package fair that have connections open.
+type network struct {
+	clients     map[string]*client
+	open, bytes int
+}
+
 // client is an address that has connections open.
 type client struct {
-	address netip.Addr
+	name    fair.Requester
+	network *network
 	// seats has first those whose requests are slow to arrive, which are the first to make room.
 	seats list.List
 	bytes int
@@ -81,11 +90,15 @@ func (l *Limit) clientOf(plain net.Conn) *client {
 	if l.Trusts(address) {
 		return nil
 	}
-	address = fair.ClientAddress(address)
-	if known := l.clients[address]; known != nil {
+	name := fair.AtAddress(address)
+	n := l.networks[name.Group]
+	if n == nil {
+		n = &network{clients: map[string]*client{}}
+	}
+	if known := n.clients[name.Member]; known != nil {
 		return known
 	}
-	return &client{address: address}
+	return &client{name: name, network: n}
 }
 
 // seatFor returns a connection that has a seat, or else the refusal to send.
@@ -105,29 +118,36 @@ func (l *Limit) seatFor(plain net.Conn, timeouts Timeouts) (c *conn, refusal []b
 	l.open++
 	s.conn = wrap(plain, timeouts)
 	s.conn.seat = s
-	if s.client != nil {
-		if l.clients == nil {
-			l.clients = map[netip.Addr]*client{}
+	if c := s.client; c != nil {
+		if l.networks == nil {
+			l.networks = map[string]*network{}
 		}
-		l.clients[s.client.address], s.place = s.client, s.client.seats.PushFront(s)
+		l.networks[c.name.Group], c.network.clients[c.name.Member], s.place = c.network, c, c.seats.PushFront(s)
+		c.network.open++
 		s.setBytes(connectionSize)
 		s.conn.holding = true
 	}
 	return s.conn, nil
 }
 
-// makeRoomFor closes a connection of the address that has the most, if that is fair to it.
-func (l *Limit) makeRoomFor(newcomer *client) bool {
-	least := 2
-	if newcomer != nil {
-		least += newcomer.seats.Len()
-	}
-	var heaviest *client
-	for _, c := range l.clients {
-		if c.seats.Len() >= least {
-			heaviest, least = c, c.seats.Len()+1
+// withMost returns the one that has the most connections, or nil unless that is at least least.
+func withMost[T any](all map[string]*T, least int, open func(*T) int) (found *T) {
+	for _, one := range all {
+		if open(one) >= least {
+			found, least = one, open(one)+1
 		}
 	}
+	return found
+}
+
+// makeRoomFor closes another's connection, if that is fair to it. The newcomer is nil for a proxy.
+func (l *Limit) makeRoomFor(newcomer *client) bool {
+	newcomer = cmp.Or(newcomer, &client{network: new(network)})
+	least, from := 1, withMost(l.networks, newcomer.network.open+2, func(n *network) int { return n.open })
+	if from == nil {
+		least, from = newcomer.seats.Len()+2, newcomer.network
+	}
+	heaviest := withMost(from.clients, least, func(c *client) int { return c.seats.Len() })
 	if heaviest == nil {
 		return false
 	}
@@ -137,13 +157,24 @@ func (l *Limit) makeRoomFor(newcomer *client) bool {
 	return true
 }
 
-// fits reports whether the seat may hold some bytes. An address's only request always may.
+// fits reports whether the seat may hold some bytes. An address's only request may, unless it is long
+// and its network is at its quota through others.
 func (s *seat) fits(bytes int) bool {
-	return s.client == nil || s.client.bytes == s.bytes || s.client.bytes-s.bytes+bytes <= s.limit.Quota
+	c := s.client
+	if c == nil {
+		return true
+	}
+	grows, alone := bytes-s.bytes, c.bytes == s.bytes
+	inNetwork := c.network.bytes+grows <= 2*s.limit.Quota
+	if alone {
+		return inNetwork || bytes <= connectionSize+2*usualRead || c.network.bytes == s.bytes
+	}
+	return inNetwork && c.bytes+grows <= s.limit.Quota
 }
 
 func (s *seat) setBytes(bytes int) {
 	s.client.bytes += bytes - s.bytes
+	s.client.network.bytes += bytes - s.bytes
 	s.bytes = bytes
 }
 
@@ -183,8 +214,13 @@ func (s *seat) vacate() {
 		return
 	}
 	s.setBytes(0)
-	s.client.seats.Remove(s.place)
-	if s.client.seats.Len() == 0 {
-		delete(s.limit.clients, s.client.address)
+	c := s.client
+	c.seats.Remove(s.place)
+	c.network.open--
+	if c.seats.Len() == 0 {
+		delete(c.network.clients, c.name.Member)
+	}
+	if c.network.open == 0 {
+		delete(s.limit.networks, c.name.Group)
 	}
 }

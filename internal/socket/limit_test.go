@@ -2,9 +2,11 @@ package socket
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"net/netip"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -51,7 +53,7 @@ func TestAFullServerTakesRoomFromTheAddressThatHasTheMost(t *testing.T) {
 	arrive(t, l, "192.0.2.1")
 	for i, step := range []struct{ address, refusal string }{
 		{"2001:db8::3", "full"}, {"192.0.2.1", ""}, {"192.0.2.1", ""}, {"192.0.2.1", "full"},
-		{proxy, ""}, {proxy, ""}, {proxy, ""}, {proxy, ""}, {proxy, "full"}, {"192.0.2.2", "full"},
+		{proxy, ""}, {proxy, ""}, {proxy, ""}, {proxy, ""}, {proxy, "full"}, {"198.51.100.1", "full"},
 	} {
 		if _, _, got := arrive(t, l, step.address); got != step.refusal || l.Open() != 6 {
 			t.Errorf("step %d: %s got %q, want %q, with %d open", i, step.address, got, step.refusal, l.Open())
@@ -70,7 +72,7 @@ func TestAnAddressHoldsOnlyItsQuotaWithRequestsThatAreSlowToArrive(t *testing.T)
 	first, firstClient, _ := arrive(t, l, "192.0.2.1")
 	second, _, _ := arrive(t, l, "192.0.2.1")
 	third, _, _ := arrive(t, l, "192.0.2.1")
-	for address, want := range map[string]string{"192.0.2.1": "over quota", "192.0.2.2": ""} {
+	for address, want := range map[string]string{"192.0.2.1": "over quota", "198.51.100.1": ""} {
 		if _, _, got := arrive(t, l, address); got != want {
 			t.Errorf("%s got %q, want %q", address, got, want)
 		}
@@ -92,8 +94,8 @@ func TestAnAddressHoldsOnlyItsQuotaWithRequestsThatAreSlowToArrive(t *testing.T)
 	if _, err := first.Read(body); err != nil {
 		t.Errorf("an address's only request got %v", err)
 	}
-	if err := first.Close(); err != nil || len(l.clients) != 1 || l.Open() != 11 {
-		t.Errorf("%d addresses are remembered, and %d connections: %v", len(l.clients), l.Open(), err)
+	if err := first.Close(); err != nil || len(l.networks) != 1 || l.Open() != 11 {
+		t.Errorf("%d networks are remembered, and %d connections: %v", len(l.networks), l.Open(), err)
 	}
 }
 
@@ -127,4 +129,26 @@ func TestAnAddressThatKeepsComingBackGetsItsRefusalsLate(t *testing.T) {
 			t.Errorf("after a pause it waited %v, and %d are open", took, l.Open())
 		}
 	})
+}
+
+func TestTheManyAddressesOfOneNetworkTakeNothingFromASmallerOne(t *testing.T) {
+	for _, crowd := range []string{"203.0.113.%d", "2001:db8:0:%d::1"} {
+		l := newLimit(100, 20*connectionSize)
+		var pool []*conn
+		for range 10 {
+			server, _, _ := arrive(t, l, "192.0.2.1")
+			pool = append(pool, server)
+		}
+		long := 0
+		for i := range 200 {
+			server, _, _ := arrive(t, l, fmt.Sprintf(crowd, i))
+			if server != nil && server.seat.hold(10*connectionSize) == nil {
+				long++
+			}
+		}
+		_, _, refusal := arrive(t, l, "198.51.100.1")
+		if refusal != "" || long != 4 || slices.ContainsFunc(pool, func(c *conn) bool { return c.seat.left }) {
+			t.Errorf("%s: a newcomer got %q, %d long requests were let in, or the pool has lost a connection", crowd, refusal, long)
+		}
+	}
 }

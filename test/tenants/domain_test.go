@@ -94,7 +94,7 @@ func isHeavy(t *testing.T, c *apitest.Cloud, request func()) (heavy bool) {
 	t.Helper()
 	turns := c.Node.Processors
 	for range turns.Size {
-		if err := turns.Enter(t.Context(), fair.Party{}); err != nil {
+		if err := turns.Enter(t.Context(), fair.Requester{}); err != nil {
 			t.Fatal(err)
 		}
 	}

@@ -6,17 +6,22 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/http/httptest"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/tidwall/gjson"
 
+	"github.com/quoin-identity/quoin/internal/model/identity"
 	"github.com/quoin-identity/quoin/internal/model/revocation"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/testsupport/apitest"
 	"github.com/quoin-identity/quoin/internal/testsupport/must"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 const effective = "/v3/role_assignments?effective&include_names"
@@ -180,4 +185,43 @@ func TestPagesOfEventsHoldEachEventOnceAndDateOnlyWhatTheyHold(t *testing.T) {
 	for query, status := range map[string]int{"limit=-1": 400, "limit=x": 400, "marker=x": 404, "marker=-000000000000001": 404, "marker=7fffffffffffffff": 404} {
 		c.Admin.Get("/v3/OS-REVOKE/events?" + query).Expect(status)
 	}
+}
+
+// pausing is a client that calls a function when it has read the first part of a reply, and then reads on.
+type pausing struct {
+	*httptest.ResponseRecorder
+	once func()
+}
+
+func (p pausing) Write(text []byte) (int, error) {
+	p.once()
+	return p.ResponseRecorder.Write(text)
+}
+
+func TestATenantsLongListIsCutShortOnceItKeepsTooMuchButAnOperatorsIsNot(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := apitest.New(t, apitest.Quiet)
+		a := newTenant(c, "a")
+		a.populate(0, 300)
+		group := identity.NewGroup("large", a.domain)
+		group.Extra = jsonbody.Extra(`{"x":"` + strings.Repeat("x", 120_000) + `"}`)
+		churn := func() {
+			for range 600 {
+				c.Write(func(tx *state.Tx) error { return identity.Groups.Put(tx, group) })
+			}
+			time.Sleep(10 * time.Second)
+		}
+		for caller, want := range map[string]any{a.manager.Token: http.ErrAbortHandler, c.Admin.Token: nil} {
+			request := must.Get(http.NewRequestWithContext(t.Context(), http.MethodGet, apitest.URL+"/v3/projects", nil))
+			request.Header.Set("X-Auth-Token", caller)
+			func() {
+				defer func() {
+					if cause := recover(); cause != want {
+						t.Errorf("the list ended with %v, want %v", cause, want)
+					}
+				}()
+				c.API.ServeHTTP(pausing{httptest.NewRecorder(), sync.OnceFunc(churn)}, request)
+			}()
+		}
+	})
 }

@@ -134,7 +134,7 @@ func TestBehindATrustedProxyEachClientHasAShareOfItsOwn(t *testing.T) {
 		}
 		turns := c.Node.Processors
 		for range turns.Size {
-			must.Do(turns.Enter(t.Context(), fair.Party{}))
+			must.Do(turns.Enter(t.Context(), fair.Requester{}))
 		}
 		var flood sync.WaitGroup
 		for range 4 { // which take nearly all of one address's half of the quota

@@ -2,28 +2,25 @@ package pipeline
 
 import (
 	"errors"
-	"io"
 	"log/slog"
 	"net/http"
 
 	"github.com/quoin-identity/quoin/httpapi/internal/stream"
 )
 
-// mostDiscarded is how many bytes of records may be replaced or deleted while a slow client reads a
-// list. The list's view may be keeping all of them in memory.
+// mostDiscarded is how many bytes of records may be replaced or deleted while a tenant's long list is
+// being made. The list's view may be keeping all of them in memory.
 const mostDiscarded = 64 << 20
 
-// longReply is the [stream.Owner] of a call's reply.
-type longReply struct {
-	*Call
-	discardedBefore int64
+// Outstays reports whether the call's view has come to cost too much to be kept.
+func (c *Call) Outstays() bool {
+	return !c.operator && c.metered.View != nil && c.Node.DB.Discards.Bytes()-c.discardedBefore > mostDiscarded
 }
+
+// longReply is the [stream.Owner] of a call's reply.
+type longReply struct{ *Call }
 
 func (l longReply) Rest() { l.meter.Rest() }
-
-func (l longReply) Outstays() bool {
-	return l.metered.View != nil && l.Node.DB.Discards.Bytes()-l.discardedBefore > mostDiscarded
-}
 
 func (l longReply) End(err error) {
 	l.release()
@@ -32,12 +29,8 @@ func (l longReply) End(err error) {
 		return
 	}
 	level := slog.LevelError
-	if errors.Is(err, stream.ErrSlowClient) {
+	if errors.Is(err, stream.ErrOutstayed) {
 		level = slog.LevelWarn
 	}
 	l.Node.Log.LogAttrs(l.Request.Context(), level, "a long reply was cut short", append(l.logAttributes(http.StatusOK), slog.Any("error", err))...)
-}
-
-func (c *Call) beginBody(write func(io.Writer) error) (short []byte, long *stream.Body, err error) {
-	return stream.Begin(longReply{c, c.Node.DB.Discards.Bytes()}, write)
 }

@@ -98,7 +98,7 @@ func (c *Call) render(r *Reply, buffer *[]byte) (body []byte, long *stream.Body,
 		*buffer = content.AppendJSON((*buffer)[:0], content.withCatalog)
 		body = *buffer
 	case stream.JSON:
-		return c.beginBody(content.Run)
+		return stream.Begin(longReply{c}, content.Run)
 	default:
 		body, err = jsonbody.Marshal(content)
 	}
@@ -118,7 +118,7 @@ func (c *Call) write(w http.ResponseWriter, r *Reply, began time.Time) {
 	c.setHeaders(w.Header(), r, len(body), long != nil)
 	if c.place != nil && len(body) >= stream.ChunkSize { // so that a client which does not read keeps its place
 		own := bytes.Clone(body)
-		_, long, _ = c.beginBody(func(w io.Writer) error { _, err := w.Write(own); return err })
+		_, long, _ = stream.Begin(longReply{c}, func(w io.Writer) error { _, err := w.Write(own); return err })
 	}
 	if long != nil {
 		c.finish(r.Status, began)

@@ -11,8 +11,8 @@ import (
 	"github.com/quoin-identity/quoin/internal/storage/state"
 )
 
-// This file gives each call its share of the server: a party to take turns as, a place among that
-// party's requests, and a meter for its work.
+// This file gives each call its share of the server: a requester to take turns as, a place among that
+// requester's requests, and a meter for its work.
 
 // How many requests one user or address, and one domain or network, has under way. Others wait.
 const userPlaces, domainPlaces, sparePlaces = 32, 96, 128
@@ -34,41 +34,43 @@ func (p *Pipeline) setLimits() {
 
 // share is what a call has of the server.
 type share struct {
-	// party is zero until it is first needed, and ctx is nil.
-	party    fair.Party
-	ctx      context.Context
-	operator bool
+	// requester is zero until it is first needed, and ctx is nil.
+	requester fair.Requester
+	ctx       context.Context
+	operator  bool
 	// place is nil until the call has one.
 	place   *fair.Place
 	meter   fair.Meter
 	metered state.Metered
+	// discardedBefore is how many bytes of records had been discarded when the view was taken.
+	discardedBefore int64
 }
 
-// Party returns the caller or, if that is not known, the client's address.
-func (c *Call) Party() fair.Party {
-	if c.party == (fair.Party{}) {
-		c.party = fair.AtAddress(c.client())
+// Requester returns the caller or, if that is not known, the client's address.
+func (c *Call) Requester() fair.Requester {
+	if c.requester == (fair.Requester{}) {
+		c.requester = fair.AtAddress(c.client())
 	}
-	return c.party
+	return c.requester
 }
 
-// Context returns the request's context, which names the call's party.
+// Context returns the request's context, which names the call's requester.
 func (c *Call) Context() context.Context {
 	if c.ctx == nil {
-		c.ctx = fair.WithParty(c.Request.Context(), c.Party())
+		c.ctx = fair.WithRequester(c.Request.Context(), c.Requester())
 	}
 	return c.ctx
 }
 
 var noTarget Target
 
-// actFor makes a token's user the call's party.
+// actFor makes a token's user the call's requester.
 func (c *Call) actFor(t *token.Token) {
-	c.party, c.ctx = fair.Party{Group: t.User.DomainID, Member: t.User.ID}, nil
+	c.requester, c.ctx = fair.Requester{Group: t.User.DomainID, Member: t.User.ID}, nil
 	c.operator = c.Policy().Allows(operatorRule, t, &noTarget)
 }
 
-// recognize finds the party of a request that has a valid token. It authenticates nobody: the guard
+// recognize finds the requester of a request that has a valid token. It authenticates nobody: the guard
 // validates that token again, after any wait.
 func (c *Call) recognize() bool {
 	err := c.Node.Tokens.Validate(&c.Caller, []byte(c.Request.Header.Get(AuthTokenHeader)), false)
@@ -85,7 +87,7 @@ func (c *Call) waitForPlace() (err error) {
 		return nil
 	}
 	c.meter.Rest()
-	c.place, err = c.shared.requests.Enter(c.Context(), c.Party(), waitingSize+c.BodySize)
+	c.place, err = c.shared.requests.Enter(c.Context(), c.Requester(), waitingSize+c.BodySize)
 	if errors.Is(err, fair.ErrBacklog) {
 		const text = "Too many of your requests are under way. They would exceed your share of the request quota of %d bytes."
 		return tooSoon{fault.TooMany.Errorf(text, c.shared.RequestQuota).Because(err), 1}
@@ -97,7 +99,7 @@ func waitedTooLong(err error) error {
 	if err == nil {
 		return nil
 	}
-	return fault.Unavailable.Errorf("The request has waited too long behind your others.").Because(err)
+	return fault.Unavailable.Errorf("The request has waited too long behind others of yours, or of your domain.").Because(err)
 }
 
 // release gives up the call's share.
@@ -115,7 +117,7 @@ func (c *Call) Spend(units int) { c.meter.Spend(units) }
 // RefreshView moves the call's view to the latest state.
 func (c *Call) RefreshView() {
 	c.metered = state.Metered{View: c.Node.DB.Snapshot(), Meter: &c.meter}
-	c.View = &c.metered
+	c.View, c.discardedBefore = &c.metered, c.Node.DB.Discards.Bytes()
 }
 
 // DropView lets go of the call's view, so that a long reply which reads no table keeps no old record.
@@ -124,7 +126,7 @@ func (c *Call) DropView() { c.metered.View = nil }
 // HoldRecord waits until no other call holds the record with a key.
 func (c *Call) HoldRecord(key string) (*fair.Place, error) {
 	c.meter.Rest()
-	place, err := c.shared.records.Enter(c.Context(), fair.Party{Group: key, Member: c.Party().Member}, 0)
+	place, err := c.shared.records.Enter(c.Context(), fair.Requester{Group: key, Member: c.Requester().Member}, 0)
 	return place, waitedTooLong(err)
 }
 

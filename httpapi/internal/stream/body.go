@@ -19,7 +19,7 @@ const ChunkSize = 32 << 10
 // bytesPerWork is how many bytes of a body count as one unit of work.
 const bytesPerWork = 32
 
-// patience is how long a client may keep a reply waiting, in all, before [Owner.Outstays] is asked.
+// patience is how long a body may take before [Owner.Outstays] is asked.
 const patience = 5 * time.Second
 
 // Owner is the request that a body answers.
@@ -27,14 +27,14 @@ type Owner interface {
 	// Spend is told of work, and Rest that the body now waits for its client.
 	Spend(units int)
 	Rest()
-	// Outstays reports whether the body costs too much to be kept for a client that is slow.
+	// Outstays reports whether the body costs too much to be kept any longer.
 	Outstays() bool
 	// End is called once when a [Body] has ended, with the error that has cut it short, if any.
 	End(error)
 }
 
-// ErrSlowClient cuts short a body that has outstayed its time.
-var ErrSlowClient = errors.New("the client reads too slowly, and its reply keeps too many old records in memory")
+// ErrOutstayed cuts short a body that has outstayed its time.
+var ErrOutstayed = errors.New("the reply has taken long, and keeps too many old records in memory")
 
 var errClosed = errors.New("the reply has been closed")
 
@@ -55,9 +55,6 @@ type Body struct {
 	next     func() (struct{}, bool)
 	stop     func()
 	watchdog *time.Timer
-	// waited is how long the client has kept the body waiting, before the wait that began at since.
-	waited time.Duration
-	since  time.Time
 }
 
 // chunker gathers what is written, and suspends the writing whenever it has a chunk.
@@ -105,7 +102,7 @@ func Begin(owner Owner, write func(io.Writer) error) (short []byte, long *Body, 
 		return chunks.text, nil, chunks.err
 	}
 	owner.Rest()
-	b := &Body{ready: chunks.text, owner: owner, chunks: chunks, next: next, stop: stop, since: time.Now()}
+	b := &Body{ready: chunks.text, owner: owner, chunks: chunks, next: next, stop: stop}
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.watchdog = time.AfterFunc(patience, b.watch)
@@ -137,7 +134,6 @@ func (b *Body) fill() error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	for len(b.ready) == 0 && b.owner != nil {
-		b.waited += time.Since(b.since)
 		_, more := b.next()
 		if b.chunks.err != nil {
 			b.end(fmt.Errorf("the reply was cut short: %w", b.chunks.err))
@@ -145,7 +141,6 @@ func (b *Body) fill() error {
 		}
 		b.setReady(b.chunks.text, !more)
 		b.owner.Rest()
-		b.since = time.Now()
 		if !more {
 			b.end(nil)
 		}
@@ -166,8 +161,8 @@ func (b *Body) watch() {
 	defer b.mu.Unlock()
 	switch {
 	case b.owner == nil:
-	case b.waited+time.Since(b.since) >= patience && b.owner.Outstays():
-		b.end(ErrSlowClient)
+	case b.owner.Outstays():
+		b.end(ErrOutstayed)
 	default:
 		b.watchdog.Reset(time.Second)
 	}

@@ -94,7 +94,7 @@ func TestOnlyABodyThatIsBothSlowAndCostlyIsCutShort(t *testing.T) {
 		pause    time.Duration
 		outstays bool
 		want     error
-	}{{time.Hour, false, nil}, {patience / 20, true, nil}, {patience / 4, true, ErrSlowClient}} {
+	}{{time.Hour, false, nil}, {patience / 20, true, nil}, {patience / 4, true, ErrOutstayed}} {
 		synctest.Test(t, func(t *testing.T) {
 			_, body, err := Begin(&owner{outstays: c.outstays}, chunksThen(10, new(int), succeed))
 			for i := 0; i < 10 && err == nil; i++ {

@@ -70,13 +70,13 @@ func (a *Authority) beginDerivation(userID string) *derivation {
 	return d
 }
 
-// Party returns the user, in the user's domain.
-func (d *derivation) Party() fair.Party {
-	party := fair.Party{Member: d.userID}
+// Requester returns the user, in the user's domain.
+func (d *derivation) Requester() fair.Requester {
+	requester := fair.Requester{Member: d.userID}
 	if u := identity.Users.Find(d.authority.db.Snapshot(), d.userID); u != nil {
-		party.Group = u.DomainID
+		requester.Group = u.DomainID
 	}
-	return party
+	return requester
 }
 
 // Spend implements [state.Meter].
@@ -90,7 +90,7 @@ func (d *derivation) Spend(units int) {
 
 func (d *derivation) takePlace() {
 	if d.place == nil {
-		d.place, _ = d.authority.deriving.Enter(context.Background(), d.Party(), 0) // with no deadline and no weight it can't fail
+		d.place, _ = d.authority.deriving.Enter(context.Background(), d.Requester(), 0) // with no deadline and no weight it can't fail
 	}
 }
 

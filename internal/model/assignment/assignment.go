@@ -3,6 +3,7 @@ package assignment
 import (
 	"cmp"
 	"iter"
+	"maps"
 	"slices"
 	"strconv"
 
@@ -140,22 +141,22 @@ func Effective(v state.View, userID string, scope format.Scope, groupIDs ...stri
 			ancestors = resource.Ancestors(v, project)
 		}
 	}
-	var ids []string
+	granted := map[string]bool{}
 	for _, actor := range actorsOf(v, userID, groupIDs) {
 		for a := range byActorAndTarget.All(v, actor.on(scope.ID)) {
 			if a.TargetKind == scope.Kind && !a.Inherited {
-				ids = append(ids, a.RoleID)
+				granted[a.RoleID] = true
 			}
 		}
 		for _, ancestor := range ancestors {
 			for a := range byActorAndTarget.All(v, actor.on(ancestor.ID)) {
 				if a.Inherited {
-					ids = append(ids, a.RoleID)
+					granted[a.RoleID] = true
 				}
 			}
 		}
 	}
-	return WithImplied(v, ids)
+	return WithImplied(v, slices.Collect(maps.Keys(granted)))
 }
 
 // WithImplied returns those of the given roles that exist and all that they

@@ -1,6 +1,6 @@
 // Package password hashes and checks secrets that people choose. The slow work
 // runs in a bounded pool, so a flood of logins leaves the processor to
-// validation, and the parties that the contexts name take turns there. A [Hasher] is safe for
+// validation, and the requesters that the contexts name take turns there. A [Hasher] is safe for
 // concurrent use, and never keeps a secret itself: it remembers only keyed digests of those that
 // were lately proved.
 package password
@@ -25,7 +25,7 @@ func Usable(secret string) bool {
 	return secret != "" && utf8.RuneCountInString(secret) <= MaxLength && utf8.ValidString(secret) && !strings.ContainsRune(secret, 0)
 }
 
-// waitersPerWorker bounds the queue at a few seconds of work. Past that, only a party with less than
+// waitersPerWorker bounds the queue at a few seconds of work. Past that, only a requester with less than
 // its share of the queue may join it.
 const waitersPerWorker = 256
 
@@ -49,11 +49,11 @@ func (h *Hasher) SlowHashes() int64 { return h.slow.Load() }
 
 func (h *Hasher) inPool(ctx context.Context, work func()) error {
 	busy := fault.Unavailable.Errorf("Too many passwords are waiting to be checked. Try again shortly.")
-	party := fair.PartyOf(ctx)
-	if h.workers.Crowds(party, h.workers.Size*waitersPerWorker) {
+	requester := fair.RequesterOf(ctx)
+	if h.workers.Crowds(requester, h.workers.Size*waitersPerWorker) {
 		return busy.Because(fair.ErrBacklog)
 	}
-	if err := h.workers.Enter(ctx, party); err != nil {
+	if err := h.workers.Enter(ctx, requester); err != nil {
 		return busy.Because(err)
 	}
 	defer func(began time.Time) {

@@ -81,7 +81,7 @@ func TestAnotherAddressGoesAheadOfAFloodThatHasFilledTheQueue(t *testing.T) {
 		h := NewHasher(0, time.Now)
 		h.workers.Size, h.rests = 1, false
 		from := func(address string) context.Context {
-			return fair.WithParty(t.Context(), fair.AtAddress(netip.MustParseAddr(address)))
+			return fair.WithRequester(t.Context(), fair.AtAddress(netip.MustParseAddr(address)))
 		}
 		var flood sync.WaitGroup
 		for range 2 * waitersPerWorker {

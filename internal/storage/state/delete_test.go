@@ -231,7 +231,7 @@ func awaitQueue(db *DB, length int) {
 	}
 }
 
-func TestAnotherPartyComesBeforeABacklog(t *testing.T) {
+func TestAnotherRequesterComesBeforeABacklog(t *testing.T) {
 	db := start(t, newStore())
 	const backlog = 50
 	began, release := make(chan struct{}), make(chan struct{})
@@ -245,24 +245,24 @@ func TestAnotherPartyComesBeforeABacklog(t *testing.T) {
 	}()
 	<-began
 	var order []string // which only the writer changes
-	submit := func(p fair.Party) {
-		results <- db.Update(fair.WithParty(t.Context(), p), func(*Tx) error {
+	submit := func(p fair.Requester) {
+		results <- db.Update(fair.WithRequester(t.Context(), p), func(*Tx) error {
 			order = append(order, p.Group)
 			return nil
 		})
 	}
 	for i := range backlog {
-		go submit(fair.Party{Group: "crowd", Member: fmt.Sprint(i % 10)})
+		go submit(fair.Requester{Group: "crowd", Member: fmt.Sprint(i % 10)})
 	}
 	awaitQueue(db, backlog)
-	go submit(fair.Party{Group: "other"})
+	go submit(fair.Requester{Group: "other"})
 	awaitQueue(db, backlog+1)
 	close(release)
 	for range backlog + 2 {
 		must(t, <-results)
 	}
 	if at := slices.Index(order, "other"); at != 1 {
-		t.Errorf("the other party's change ran at place %d", at)
+		t.Errorf("the other requester's change ran at place %d", at)
 	}
 }
 

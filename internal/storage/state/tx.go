@@ -129,7 +129,7 @@ func (db *DB) Amend(a Amendment) { db.amendments[a.kind] = a.amend }
 // before, not within. It is run again if another node wrote first. One that is
 // too large for a commit goes in steps, in the order in which it was staged.
 //
-// The party that ctx names takes turns with the others. A large deletion goes on to its end even if
+// The requester that ctx names takes turns with the others. A large deletion goes on to its end even if
 // ctx ends, once it has begun.
 func (db *DB) Update(ctx context.Context, run func(*Tx) error) error {
 	c := &change{run: run}

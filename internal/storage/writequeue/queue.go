@@ -8,8 +8,8 @@ import (
 	"github.com/quoin-identity/quoin/internal/fair"
 )
 
-// Queue is where requests wait for the writer. The parties that their contexts name take turns, so
-// one party's backlog does not stand in front of another's change.
+// Queue is where requests wait for the writer. The requesters that their contexts name take turns, so
+// one requester's backlog does not stand in front of another's change.
 type Queue[C any] struct {
 	// arrived holds a signal if a request may have come since the writer last looked.
 	arrived chan struct{}
@@ -30,7 +30,7 @@ func (q *Queue[C]) Submit(ctx, running context.Context, change C) error {
 	if q.observe != nil {
 		req.since = time.Now()
 	}
-	ticket := q.waiting.Push(fair.PartyOf(ctx), req)
+	ticket := q.waiting.Push(fair.RequesterOf(ctx), req)
 	q.mu.Unlock()
 	select {
 	case q.arrived <- struct{}{}:

@@ -1,7 +1,7 @@
 // Package writequeue commits the changes of many goroutines together, so that they share an fsync.
 // It does not look into a change, whose type is C: its user turns each into ops of the store.
 //
-// Parties take turns, and each one's changes are committed in the order of their arrival. A caller
+// Requesters take turns, and each one's changes are committed in the order of their arrival. A caller
 // is answered only once its change, and all before it, are durable and applied. If another node has
 // written first, the changes that are left are prepared again.
 //

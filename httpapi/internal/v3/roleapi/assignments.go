@@ -106,7 +106,7 @@ func eachAfterMarker(c *pipeline.Call, q assignment.Query, visit func(assignment
 			}
 			continue
 		}
-		if err := c.Context().Err(); err != nil {
+		if err := c.Context().Err(); err != nil || c.Outstays() {
 			return fault.Unavailable.Errorf("The list took too long; narrow it with a filter.").Because(err)
 		}
 		c.Spend(markerWork)
