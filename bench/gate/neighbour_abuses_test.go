@@ -1,16 +1,13 @@
 package gate
 
 import (
-	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
-	"log"
 	"math"
 	"net"
 	"net/http"
-	"os"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -189,15 +186,11 @@ func listEvents(t *tenant, size int) int {
 const abuseTime = 3 * time.Second
 
 func guessPasswords(t *tenant, connections int) int {
-	log.SetOutput(io.Discard) // where net/http complains of each connection that is refused
-	defer log.SetOutput(os.Stderr)
-	ctx, cancel := context.WithTimeout(t.b.Context(), abuseTime)
-	defer cancel()
+	end := time.Now().Add(abuseTime)
 	var refused atomic.Int64
 	t.together(connections, connections, func(int) {
-		for ctx.Err() == nil {
-			guess := request{method: http.MethodPost, path: "/v3/auth/tokens", body: passwordLogin(state.NewID(), "guess", t.projectID)}
-			if r, _ := t.sendWithin(ctx, guess); r.status == http.StatusServiceUnavailable {
+		for time.Now().Before(end) {
+			if t.guess(end) == "503" {
 				refused.Add(1)
 			}
 		}
@@ -208,15 +201,32 @@ func guessPasswords(t *tenant, connections int) int {
 	return 0
 }
 
+// guess tries a new name on a new connection, and returns the status, if one comes in time. It uses
+// no HTTP client, because thousands of those would take a processor from the server.
+func (t *tenant) guess(end time.Time) (status string) {
+	conn := must.Get(t.dialer.DialContext(t.b.Context(), "tcp", t.address))
+	defer reset(conn)
+	must.Do(conn.SetDeadline(end))
+	body := passwordLogin(state.NewID(), "guess", t.projectID)
+	_, _ = fmt.Fprintf(conn, "POST /v3/auth/tokens HTTP/1.1\r\nHost: quoin\r\nContent-Length: %d\r\n\r\n%s", len(body), body) // the server may have refused it
+	var line [len("HTTP/1.1 503")]byte
+	if _, err := io.ReadFull(conn, line[:]); err != nil {
+		return ""
+	}
+	return string(line[len("HTTP/1.1 "):])
+}
+
+// reset closes a connection, if there is one, and leaves no port waiting.
+func reset(conn net.Conn) {
+	if conn != nil {
+		_, _ = conn.(*net.TCPConn).SetLinger(0), conn.Close()
+	}
+}
+
 // holdOpen sends some text on each of some connections, and reads nothing. It keeps the last ten
 // thousand open for a while.
 func (t *tenant) holdOpen(count int, text func(i int) string) {
 	open := make([]net.Conn, min(count, 10_000))
-	reset := func(conn net.Conn) { // which leaves no port waiting
-		if conn != nil {
-			_, _ = conn.(*net.TCPConn).SetLinger(0), conn.Close()
-		}
-	}
 	for i := range count {
 		reset(open[i%len(open)])
 		open[i%len(open)] = must.Get(t.dialer.DialContext(t.b.Context(), "tcp", t.address))

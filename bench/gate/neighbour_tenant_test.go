@@ -1,7 +1,6 @@
 package gate
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -121,10 +120,8 @@ func (r *reply) Write(p []byte) (int, error) {
 
 func (r *reply) text(path string) string { return gjson.Get(r.start, path).Str }
 
-func (t *tenant) send(q request) (reply, error) { return t.sendWithin(t.b.Context(), q) }
-
-func (t *tenant) sendWithin(ctx context.Context, q request) (r reply, err error) {
-	sent := must.Get(http.NewRequestWithContext(ctx, q.method, "http://"+t.address+q.path, strings.NewReader(q.body)))
+func (t *tenant) send(q request) (r reply, err error) {
+	sent := must.Get(http.NewRequestWithContext(t.b.Context(), q.method, "http://"+t.address+q.path, strings.NewReader(q.body)))
 	sent.Header = http.Header{"X-Auth-Token": {q.caller}, "X-Subject-Token": {q.subject}, "Content-Type": {"application/json"}}
 	response, err := t.transport.RoundTrip(sent)
 	if err != nil {

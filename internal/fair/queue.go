@@ -87,6 +87,8 @@ type ring[V any] struct {
 	// lone is one element that is kept out of byName, so that a ring of one, as most are, needs no map.
 	lone     *list.Element
 	loneName string
+	// served had the latest turn, which may not be over. It is the last in the order, or nil if it has left.
+	served *list.Element
 }
 
 func (r *ring[V]) element(name string) *list.Element {
@@ -104,13 +106,16 @@ func (r *ring[V]) find(name string) *V {
 	return nil
 }
 
-// join returns a name's value. A name that is new goes last.
+// join returns a name's value. A name that is new goes after all but the one that has just had its turn.
 func (r *ring[V]) join(name string) *V {
 	if v := r.find(name); v != nil {
 		return v
 	}
 	v := new(V)
 	e := r.order.PushBack(v)
+	if r.served != nil {
+		r.order.MoveBefore(e, r.served)
+	}
 	switch {
 	case r.lone == nil:
 		r.lone, r.loneName = e, name
@@ -124,14 +129,17 @@ func (r *ring[V]) join(name string) *V {
 
 // next returns the value whose turn it is, which then goes last.
 func (r *ring[V]) next() *V {
-	first := r.order.Front()
-	r.order.MoveToBack(first)
-	return first.Value.(*V)
+	r.served = r.order.Front()
+	r.order.MoveToBack(r.served)
+	return r.served.Value.(*V)
 }
 
 func (r *ring[V]) leave(name string) {
 	e := r.element(name)
 	r.order.Remove(e)
+	if e == r.served {
+		r.served = nil
+	}
 	if e == r.lone {
 		r.lone = nil
 	} else {

@@ -32,7 +32,6 @@ func TestANewcomerWaitsForOneItemOfEachOtherGroup(t *testing.T) {
 	for i := range 1000 {
 		q.Push(Requester{"crowd", strconv.Itoa(i % 100)}, "crowd")
 	}
-	q.Pop()
 	q.Push(Requester{"other", "one"}, "newcomer")
 	if at := slices.Index(drain(&q), "newcomer"); at != 1 {
 		t.Errorf("the newcomer came at place %d", at)
@@ -73,5 +72,26 @@ func TestOnlyARequesterWithItsEvenShareCrowdsAFullQueue(t *testing.T) {
 	q.Push(many, "")
 	if !q.Crowds(many, 10) || q.Crowds(few, 10) || q.Crowds(none, 10) {
 		t.Error("want only the requester with most of the queue to crowd it")
+	}
+}
+
+func TestANewcomerGoesBeforeWhoeverHasJustHadATurnButNoOneIsPassedTwice(t *testing.T) {
+	for _, requester := range []func(string) Requester{
+		func(name string) Requester { return Requester{Group: name} },
+		func(name string) Requester { return Requester{Member: name} },
+	} {
+		var q Queue[string]
+		for range 3 {
+			q.Push(requester("busy"), "busy")
+		}
+		var order []string
+		for i := range 6 {
+			next, _ := q.Pop()
+			order = append(order, next)
+			q.Push(requester(strconv.Itoa(i)), strconv.Itoa(i))
+		}
+		if want := []string{"busy", "0", "busy", "1", "2", "busy"}; !slices.Equal(order, want) {
+			t.Errorf("the turns went to %v, want %v", order, want)
+		}
 	}
 }

@@ -117,20 +117,12 @@ func (auth *Authorization) render(v state.View) error {
 	if body.Trust != nil { // whether or not the token shows the trustor, as in Keystone
 		catalogUser = body.Trust.Trustor.ID
 	}
-	auth.rendered = rendered{`{"token":` + string(text[:len(text)-1]), jsonbody.Escape(auth.ProjectID()), jsonbody.Escape(catalogUser)}
-	adjoin(&auth.rendered.projectID, &auth.rendered.head, &auth.rendered.userID)
+	// The three lie next to each other in memory, as they are read together.
+	projectID, userID := jsonbody.Escape(auth.ProjectID()), jsonbody.Escape(catalogUser)
+	all := projectID + `{"token":` + string(text[:len(text)-1]) + userID
+	headEnd := len(all) - len(userID)
+	auth.rendered = rendered{head: all[len(projectID):headEnd], projectID: all[:len(projectID)], userID: all[headEnd:]}
 	return nil
-}
-
-// adjoin moves strings next to each other in memory, as they are read together.
-func adjoin(parts ...*string) {
-	var all string
-	for _, part := range parts {
-		all += *part
-	}
-	for _, part := range parts {
-		*part, all = all[:len(*part)], all[len(*part):]
-	}
 }
 
 // AppendJSON appends the body that Keystone gives for the token.
