@@ -282,6 +282,7 @@ func (col *Collection[T]) write(c *pipeline.Call, finish func(*T) error, edit fu
 }
 
 func (col *Collection[T]) delete(c *pipeline.Call) (*pipeline.Reply, error) {
+	c.DropView()
 	return pipeline.Done(c.Update(func(tx *state.Tx) error {
 		record, err := col.Get(tx, c.Params[col.Param()])
 		if err != nil {

@@ -75,6 +75,10 @@ func (c *Call) Update(change func(*state.Tx) error) error {
 	c.meter.Pause()
 	defer c.meter.Resume()
 	return c.Node.DB.Update(c.Context(), func(tx *state.Tx) error {
+		if c.metered.View == nil { // the guard may have records to look up
+			c.metered.View = tx
+			defer c.DropView()
+		}
 		if err := c.guardAgain(tx); err != nil {
 			return err
 		}

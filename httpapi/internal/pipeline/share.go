@@ -120,7 +120,7 @@ func (c *Call) RefreshView() {
 	c.View, c.discardedBefore = &c.metered, c.Node.DB.Discards.Bytes()
 }
 
-// DropView lets go of the call's view, so that a long reply which reads no table keeps no old record.
+// DropView lets go of the call's view, so that a long reply or a long deletion keeps no old record.
 func (c *Call) DropView() { c.metered.View = nil }
 
 // HoldRecord waits until no other call holds the record with a key.
