@@ -34,6 +34,7 @@ type Store struct {
 	db           *badger.DB
 	disk         disk
 	acknowledged acknowledged
+	pages        smallPages
 	// failed is set by a commit whose outcome is unknown. A later commit could
 	// contradict it, so none is made until the directory is opened again.
 	failed atomic.Pointer[error]
@@ -184,6 +185,7 @@ func (s *Store) write(batch store.Batch) (err error) {
 	if err := s.Writable(); err != nil {
 		return err
 	}
+	s.pages.beforeCommit(s.disk.dir)
 	txn := s.db.NewTransaction(true)
 	defer txn.Discard()
 	for _, op := range batch.Ops {

@@ -5,6 +5,8 @@ import (
 	"math"
 	"os"
 	"syscall"
+
+	"golang.org/x/sys/unix"
 )
 
 func freeBytes(dir string) int64 {
@@ -23,4 +25,17 @@ func allocate(file *os.File, size int64) error { return syscall.Fallocate(int(fi
 // isLocked takes Badger's lock on a directory, until that is closed, or finds it taken.
 func isLocked(dir *os.File) bool {
 	return errors.Is(syscall.Flock(int(dir.Fd()), syscall.LOCK_EX|syscall.LOCK_NB), syscall.EWOULDBLOCK)
+}
+
+func readInAdvance(path string) {
+	file, err := os.Open(path)
+	if err != nil {
+		return
+	}
+	defer func() { _ = file.Close() }() // it was only read
+	info, err := file.Stat()
+	const step = 128 << 10 // the least that one call is sure to take
+	for at := int64(0); err == nil && at < info.Size(); at += step {
+		err = unix.Fadvise(int(file.Fd()), at, step, unix.FADV_WILLNEED)
+	}
 }

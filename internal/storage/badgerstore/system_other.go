@@ -16,3 +16,5 @@ func allocate(*os.File, int64) error { return errors.ErrUnsupported }
 
 // isLocked leaves the lock to Badger.
 func isLocked(*os.File) bool { return false }
+
+func readInAdvance(string) {}
