@@ -148,8 +148,8 @@ func parseTime(text string) (time.Time, bool) {
 
 // spend refuses a replay. It comes after every other check, so a request that is
 // refused has changed nothing.
-func (s *Server) spend(ctx context.Context, v *verified) error {
-	err := s.Nonces.Spend(ctx, "kds", v.party.Name, v.nonce.Raw, v.sent.Add(kdswire.MaxSkew+nonceMargin))
+func (s *Server) spend(ctx context.Context, v *verified, meanwhile func()) error {
+	err := s.Nonces.SpendWhile(ctx, "kds", v.party.Name, v.nonce.Raw, v.sent.Add(kdswire.MaxSkew+nonceMargin), meanwhile)
 	if errors.Is(err, nonce.ErrReplayed) {
 		return fault.Unauthenticated.Errorf("The request is a replay: %s has used its nonce before.", v.party.Name)
 	}

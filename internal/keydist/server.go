@@ -40,11 +40,11 @@ func (s *Server) AppendTicket(ctx context.Context, dst []byte, r Request) ([]byt
 		if err != nil {
 			return nil, err
 		}
-		// The reply is made before the wait, so that all who share a commit answer at once.
-		dst, err = s.appendTicket(dst, &v, sealed, s.TicketLifetime)
-		if err == nil {
-			err = s.spend(ctx, &v)
+		key, err := sealed.open(s.Master, v.to.Name)
+		if err != nil {
+			return nil, err
 		}
+		err = s.spend(ctx, &v, func() { dst = v.appendTicket(dst, key, sealed.Generation, s.TicketLifetime) })
 		if err != nil {
 			return nil, err
 		}
@@ -58,22 +58,23 @@ func (s *Server) AppendTicket(ctx context.Context, dst []byte, r Request) ([]byt
 		return nil, err
 	}
 	left := time.UnixMicro(k.Until).Sub(v.now) - kdswire.MaxSkew
-	return s.appendTicket(dst, &v, k.Key, min(s.TicketLifetime, left.Truncate(time.Second)))
-}
-
-func (s *Server) appendTicket(dst []byte, v *verified, sealed sealedKey, ttl time.Duration) ([]byte, error) {
-	key, err := sealed.open(s.Master, v.to.Name)
+	key, err := k.Key.open(s.Master, v.to.Name)
 	if err != nil {
 		return nil, err
 	}
-	head := v.head(sealed.Generation, v.now.Add(ttl))
+	return v.appendTicket(dst, key, k.Key.Generation, min(s.TicketLifetime, left.Truncate(time.Second))), nil
+}
+
+// appendTicket takes one generation of the destination's key.
+func (v *verified) appendTicket(dst []byte, key kdswire.Key, generation int64, ttl time.Duration) []byte {
+	head := v.head(generation, v.now.Add(ttl))
 	esek := kdswire.NewEsek(v.now, ttl)
 	session := esek.Derive(head.source, head.destination)
 
 	ticket := appendField(make([]byte, 0, 256), `{"skey":"`, session.Signing[:])
 	ticket = appendField(ticket, `","ekey":"`, session.Encryption[:])
 	ticket = appendField(ticket, `","esek":"`, esek.Seal(key))
-	return v.appendReply(dst, head, `","ticket":"`, append(ticket, `"}`...)), nil
+	return v.appendReply(dst, head, `","ticket":"`, append(ticket, `"}`...))
 }
 
 // groupKey spends the nonce, and returns the key of the group that is the request's
@@ -86,7 +87,7 @@ func (s *Server) groupKey(ctx context.Context, view state.View, v *verified, lef
 			return nil, err
 		}
 	}
-	if err := s.spend(ctx, v); err != nil {
+	if err := s.spend(ctx, v, func() {}); err != nil {
 		return nil, err
 	}
 	if k != nil {

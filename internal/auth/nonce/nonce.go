@@ -63,12 +63,12 @@ type Ledger struct {
 	filled  chan struct{}
 }
 
-// batch is claims that are committed together. When done is closed, err and each
-// claim's refusal are final.
+// batch is claims that are committed together. It takes no more once begun is closed. When done is
+// closed, err and each claim's refusal are final.
 type batch struct {
-	claims []claim
-	err    error
-	done   chan struct{}
+	claims      []claim
+	err         error
+	begun, done chan struct{}
 }
 
 type claim struct {
@@ -100,6 +100,12 @@ func (l *Ledger) saw(p *page) error {
 // refused as stale. It returns [ErrReplayed], or an unavailable fault if the owner
 // has too many.
 func (l *Ledger) Spend(ctx context.Context, kind, owner, value string, until time.Time) error {
+	return l.SpendWhile(ctx, kind, owner, value, until, func() {})
+}
+
+// SpendWhile is [Ledger.Spend], and calls meanwhile once the commit has begun, when the processor
+// would otherwise wait for the disk. It has been called if the result is nil.
+func (l *Ledger) SpendWhile(ctx context.Context, kind, owner, value string, until time.Time, meanwhile func()) error {
 	text := append(append(append(make([]byte, 0, 128), kind...), 0), owner...)
 	ownerSum, sum := sha256.Sum256(text), sha256.Sum256(append(append(text, 0), value...))
 	c := claim{minute: minuteOf(until) + 1}
@@ -107,15 +113,26 @@ func (l *Ledger) Spend(ctx context.Context, kind, owner, value string, until tim
 	copy(c.entry[ownerSize:], sum[:])
 
 	b, place := l.enqueue(c)
-	select {
-	case <-b.done:
-	case <-ctx.Done():
-		return fault.Unavailable.Errorf("The store is not taking writes.").Because(ctx.Err())
+	if err := await(ctx, b.begun); err != nil {
+		return err
+	}
+	meanwhile()
+	if err := await(ctx, b.done); err != nil {
+		return err
 	}
 	if b.err != nil {
 		return b.err
 	}
 	return b.claims[place].refusal
+}
+
+func await(ctx context.Context, event <-chan struct{}) error {
+	select {
+	case <-event:
+		return nil
+	case <-ctx.Done():
+		return fault.Unavailable.Errorf("The store is not taking writes.").Because(ctx.Err())
+	}
 }
 
 func minuteOf(t time.Time) int64 { return t.Unix() / 60 }
@@ -124,7 +141,7 @@ func (l *Ledger) enqueue(c claim) (b *batch, place int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if n := len(l.waiting); n == 0 || len(l.waiting[n-1].claims) == maxBatch {
-		l.waiting = append(l.waiting, &batch{done: make(chan struct{})})
+		l.waiting = append(l.waiting, &batch{claims: make([]claim, 0, l.awaited), begun: make(chan struct{}), done: make(chan struct{})})
 	}
 	b = l.waiting[len(l.waiting)-1]
 	b.claims = append(b.claims, c)
@@ -147,6 +164,7 @@ func (l *Ledger) commitAll() {
 		if b == nil {
 			return
 		}
+		close(b.begun)
 		b.err = l.db.Update(context.Background(), func(tx *state.Tx) error {
 			for minute, entries := range l.check(b.claims, minuteOf(tx.Now())) {
 				p := &page{state.NewID(), minute, entries}

@@ -13,6 +13,7 @@ import (
 	"log/slog"
 	"os"
 	"strings"
+	"sync"
 	"sync/atomic"
 
 	"github.com/dgraph-io/badger/v4"
@@ -34,7 +35,9 @@ type Store struct {
 	db           *badger.DB
 	disk         disk
 	acknowledged acknowledged
-	pages        smallPages
+	// writing is held from the start of a commit until it is durable, so that no scan sees it before.
+	writing sync.Mutex
+	log     writeAhead
 	// failed is set by a commit whose outcome is unknown. A later commit could
 	// contradict it, so none is made until the directory is opened again.
 	failed atomic.Pointer[error]
@@ -76,9 +79,9 @@ func Open(dir string, log *slog.Logger) (store.Store, error) {
 
 func open(d disk, log *slog.Logger) (*Store, error) {
 	// Reads are served from Quoin's own memory, so Badger needs no caches. With every
-	// value inline its value log stays empty, and compaction alone frees space.
+	// value inline its value log stays empty, and compaction alone frees space. The store does the syncing.
 	settings := badger.DefaultOptions(d.dir).
-		WithSyncWrites(true).WithDetectConflicts(false).WithMetricsEnabled(false).
+		WithSyncWrites(false).WithDetectConflicts(false).WithMetricsEnabled(false).
 		WithMemTableSize(memtableSizeFor(d.dir)).WithNumMemtables(2).WithNumCompactors(2).
 		WithBaseTableSize(tableSize).WithNumLevelZeroTables(levelZeroTables).WithNumLevelZeroTablesStall(3 * levelZeroTables).
 		WithValueThreshold(int64(Limits.Bytes)).WithValueLogFileSize(8 << 20).
@@ -96,13 +99,17 @@ func open(d disk, log *slog.Logger) (*Store, error) {
 	case err != nil:
 		return nil, fmt.Errorf("opening the store in %s: %w", d.dir, err)
 	}
-	s, txn := &Store{db: db, disk: d}, db.NewTransaction(false)
+	s, txn := &Store{db: db, disk: d, log: writeAhead{syncFile: syncMapped, syncAll: db.Sync}}, db.NewTransaction(false)
 	revision, err := readRevision(txn)
 	txn.Discard()
+	if err == nil {
+		err = s.log.find(d.dir)
+	}
 	if err == nil {
 		s.acknowledged, err = openAcknowledged(d.dir)
 	}
 	if err != nil {
+		s.log.close()
 		return nil, errors.Join(err, db.Close())
 	}
 	s.Feed = store.NewFeed(revision, Limits)
@@ -148,32 +155,36 @@ func readRevision(txn *badger.Txn) (store.Revision, error) {
 }
 
 // Scan implements [store.Store].
-func (s *Store) Scan(ctx context.Context, r store.Range, visit func(string, []byte) error) (revision store.Revision, err error) {
+func (s *Store) Scan(ctx context.Context, r store.Range, visit func(string, []byte) error) (store.Revision, error) {
 	if err := ctx.Err(); err != nil {
 		return 0, err
 	}
-	err = s.db.View(func(txn *badger.Txn) error {
-		revision, err = readRevision(txn)
-		if err != nil {
-			return err
+	if s.db.IsClosed() {
+		return 0, store.ErrClosed
+	}
+	s.writing.Lock()
+	txn := s.db.NewTransaction(false)
+	s.writing.Unlock()
+	defer txn.Discard()
+	revision, err := readRevision(txn)
+	if err != nil {
+		return 0, err
+	}
+	it := txn.NewIterator(badger.IteratorOptions{})
+	defer it.Close()
+	for it.Seek([]byte(r.From)); it.Valid(); it.Next() {
+		key := string(it.Item().Key())
+		if !r.Has(key) {
+			break
 		}
-		it := txn.NewIterator(badger.IteratorOptions{})
-		defer it.Close()
-		for it.Seek([]byte(r.From)); it.Valid(); it.Next() {
-			key := string(it.Item().Key())
-			if !r.Has(key) {
-				break
-			}
-			if key == revisionKey {
-				continue
-			}
-			if err := it.Item().Value(func(value []byte) error { return visit(key, value) }); err != nil {
-				return err
-			}
+		if key == revisionKey {
+			continue
 		}
-		return nil
-	})
-	return revision, err
+		if err := it.Item().Value(func(value []byte) error { return visit(key, value) }); err != nil {
+			return revision, err
+		}
+	}
+	return revision, nil
 }
 
 // Commit implements [store.Store].
@@ -185,7 +196,6 @@ func (s *Store) write(batch store.Batch) (err error) {
 	if err := s.Writable(); err != nil {
 		return err
 	}
-	s.pages.beforeCommit(s.disk.dir)
 	txn := s.db.NewTransaction(true)
 	defer txn.Discard()
 	for _, op := range batch.Ops {
@@ -201,7 +211,7 @@ func (s *Store) write(batch store.Batch) (err error) {
 	if err := txn.Set([]byte(revisionKey), binary.BigEndian.AppendUint64(nil, uint64(batch.Revision))); err != nil {
 		return fmt.Errorf("staging a write: %w", err)
 	}
-	if err := txn.Commit(); err != nil {
+	if err := s.commitDurably(txn); err != nil {
 		err = fmt.Errorf("a write to the store failed, and it takes no more until it is restarted: %w", err)
 		s.failed.Store(&err)
 		return err
@@ -210,9 +220,19 @@ func (s *Store) write(batch store.Batch) (err error) {
 	return nil
 }
 
+func (s *Store) commitDurably(txn *badger.Txn) error {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	if err := txn.Commit(); err != nil {
+		return err
+	}
+	return s.log.sync()
+}
+
 // Close implements [store.Store].
 func (s *Store) Close() error {
 	s.Stop()
+	s.log.close()
 	_ = s.acknowledged.Close() // it may be behind
 	if err := s.disk.makeRoom(); err != nil {
 		return fmt.Errorf("the store is left as a crash would leave it, with nothing lost: %w", err)

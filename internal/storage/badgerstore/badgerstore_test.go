@@ -27,12 +27,6 @@ func TestConformance(t *testing.T) {
 	storetest.RunDurable(t, func() store.Store { return mustOpen(t, dir) })
 }
 
-func TestEveryWriteIsSynced(t *testing.T) {
-	if !mustOpen(t, t.TempDir()).db.Opts().SyncWrites {
-		t.Error("SyncWrites is off")
-	}
-}
-
 func TestASecondOpenNamesTheCause(t *testing.T) {
 	dir := t.TempDir()
 	mustOpen(t, dir)

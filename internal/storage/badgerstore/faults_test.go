@@ -176,7 +176,7 @@ func TestALongLogThatACrashOfTheFirstReleaseHasLeftIsReadWhole(t *testing.T) {
 	dir := t.TempDir()
 	db, err := badger.Open(badger.DefaultOptions(dir).WithMemTableSize(largestMemtable).WithValueThreshold(768 << 10).WithValueLogFileSize(8 << 20).WithLogger(nil))
 	must(t, err)
-	old := &Store{db: db, disk: disk{dir, freeBytes}, Feed: store.NewFeed(0, Limits)}
+	old := &Store{db: db, disk: disk{dir, freeBytes}, log: writeAhead{syncAll: db.Sync}, Feed: store.NewFeed(0, Limits)}
 	old.acknowledged, err = openAcknowledged(dir)
 	must(t, err)
 	const records = 30

@@ -17,4 +17,7 @@ func allocate(*os.File, int64) error { return errors.ErrUnsupported }
 // isLocked leaves the lock to Badger.
 func isLocked(*os.File) bool { return false }
 
-func readInAdvance(string) {}
+// syncMapped is nil, because only Linux promises that syncing a file takes in its mappings.
+var syncMapped func(*os.File) error
+
+func keepPagesSmall(*os.File) {}
