@@ -99,7 +99,7 @@ func open(d disk, log *slog.Logger) (*Store, error) {
 	case err != nil:
 		return nil, fmt.Errorf("opening the store in %s: %w", d.dir, err)
 	}
-	s, txn := &Store{db: db, disk: d, log: writeAhead{syncFile: syncMapped, syncAll: db.Sync}}, db.NewTransaction(false)
+	s, txn := &Store{db: db, disk: d, log: newWriteAhead(db)}, db.NewTransaction(false)
 	revision, err := readRevision(txn)
 	txn.Discard()
 	if err == nil {

@@ -176,9 +176,10 @@ func TestALongLogThatACrashOfTheFirstReleaseHasLeftIsReadWhole(t *testing.T) {
 	dir := t.TempDir()
 	db, err := badger.Open(badger.DefaultOptions(dir).WithMemTableSize(largestMemtable).WithValueThreshold(768 << 10).WithValueLogFileSize(8 << 20).WithLogger(nil))
 	must(t, err)
-	old := &Store{db: db, disk: disk{dir, freeBytes}, log: writeAhead{syncAll: db.Sync}, Feed: store.NewFeed(0, Limits)}
+	old := &Store{db: db, disk: disk{dir, freeBytes}, log: newWriteAhead(db), Feed: store.NewFeed(0, Limits)}
 	old.acknowledged, err = openAcknowledged(dir)
 	must(t, err)
+	must(t, old.log.find(dir))
 	const records = 30
 	for i := range records {
 		_, err := old.Commit(t.Context(), store.Revision(i), []store.Op{{Key: fmt.Sprint("key", i), Value: make([]byte, 250<<10)}})

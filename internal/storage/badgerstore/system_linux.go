@@ -27,15 +27,6 @@ func isLocked(dir *os.File) bool {
 	return errors.Is(syscall.Flock(int(dir.Fd()), syscall.LOCK_EX|syscall.LOCK_NB), syscall.EWOULDBLOCK)
 }
 
-// syncMapped makes durable what has been written to a file, through any mapping of it too.
-func syncMapped(file *os.File) error {
-	for {
-		if err := unix.Fdatasync(int(file.Fd())); !errors.Is(err, unix.EINTR) {
-			return err
-		}
-	}
-}
-
 // keepPagesSmall asks for a file to be read in advance. Left alone, Linux reads ahead in a mapped file
 // into ever larger pages, and a sync writes each dirty one whole. A commit of a few hundred bytes then
 // writes some hundred kilobytes. It is only advice, so it can't fail.

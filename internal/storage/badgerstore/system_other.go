@@ -17,7 +17,7 @@ func allocate(*os.File, int64) error { return errors.ErrUnsupported }
 // isLocked leaves the lock to Badger.
 func isLocked(*os.File) bool { return false }
 
-// syncMapped is nil, because only Linux promises that syncing a file takes in its mappings.
-var syncMapped func(*os.File) error
+// newFileSync returns nil, because only Linux promises that syncing a file takes in its mappings.
+func newFileSync() (sync func(*os.File) error, release func()) { return nil, func() {} }
 
 func keepPagesSmall(*os.File) {}

@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+
+	"github.com/dgraph-io/badger/v4"
 )
 
 // writeAhead makes Badger's commits durable. Badger's own way syncs its value log too, which is always
@@ -19,11 +21,17 @@ type writeAhead struct {
 	// syncFile syncs one log, and syncAll is Badger's own way.
 	syncFile func(*os.File) error
 	syncAll  func() error
+	release  func()
 
 	newest *os.File
 	// number and path are those of the next log to open.
 	number int
 	path   string
+}
+
+func newWriteAhead(db *badger.DB) writeAhead {
+	syncFile, release := newFileSync()
+	return writeAhead{syncFile: syncFile, syncAll: db.Sync, release: release}
 }
 
 // find looks for the log that an open database writes to.
@@ -49,7 +57,7 @@ func (w *writeAhead) follow() error {
 	if err != nil {
 		return fmt.Errorf("opening the write-ahead log: %w", err)
 	}
-	w.close()
+	w.closeNewest()
 	w.newest = next
 	w.number++
 	w.path = filepath.Join(filepath.Dir(w.path), fmt.Sprintf("%05d.mem", w.number))
@@ -69,6 +77,11 @@ func (w *writeAhead) sync() error {
 }
 
 func (w *writeAhead) close() {
+	w.closeNewest()
+	w.release()
+}
+
+func (w *writeAhead) closeNewest() {
 	if w.newest != nil {
 		_ = w.newest.Close() // nothing is written through it
 	}
