@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"golang.org/x/crypto/argon2"
+
+	"github.com/quoin-identity/quoin/internal/model/password/argon2id"
 )
 
 // Hash is a password's argon2id hash in the PHC string format, or one of Keystone's,
@@ -21,7 +23,6 @@ const (
 	lanes     = 1
 
 	saltSize = 16
-	keySize  = 32
 
 	argon2Prefix = "$argon2id$"
 	parameters   = "m=%d,t=%d,p=%d"
@@ -32,9 +33,8 @@ var b64 = base64.RawStdEncoding
 func hash(secret string) Hash {
 	salt := make([]byte, saltSize)
 	rand.Read(salt)
-	key := argon2.IDKey([]byte(secret), salt, passes, memoryKiB, lanes, keySize)
 	return Hash(fmt.Sprintf(argon2Prefix+"v=%d$"+parameters+"$%s$%s",
-		argon2.Version, memoryKiB, passes, lanes, b64.EncodeToString(salt), b64.EncodeToString(key)))
+		argon2id.Version, memoryKiB, passes, lanes, b64.EncodeToString(salt), b64.EncodeToString(room.key(secret, salt))))
 }
 
 // matches takes as long for a hash that is empty or damaged as for a good one.
@@ -50,8 +50,11 @@ func (h Hash) matches(secret string) bool {
 		_, err := fmt.Sscanf(parts[3], parameters, &memory, &time, &threads)
 		salt, saltErr := b64.DecodeString(parts[4])
 		key, keyErr := b64.DecodeString(parts[5])
-		if err == nil && saltErr == nil && keyErr == nil && time > 0 && threads > 0 && len(key) == keySize {
-			return subtle.ConstantTimeCompare(key, argon2.IDKey([]byte(secret), salt, time, memory, threads, keySize)) == 1
+		if err == nil && saltErr == nil && keyErr == nil && time > 0 && threads > 0 && len(key) == argon2id.KeySize {
+			if memory == memoryKiB && time == passes && threads == lanes {
+				return subtle.ConstantTimeCompare(key, room.key(secret, salt)) == 1
+			}
+			return subtle.ConstantTimeCompare(key, argon2.IDKey([]byte(secret), salt, time, memory, threads, argon2id.KeySize)) == 1
 		}
 	}
 	hash(secret)

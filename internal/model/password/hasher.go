@@ -111,5 +111,8 @@ func (h *Hasher) Verify(ctx context.Context, owner string, stored Hash, secret s
 // Forget makes the owner's next login take the slow hash.
 func (h *Hasher) Forget(owner string) { h.recent.forget(owner) }
 
-// Sweep wipes the digests whose time is up.
-func (h *Hasher) Sweep() { h.recent.sweep() }
+// Sweep wipes the digests whose time is up, and lets go of the memory that a rush of logins has left.
+func (h *Hasher) Sweep() {
+	h.recent.sweep()
+	room.sweep()
+}

@@ -4,14 +4,18 @@ import (
 	"context"
 	"errors"
 	"net/netip"
+	"runtime"
 	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"golang.org/x/crypto/argon2"
+
 	"github.com/quoin-identity/quoin/internal/fair"
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/model/password/argon2id"
 )
 
 // referenceHash is the example of the Argon2 reference implementation, for "password".
@@ -26,6 +30,38 @@ func TestAHashMatchesItsWholeSecretAndNothingElse(t *testing.T) {
 	for _, damaged := range []Hash{"", own[:len(own)-43], Hash(strings.Replace(string(own), "t=2", "t=0", 1)), Hash(secret)} {
 		if damaged.matches(secret) || damaged.matches("") {
 			t.Errorf("the hash %q matches", damaged)
+		}
+	}
+}
+
+func TestAHashOfTodaysCostIsTheSameAsTheLibrarys(t *testing.T) {
+	parts := strings.Split(string(hash("pässword")), "$")
+	salt, err := b64.DecodeString(parts[4])
+	want := b64.EncodeToString(argon2.IDKey([]byte("pässword"), salt, 2, 19456, 1, 32))
+	if err != nil || parts[2] != "v=19" || parts[3] != "m=19456,t=2,p=1" || parts[5] != want {
+		t.Errorf("got %q, want the key %s: %v", parts, want, err)
+	}
+}
+
+func TestHashesLeaveLittleGarbage(t *testing.T) {
+	stored := hash("pw")
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	if !stored.matches("pw") || Hash("").matches("pw") {
+		t.Error("want only the right secret to match")
+	}
+	runtime.ReadMemStats(&after)
+	if made := after.TotalAlloc - before.TotalAlloc; made > 1<<20 {
+		t.Errorf("two hashes made %d bytes", made)
+	}
+}
+
+func TestASweepKeepsTheRoomOfOneHash(t *testing.T) {
+	for before, want := range []int{0, 1, 1, 1} {
+		m := memories{idle: make([]*argon2id.Memory, before)}
+		m.sweep()
+		if len(m.idle) != want {
+			t.Errorf("%d of %d are kept", len(m.idle), before)
 		}
 	}
 }

@@ -1,0 +1,46 @@
+package password
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/quoin-identity/quoin/internal/model/password/argon2id"
+)
+
+// room is shared by all the hashers of a process.
+var room memories
+
+// memories is the room of the hashes that are not under way. The zero value has none.
+type memories struct {
+	mu   sync.Mutex
+	idle []*argon2id.Memory
+}
+
+func (m *memories) take() *argon2id.Memory {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if len(m.idle) == 0 {
+		return argon2id.NewMemory(memoryKiB)
+	}
+	last := len(m.idle) - 1
+	memory := m.idle[last]
+	m.idle = slices.Delete(m.idle, last, last+1)
+	return memory
+}
+
+// key hashes a secret at today's cost.
+func (m *memories) key(secret string, salt []byte) []byte {
+	memory := m.take()
+	key := memory.Key([]byte(secret), salt, passes)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.idle = append(m.idle, memory)
+	return key[:]
+}
+
+// sweep keeps the room of one hash, since a virtual machine can take longer to supply that than to fill it.
+func (m *memories) sweep() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.idle = slices.Delete(m.idle, min(1, len(m.idle)), len(m.idle))
+}
