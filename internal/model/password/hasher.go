@@ -114,5 +114,5 @@ func (h *Hasher) Forget(owner string) { h.recent.forget(owner) }
 // Sweep wipes the digests whose time is up, and lets go of the memory that a rush of logins has left.
 func (h *Hasher) Sweep() {
 	h.recent.sweep()
-	room.sweep()
+	room.keepAtMost(1) // a virtual machine can take longer to supply memory than a hash takes to fill it
 }

@@ -58,10 +58,13 @@ func TestHashesLeaveLittleGarbage(t *testing.T) {
 
 func TestASweepKeepsTheRoomOfOneHash(t *testing.T) {
 	for before, want := range []int{0, 1, 1, 1} {
-		m := memories{idle: make([]*argon2id.Memory, before)}
-		m.sweep()
-		if len(m.idle) != want {
-			t.Errorf("%d of %d are kept", len(m.idle), before)
+		room.idle = nil
+		for range before {
+			room.idle = append(room.idle, argon2id.NewMemory(memoryKiB))
+		}
+		NewHasher(0, time.Now).Sweep()
+		if len(room.idle) != want {
+			t.Errorf("%d of %d are kept", len(room.idle), before)
 		}
 	}
 }

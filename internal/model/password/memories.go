@@ -38,9 +38,11 @@ func (m *memories) key(secret string, salt []byte) []byte {
 	return key[:]
 }
 
-// sweep keeps the room of one hash, since a virtual machine can take longer to supply that than to fill it.
-func (m *memories) sweep() {
+func (m *memories) keepAtMost(count int) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.idle = slices.Delete(m.idle, min(1, len(m.idle)), len(m.idle))
+	m.idle = slices.Delete(m.idle, min(count, len(m.idle)), len(m.idle))
 }
+
+// ReleaseMemory lets go of the room that is kept for the next hash.
+func ReleaseMemory() { room.keepAtMost(0) }

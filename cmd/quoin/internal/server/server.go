@@ -18,6 +18,7 @@ import (
 
 	"github.com/quoin-identity/quoin/engine"
 	"github.com/quoin-identity/quoin/httpapi"
+	"github.com/quoin-identity/quoin/internal/model/password"
 	"github.com/quoin-identity/quoin/internal/node"
 )
 
@@ -68,6 +69,7 @@ func Run(ctx context.Context, settings *config.Settings, version string, stdout,
 	if err != nil {
 		return err
 	}
+	password.ReleaseMemory()
 	debug.FreeOSMemory() // of loading the store, or of the admin's password hash
 	paceCollector()
 
