@@ -13,9 +13,13 @@ func TestALoadGivesTheIndexEntriesThatSettingEachRowDoes(t *testing.T) {
 	kind.AddIndex(func(record any) []string { return []string{fmt.Sprint(*record.(*int) % 40)} })
 	const count = 2000
 	loader, set := NewLoader(), New()
+	var part Part
 	for i := range count {
 		r := &Row{Kind: kind, Key: fmt.Sprintf("%04d", i), Record: new(i * i)}
-		loader.Add(r)
+		part.Add(r)
+		if i%100 == 99 {
+			loader.Add(&part)
+		}
 		set.Set(r, func(uint64) {})
 	}
 	loaded := loader.Finish().byIndex.Items()

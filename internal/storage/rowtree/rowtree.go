@@ -6,6 +6,7 @@
 package rowtree
 
 import (
+	"encoding/binary"
 	"sync"
 
 	"github.com/tidwall/btree"
@@ -25,10 +26,30 @@ type Row struct {
 }
 
 // The bytes of a row with its place in the tree of keys, and of an entry in the tree of indexes.
-const rowSize, entrySize = 64, 24
+const rowSize, entrySize = 80, 24
 
 func (r *Row) measure() {
 	r.Size = rowSize + len(r.Key) + entrySize*len(r.Kind.Indexes) + footprint.Of(r.Record)
+}
+
+// keyed files a row under its kind and its key. The head is the kind's number and the start of the key,
+// so that a search seldom has to read the rows that it passes.
+type keyed struct {
+	head uint64
+	row  *Row
+}
+
+func (r *Row) keyed() keyed {
+	head := [8]byte{r.Kind.Number}
+	copy(head[1:], r.Key)
+	return keyed{binary.BigEndian.Uint64(head[:]), r}
+}
+
+func (a keyed) less(b keyed) bool {
+	if a.head != b.head {
+		return a.head < b.head
+	}
+	return a.row.Key < b.row.Key
 }
 
 // indexed files a row under the hash of an index and a value. Rows with the
@@ -40,7 +61,7 @@ type indexed struct {
 
 func (r *Row) less(other *Row) bool {
 	if r.Kind != other.Kind {
-		return r.Kind.Name < other.Kind.Name
+		return r.Kind.Number < other.Kind.Number
 	}
 	return r.Key < other.Key
 }
@@ -64,7 +85,7 @@ func (r *Row) eachIndexHash(visit func(uint64)) {
 
 // Tree is a set of rows.
 type Tree struct {
-	byKey   *btree.BTreeG[*Row]
+	byKey   *btree.BTreeG[keyed]
 	byIndex *btree.BTreeG[indexed]
 }
 
@@ -74,7 +95,7 @@ const degree = 16
 // New returns an empty tree.
 func New() Tree {
 	options := btree.Options{NoLocks: true, Degree: degree}
-	return Tree{btree.NewBTreeGOptions((*Row).less, options), btree.NewBTreeGOptions(indexed.less, options)}
+	return Tree{btree.NewBTreeGOptions(keyed.less, options), btree.NewBTreeGOptions(indexed.less, options)}
 }
 
 // Copy marks the nodes of t as shared, so two copies of the same tree must not
@@ -93,21 +114,25 @@ func newProbe(kind *schema.Kind, key string) *Row {
 // Get returns the row with a key, or nil.
 func (t Tree) Get(kind *schema.Kind, key string) *Row {
 	probe := newProbe(kind, key)
-	found, _ := t.byKey.Get(probe)
+	found, _ := t.byKey.Get(probe.keyed())
 	probes.Put(probe)
-	return found
+	return found.row
 }
 
 // Len returns how many rows there are.
 func (t Tree) Len() int { return t.byKey.Len() }
 
 // Each visits every row of every kind, until visit returns false.
-func (t Tree) Each(visit func(*Row) bool) { t.byKey.Scan(visit) }
+func (t Tree) Each(visit func(*Row) bool) {
+	t.byKey.Scan(func(found keyed) bool { return visit(found.row) })
+}
 
 // After visits the rows of a kind whose keys come after one, in order, until visit returns false.
 func (t Tree) After(kind *schema.Kind, key string, visit func(*Row) bool) {
-	t.byKey.Ascend(&Row{Kind: kind, Key: key}, func(r *Row) bool {
-		return r.Kind == kind && (r.Key == key || visit(r))
+	probe := newProbe(kind, key)
+	defer probes.Put(probe)
+	t.byKey.Ascend(probe.keyed(), func(found keyed) bool {
+		return found.row.Kind == kind && (found.row.Key == key || visit(found.row))
 	})
 }
 
@@ -125,12 +150,14 @@ func (t Tree) IndexedAfter(kind *schema.Kind, hash uint64, key string, visit fun
 // everything that a reader of the old or the new row may depend on: the whole kind, whose hash is
 // its seed, the key, and each indexed value. It returns the row that the key had, or nil.
 func (t Tree) Set(next *Row, touch func(hash uint64)) (old *Row) {
+	var replaced keyed
 	if next.Record == nil {
-		old, _ = t.byKey.Delete(next)
+		replaced, _ = t.byKey.Delete(next.keyed())
 	} else {
 		next.measure()
-		old, _ = t.byKey.Set(next)
+		replaced, _ = t.byKey.Set(next.keyed())
 	}
+	old = replaced.row
 	touch(next.Kind.Seed)
 	touch(schema.Hash(next.Kind.Seed, next.Key))
 	if old != nil {

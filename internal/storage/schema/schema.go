@@ -10,6 +10,7 @@ package schema
 
 import (
 	"maps"
+	"math"
 	"math/rand/v2"
 	"reflect"
 	"slices"
@@ -24,6 +25,8 @@ var kinds = map[string]*Kind{}
 type Kind struct {
 	// Name is part of the stored format.
 	Name string
+	// Number tells it from the other kinds of this process.
+	Number uint8
 	// Seed is for the [Hash] of its keys.
 	Seed uint64
 	// Logged is set if its records stay out of memory.
@@ -67,8 +70,11 @@ func Declare[T any](name string, logged bool) *Kind {
 	if kinds[name] != nil {
 		panic("schema: two kinds of record are named " + name)
 	}
+	if len(kinds) > math.MaxUint8 {
+		panic("schema: there is no number left for the kind " + name)
+	}
 	kinds[name] = &Kind{
-		Name: name, Seed: rand.Uint64(), Logged: logged,
+		Name: name, Number: uint8(len(kinds)), Seed: rand.Uint64(), Logged: logged,
 		prefix: name, newRecord: func() any { return new(T) }, stringFields: stringFields(reflect.TypeFor[T](), nil),
 	}
 	return kinds[name]

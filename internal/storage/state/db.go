@@ -79,14 +79,10 @@ func (db *DB) Start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	loader := rowtree.NewLoader()
-	revision, err := db.store.Scan(ctx, store.Range{}, func(key string, value []byte) error {
-		return db.apply(store.Op{Key: key, Value: value}, loader.Add)
-	})
+	loaded, err := db.load(ctx)
 	if err != nil {
 		return err
 	}
-	loaded := &Snapshot{db.newRows(loader.Finish()), revision}
 	db.current.Store(loaded)
 	if db.shared == nil { // the store may have come from a cluster
 		db.AdvanceCounter(reservedUntil(loaded))
@@ -99,30 +95,43 @@ func (db *DB) Start(ctx context.Context) error {
 	return nil
 }
 
-// apply is the only function that changes what readers will see. It decodes an op, tells the
-// watchers, and passes the row to set unless it is a log's.
-func (db *DB) apply(op store.Op, set func(*rowtree.Row)) (err error) {
+// decode returns the row of an op, or nil for the op that names the store's format.
+func decode(op store.Op) (next *rowtree.Row, err error) {
 	if op.Key == storeformat.Key {
 		if string(op.Value) != storeformat.Version {
-			return storeformat.ErrUnfinished
+			return nil, storeformat.ErrUnfinished
 		}
-		return nil
+		return nil, nil
 	}
 	name, key := schema.SplitKey(op.Key)
-	next := &rowtree.Row{Kind: schema.Named(name), Key: key}
+	next = &rowtree.Row{Kind: schema.Named(name), Key: key}
 	if next.Kind == nil {
-		return fmt.Errorf("the store holds records of the unknown kind %q: run a newer release", name)
+		return nil, fmt.Errorf("the store holds records of the unknown kind %q: run a newer release", name)
 	}
 	if op.Value != nil {
 		next.Record, err = next.Kind.Decode(key, op.Value)
-		if err != nil {
-			return err
-		}
 	}
+	return next, err
+}
+
+// tell passes a row to its watchers, which must come before any reader can see it.
+func (db *DB) tell(next *rowtree.Row) error {
 	for _, w := range db.watchers[next.Kind] {
 		if err := w.tell(next); err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+// apply decodes an op, tells the watchers, and passes the row to set unless it is a log's.
+func (db *DB) apply(op store.Op, set func(*rowtree.Row)) error {
+	next, err := decode(op)
+	if next == nil || err != nil {
+		return err
+	}
+	if err := db.tell(next); err != nil {
+		return err
 	}
 	if !next.Kind.Logged {
 		set(next)

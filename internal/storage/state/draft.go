@@ -10,13 +10,14 @@ import (
 	"github.com/quoin-identity/quoin/internal/storage/rowtree"
 	"github.com/quoin-identity/quoin/internal/storage/schema"
 	"github.com/quoin-identity/quoin/internal/storage/store"
+	"github.com/quoin-identity/quoin/internal/storage/usage"
 )
 
 // NewDraft returns a transaction on an empty state that no store is behind. Put records
 // in it, with all their checks, and give them to a store with a [storeformat.Rewrite].
 func NewDraft(now func() time.Time, bindings ...Binding) *Tx {
 	db := New(nil, now, bindings...)
-	return db.newTx(db.newRows(rowtree.New()), nil)
+	return db.newTx(db.newRows(rowtree.New(), usage.Count(rowtree.New())), nil)
 }
 
 // Ops returns what a draft has staged, in key order.

@@ -45,8 +45,8 @@ type rows struct {
 	hooks  wiring
 }
 
-func (db *DB) newRows(tree rowtree.Tree) rows {
-	return rows{tree, marksIn(tree), usage.Count(tree), db.Now, db.hooks}
+func (db *DB) newRows(tree rowtree.Tree, totals usage.Totals) rows {
+	return rows{tree, marksIn(tree), totals, db.Now, db.hooks}
 }
 
 func (r *rows) reading(uint64) rowtree.Tree { return r.tree }

@@ -5,8 +5,8 @@ import (
 	"github.com/quoin-identity/quoin/internal/storage/usage"
 )
 
-// ChargeTo says who pays for the memory of a table's records. The function may look at a record's
-// owners, but must not depend on anything about them that can change.
+// ChargeTo says who pays for the memory of a table's records. The function may find a record's owners
+// by key, but must not depend on anything about them that can change.
 func (t *Table[T]) ChargeTo(charge func(View, *T) usage.Charge) {
 	usage.Declare(t.kind, func(tree rowtree.Tree, record any) usage.Charge { return charge(&rows{tree: tree}, record.(*T)) })
 }
