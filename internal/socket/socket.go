@@ -5,6 +5,8 @@
 // three deadline updates, and a read that finds nothing because the reply has only
 // just gone out. Together they are about a tenth of the cost of a validation.
 //
+// A [Limit] shares connections among their clients, and a [Parking] makes idle ones small.
+//
 // A connection is for one goroutine, which reads and writes in turn. Only Close may be called from
 // another.
 package socket
@@ -41,10 +43,17 @@ func wrap(plain net.Conn, timeouts Timeouts) *conn {
 	return c
 }
 
+// stream moves a connection's bytes.
+type stream interface {
+	io.ReadWriteCloser
+	// rest lets go of what only a busy connection needs. After it, a read that has timed out can be tried again.
+	rest()
+}
+
 // conn keeps the timeouts, and leaves the bytes to its stream.
 type conn struct {
 	net.Conn
-	stream   io.ReadWriteCloser
+	stream   stream
 	timeouts Timeouts
 
 	// Times count from opened. The request being read must have arrived by due, and
@@ -63,6 +72,8 @@ type conn struct {
 	// received is how much has been read since the last reply, and holding says that the seat counts it.
 	received int
 	holding  bool
+
+	parked
 }
 
 // TLS returns the state of a connection from a [Listener], or nil if it has no TLS.
@@ -89,6 +100,14 @@ func Peer(accepted net.Conn) string {
 }
 
 func (c *conn) Read(p []byte) (int, error) {
+	if c.idle {
+		return c.readIdle(p)
+	}
+	if len(c.first) > 0 {
+		n := copy(p, c.first)
+		c.first = c.first[n:]
+		return n, nil
+	}
 	if (c.received > 0 || len(p) > usualRead) && c.seat != nil && c.seat.client != nil {
 		c.holding = true
 		if err := c.seat.hold(connectionSize + max(usualRead, c.received+len(p))); err != nil {
@@ -105,6 +124,11 @@ func (c *conn) Read(p []byte) (int, error) {
 	case time.Since(c.opened) > due: // a stream that never has to wait never looks
 		return 0, os.ErrDeadlineExceeded
 	}
+	return c.readBy(due, slack, p)
+}
+
+// readBy reads with a deadline that is within some slack of due.
+func (c *conn) readBy(due, slack time.Duration, p []byte) (int, error) {
 	if (due - c.armed).Abs() > slack {
 		if err := c.SetReadDeadline(c.opened.Add(due)); err != nil {
 			return 0, err
@@ -141,6 +165,10 @@ func Linger(accepted net.Conn, most time.Duration) {
 }
 
 func (c *conn) Close() error {
+	isParked := c.parkOnClose()
+	if isParked {
+		return nil
+	}
 	reply := c.withheld.Swap(nil)
 	if reply != nil {
 		c.sendLater(*reply)
@@ -173,6 +201,8 @@ type plainStream struct {
 	net.Conn
 	timeout time.Duration
 }
+
+func (plainStream) rest() {}
 
 func (s plainStream) Write(p []byte) (int, error) {
 	if err := s.SetWriteDeadline(time.Now().Add(s.timeout)); err != nil {

@@ -18,6 +18,7 @@ import (
 // connection, in a coroutine, and each turn of its callback is one event.
 type edgeStream struct {
 	plainStream
+	raw syscall.RawConn
 	// mu is held while fd or the coroutine is in use.
 	mu sync.Mutex
 	// fd is valid while the coroutine is suspended in the callback, and otherwise -1.
@@ -25,13 +26,14 @@ type edgeStream struct {
 	next   func() (struct{}, bool)
 	stop   func()
 	failed error
+	closed bool
 	// A short read took all the data, but may have left an end of file or a reset whose
 	// event is spent. So it counts as having drained the socket only once it is answered.
 	short, drained bool
 	reads          int
 }
 
-func newStream(c *conn) io.ReadWriteCloser {
+func newStream(c *conn) stream {
 	plain := plainStream{c.Conn, c.timeouts.Write}
 	tcp, ok := c.Conn.(*net.TCPConn)
 	if !ok {
@@ -41,19 +43,36 @@ func newStream(c *conn) io.ReadWriteCloser {
 	if err != nil {
 		return plain
 	}
-	s := &edgeStream{plainStream: plain, fd: -1}
+	return &edgeStream{plainStream: plain, raw: raw, fd: -1}
+}
+
+func (s *edgeStream) beginCoroutine() {
 	s.next, s.stop = iter.Pull(func(yield func(struct{}) bool) {
-		s.failed = raw.Read(func(fd uintptr) bool {
+		s.failed = s.raw.Read(func(fd uintptr) bool {
 			s.fd = int(fd)
 			return !yield(struct{}{})
 		})
 		s.fd = -1
 	})
-	return s
 }
 
-// warmUp is how many reads a connection makes in the ordinary way. A client that
-// sends one request and its end of file together raises only one event for the two.
+// endCoroutine has the next reads made in the ordinary way.
+func (s *edgeStream) endCoroutine() {
+	if s.stop != nil {
+		s.stop()
+	}
+	s.next, s.stop, s.failed, s.short, s.drained = nil, nil, nil, false, false
+}
+
+func (s *edgeStream) rest() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.endCoroutine()
+	s.reads = 0
+}
+
+// warmUp is how many reads a connection makes in the ordinary way, when it is new or has rested. A
+// client that sends one request and its end of file together raises only one event for the two.
 const warmUp = 2
 
 func (s *edgeStream) Read(p []byte) (int, error) {
@@ -63,6 +82,12 @@ func (s *edgeStream) Read(p []byte) (int, error) {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.closed {
+		return 0, net.ErrClosed
+	}
+	if s.next == nil {
+		s.beginCoroutine()
+	}
 	for s.failed == nil {
 		if s.drained || s.fd < 0 {
 			if _, open := s.next(); !open {
@@ -116,7 +141,8 @@ func (s *edgeStream) Close() error {
 		_ = s.Conn.(*net.TCPConn).CloseRead() // if it fails, the peer has gone and woken the reader itself
 		s.mu.Lock()
 	}
-	s.stop()
+	s.endCoroutine()
+	s.closed = true
 	s.mu.Unlock()
 	return s.Conn.Close()
 }

@@ -2,6 +2,4 @@
 
 package socket
 
-import "io"
-
-func newStream(c *conn) io.ReadWriteCloser { return plainStream{c.Conn, c.timeouts.Write} }
+func newStream(c *conn) stream { return plainStream{c.Conn, c.timeouts.Write} }

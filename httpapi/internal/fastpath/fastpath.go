@@ -37,6 +37,10 @@ const (
 	drainTimeout = 20 * time.Second
 	// lingerTimeout is how long a refused client may go on sending, to get to its reply.
 	lingerTimeout = 2 * time.Second
+
+	// A connection keeps its buffers for parkAfter between two requests, unless more than mostUnparked have some.
+	parkAfter    = 100 * time.Millisecond
+	mostUnparked = 2048
 )
 
 // Server answers the plainest validations and requests for tickets itself, and adapts
@@ -85,10 +89,11 @@ func (s *Server) serveOne(ctx context.Context, listener net.Listener) error {
 		NoDefaultServerHeader: true, NoDefaultDate: true, DisablePreParseMultipartForm: true,
 		Concurrency:           math.MaxInt32, // the listener keeps the limit
 		SecureErrorLogMessage: true, CloseOnShutdown: true, LazyRequestTime: true,
+		ConnState: noteIdle, HeaderReceived: limitFields,
 	}
 	timed := socket.Listener(listener, socket.Timeouts{Request: requestTimeout, Idle: idleTimeout, Write: writeTimeout}, &s.connections)
 	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(timed) }()
+	go func() { failed <- server.Serve(socket.Park(timed, parkAfter, mostUnparked)) }()
 	var err error
 	select {
 	case err = <-failed:
@@ -102,6 +107,12 @@ func (s *Server) serveOne(ctx context.Context, listener net.Listener) error {
 		err = errors.Join(err, fmt.Errorf("requests were still under way after %v", drainTimeout))
 	}
 	return err
+}
+
+func noteIdle(conn net.Conn, state fasthttp.ConnState) {
+	if state == fasthttp.StateIdle || state == fasthttp.StateActive { // the others can come from another goroutine
+		socket.SetIdle(conn, state == fasthttp.StateIdle)
+	}
 }
 
 // Connections returns how many [Server.Serve] has open.
@@ -120,6 +131,7 @@ func (s *Server) overQuota() string {
 
 // refuseAndClose answers a request after which the listener closes the connection.
 func (s *Server) refuseAndClose(ctx *fasthttp.RequestCtx, err error) {
+	ctx.Request.ReleaseBody(maxHeaderSize)    // or a later connection would have that room, and not be charged for it
 	if !errors.Is(err, socket.ErrOverQuota) { // which would keep the memory that has been refused
 		socket.Linger(ctx.Conn(), lingerTimeout)
 	}
@@ -132,6 +144,8 @@ func (s *Server) refuse(ctx *fasthttp.RequestCtx, err error) {
 	switch _, longHeaders := errors.AsType[*fasthttp.ErrSmallBuffer](err); {
 	case longHeaders:
 		status, message = http.StatusRequestHeaderFieldsTooLarge, fmt.Sprintf("The request's headers are larger than %d bytes.", maxHeaderSize)
+	case errors.Is(err, errTooManyFields):
+		status, message = http.StatusRequestHeaderFieldsTooLarge, fmt.Sprintf("The request has more than %d headers and cookies.", maxFields)
 	case errors.Is(err, fasthttp.ErrBodyTooLarge):
 		status, message = pipeline.Describe(s.pipeline.BodyTooLarge())
 	case errors.Is(err, socket.ErrOverQuota):

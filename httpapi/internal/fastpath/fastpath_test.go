@@ -1,7 +1,9 @@
 package fastpath_test
 
 import (
+	"bytes"
 	"fmt"
+	"io"
 	"maps"
 	"runtime/debug"
 	"slices"
@@ -132,10 +134,13 @@ func TestTheListenerRefusesWhatItCannotReadInKeystonesForm(t *testing.T) {
 	const post = "POST /v3/users HTTP/1.1\r\nHost: identity.test\r\n"
 	for request, want := range map[string]int{
 		// These bodies are announced and never sent, so nothing waits for them.
-		post + "Content-Length: 1025\r\n\r\n":                        413,
-		post + "Content-Length: 99999999999\r\n\r\n":                 413,
-		post + "Transfer-Encoding: chunked\r\n\r\n401\r\n":           413,
-		post + "X-Long: " + strings.Repeat("x", 16<<10) + "\r\n\r\n": 431,
+		post + "Content-Length: 1025\r\n\r\n":                                           413,
+		post + "Content-Length: 99999999999\r\n\r\n":                                    413,
+		post + "Transfer-Encoding: chunked\r\n\r\n401\r\n":                              413,
+		post + "X-Long: " + strings.Repeat("x", 16<<10) + "\r\n\r\n":                    431,
+		post + strings.Repeat("a:b\r\n", 255) + "Content-Length: 9\r\n\r\n":             431,
+		post + "Cookie: " + strings.Repeat("a;", 255) + "\r\nContent-Length: 9\r\n\r\n": 431,
+		post + strings.Repeat("a:b\r\n", 255) + "\r\n":                                  401,
 		// This client reads only once it has sent everything.
 		post + "Content-Length: 8388608\r\n\r\n" + strings.Repeat(" ", 8<<20): 413,
 		post + "Content-Length: many\r\n\r\n":                                 400,
@@ -146,6 +151,16 @@ func TestTheListenerRefusesWhatItCannotReadInKeystonesForm(t *testing.T) {
 		if status != want || header.Get("Content-Type") != "application/json" || !strings.HasPrefix(body, fmt.Sprintf(`{"error":{"code":%d,`, want)) {
 			t.Errorf("%.90q: got %d %s, want %d", request, status, body, want)
 		}
+	}
+}
+
+func TestNothingIsAnsweredAfterARequestWithTooManyHeaders(t *testing.T) {
+	const inner = "GET /v3 HTTP/1.1\r\nHost: identity.test\r\n\r\n"
+	w := apitest.ListenOnLoopback(apitest.New(t))()
+	_, err := fmt.Fprintf(w, "POST /v3/users HTTP/1.1\r\nHost: identity.test\r\n%sContent-Length: %d\r\n\r\n%s", strings.Repeat("a:b\r\n", 300), len(inner), inner)
+	replies, readErr := io.ReadAll(w)
+	if err != nil || readErr != nil || !bytes.HasPrefix(replies, []byte("HTTP/1.1 431")) || bytes.Count(replies, []byte("HTTP/1.1")) != 1 {
+		t.Errorf("got %s, %v, %v", replies, err, readErr)
 	}
 }
 

@@ -19,7 +19,7 @@ var ticketRoutes = map[string]string{kdsapi.KiteRoot: kdsapi.KiteRoot + "/ticket
 // refused request has not used up its nonce.
 func (s *Server) TicketDirectly(ctx *fasthttp.RequestCtx) (route string) {
 	path, isTicket := bytes.CutSuffix(ctx.RequestURI(), []byte("/tickets"))
-	if !isTicket || !ctx.IsPost() || string(ctx.Request.Header.ContentType()) != pipeline.JSONType {
+	if !isTicket || !ctx.IsPost() || len(ctx.Request.Body()) > maxHeaderSize || string(ctx.Request.Header.ContentType()) != pipeline.JSONType {
 		return ""
 	}
 	path = bytes.TrimPrefix(path, []byte(s.pipeline.Public.Prefix))

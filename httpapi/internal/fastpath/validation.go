@@ -31,6 +31,10 @@ func (s *Server) handle(ctx *fasthttp.RequestCtx) {
 			s.adapt(ctx)
 		}
 	}()
+	if hasTooManyFields(ctx) {
+		s.refuseAndClose(ctx, errTooManyFields)
+		return
+	}
 	if s.pipeline.AccessLog {
 		s.adapt(ctx)
 		return
