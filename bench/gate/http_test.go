@@ -105,8 +105,9 @@ func fetch(b *testing.B, p *process, path, caller, subject string) []byte {
 	return body
 }
 
-// startNginx answers every request with a body from memory, under Quoin's headers.
-func startNginx(b *testing.B, body []byte) *process {
+// startNginx answers every request with a body from memory, under Quoin's headers. The settings
+// are for its server, and go on from the word "listen" and its address.
+func startNginx(b *testing.B, body []byte, settings string) *process {
 	var variables, reply strings.Builder
 	for i, part := range slices.Collect(slices.Chunk(body, 4000)) { // the most that one word of its configuration holds
 		fmt.Fprintf(&variables, "geo $part%d { default '%s'; }\n", i, part)
@@ -115,19 +116,19 @@ func startNginx(b *testing.B, body []byte) *process {
 	address, dir := freeAddress(), b.TempDir()
 	conf := writeFile(b, "nginx.conf", fmt.Sprintf(`
 daemon off; master_process off; pid %[1]s/pid;
-events {}
+events { worker_connections 4096; }
 http {
-  access_log off; server_tokens off; keepalive_requests 1000000000; default_type application/json;
+  access_log off; keepalive_timeout 300; server_tokens off; keepalive_requests 1000000000; default_type application/json;
   client_body_temp_path %[1]s; proxy_temp_path %[1]s; fastcgi_temp_path %[1]s; uwsgi_temp_path %[1]s; scgi_temp_path %[1]s;
   %[2]s
   server {
-    listen %[3]s;
+    listen %[3]s backlog=4096 %[5]s;
     add_header Vary X-Auth-Token;
     add_header X-Openstack-Request-Id req-00000000-0000-4000-8000-000000000000;
     add_header X-Subject-Token $http_x_subject_token;
     return 200 "%[4]s";
   }
-}`, dir, &variables, address, &reply))
+}`, dir, &variables, address, &reply, settings))
 	return start(b, address, append(slices.Clone(onServerCore), "nginx", "-e", "stderr", "-c", conf)...)
 }
 
@@ -140,15 +141,21 @@ type served struct {
 
 // serveUsual starts quoin on the usual cloud, to which more may be added.
 func serveUsual(b *testing.B, wrapper []string, more ...func(*node.Node)) *served {
-	dir := b.TempDir()
+	s, dir := prepareUsual(b, more...)
+	s.process = serve(b, dir, wrapper...)
+	return s
+}
+
+// prepareUsual returns the usual cloud's tokens and its directory, which no server has yet.
+func prepareUsual(b *testing.B, more ...func(*node.Node)) (s *served, dir string) {
+	dir = b.TempDir()
 	e := open(b, dir, usual)
-	s := &served{caller: adminToken(b, e), subjects: must.Get(synth.Tokens(b.Context(), node.Of(e), 1000, usual.Subject))}
+	s = &served{caller: adminToken(b, e), subjects: must.Get(synth.Tokens(b.Context(), node.Of(e), 1000, usual.Subject))}
 	for _, add := range more {
 		add(node.Of(e))
 	}
 	must.Do(e.Close())
-	s.process = serve(b, dir, wrapper...)
-	return s
+	return s, dir
 }
 
 func (s *served) validations(b *testing.B, path string) *load {
@@ -158,21 +165,9 @@ func (s *served) validations(b *testing.B, path string) *load {
 // imitation returns nginx sending the bytes that s sends for its first token.
 func (s *served) imitation(b *testing.B, path string) *served {
 	body := fetch(b, s.process, path, s.caller, s.subjects[0])
-	nginx := startNginx(b, body)
+	nginx := startNginx(b, body, "")
 	if !bytes.Equal(fetch(b, nginx, path, s.caller, s.subjects[0]), body) {
 		b.Fatal("nginx does not send the same bytes")
 	}
-	b.ReportMetric(float64(len(body)), "B/reply")
 	return &served{nginx, s.caller, s.subjects}
-}
-
-func BenchmarkValidateAgainstNginx(b *testing.B) {
-	quoin := serveUsual(b, onServerCore)
-	for _, variant := range [][2]string{{"nocatalog", noCatalogPath}, {"catalog", catalogPath}} {
-		b.Run(variant[0], func(b *testing.B) {
-			path := variant[1]
-			ours, theirs := quoin.validations(b, path), quoin.imitation(b, path).validations(b, path)
-			requireRatio(b, ours.side(b, "quoin"), theirs.side(b, "nginx"), longRounds, 0.85)
-		})
-	}
 }

@@ -2,11 +2,8 @@ package gate
 
 import (
 	"context"
-	"flag"
-	"fmt"
 	"net/http"
 	"net/url"
-	"os"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -17,15 +14,12 @@ import (
 	"github.com/gophercloud/gophercloud/v2/openstack/identity/v3/endpoints"
 	"github.com/gophercloud/gophercloud/v2/openstack/identity/v3/services"
 
-	"github.com/quoin-identity/quoin/bench/internal/chart"
 	"github.com/quoin-identity/quoin/bench/internal/drive"
 	"github.com/quoin-identity/quoin/bench/internal/stage"
 	"github.com/quoin-identity/quoin/bench/internal/verdict"
 	"github.com/quoin-identity/quoin/internal/ops/cloudlogin"
 	"github.com/quoin-identity/quoin/internal/testsupport/must"
 )
-
-var chartFile = flag.String("chart", "", "draw the comparison of validation with Keystone and nginx in this SVG `file`")
 
 var (
 	keystoneRounds = verdict.Rounds{Least: 5, Most: 31}
@@ -116,11 +110,7 @@ func BenchmarkAgainstKeystone(b *testing.B) {
 		// wrk would leave requests behind, for Keystone to work on in Quoin's round.
 		driver := warm.driven(b, catalogPath)
 		slow := stepping(b, "keystone", theirs, connections, time.Second, func(context.Context, *stage.Stage) (drive.Step, error) { return driver.step, nil })
-		fast := quoin.validations(b, catalogPath).side(b, "quoin")
-		keystoneRate := requireRatio(b, fast, slow, keystoneRounds, 300)
-		if *chartFile != "" {
-			drawChart(b, fast, quoin.imitation(b, catalogPath).validations(b, catalogPath).side(b, "nginx"), keystoneRate)
-		}
+		requireRatio(b, quoin.validations(b, catalogPath).side(b, "quoin"), slow, keystoneRounds, 300)
 	})
 	compare := func(name string, workers int, target float64, maker func(context.Context, *stage.Stage) (drive.Step, error)) {
 		b.Run(name, func(b *testing.B) {
@@ -138,20 +128,4 @@ func BenchmarkAgainstKeystone(b *testing.B) {
 		moveToClientCore(b)
 		requireRatio(b, revoking(b, "quoin", ours, 3200), revoking(b, "keystone", theirs, 2*connections), revocationRounds, 50)
 	})
-}
-
-func drawChart(b *testing.B, quoin, nginx side, keystoneRate float64) {
-	var ours, theirs []float64
-	for range longRounds.Most {
-		theirs, ours = append(theirs, nginx.rate()), append(ours, quoin.rate())
-	}
-	b.ReportMetric(median(theirs), nginx.unit())
-	must.Do(os.WriteFile(*chartFile, []byte(chart.Bars{
-		Title: fmt.Sprintf("Validations a second, with a catalog of %d services", usual.Services+1),
-		Bars: []chart.Bar{
-			{Name: "nginx on one core, sending a fixed reply", Value: median(theirs), Color: 6},
-			{Name: "Quoin on one core", Value: median(ours)},
-			{Name: "Keystone on two cores", Value: keystoneRate, Color: 1},
-		},
-	}.SVG()), 0o666))
 }

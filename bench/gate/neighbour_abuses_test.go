@@ -35,6 +35,7 @@ var abuses = []abuse{
 	{name: "events", size: 1_000_000, long: true, prepare: addEvents, run: listEvents},
 	{name: "guesses", size: 300, flags: []string{"--login-cache", "off"}, run: guessPasswords},
 	{name: "slow-connections", size: 10_000, long: true, run: openSlowConnections},
+	{name: "idle-connections", size: 10_000, long: true, run: leaveConnectionsIdle},
 	{name: "unread-lists", size: 200, prepare: func(t *tenant, _ int) { addInheritedGrant(t, 410*410) }, run: leaveListsUnread},
 	{name: "many-groups", size: 100, prepare: joinGroups, run: spoilAndUseRoles},
 	{name: "implied-roles", size: 100, prepare: addChainOfRoles, run: spoilAndUseRoles},
@@ -243,6 +244,13 @@ func openSlowConnections(t *tenant, size int) int {
 	head := "POST /v3/auth/tokens HTTP/1.1\r\nHost: quoin\r\nX-Padding: " + largeExtra[:8000]
 	parts := [...]string{head, head + "\r\nContent-Length: 110000\r\n\r\n" + largeExtra[:30_000]}
 	t.holdOpen(size, func(i int) string { return parts[i%2] })
+	return 0
+}
+
+// leaveConnectionsIdle sends one whole request on each connection, with long headers.
+func leaveConnectionsIdle(t *tenant, size int) int {
+	text := "GET /v3 HTTP/1.1\r\nHost: quoin\r\n" + strings.Repeat("X-Padding: "+largeExtra[:50]+"\r\n", 200) + "\r\n"
+	t.holdOpen(size, func(int) string { return text })
 	return 0
 }
 

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"container/list"
 	"errors"
-	"net"
 	"net/netip"
 	"sync"
 	"sync/atomic"
@@ -81,13 +80,8 @@ func (l *Limit) Open() int {
 }
 
 // clientOf returns nil for a proxy, and for a peer that has no address, which is on this machine.
-func (l *Limit) clientOf(plain net.Conn) *client {
-	peer, ok := plain.RemoteAddr().(*net.TCPAddr)
-	if !ok {
-		return nil
-	}
-	address := peer.AddrPort().Addr().Unmap().WithZone("")
-	if l.Trusts(address) {
+func (l *Limit) clientOf(address netip.Addr) *client {
+	if !address.IsValid() || l.Trusts(address) {
 		return nil
 	}
 	name := fair.AtAddress(address)
@@ -101,23 +95,22 @@ func (l *Limit) clientOf(plain net.Conn) *client {
 	return &client{name: name, network: n}
 }
 
-// seatFor returns a connection that has a seat, or else the refusal to send.
-func (l *Limit) seatFor(plain net.Conn, timeouts Timeouts) (c *conn, refusal []byte) {
+// seat gives a connection a seat, or else returns the refusal to send.
+func (l *Limit) seat(newcomer *conn) (refusal []byte) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	s := &seat{limit: l, client: l.clientOf(plain)}
+	s := &seat{limit: l, conn: newcomer, client: l.clientOf(newcomer.address.Addr())}
 	if !s.fits(connectionSize) {
-		return nil, l.WhenOverQuota
+		return l.WhenOverQuota
 	}
 	if l.open >= l.Most {
 		freed := l.makeRoomFor(s.client)
 		if !freed {
-			return nil, l.WhenFull
+			return l.WhenFull
 		}
 	}
 	l.open++
-	s.conn = wrap(plain, timeouts)
-	s.conn.seat = s
+	newcomer.seat = s
 	if c := s.client; c != nil {
 		if l.networks == nil {
 			l.networks = map[string]*network{}
@@ -125,9 +118,9 @@ func (l *Limit) seatFor(plain net.Conn, timeouts Timeouts) (c *conn, refusal []b
 		l.networks[c.name.Group], c.network.clients[c.name.Member], s.place = c.network, c, c.seats.PushFront(s)
 		c.network.open++
 		s.setBytes(connectionSize)
-		s.conn.holding = true
+		newcomer.holding = true
 	}
-	return s.conn, nil
+	return nil
 }
 
 // withMost returns the one that has the most connections, or nil unless that is at least least.
@@ -153,7 +146,7 @@ func (l *Limit) makeRoomFor(newcomer *client) bool {
 	}
 	s := heaviest.seats.Front().Value.(*seat)
 	s.vacate()
-	go func() { _ = s.conn.Close() }() // which can take a while
+	go s.conn.abort() // which can take a while
 	return true
 }
 

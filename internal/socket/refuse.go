@@ -19,30 +19,29 @@ func (l *Limit) refuse(plain net.Conn, refusal []byte) {
 	}
 	go func() {
 		defer l.refusing.Add(-1)
-		c := Wrap(plain, Timeouts{Write: refusalTime})
 		_ = plain.SetReadDeadline(time.Now().Add(refusalTime)) // for a TLS handshake
-		_, err := c.Write(refusal)
+		_, err := writeWithin(plain, refusal, refusalTime)
 		if err == nil {
-			Linger(c, refusalTime)
+			discardFor(plain, refusalTime)
 		}
-		_ = c.Close() // a peer that has gone can't be told
+		_ = plain.Close() // a peer that has gone can't be told
 	}()
 }
 
 // promptRefusals is how many times in a second an address is turned away at once.
 const promptRefusals = 100
 
-// TurnAway says that the next reply on a connection from a [Listener] is its last, and tells the
+// TurnAway says that the next reply on a lent connection is its last, and tells the
 // client to come back later. To an address that keeps coming back at once, that reply is sent only
 // about a second after Close. Otherwise its new connections would stand in front of everyone's.
-func TurnAway(accepted net.Conn) {
-	c, ok := accepted.(*conn)
-	if !ok || c.seat == nil || c.seat.client == nil {
+func TurnAway(lent net.Conn) {
+	c, ok := lent.(*conn)
+	if !ok || c.seat.client == nil {
 		return
 	}
 	refusals := c.seat.countRefusal()
 	if refusals > promptRefusals {
-		c.withheld.Store(new([]byte))
+		c.withheld = []byte{}
 	}
 }
 
@@ -59,9 +58,9 @@ func (s *seat) countRefusal() int {
 
 // sendLater keeps the connection's seat meanwhile, but none of the server's buffers. The delays
 // differ, so that the clients do not all come back together.
-func (c *conn) sendLater(reply []byte) {
+func (c *conn) sendLater() {
 	time.AfterFunc(time.Second/2+rand.N(time.Second), func() {
-		_, _ = plainStream{c.Conn, refusalTime}.Write(reply) // a peer that has gone can't be told
-		_ = c.Close()
+		_, _ = writeWithin(c.Conn, c.withheld, refusalTime) // a peer that has gone can't be told
+		c.abort()
 	})
 }

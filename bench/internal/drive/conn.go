@@ -14,8 +14,6 @@ import (
 	"time"
 
 	"github.com/valyala/fasthttp"
-
-	"github.com/quoin-identity/quoin/internal/socket"
 )
 
 const (
@@ -89,7 +87,9 @@ type Conn struct {
 	target *Target
 	conn   net.Conn
 	// kept says that the server has kept the connection open after a reply.
-	kept   bool
+	kept bool
+	// armed is when the deadline was last set. To set it for each request would slow the generator.
+	armed  time.Time
 	reader *bufio.Reader
 	reply  Reply
 }
@@ -120,8 +120,7 @@ func (c *Conn) Do(r Request) (*Reply, error) {
 	case c.reply.ConnectionClose():
 		c.Close()
 	case !c.kept:
-		_ = c.conn.SetDeadline(time.Time{}) // if it fails, so will the next request
-		c.conn, c.kept = socket.Wrap(c.conn, socket.Timeouts{Request: Timeout, Idle: Timeout, Write: Timeout}), true
+		c.conn, c.kept = withoutEmptyReads(c.conn), true
 		c.reader.Reset(c.conn)
 	}
 	return &c.reply, nil
@@ -132,6 +131,10 @@ func (c *Conn) exchange(r Request) error {
 		if err := c.dial(); err != nil {
 			return err
 		}
+	}
+	if time.Since(c.armed) > Timeout/16 {
+		c.armed = time.Now()
+		_ = c.conn.SetDeadline(c.armed.Add(Timeout)) // if it fails, so will the write
 	}
 	_, err := c.conn.Write(r)
 	if err == nil {
@@ -160,9 +163,9 @@ func (c *Conn) dial() (err error) {
 	if err != nil {
 		return err
 	}
-	c.conn = conn
+	c.conn, c.armed = conn, time.Time{}
 	c.reader.Reset(conn)
-	return conn.SetDeadline(time.Now().Add(Timeout))
+	return nil
 }
 
 // Close closes the connection. The next request opens another.

@@ -1,6 +1,7 @@
-// Package fastpath is the listener. It answers a plain validation or request for a ticket itself,
-// and its adapter passes every other request to the pipeline. Both ways give the same reply, and
-// a validation that succeeds here allocates nothing.
+// Package fastpath is the listener's HTTP. It recognises the usual spelling of a validation by hand,
+// and answers that in package socket's event loops. Every other request goes untouched to fasthttp,
+// whose handler answers a plain request for a ticket itself, and adapts the rest for the pipeline. All
+// ways give the same reply.
 //
 // The listener reuses its buffers, so nothing that outlasts a request may point into one. A
 // [Server] is safe for concurrent use.
@@ -37,10 +38,6 @@ const (
 	drainTimeout = 20 * time.Second
 	// lingerTimeout is how long a refused client may go on sending, to get to its reply.
 	lingerTimeout = 2 * time.Second
-
-	// A connection keeps its buffers for parkAfter between two requests, unless more than mostUnparked have some.
-	parkAfter    = 100 * time.Millisecond
-	mostUnparked = 2048
 )
 
 // Server answers the plainest validations and requests for tickets itself, and adapts
@@ -65,48 +62,34 @@ func New(p *pipeline.Pipeline, kds *kdsapi.API, maxConnections int) *Server {
 // ends or one of them fails. It then closes them all, and waits a while for the
 // requests under way.
 func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	results := make(chan error)
-	for _, listener := range listeners {
-		go func() {
-			err := s.serveOne(ctx, listener)
-			cancel()
-			results <- err
-		}()
+	full := &fasthttp.Server{
+		Handler: s.handle, ErrorHandler: s.refuseAndClose, ConnState: noteIdle, HeaderReceived: limitFields, Logger: quietLogger{s.pipeline.Node.Log},
+		ReadBufferSize: maxHeaderSize, WriteBufferSize: writeBuffer, MaxRequestBodySize: s.pipeline.MaxBodySize,
+		NoDefaultServerHeader: true, NoDefaultDate: true, DisablePreParseMultipartForm: true, SecureErrorLogMessage: true, LazyRequestTime: true,
+		Concurrency: math.MaxInt32, // package socket keeps the limit
 	}
-	var all []error
-	for range listeners {
-		all = append(all, <-results)
+	front := socket.Server{
+		Timeouts: socket.Timeouts{Request: requestTimeout, Idle: idleTimeout, Write: writeTimeout}, Drain: drainTimeout, Limit: &s.connections,
+		NewAnswerer: func() socket.Answerer { return &validator{pipeline: s.pipeline} },
+		CatchUp:     s.pipeline.Node.DB.SyncWithinStaleness,
+		Handle:      func(conn net.Conn) { _ = full.ServeConn(conn) }, // a client that could be told has been
 	}
-	return errors.Join(all...)
+	return front.Serve(ctx, listeners...)
 }
 
-func (s *Server) serveOne(ctx context.Context, listener net.Listener) error {
-	server := &fasthttp.Server{
-		Handler: s.handle, ErrorHandler: s.refuseAndClose, Logger: quietLogger{s.pipeline.Node.Log},
-		ReadBufferSize: maxHeaderSize, WriteBufferSize: writeBuffer, MaxRequestBodySize: s.pipeline.MaxBodySize,
-		NoDefaultServerHeader: true, NoDefaultDate: true, DisablePreParseMultipartForm: true,
-		Concurrency:           math.MaxInt32, // the listener keeps the limit
-		SecureErrorLogMessage: true, CloseOnShutdown: true, LazyRequestTime: true,
-		ConnState: noteIdle, HeaderReceived: limitFields,
+// handle answers a request that fasthttp has read.
+func (s *Server) handle(ctx *fasthttp.RequestCtx) {
+	if hasTooManyFields(ctx) {
+		s.refuseAndClose(ctx, errTooManyFields)
+		return
 	}
-	timed := socket.Listener(listener, socket.Timeouts{Request: requestTimeout, Idle: idleTimeout, Write: writeTimeout}, &s.connections)
-	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(socket.Park(timed, parkAfter, mostUnparked)) }()
-	var err error
-	select {
-	case err = <-failed:
-	case <-ctx.Done():
-		_ = listener.Close() // Shutdown does this too, but only once Serve has begun
-		err = <-failed
+	answered := !s.pipeline.AccessLog && s.answerTicket(ctx)
+	if !answered {
+		s.adapt(ctx)
 	}
-	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
-	defer cancel()
-	if drainErr := server.ShutdownWithContext(drain); errors.Is(drainErr, context.DeadlineExceeded) {
-		err = errors.Join(err, fmt.Errorf("requests were still under way after %v", drainTimeout))
+	if socket.Draining(ctx.Conn()) {
+		ctx.SetConnectionClose()
 	}
-	return err
 }
 
 func noteIdle(conn net.Conn, state fasthttp.ConnState) {
@@ -156,6 +139,24 @@ func (s *Server) refuse(ctx *fasthttp.RequestCtx, err error) {
 	begin(ctx, status)
 	ctx.SetBody(pipeline.ErrorBody(status, message))
 	s.pipeline.Observe("", "", status, s.pipeline.Began())
+}
+
+// The headers of every reply, in canonical form.
+var (
+	varyKey      = []byte("Vary")
+	authTokenKey = []byte(pipeline.AuthTokenHeader)
+	requestIDKey = []byte(pipeline.RequestIDHeader)
+)
+
+// begin sets the status, and the headers that every JSON reply has.
+func begin(ctx *fasthttp.RequestCtx, status int) {
+	header := &ctx.Response.Header
+	header.Reset() // which brings back the automatic Date
+	header.SetStatusCode(status)
+	header.SetContentType(pipeline.JSONType)
+	header.SetCanonical(varyKey, authTokenKey)
+	var id [40]byte
+	header.SetCanonical(requestIDKey, pipeline.AppendRequestID(id[:0]))
 }
 
 // quietLogger keeps the listener's complaints, but not their details, which can

@@ -14,6 +14,21 @@ import (
 
 var ticketRoutes = map[string]string{kdsapi.KiteRoot: kdsapi.KiteRoot + "/tickets", kdsapi.KDSRoot: kdsapi.KDSRoot + "/tickets", "/v3": "/v3/tickets"}
 
+// answerTicket reports whether [Server.TicketDirectly] has answered.
+func (s *Server) answerTicket(ctx *fasthttp.RequestCtx) (answered bool) {
+	defer func() {
+		if recover() != nil { // the handler meets the same panic, and reports it
+			ctx.Response.Reset()
+		}
+	}()
+	began := s.pipeline.Began()
+	route := s.TicketDirectly(ctx)
+	if route != "" {
+		s.pipeline.Observe(http.MethodPost, route, http.StatusOK, began)
+	}
+	return route != ""
+}
+
 // TicketDirectly answers a good request for a ticket, as clients usually spell it, and
 // returns its route. It leaves every refusal to the handler, which comes to the same one because a
 // refused request has not used up its nonce.

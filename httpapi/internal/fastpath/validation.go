@@ -1,131 +1,122 @@
 package fastpath
 
 import (
-	"bytes"
+	"context"
 	"net/http"
-	"sync"
-
-	"github.com/valyala/fasthttp"
+	"slices"
+	"strconv"
+	"time"
 
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
+	"github.com/quoin-identity/quoin/internal/auth/token"
+	"github.com/quoin-identity/quoin/internal/node/accesslog"
+	"github.com/quoin-identity/quoin/internal/socket"
 )
 
-// The fast path's headers, in canonical form.
-var (
-	authTokenKey    = []byte(pipeline.AuthTokenHeader)
-	subjectTokenKey = []byte(pipeline.SubjectTokenHeader)
-	requestIDKey    = []byte(pipeline.RequestIDHeader)
-	accessRulesKey  = []byte(pipeline.AccessRulesHeader)
-	varyKey         = []byte("Vary")
-)
+// validator answers the usual validations, and allocates nothing for a valid token. It declines a failure that
+// needs a link or a log line, and a token that is so large or so costly that it needs a turn.
+type validator struct {
+	pipeline *pipeline.Pipeline
+	request  usual
+	check    pipeline.ValidationRequest
+	id       [40]byte
+	// date is the header's value in one second.
+	date   []byte
+	second int64
+}
 
-// validationRequests recycles what the fast path needs on the heap.
-var validationRequests = sync.Pool{New: func() any { return new(pipeline.ValidationRequest) }}
-
-// handle answers a plain validation or ticket request itself, and hands on every
-// other request.
-func (s *Server) handle(ctx *fasthttp.RequestCtx) {
+// Answer implements [socket.Answerer].
+func (v *validator) Answer(e *socket.Exchange) (outcome socket.Outcome) {
+	p, u, q := v.pipeline, &v.request, &v.check
+	length := u.recognize(e.Received, p.Public.Prefix)
+	if length == 0 {
+		return socket.Declined
+	}
+	if !e.CaughtUp && !p.Node.DB.WithinStaleness() {
+		return socket.MustWait
+	}
 	defer func() {
 		if recover() != nil { // the handler meets the same panic, and reports it
-			ctx.Response.Reset()
-			s.adapt(ctx)
+			outcome = socket.Declined
 		}
 	}()
-	if hasTooManyFields(ctx) {
-		s.refuseAndClose(ctx, errTooManyFields)
-		return
+	method := http.MethodGet
+	q.Rule, q.Quick = pipeline.ValidateRule, true
+	if u.head {
+		q.Rule, method = pipeline.CheckRule, http.MethodHead
 	}
-	if s.pipeline.AccessLog {
-		s.adapt(ctx)
-		return
+	q.CallerText, q.SubjectText, q.AccessRules, q.AllowExpired = u.caller, u.subject, u.accessRules, u.allowExpired
+	u.last = u.last || e.Draining
+
+	status, message := http.StatusOK, ""
+	if err := p.CheckValidation(q); err != nil {
+		status, message = pipeline.Describe(err)
 	}
-	began := s.pipeline.Began()
-	answered := s.validateDirectly(ctx)
-	if answered {
-		method := http.MethodGet
-		if ctx.IsHead() {
-			method = http.MethodHead
-		}
-		s.pipeline.Observe(method, pipeline.TokensPath, ctx.Response.StatusCode(), began)
-		return
+	if status != http.StatusNotFound && status != http.StatusForbidden && (status != http.StatusOK || q.Subject.Large()) {
+		return socket.Declined
 	}
-	route := s.TicketDirectly(ctx)
-	if route != "" {
-		s.pipeline.Observe(http.MethodPost, route, http.StatusOK, began)
-		return
+	id := pipeline.AppendRequestID(v.id[:0])
+	reply, end := v.appendReply(e.Reply, status, message, id, e.Now)
+	p.Observe(method, pipeline.TokensPath, status, e.Now)
+	if p.AccessLog {
+		v.log(e, method, status, id)
 	}
-	s.adapt(ctx)
+	e.Reply, e.Received = reply, e.Received[length:]
+	if end != nil && !u.head {
+		e.Tail = end
+	}
+	if u.last {
+		return socket.AnsweredLast
+	}
+	return socket.Answered
 }
 
-type validationOptions struct{ noCatalog, allowExpired bool }
-
-// plainValidation recognises a validation as clients usually spell it. Any other
-// spelling is the handler's to understand.
-func (s *Server) plainValidation(ctx *fasthttp.RequestCtx) (options validationOptions, plain bool) {
-	path, query, _ := bytes.Cut(ctx.RequestURI(), []byte("?"))
-	if prefix := s.pipeline.Public.Prefix; len(path) > len(prefix) && string(path[:len(prefix)]) == prefix {
-		path = path[len(prefix):]
+// appendReply takes a message only for a refusal. It leaves out the end of a body that has a catalog.
+func (v *validator) appendReply(dst []byte, status int, message string, id []byte, now time.Time) (_ []byte, end *token.End) {
+	u := &v.request
+	if now.Unix() != v.second {
+		v.date, v.second = now.UTC().AppendFormat(v.date[:0], http.TimeFormat), now.Unix()
 	}
-	for len(query) > 0 {
-		pair, rest, _ := bytes.Cut(query, []byte("&"))
-		query = rest
-		switch string(pair) {
-		case "nocatalog", "nocatalog=", "nocatalog=1", "nocatalog=true", "nocatalog=True":
-			options.noCatalog = true
-		case "allow_expired=1", "allow_expired=true", "allow_expired=True":
-			options.allowExpired = true
-		default:
-			return options, false
-		}
+	dst = append(strconv.AppendInt(append(dst, "HTTP/1.1 "...), int64(status), 10), ' ')
+	dst = append(append(append(dst, http.StatusText(status)...), "\r\nDate: "...), v.date...)
+	dst = append(append(dst, "\r\nContent-Type: "+pipeline.JSONType+"\r\nVary: "+pipeline.AuthTokenHeader+"\r\n"+pipeline.RequestIDHeader+": "...), id...)
+	if status == http.StatusOK {
+		dst = append(append(dst, "\r\n"+pipeline.SubjectTokenHeader+": "...), u.subject...)
 	}
-	return options, string(path) == pipeline.TokensPath && (ctx.IsGet() || ctx.IsHead()) && len(ctx.Request.Body()) == 0
+	if u.last {
+		dst = append(dst, "\r\nConnection: close"...)
+	} else if u.old {
+		dst = append(dst, "\r\nConnection: keep-alive"...)
+	}
+	dst = append(dst, "\r\nContent-Length: "...)
+	digitsAt := len(dst)
+	dst = append(dst, "\r\n\r\n"...)
+	bodyAt := len(dst)
+	if status == http.StatusOK {
+		dst, end = v.check.Subject.AppendStart(dst, !u.noCatalog)
+	} else {
+		dst = append(dst, pipeline.ErrorBody(status, message)...)
+	}
+	length := len(dst) - bodyAt
+	if end != nil {
+		length += end.Len()
+	}
+	var room [20]byte
+	digits := strconv.AppendInt(room[:0], int64(length), 10)
+	if u.head {
+		dst = dst[:bodyAt]
+	}
+	return slices.Insert(dst, digitsAt, digits...), end
 }
 
-// validateDirectly answers a plain validation, and allocates nothing for a valid token. It
-// reports false for any other request, for a failure that needs a link or a log line, and for a
-// token so large that its reply needs a place. Those are the handler's to answer.
-func (s *Server) validateDirectly(ctx *fasthttp.RequestCtx) bool {
-	options, plain := s.plainValidation(ctx)
-	if !plain {
-		return false
+func (v *validator) log(e *socket.Exchange, method string, status int, id []byte) {
+	p, u := v.pipeline, &v.request
+	line := accesslog.Line{ID: id, Method: method, Route: pipeline.TokensPath, Status: status, Client: e.Peer, GlobalID: u.globalID}
+	if u.forwardedFor != nil {
+		line.Client = p.Client(e.Peer, string(u.forwardedFor))
 	}
-	if err := s.pipeline.Node.DB.SyncWithinStaleness(); err != nil {
-		return false
+	if caller := &v.check.Caller; caller.Authorization != nil {
+		line.UserID = caller.User.ID
 	}
-	q := validationRequests.Get().(*pipeline.ValidationRequest)
-	defer validationRequests.Put(q)
-	q.Rule, q.AllowExpired = pipeline.ValidateRule, options.allowExpired
-	if ctx.IsHead() {
-		q.Rule = pipeline.CheckRule
-	}
-	q.CallerText, q.SubjectText = ctx.Request.Header.PeekCanonical(authTokenKey), ctx.Request.Header.PeekCanonical(subjectTokenKey)
-	q.AccessRules = ctx.Request.Header.PeekCanonical(accessRulesKey)
-
-	if err := s.pipeline.CheckValidation(q); err != nil {
-		status, message := pipeline.Describe(err)
-		if status != http.StatusNotFound && status != http.StatusForbidden {
-			return false
-		}
-		begin(ctx, status)
-		ctx.SetBody(pipeline.ErrorBody(status, message))
-		return true
-	}
-	if q.Subject.Large() {
-		return false
-	}
-	begin(ctx, http.StatusOK)
-	ctx.Response.Header.SetCanonical(subjectTokenKey, q.SubjectText)
-	ctx.Response.SwapBody(q.Subject.AppendJSON(ctx.Response.SwapBody(nil)[:0], !options.noCatalog))
-	return true
-}
-
-// begin sets the status, and the headers that every JSON reply has.
-func begin(ctx *fasthttp.RequestCtx, status int) {
-	header := &ctx.Response.Header
-	header.Reset() // which brings back the automatic Date
-	header.SetStatusCode(status)
-	header.SetContentType(pipeline.JSONType)
-	header.SetCanonical(varyKey, authTokenKey)
-	var id [40]byte
-	header.SetCanonical(requestIDKey, pipeline.AppendRequestID(id[:0]))
+	accesslog.Write(context.Background(), p.Node.Log.Handler(), &line, e.Now, time.Now())
 }

@@ -12,11 +12,14 @@ import (
 	"github.com/quoin-identity/quoin/internal/fault"
 )
 
-// client returns the address of the peer or, from a trusted proxy, that of the last
-// hop which is not one.
 func (c *Call) client() netip.Addr {
-	address := c.peer()
-	for hops := strings.Join(c.Request.Header.Values("X-Forwarded-For"), ","); hops != "" && c.shared.Trusts(address); {
+	return c.shared.Client(c.peer(), strings.Join(c.Request.Header.Values("X-Forwarded-For"), ","))
+}
+
+// Client returns the address of a peer or, for a trusted proxy, that of the last hop in its
+// X-Forwarded-For which is not one.
+func (p *Pipeline) Client(address netip.Addr, hops string) netip.Addr {
+	for hops != "" && p.Trusts(address) {
 		comma := strings.LastIndexByte(hops, ',')
 		hop := strings.TrimSpace(hops[comma+1:])
 		next, err := netip.ParseAddr(hop)

@@ -32,5 +32,5 @@ func (l longReply) End(err error) {
 	if errors.Is(err, stream.ErrOutstayed) {
 		level = slog.LevelWarn
 	}
-	l.Node.Log.LogAttrs(l.Request.Context(), level, "a long reply was cut short", append(l.logAttributes(http.StatusOK), slog.Any("error", err))...)
+	l.Node.Log.LogAttrs(l.Request.Context(), level, "a long reply was cut short", append(l.logLine(http.StatusOK).Attributes(), slog.Any("error", err))...)
 }

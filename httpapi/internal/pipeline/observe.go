@@ -1,11 +1,10 @@
 package pipeline
 
 import (
-	"log/slog"
-	"regexp"
 	"time"
 
 	"github.com/quoin-identity/quoin/internal/auth/token"
+	"github.com/quoin-identity/quoin/internal/node/accesslog"
 )
 
 // Began reads the clock only if someone will ask how long a request took.
@@ -30,27 +29,20 @@ func (c *Call) finish(status int, began time.Time) {
 		method, route = c.Request.Method, c.Route.Path
 	}
 	c.shared.Observe(method, route, status, began)
-	if !c.shared.AccessLog {
-		return
+	if c.shared.AccessLog {
+		accesslog.Write(c.Request.Context(), c.Node.Log.Handler(), c.logLine(status), began, time.Now())
 	}
-	attributes := append(c.logAttributes(status), slog.Float64("ms", float64(time.Since(began).Microseconds())/1000))
-	c.Node.Log.LogAttrs(c.Request.Context(), slog.LevelInfo, "request", attributes...)
 }
 
-// logAttributes names the route, not the path, which can hold a secret.
-func (c *Call) logAttributes(status int) []slog.Attr {
-	var route string
+func (c *Call) logLine(status int) *accesslog.Line {
+	line := &accesslog.Line{ID: []byte(c.id), Method: c.Request.Method, Status: status, Client: c.client(), GlobalID: []byte(c.globalID())}
 	if c.Route != nil {
-		route = c.Request.Method + " " + c.Route.Path
-	}
-	attributes := []slog.Attr{slog.String("request_id", c.id), slog.String("route", route), slog.Int("status", status), slog.Any("client", c.client())}
-	if id := c.globalID(); id != "" {
-		attributes = append(attributes, slog.String("global_request_id", id))
+		line.Route = c.Route.Path
 	}
 	if caller := c.actor(); caller.Authorization != nil {
-		attributes = append(attributes, slog.String("user_id", caller.User.ID))
+		line.UserID = caller.User.ID
 	}
-	return attributes
+	return line
 }
 
 // actor returns the caller, which has no authorization if there is none.
@@ -61,11 +53,9 @@ func (c *Call) actor() *token.Token {
 	return &c.Caller
 }
 
-var requestID = regexp.MustCompile(`^req-[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
-
 // globalID returns the id by which a service follows one of its own requests through the cloud.
 func (c *Call) globalID() string {
-	if id := c.Request.Header.Get(RequestIDHeader); requestID.MatchString(id) {
+	if id := c.Request.Header.Get(RequestIDHeader); accesslog.IsRequestID([]byte(id)) {
 		return id
 	}
 	return ""

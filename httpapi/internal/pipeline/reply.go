@@ -216,7 +216,7 @@ func (c *Call) Failure(err error) *Reply {
 		level = slog.LevelError
 	}
 	if c.Node.Log.Enabled(c.Request.Context(), level) {
-		c.Node.Log.LogAttrs(c.Request.Context(), level, "request failed", append(c.logAttributes(status), slog.Any("error", err))...)
+		c.Node.Log.LogAttrs(c.Request.Context(), level, "request failed", append(c.logLine(status).Attributes(), slog.Any("error", err))...)
 	}
 	return r
 }

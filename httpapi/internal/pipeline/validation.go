@@ -29,10 +29,12 @@ type ValidationRequest struct {
 	AllowExpired            bool
 	// AccessRules is the value of [AccessRulesHeader].
 	AccessRules []byte
+	// Quick gives [token.ErrHeavy] in place of a wait.
+	Quick bool
 
 	Caller, Subject token.Token
-	// reader remembers the caller from one use of a ValidationRequest to the next.
-	reader token.Reader
+	// callers remembers the caller from one use of a ValidationRequest to the next.
+	callers token.Reader
 }
 
 func (q *ValidationRequest) method() string {
@@ -48,13 +50,18 @@ func (q *ValidationRequest) method() string {
 // CheckValidation validates both tokens and checks the rule: 401 for a bad caller, 404 for
 // a bad subject, and 403 for a caller who may not ask. Success allocates nothing.
 func (p *Pipeline) CheckValidation(q *ValidationRequest) error {
-	if err := p.Node.Tokens.Read(&q.reader, &q.Caller, q.CallerText); err != nil {
+	q.callers.Quick = q.Quick
+	if err := p.Node.Tokens.Read(&q.callers, &q.Caller, q.CallerText); err != nil {
 		return AsCaller(err)
 	}
 	if err := AllowDelegate(&q.Caller, ViaAny, q.method(), TokensPath); err != nil {
 		return err
 	}
-	if err := p.Node.Tokens.Validate(&q.Subject, q.SubjectText, q.AllowExpired); err != nil {
+	validate := p.Node.Tokens.Validate
+	if q.Quick {
+		validate = p.Node.Tokens.ValidateQuickly
+	}
+	if err := validate(&q.Subject, q.SubjectText, q.AllowExpired); err != nil {
 		return err
 	}
 	if q.Subject.HasAccessRules && q.Rule != RevokeRule {

@@ -106,6 +106,15 @@ func dead(why error) error {
 
 // Validate checks a token's text, which it does not keep, and fills t.
 func (a *Authority) Validate(t *Token, text []byte, allowExpired bool) error {
+	return a.validate(t, text, allowExpired, false)
+}
+
+// ValidateQuickly is [Authority.Validate] for a goroutine that must not wait. It gives [ErrHeavy] instead.
+func (a *Authority) ValidateQuickly(t *Token, text []byte, allowExpired bool) error {
+	return a.validate(t, text, allowExpired, true)
+}
+
+func (a *Authority) validate(t *Token, text []byte, allowExpired, quick bool) error {
 	o := a.scratch.Get().(*opened)
 	err := a.rings().open(o, text)
 	if err != nil {
@@ -116,7 +125,7 @@ func (a *Authority) Validate(t *Token, text []byte, allowExpired bool) error {
 		if i.ChainID != (format.AuditID{}) {
 			a.revoked.Prefetch((*[16]byte)(&i.ChainID))
 		}
-		err = a.judge(t, o, allowExpired)
+		err = a.judge(t, o, allowExpired, quick)
 	}
 	a.scratch.Put(o)
 	return err
@@ -126,6 +135,9 @@ func (a *Authority) Validate(t *Token, text []byte, allowExpired bool) error {
 // sends its own token with every request, so a reader skips the cryptography for
 // a text that it has just opened. It makes every other check again.
 type Reader struct {
+	// Quick has it read as [Authority.ValidateQuickly] does.
+	Quick bool
+
 	opened opened
 	text   []byte
 	rings  rings
@@ -141,7 +153,7 @@ func (a *Authority) Read(r *Reader, t *Token, text []byte) error {
 		}
 		r.rings, r.text = keys, append(r.text[:0], text...)
 	}
-	return a.judge(t, &r.opened, false)
+	return a.judge(t, &r.opened, false, r.Quick)
 }
 
 // sameSecret compares in constant time, a word at a time. The remembered text may
@@ -159,7 +171,7 @@ func sameSecret(a, b []byte) bool {
 }
 
 // judge leaves t without an authorization if it refuses it.
-func (a *Authority) judge(t *Token, o *opened, allowExpired bool) error {
+func (a *Authority) judge(t *Token, o *opened, allowExpired, quick bool) error {
 	issuance, key, details := o.parts()
 	var grace int64
 	if allowExpired {
@@ -173,7 +185,10 @@ func (a *Authority) judge(t *Token, o *opened, allowExpired bool) error {
 	}
 	t.Issuance, t.IssueTime, t.Authorization, t.fernet = *issuance, timeline.Time(issuance.IssuedAt), a.cached(key, now), details
 	if t.Authorization == nil {
-		t.Authorization = a.derive(o.claims().Subject, o.groupIDs())
+		t.Authorization = a.deriveUnlessHeavy(o.claims().Subject, o.groupIDs(), quick)
+	}
+	if t.Authorization == nil {
+		return ErrHeavy
 	}
 	err := expired
 	// As in Keystone, allow_expired excuses the end of any delegation but a trust.

@@ -62,10 +62,15 @@ type Authorization struct {
 // derive works out and caches a subject's authorization, which may be a refusal. The groups are
 // those that a token of Keystone's lists.
 func (a *Authority) derive(subject format.Subject, groupIDs []string) *Authorization {
+	return a.deriveUnlessHeavy(subject, groupIDs, false)
+}
+
+// deriveUnlessHeavy is derive, but if it must be quick it returns nil as soon as the work needs a turn.
+func (a *Authority) deriveUnlessHeavy(subject format.Subject, groupIDs []string, quick bool) *Authorization {
 	auth := &Authorization{Subject: subject, GroupIDs: groupIDs}
 	key := subject.AppendKey(auth.keyRoom[:0])
 	auth.key = unsafe.String(&key[0], len(key))
-	work := a.beginDerivation(subject.UserID)
+	work := a.beginDerivation(subject.UserID, quick)
 	defer work.end()
 	if stale := a.authorizations.get(key); stale != nil && stale.heavy {
 		work.takePlace()

@@ -2,6 +2,7 @@ package token
 
 import (
 	"context"
+	"errors"
 	"unsafe"
 
 	"github.com/quoin-identity/quoin/internal/fair"
@@ -53,6 +54,9 @@ func (auth *Authorization) Large() bool { return auth.size > 16<<10 }
 // How many heavy derivations can be under way.
 const heavyDerivationsPerUser, heavyDerivationsPerDomain = 1, 4
 
+// ErrHeavy says nothing of a token, but that it can't be validated without a wait.
+var ErrHeavy = errors.New("the token's roles are heavy work to derive")
+
 // derivation counts the work of deriving one authorization. A tenant can make that heavy, and can have
 // it done again and again, so heavy ones take turns.
 type derivation struct {
@@ -60,12 +64,14 @@ type derivation struct {
 	authority *Authority
 	userID    string
 	spent     int
+	// quick has heavy work given up. Reads of the state return no error, so that is done by a panic.
+	quick bool
 	// place is nil while the work is light.
 	place *fair.Place
 }
 
-func (a *Authority) beginDerivation(userID string) *derivation {
-	d := &derivation{authority: a, userID: userID}
+func (a *Authority) beginDerivation(userID string, quick bool) *derivation {
+	d := &derivation{authority: a, userID: userID, quick: quick}
 	d.meter = fair.Meter{Processors: a.processors, For: d}
 	return d
 }
@@ -89,12 +95,21 @@ func (d *derivation) Spend(units int) {
 }
 
 func (d *derivation) takePlace() {
+	if d.quick {
+		panic(ErrHeavy)
+	}
 	if d.place == nil {
 		d.place, _ = d.authority.deriving.Enter(context.Background(), d.Requester(), 0) // with no deadline and no weight it can't fail
 	}
 }
 
+// end must be deferred.
 func (d *derivation) end() {
+	if d.quick {
+		if cause := recover(); cause != nil && cause != any(ErrHeavy) {
+			panic(cause)
+		}
+	}
 	d.meter.Rest()
 	if d.place != nil {
 		d.place.Leave()

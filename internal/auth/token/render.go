@@ -127,6 +127,15 @@ func (auth *Authorization) render(v state.View) error {
 
 // AppendJSON appends the body that Keystone gives for the token.
 func (t *Token) AppendJSON(dst []byte, withCatalog bool) []byte {
+	dst, end := t.AppendStart(dst, withCatalog)
+	if end != nil {
+		dst = end.AppendTail(dst)
+	}
+	return dst
+}
+
+// AppendStart is [Token.AppendJSON] up to the catalog. The end is nil if the body has none, and so is whole.
+func (t *Token) AppendStart(dst []byte, withCatalog bool) (_ []byte, end *End) {
 	dst = append(append(dst, t.rendered.head...), `,"methods":[`...)
 	issuedAt := t.IssueTime
 	if t.fernet != nil {
@@ -145,9 +154,20 @@ func (t *Token) AppendJSON(dst []byte, withCatalog bool) []byte {
 	dst = jsonbody.AppendTime(append(dst, `","expires_at":"`...), t.ExpiresAt)
 	dst = append(dst, '"')
 	if withCatalog && t.catalog != nil {
-		dst = t.AppendCatalog(append(dst, `,"catalog":`...))
+		return append(dst, `,"catalog":`...), (*End)(t.Authorization)
 	}
-	return append(dst, "}}"...)
+	return append(dst, "}}"...), nil
+}
+
+// End is the end of a token's body, from its catalog on. It never changes.
+type End Authorization
+
+// Len returns its length.
+func (e *End) Len() int { return e.catalog.Len(e.rendered.projectID, e.rendered.userID) + len("}}") }
+
+// AppendTail appends it.
+func (e *End) AppendTail(dst []byte) []byte {
+	return append((*Authorization)(e).AppendCatalog(dst), "}}"...)
 }
 
 // appendFernet ends the list of methods, whose names need no escaping.

@@ -14,6 +14,9 @@ import (
 // Template is a catalog's JSON, with slots for a token's ids. All the projects
 // that see the same endpoints share one. It never changes.
 type Template struct {
+	// textLen is the length of all the pieces, and slots is how many have each slot.
+	textLen int
+	slots   [3]int
 	// EndpointIDs is the endpoints that it lists.
 	EndpointIDs []string
 	pieces      []piece
@@ -33,6 +36,11 @@ func (t *Template) Append(dst []byte, projectID, userID string) []byte {
 		}
 	}
 	return dst
+}
+
+// Len returns how many bytes [Template.Append] appends.
+func (t *Template) Len(projectID, userID string) int {
+	return t.textLen + t.slots[projectSlot]*len(projectID) + t.slots[userSlot]*len(userID)
 }
 
 // maxTemplateBytes bounds the differently filtered catalogs that are kept to be shared.
@@ -90,6 +98,8 @@ type builder struct {
 
 func (b *builder) cut(s slot) {
 	b.pieces = append(b.pieces, piece{b.text.String(), s})
+	b.textLen += b.text.Len()
+	b.slots[s]++
 	b.text.Reset()
 }
 

@@ -58,7 +58,7 @@ func (h *Hasher) inPool(ctx context.Context, work func()) error {
 	}
 	defer func(began time.Time) {
 		if h.rests && h.workers.Waiting() > 0 {
-			time.AfterFunc(time.Since(began), h.workers.Leave) // half of the one processor
+			time.AfterFunc(time.Since(began)*3/2, h.workers.Leave) // over half, since a hash also empties the processor's caches
 		} else {
 			h.workers.Leave()
 		}

@@ -68,10 +68,15 @@ func (c *Checker) Wait() error {
 
 // WaitWithinStaleness is [Checker.Wait], unless a good check began recently enough.
 func (c *Checker) WaitWithinStaleness() error {
-	if c.Staleness > 0 && int64(time.Since(c.epoch)) < c.goodUntil.Load() {
+	if c.WithinStaleness() {
 		return nil
 	}
 	return c.Wait()
+}
+
+// WithinStaleness reports whether a good check began recently enough.
+func (c *Checker) WithinStaleness() bool {
+	return c.Staleness > 0 && int64(time.Since(c.epoch)) < c.goodUntil.Load()
 }
 
 // Err returns why the last check failed, or nil if it did not.

@@ -44,6 +44,9 @@ func (db *DB) SyncWithinStaleness() error {
 	return db.checker.WaitWithinStaleness()
 }
 
+// WithinStaleness reports whether [DB.SyncWithinStaleness] would have nothing to wait for.
+func (db *DB) WithinStaleness() bool { return db.shared == nil || db.checker.WithinStaleness() }
+
 // catchUp returns once the shared store's latest revision has been applied.
 func (db *DB) catchUp() error {
 	known := db.Snapshot().revision

@@ -5,6 +5,8 @@ import (
 	"log/slog"
 
 	"github.com/spf13/pflag"
+
+	"github.com/quoin-identity/quoin/internal/node/accesslog"
 )
 
 // Logs is the settings of the server's log and its audit log.
@@ -29,6 +31,11 @@ func (l *Logs) Logger(to io.Writer) *slog.Logger {
 		return slog.New(slog.NewJSONHandler(to, options))
 	}
 	return slog.New(slog.NewTextHandler(to, options))
+}
+
+// Buffered returns a handler that writes what [Logs.Logger] does, and is fast enough for an access log.
+func (l *Logs) Buffered(to io.Writer) *accesslog.Handler {
+	return accesslog.NewHandler(to, l.format == "json", &l.Level)
 }
 
 // AuditsToFile reports whether Audit names a file.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"os"
 	"os/signal"
 	"runtime/debug"
@@ -46,6 +47,11 @@ func Run(ctx context.Context, settings *config.Settings, version string, stdout,
 		return err
 	}
 	s.Engine.Log = s.Logs.Logger(stderr)
+	if s.API.AccessLog {
+		buffered := s.Logs.Buffered(stderr)
+		defer buffered.Close()
+		s.Engine.Log = slog.New(buffered)
+	}
 	first := NewFirstStart(s.Engine.DataDir, cmp.Or(s.API.PublicURL, s.Ports[0].LocalURL()))
 	defer func() { err = errors.Join(err, first.removeTemporary(), s.closeAudit()) }()
 	e, err := s.openEngine(ctx, first)
