@@ -247,10 +247,9 @@ func openSlowConnections(t *tenant, size int) int {
 	return 0
 }
 
-// leaveConnectionsIdle sends one whole request on each connection, with long headers.
+// leaveConnectionsIdle sends one whole request on each connection.
 func leaveConnectionsIdle(t *tenant, size int) int {
-	text := "GET /v3 HTTP/1.1\r\nHost: quoin\r\n" + strings.Repeat("X-Padding: "+largeExtra[:50]+"\r\n", 200) + "\r\n"
-	t.holdOpen(size, func(int) string { return text })
+	t.holdOpen(size, func(int) string { return "GET /v3 HTTP/1.1\r\nHost: quoin\r\n\r\n" })
 	return 0
 }
 

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -74,11 +75,15 @@ func methodOf(from *fasthttp.RequestCtx) string {
 
 // copyHeader makes all the names and values parts of one string.
 func copyHeader(to http.Header, from *fasthttp.RequestHeader) {
-	text, lengths := make([]byte, 0, 1024), make([]int, 0, 2*usualHeaders)
+	var text strings.Builder
+	text.Grow(len(from.RawHeaders()))
+	lengths := make([]int, 0, 2*usualHeaders)
 	for key, value := range from.All() {
-		text, lengths = append(append(text, key...), value...), append(lengths, len(key), len(value))
+		text.Write(key)
+		text.Write(value)
+		lengths = append(lengths, len(key), len(value))
 	}
-	values, rest := make([]string, len(lengths)/2), string(text)
+	values, rest := make([]string, len(lengths)/2), text.String()
 	for i := range values {
 		key := rest[:lengths[2*i]] // which the listener has made canonical
 		values[i], rest = rest[len(key):][:lengths[2*i+1]], rest[len(key)+lengths[2*i+1]:]
