@@ -28,7 +28,7 @@ type Exchange struct {
 }
 
 // Tail is the long end of a reply. It is made only just before it is sent, in a buffer that is still in the
-// processor's nearest cache.
+// processor's nearest cache. The answerer may answer other requests meanwhile, which must not change it.
 type Tail interface {
 	AppendTail(dst []byte) []byte
 }

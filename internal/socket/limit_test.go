@@ -12,14 +12,6 @@ import (
 	"time"
 )
 
-// from is a connection that seems to come from an address.
-type from struct {
-	net.Conn
-	address netip.Addr
-}
-
-func (f from) RemoteAddr() net.Addr { return net.TCPAddrFromAddrPort(netip.AddrPortFrom(f.address, 1)) }
-
 const proxy = "192.0.2.99"
 
 func newLimit(most, quota int) *Limit {
@@ -31,8 +23,12 @@ func newLimit(most, quota int) *Limit {
 func arrive(t *testing.T, l *Limit, address string) (server *conn, client net.Conn, refusal string) {
 	plain, client := net.Pipe()
 	t.Cleanup(func() { _ = client.Close() })
-	server, text := l.seatFor(from{plain, netip.MustParseAddr(address)}, Timeouts{time.Minute, time.Minute, time.Minute})
-	return server, client, string(text)
+	f := &front{Server: &Server{Timeouts: Timeouts{time.Minute, time.Minute, time.Minute}, Limit: l}}
+	server = &conn{Conn: plain, front: f, address: netip.AddrPortFrom(netip.MustParseAddr(address), 1)}
+	if text := l.seat(server); text != nil {
+		return nil, client, string(text)
+	}
+	return server, client, ""
 }
 
 func answer(t *testing.T, server *conn, client net.Conn) {

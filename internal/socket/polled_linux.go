@@ -36,6 +36,8 @@ type polled struct {
 	mu      sync.Mutex
 	fd      int
 	watched atomic.Bool
+	// more is what has been watched for beside reading. It stays, or a late watch would take it from a writer.
+	more uint32
 }
 
 // transfer reads or writes. The socket never blocks, so the scheduler need not know. These calls cost the
@@ -140,7 +142,8 @@ func (p *polled) watch(more uint32) error {
 	if p.fd < 0 {
 		return net.ErrClosed
 	}
-	events := unix.EPOLLIN | unix.EPOLLRDHUP | more
+	p.more |= more
+	events := unix.EPOLLIN | unix.EPOLLRDHUP | p.more
 	if p.watched.Load() {
 		return p.loop.control(unix.EPOLL_CTL_MOD, p.fd, p.id, events)
 	}

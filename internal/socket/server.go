@@ -176,10 +176,13 @@ func (f *front) expire(first, later time.Duration) (open int) {
 const drainFirst, drainStep = time.Second, 2 * time.Millisecond
 
 func (f *front) drain() error {
-	for began := time.Now(); time.Since(began) < f.Drain; time.Sleep(drainStep) {
+	for began := time.Now(); ; time.Sleep(drainStep) {
 		open := f.expire(drainFirst, 0)
 		if open == 0 {
 			return nil
+		}
+		if time.Since(began) >= f.Drain {
+			break
 		}
 	}
 	f.mu.Lock()

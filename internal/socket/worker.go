@@ -12,6 +12,8 @@ type worker struct {
 	front    *front
 	answerer Answerer
 	Exchange
+	// taken is about when the replies are sent, which after a wait is later than Now.
+	taken time.Time
 	turns []turn
 	// joined is a reply with its tail.
 	joined []byte
@@ -33,7 +35,8 @@ const mostTurns = 16
 
 func (f *front) takeWorker(caughtUp bool) *worker {
 	w := f.workers.Get().(*worker)
-	w.Now, w.CaughtUp, w.Draining = time.Now(), caughtUp, f.draining.Load()
+	w.taken = time.Now()
+	w.Now, w.CaughtUp, w.Draining = w.taken, caughtUp, f.draining.Load()
 	return w
 }
 
@@ -95,7 +98,9 @@ func (w *worker) send(t turn) (passedOn bool) {
 	}
 	if len(unsent) > 0 {
 		t.answered()
-		unsent = unsent[t.polled.writeSome(unsent, t.last == AnsweredLast && len(t.unanswered) == 0):]
+		// More may have come unseen during a wait, or from a peer that expects no close.
+		final := t.last == AnsweredLast && len(t.unanswered) == 0 && !w.CaughtUp && !w.Draining
+		unsent = unsent[t.polled.writeSome(unsent, final):]
 	}
 	if len(unsent) == 0 && t.last == Answered && len(t.unanswered) > 0 {
 		return false
@@ -110,7 +115,7 @@ func (w *worker) send(t turn) (passedOn bool) {
 	case t.last == MustWait:
 		w.waiting = append(w.waiting, t.conn)
 	default:
-		t.proceed(t.last, w.Now)
+		t.proceed(t.last, w.taken)
 	}
 	return true
 }
