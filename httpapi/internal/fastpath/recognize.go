@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math/bits"
+	"net/netip"
+	"unsafe"
 
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
 )
@@ -160,13 +162,38 @@ func trimSpaces(value []byte) []byte {
 
 // readFraming checks the headers that say where a request and a connection end.
 func (u *usual) readFraming() bool {
-	for _, c := range u.host {
-		if lowered[c] == 0 && c != '.' && c != ':' && c != '[' && c != ']' {
-			return false
-		}
-	}
 	keeps := string(u.connection) == "keep-alive" || string(u.connection) == "Keep-Alive"
 	closes := string(u.connection) == "close"
 	u.last = closes || (u.old && !keeps)
-	return len(u.host) > 0 && (u.length == nil || string(u.length) == "0") && (u.connection == nil || closes || keeps)
+	return isUsualHost(u.host) && (u.length == nil || string(u.length) == "0") && (u.connection == nil || closes || keeps)
+}
+
+// isUsualHost takes a name or an address, which a port may follow.
+func isUsualHost(host []byte) bool {
+	port, bracketed := cutPrefix(host, "[")
+	if bracketed {
+		end := bytes.IndexByte(port, ']')
+		if end <= 0 || !isIPv6(port[:end]) {
+			return false
+		}
+		port = port[end+1:]
+	} else {
+		for len(port) > 0 && (lowered[port[0]] != 0 || port[0] == '.') {
+			port = port[1:]
+		}
+	}
+	digits, hasPort := cutPrefix(port, ":")
+	for hasPort && len(digits) > 0 && '0' <= digits[0] && digits[0] <= '9' {
+		digits = digits[1:]
+	}
+	return len(port) < len(host) && len(digits) == 0
+}
+
+// isIPv6 takes an address without a zone.
+func isIPv6(text []byte) bool {
+	if bytes.IndexByte(text, '%') >= 0 {
+		return false
+	}
+	address, err := netip.ParseAddr(unsafe.String(unsafe.SliceData(text), len(text))) // a copy would be allocated
+	return err == nil && address.Is6()
 }
