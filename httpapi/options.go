@@ -76,7 +76,8 @@ type Options struct {
 
 	// DisableFile makes /healthcheck and /ready answer 503 while it exists.
 	DisableFile string
-	// AccessLog logs every request. It takes validation off the listener's fast path.
+	// AccessLog logs every request. [API.Serve] calls the log's handler from its event loops, so give the
+	// engine a log that does not wait.
 	AccessLog bool
 	// Audit, if set, gets a line of JSON for each login and change, before its reply.
 	Audit io.Writer

@@ -26,9 +26,9 @@ type acceptor struct {
 	fail context.CancelCauseFunc
 }
 
-// acceptsPerRound bounds how long a flood of new connections keeps a loop from its others. It is high,
-// and only the first few are read at once, since in the kernel's queue no address has a quota.
-const acceptsPerRound, readAtOnce = 2048, 64
+// A flood of new connections keeps a loop from its others for at most acceptTime. Only the first few
+// are read at once, so that the rest leave the kernel's queue quickly, where no address has a quota.
+const acceptTime, readAtOnce = 10 * time.Millisecond, 64
 
 // acceptFrom has the loops take a listener's connections, until ctx ends or the listener fails.
 func (ls *loops) acceptFrom(ctx context.Context, f *front, l *net.TCPListener) error {
@@ -87,7 +87,7 @@ var gone = []syscall.Errno{
 }
 
 func (a *acceptor) acceptSome(listener int, w *worker) error {
-	for taken := range acceptsPerRound {
+	for taken := 0; taken < readAtOnce || time.Since(w.Now) < acceptTime; taken++ {
 		fd, from, errno := accept(listener)
 		switch {
 		case errno == 0:

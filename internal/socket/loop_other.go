@@ -22,6 +22,6 @@ func wakeMonitor() {}
 
 type polled struct{ net.Conn }
 
-func (*polled) writeSome([]byte, bool) int { return 0 }
+func (*polled) writeSome([]byte) int { return 0 }
 
 func (*polled) watchIfReadable() error { return errors.ErrUnsupported }

@@ -79,13 +79,9 @@ func (p *polled) readSome(b []byte) (int, error) {
 }
 
 // writeSome sends what the socket takes at once, which is nearly always all of it. A failure shows in the
-// write of the rest. The last bytes of all are held back, to share a packet with the Close that follows.
-func (p *polled) writeSome(b []byte, last bool) int {
-	flags := uintptr(unix.MSG_NOSIGNAL)
-	if last && !p.readable.Load() { // as closing on unread bytes would drop them
-		flags |= unix.MSG_MORE
-	}
-	n, _ := p.transfer(unix.SYS_SENDTO, b, flags)
+// write of the rest.
+func (p *polled) writeSome(b []byte) int {
+	n, _ := p.transfer(unix.SYS_SENDTO, b, unix.MSG_NOSIGNAL)
 	return n
 }
 

@@ -98,9 +98,7 @@ func (w *worker) send(t turn) (passedOn bool) {
 	}
 	if len(unsent) > 0 {
 		t.answered()
-		// More may have come unseen during a wait, or from a peer that expects no close.
-		final := t.last == AnsweredLast && len(t.unanswered) == 0 && !w.CaughtUp && !w.Draining
-		unsent = unsent[t.polled.writeSome(unsent, final):]
+		unsent = unsent[t.polled.writeSome(unsent):]
 	}
 	if len(unsent) == 0 && t.last == Answered && len(t.unanswered) > 0 {
 		return false

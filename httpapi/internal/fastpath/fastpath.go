@@ -15,6 +15,7 @@ import (
 	"math"
 	"net"
 	"net/http"
+	"net/netip"
 	"os"
 	"time"
 
@@ -22,6 +23,7 @@ import (
 
 	"github.com/quoin-identity/quoin/httpapi/internal/kdsapi"
 	"github.com/quoin-identity/quoin/httpapi/internal/pipeline"
+	"github.com/quoin-identity/quoin/internal/node/accesslog"
 	"github.com/quoin-identity/quoin/internal/socket"
 )
 
@@ -138,7 +140,13 @@ func (s *Server) refuse(ctx *fasthttp.RequestCtx, err error) {
 	}
 	begin(ctx, status)
 	ctx.SetBody(pipeline.ErrorBody(status, message))
-	s.pipeline.Observe("", "", status, s.pipeline.Began())
+	now := time.Now()
+	s.pipeline.Observe("", "", status, now)
+	if s.pipeline.AccessLog {
+		peer, _ := netip.ParseAddrPort(socket.Peer(ctx.Conn())) // a listener may have no addresses
+		line := accesslog.Line{ID: ctx.Response.Header.PeekCanonical(requestIDKey), Status: status, Client: peer.Addr().Unmap()}
+		accesslog.Write(context.Background(), s.pipeline.Node.Log.Handler(), &line, now, now)
+	}
 }
 
 // The headers of every reply, in canonical form.

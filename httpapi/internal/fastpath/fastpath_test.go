@@ -154,6 +154,14 @@ func TestTheListenerRefusesWhatItCannotReadInKeystonesForm(t *testing.T) {
 	}
 }
 
+func TestTheAccessLogHasARequestThatCannotBeRead(t *testing.T) {
+	c := apitest.New(t, func(s *apitest.Setup) { s.API.AccessLog = true })
+	_, header, _ := apitest.ListenOnLoopback(c)().Exchange("nonsense\r\n\r\n")
+	if want := "request_id=" + header.Get("X-Openstack-Request-Id") + ` route="" status=400 client=127.0.0.1 `; !strings.Contains(c.Log(), want) {
+		t.Errorf("got %s", c.Log())
+	}
+}
+
 func TestNothingIsAnsweredAfterARequestWithTooManyHeaders(t *testing.T) {
 	const inner = "GET /v3 HTTP/1.1\r\nHost: identity.test\r\n\r\n"
 	w := apitest.ListenOnLoopback(apitest.New(t))()

@@ -62,7 +62,15 @@ func (w *writeAhead) follow() error {
 	w.number++
 	w.path = filepath.Join(filepath.Dir(w.path), fmt.Sprintf("%05d.mem", w.number))
 	keepPagesSmall(next)
-	return nil
+	return syncDirectory(filepath.Dir(w.path)) // as Badger does not, for a new log
+}
+
+func syncDirectory(path string) error {
+	dir, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(dir.Sync(), dir.Close())
 }
 
 // sync makes the last commit durable. Call it after each one.

@@ -47,7 +47,7 @@ func Declare(flags *pflag.FlagSet) *Settings {
 	flags.StringVar(&s.API.DisableFile, "disable-file", "", "`file` whose presence makes /healthcheck and /ready answer 503")
 	s.Monitor.declare(flags)
 	s.Logs.declare(flags)
-	flags.BoolVar(&s.API.AccessLog, "access-log", false, "log every request, which takes validation off its fast path")
+	flags.BoolVar(&s.API.AccessLog, "access-log", false, "log every request")
 
 	DurationVar(flags, &s.Engine.TokenLifetime, "token-lifetime", engine.DefaultTokenLifetime, "how long a token is valid")
 	OptionalDurationVar(flags, &s.Engine.ExpiredWindow, "allow-expired-window", engine.DefaultExpiredWindow, "how long after expiry allow_expired accepts a token, or off")
