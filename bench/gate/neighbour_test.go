@@ -34,6 +34,8 @@ type abuse struct {
 	// brief says that the smaller size can end before any garbage is collected or any table merged. So
 	// that it pays its part of those too, ten tenants do it in turn, and a tenth of the time counts.
 	brief bool
+	// grows says that its work grows with its size, and is not spread over ten tenants.
+	grows bool
 	flags []string
 	// prepare, if set, puts records in the store before the server starts.
 	prepare func(t *tenant, size int)
@@ -60,10 +62,14 @@ func BenchmarkNeighbour(b *testing.B) {
 			if a.brief {
 				tenants = 10
 			}
-			small, large := a.measure(b, size, tenants), a.measure(b, 10*size, 1)
-			requireAtMost(b, max(small.wait, large.wait).Seconds()*1000, mostWait, "ms-waited")
-			requireAtMost(b, max(small.growth, large.growth), mostGrowth, "MiB-grown")
-			requireAtMost(b, float64(large.cpu)/float64(small.cpu), mostCPUForTenfold, "times-the-cpu")
+			before, large := a.measure(b, size, tenants), a.measure(b, 10*size, 1)
+			after := before
+			if a.grows { // the machine's speed drifts, so the short run comes on both sides of the long one
+				after = a.measure(b, size, tenants)
+			}
+			requireAtMost(b, max(before.wait, large.wait, after.wait).Seconds()*1000, mostWait, "ms-waited")
+			requireAtMost(b, max(before.growth, large.growth, after.growth), mostGrowth, "MiB-grown")
+			requireAtMost(b, float64(large.cpu)/float64((before.cpu+after.cpu)/2), mostCPUForTenfold, "times-the-cpu")
 		})
 	}
 }

@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"github.com/dgraph-io/badger/v4"
+
+	"github.com/quoin-identity/quoin/internal/text/userfile"
 )
 
 // writeAhead makes Badger's commits durable. Badger's own way syncs its value log too, which is always
@@ -62,15 +64,7 @@ func (w *writeAhead) follow() error {
 	w.number++
 	w.path = filepath.Join(filepath.Dir(w.path), fmt.Sprintf("%05d.mem", w.number))
 	keepPagesSmall(next)
-	return syncDirectory(filepath.Dir(w.path)) // as Badger does not, for a new log
-}
-
-func syncDirectory(path string) error {
-	dir, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
+	return userfile.SyncDir(filepath.Dir(w.path)) // as Badger does not, for a new log
 }
 
 // sync makes the last commit durable. Call it after each one.
