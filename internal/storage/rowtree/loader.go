@@ -25,25 +25,25 @@ type entry struct {
 	row  int
 }
 
-// NewLoader returns a loader with no rows.
-func NewLoader() *Loader { return &Loader{tree: New()} }
+// newLoader returns a loader with no rows.
+func newLoader() *Loader { return &Loader{tree: New()} }
 
-// Part is some rows that follow each other in a scan. Several parts can be filled at once.
-type Part struct {
+// part is some rows that follow each other in a scan. Several parts can be filled at once.
+type part struct {
 	rows []*Row
 	// entries counts its rows from the part's first.
 	entries []entry
 }
 
-// Add takes the part's next row.
-func (p *Part) Add(next *Row) {
+// add takes the part's next row.
+func (p *part) add(next *Row) {
 	next.measure()
 	next.eachIndexHash(func(hash uint64) { p.entries = append(p.entries, entry{hash, len(p.rows)}) })
 	p.rows = append(p.rows, next)
 }
 
-// Add takes the next part of the scan, and leaves it empty.
-func (l *Loader) Add(p *Part) {
+// add takes the next part of the scan, and leaves it empty.
+func (l *Loader) add(p *part) {
 	for _, r := range p.rows {
 		l.tree.byKey.SetHint(r.keyed(), &l.hint)
 	}

@@ -12,13 +12,13 @@ func TestALoadGivesTheIndexEntriesThatSettingEachRowDoes(t *testing.T) {
 	kind := schema.Declare[int]("number", false)
 	kind.AddIndex(func(record any) []string { return []string{fmt.Sprint(*record.(*int) % 40)} })
 	const count = 2000
-	loader, set := NewLoader(), New()
-	var part Part
+	loader, set := newLoader(), New()
+	var some part
 	for i := range count {
 		r := &Row{Kind: kind, Key: fmt.Sprintf("%04d", i), Record: new(i * i)}
-		part.Add(r)
+		some.add(r)
 		if i%100 == 99 {
-			loader.Add(&part)
+			loader.add(&some)
 		}
 		set.Set(r, func(uint64) {})
 	}

@@ -79,10 +79,14 @@ func (db *DB) Start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	loaded, err := db.load(ctx)
+	loader, revision, err := rowtree.Scan(ctx, db.store, db.tell)
 	if err != nil {
 		return err
 	}
+	totals := make(chan usage.Totals)
+	go func() { totals <- usage.Count(loader.WithoutIndexes()) }()
+	tree := loader.Finish()
+	loaded := &Snapshot{db.newRows(tree, <-totals), revision}
 	db.current.Store(loaded)
 	if db.shared == nil { // the store may have come from a cluster
 		db.AdvanceCounter(reservedUntil(loaded))
@@ -95,46 +99,12 @@ func (db *DB) Start(ctx context.Context) error {
 	return nil
 }
 
-// decode returns the row of an op, or nil for the op that names the store's format.
-func decode(op store.Op) (next *rowtree.Row, err error) {
-	if op.Key == storeformat.Key {
-		if string(op.Value) != storeformat.Version {
-			return nil, storeformat.ErrUnfinished
-		}
-		return nil, nil
-	}
-	name, key := schema.SplitKey(op.Key)
-	next = &rowtree.Row{Kind: schema.Named(name), Key: key}
-	if next.Kind == nil {
-		return nil, fmt.Errorf("the store holds records of the unknown kind %q: run a newer release", name)
-	}
-	if op.Value != nil {
-		next.Record, err = next.Kind.Decode(key, op.Value)
-	}
-	return next, err
-}
-
 // tell passes a row to its watchers, which must come before any reader can see it.
 func (db *DB) tell(next *rowtree.Row) error {
 	for _, w := range db.watchers[next.Kind] {
 		if err := w.tell(next); err != nil {
 			return err
 		}
-	}
-	return nil
-}
-
-// apply decodes an op, tells the watchers, and passes the row to set unless it is a log's.
-func (db *DB) apply(op store.Op, set func(*rowtree.Row)) error {
-	next, err := decode(op)
-	if next == nil || err != nil {
-		return err
-	}
-	if err := db.tell(next); err != nil {
-		return err
-	}
-	if !next.Kind.Logged {
-		set(next)
 	}
 	return nil
 }
@@ -170,8 +140,15 @@ func (db *DB) advance(batch store.Batch) error {
 		}
 	}
 	for _, op := range batch.Ops {
-		if err := db.apply(op, set); err != nil {
+		r, err := rowtree.Decode(op)
+		if err == nil && r != nil {
+			err = db.tell(r)
+		}
+		if err != nil {
 			return err
+		}
+		if r != nil && !r.Kind.Logged {
+			set(r)
 		}
 	}
 	db.addToTotals(&next.rows, usage.Between(before.tree, next.tree, gone, come))

@@ -12,6 +12,9 @@ import (
 	"github.com/quoin-identity/quoin/internal/storage/store"
 )
 
+// chunkRecords is how many records a load decodes together.
+const chunkRecords = 512
+
 // manyShelves returns a store that takes more chunks than a load has, and its keys in order.
 func manyShelves(t *testing.T) (s store.Store, ids []string) {
 	s = newStore()

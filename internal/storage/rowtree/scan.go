@@ -1,15 +1,35 @@
-package state
+package rowtree
 
 import (
 	"context"
+	"fmt"
 	"runtime"
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/quoin-identity/quoin/internal/storage/rowtree"
+	"github.com/quoin-identity/quoin/internal/storage/schema"
 	"github.com/quoin-identity/quoin/internal/storage/store"
-	"github.com/quoin-identity/quoin/internal/storage/usage"
+	"github.com/quoin-identity/quoin/internal/storage/storeformat"
 )
+
+// Decode returns the row of an op, or nil for the op that names the store's format.
+func Decode(op store.Op) (next *Row, err error) {
+	if op.Key == storeformat.Key {
+		if string(op.Value) != storeformat.Version {
+			return nil, storeformat.ErrUnfinished
+		}
+		return nil, nil
+	}
+	name, key := schema.SplitKey(op.Key)
+	next = &Row{Kind: schema.Named(name), Key: key}
+	if next.Kind == nil {
+		return nil, fmt.Errorf("the store holds records of the unknown kind %q: run a newer release", name)
+	}
+	if op.Value != nil {
+		next.Record, err = next.Kind.Decode(key, op.Value)
+	}
+	return next, err
+}
 
 // A chunk ends once it has so many records, or so many bytes of them.
 const chunkRecords, chunkBytes = 512, 256 << 10
@@ -22,8 +42,8 @@ type chunk struct {
 
 	// decoded gets the result of filling rows, and part with those that are no log's.
 	decoded chan error
-	rows    []*rowtree.Row
-	part    rowtree.Part
+	rows    []*Row
+	part    part
 }
 
 func (c *chunk) add(key string, value []byte) (full bool) {
@@ -35,7 +55,7 @@ func (c *chunk) add(key string, value []byte) (full bool) {
 func (c *chunk) decode() error {
 	c.rows = c.rows[:0]
 	for _, op := range c.ops {
-		r, err := decode(op)
+		r, err := Decode(op)
 		if err != nil {
 			return err
 		}
@@ -44,54 +64,50 @@ func (c *chunk) decode() error {
 		}
 		c.rows = append(c.rows, r)
 		if !r.Kind.Logged {
-			c.part.Add(r)
+			c.part.add(r)
 		}
 	}
 	c.ops, c.values = c.ops[:0], c.values[:0]
 	return nil
 }
 
-// load reads the whole store. All the processors decode it, and the watchers still see it in order.
-func (db *DB) load(ctx context.Context) (*Snapshot, error) {
+// Scan reads a whole store into a loader. All the processors decode it, and visit still sees every row in
+// order, those of logs too.
+func Scan(ctx context.Context, s store.Store, visit func(*Row) error) (*Loader, store.Revision, error) {
 	chunks := 2*runtime.GOMAXPROCS(0) + 2
 	empty, filled := make(chan *chunk, chunks), make(chan *chunk, chunks)
 	for range chunks {
 		empty <- &chunk{decoded: make(chan error, 1)}
 	}
-	loader := rowtree.NewLoader()
+	loader := newLoader()
 	var revision store.Revision
 	both, ctx := errgroup.WithContext(ctx)
 	both.Go(func() (err error) {
 		defer close(filled)
-		revision, err = db.scanInto(ctx, empty, filled)
+		revision, err = scanInto(ctx, s, empty, filled)
 		return err
 	})
 	both.Go(func() error {
 		for c := range filled {
-			if err := db.take(c, loader); err != nil {
+			if err := c.passOn(loader, visit); err != nil {
 				return err
 			}
 			empty <- c
 		}
 		return nil
 	})
-	if err := both.Wait(); err != nil {
-		return nil, err
-	}
-	totals := make(chan usage.Totals)
-	go func() { totals <- usage.Count(loader.WithoutIndexes()) }()
-	tree := loader.Finish()
-	return &Snapshot{db.newRows(tree, <-totals), revision}, nil
+	err := both.Wait()
+	return loader, revision, err
 }
 
 // scanInto fills the empty chunks in turn, and has each decoded while it goes on.
-func (db *DB) scanInto(ctx context.Context, empty <-chan *chunk, filled chan<- *chunk) (store.Revision, error) {
+func scanInto(ctx context.Context, s store.Store, empty <-chan *chunk, filled chan<- *chunk) (store.Revision, error) {
 	send := func(c *chunk) {
 		go func() { c.decoded <- c.decode() }()
 		filled <- c
 	}
 	c := <-empty
-	revision, err := db.store.Scan(ctx, store.Range{}, func(key string, value []byte) error {
+	revision, err := s.Scan(ctx, store.Range{}, func(key string, value []byte) error {
 		full := c.add(key, value)
 		if !full {
 			return nil
@@ -110,16 +126,16 @@ func (db *DB) scanInto(ctx context.Context, empty <-chan *chunk, filled chan<- *
 	return revision, err
 }
 
-// take waits until a chunk is decoded, and passes it on.
-func (db *DB) take(c *chunk, loader *rowtree.Loader) error {
+// passOn first waits until the chunk is decoded.
+func (c *chunk) passOn(loader *Loader, visit func(*Row) error) error {
 	if err := <-c.decoded; err != nil {
 		return err
 	}
 	for _, r := range c.rows {
-		if err := db.tell(r); err != nil {
+		if err := visit(r); err != nil {
 			return err
 		}
 	}
-	loader.Add(&c.part)
+	loader.add(&c.part)
 	return nil
 }
