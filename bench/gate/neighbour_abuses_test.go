@@ -24,23 +24,23 @@ import (
 )
 
 var abuses = []abuse{
-	{name: "trusts", size: 5000, grows: true, long: true, run: useAndDeleteLargeTrusts},
-	{name: "access-rules", size: 100, grows: true, long: true, prepare: addCredentialsWithLongRules, run: useCredentialsWithLongRules},
+	{name: "trusts", size: 5000, long: true, run: useAndDeleteLargeTrusts},
+	{name: "access-rules", size: 100, long: true, prepare: addCredentialsWithLongRules, run: useCredentialsWithLongRules},
 	{name: "patches", size: 200, run: patchALargeKey},
 	{name: "delete-group", size: 5000, brief: true, prepare: addGroupWithGrants, run: deleteGroup},
-	{name: "effective-list", size: 410 * 410, grows: true, prepare: addInheritedGrant, run: listEffective},
-	{name: "large-groups", size: 3000, grows: true, long: true, run: makeLargeGroups},
+	{name: "effective-list", size: 410 * 410, prepare: addInheritedGrant, run: listEffective},
+	{name: "large-groups", size: 3000, run: makeLargeGroups},
 	{name: "small-list", size: 5000, prepare: addUsersElsewhere, run: listOwnAssignments},
 	{name: "delete-domain", size: 50_000, long: true, brief: true, prepare: addUsers, run: deleteDomain},
-	{name: "events", size: 1_000_000, grows: true, long: true, prepare: addEvents, run: listEvents},
+	{name: "events", size: 1_000_000, long: true, prepare: addEvents, run: listEvents},
 	{name: "guesses", size: 300, flags: []string{"--login-cache", "off"}, run: guessPasswords},
 	{name: "slow-connections", size: 10_000, long: true, run: openSlowConnections},
 	{name: "idle-connections", size: 10_000, long: true, run: leaveConnectionsIdle},
 	{name: "unread-lists", size: 200, prepare: func(t *tenant, _ int) { addInheritedGrant(t, 410*410) }, run: leaveListsUnread},
-	{name: "many-groups", size: 100, grows: true, prepare: joinGroups, run: spoilAndUseRoles},
+	{name: "many-groups", size: 100, prepare: joinGroups, run: spoilAndUseRoles},
 	{name: "implied-roles", size: 100, prepare: addChainOfRoles, run: spoilAndUseRoles},
 	{name: "endpoint-groups", size: 20, prepare: addEndpointGroups, run: spoilAndUseRoles},
-	{name: "tagged-tree", size: 500, grows: true, prepare: addTaggedTree, run: listTaggedTree},
+	{name: "tagged-tree", size: 500, prepare: addTaggedTree, run: listTaggedTree},
 }
 
 var largeExtra = strings.Repeat("x", 110_000)

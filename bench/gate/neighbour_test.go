@@ -22,6 +22,10 @@ const (
 	mostCPUForTenfold = 15
 )
 
+// The machine's speed drifts between the two sizes. A ratio that is within this factor of its target, on
+// either side, gets two more rounds, and the median of all three counts.
+const drift = 1.25
+
 // A server that grows by more than this is killed, and so is one that a run keeps longer than that.
 const memoryCap, timeCap = 2 << 10, 8 * time.Minute
 
@@ -34,8 +38,6 @@ type abuse struct {
 	// brief says that the smaller size can end before any garbage is collected or any table merged. So
 	// that it pays its part of those too, ten tenants do it in turn, and a tenth of the time counts.
 	brief bool
-	// grows says that its work grows with its size, and is not spread over ten tenants.
-	grows bool
 	flags []string
 	// prepare, if set, puts records in the store before the server starts.
 	prepare func(t *tenant, size int)
@@ -62,14 +64,21 @@ func BenchmarkNeighbour(b *testing.B) {
 			if a.brief {
 				tenants = 10
 			}
-			before, large := a.measure(b, size, tenants), a.measure(b, 10*size, 1)
-			after := before
-			if a.grows { // the machine's speed drifts, so the short run comes on both sides of the long one
-				after = a.measure(b, size, tenants)
+			var wait time.Duration
+			var growth float64
+			round := func() float64 {
+				small, large := a.measure(b, size, tenants), a.measure(b, 10*size, 1)
+				wait, growth = max(wait, small.wait, large.wait), max(growth, small.growth, large.growth)
+				return float64(large.cpu) / float64(small.cpu)
 			}
-			requireAtMost(b, max(before.wait, large.wait, after.wait).Seconds()*1000, mostWait, "ms-waited")
-			requireAtMost(b, max(before.growth, large.growth, after.growth), mostGrowth, "MiB-grown")
-			requireAtMost(b, float64(large.cpu)/float64((before.cpu+after.cpu)/2), mostCPUForTenfold, "times-the-cpu")
+			ratios := []float64{round()}
+			if ratios[0] > mostCPUForTenfold/drift && ratios[0] < mostCPUForTenfold*drift {
+				ratios = append(ratios, round(), round())
+			}
+			b.Logf("times the processor time, in each round: %.1f", ratios)
+			requireAtMost(b, wait.Seconds()*1000, mostWait, "ms-waited")
+			requireAtMost(b, growth, mostGrowth, "MiB-grown")
+			requireAtMost(b, median(ratios), mostCPUForTenfold, "times-the-cpu")
 		})
 	}
 }

@@ -1,6 +1,6 @@
 // Package keydist is the key distribution server: the long-term keys of parties,
 // groups and their rotating keys, and the tickets made from them. Every key is
-// sealed under the master key, in memory as in the store.
+// sealed under the master key, in the store and in the records.
 //
 // No generation of a name is ever given to a second key, and no request is answered twice. A
 // [Server] is safe for concurrent use.

@@ -1,6 +1,7 @@
 package keydist
 
 import (
+	"cmp"
 	"context"
 	"encoding/base64"
 	"errors"
@@ -12,7 +13,6 @@ import (
 	"github.com/quoin-identity/quoin/internal/auth/nonce"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/keydist/kdswire"
-	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
@@ -40,11 +40,13 @@ type metadata struct{ source, destination, timestamp, nonce gjson.Result }
 // verified is a fresh request with a good signature.
 type verified struct {
 	metadata
-	qualify   bool
-	party     *Party
-	key       kdswire.Key
-	to        kdswire.Ref
-	sent, now time.Time
+	qualify bool
+	// name, generation and key are the source's.
+	name       string
+	generation int64
+	key        kdswire.Key
+	to         kdswire.Ref
+	sent, now  time.Time
 }
 
 func invalid(field, problem string) error {
@@ -82,7 +84,7 @@ func parseMetadata(encoded []byte) (m metadata, err error) {
 }
 
 // verify uses nothing but the source's name until the signature has been checked.
-func (s *Server) verify(view state.View, r Request) (v verified, err error) {
+func (s *Server) verify(r Request) (v verified, err error) {
 	v.metadata, err = parseMetadata(r.Metadata)
 	if err != nil {
 		return v, err
@@ -98,23 +100,20 @@ func (s *Server) verify(view state.View, r Request) (v verified, err error) {
 		}
 		from.Generation, from.Exact = r.Generation, true
 	}
-	v.party, err = Parties.Get(view, from.Name)
-	if err != nil {
-		return v, err
+	source, err := s.party(from.Name)
+	if source == nil {
+		return v, cmp.Or(err, Parties.Missing(from.Name))
 	}
-	sealed, err := v.party.key(from)
-	if err != nil {
-		return v, err
-	}
-	v.key, err = sealed.open(s.Master, from.Name)
+	v.name = from.Name
+	v.key, v.generation, err = s.key(source, from)
 	if err != nil {
 		return v, err
 	}
 	if !v.key.Verify(signature, r.Metadata) {
 		return v, fault.Forbidden.Errorf("The signature was not made with the key of %s.", from.Name)
 	}
-	if sealed.Generation != v.party.Generation() {
-		return v, fault.Forbidden.Errorf("Generation %d of the key of %s has been superseded.", sealed.Generation, from.Name)
+	if v.generation != source.generation {
+		return v, fault.Forbidden.Errorf("Generation %d of the key of %s has been superseded.", v.generation, from.Name)
 	}
 	v.qualify, v.now = r.Qualify, s.DB.Now().UTC().Truncate(time.Microsecond)
 	err = v.readFields()
@@ -149,9 +148,9 @@ func parseTime(text string) (time.Time, bool) {
 // spend refuses a replay. It comes after every other check, so a request that is
 // refused has changed nothing.
 func (s *Server) spend(ctx context.Context, v *verified, meanwhile func()) error {
-	err := s.Nonces.SpendWhile(ctx, "kds", v.party.Name, v.nonce.Raw, v.sent.Add(kdswire.MaxSkew+nonceMargin), meanwhile)
+	err := s.Nonces.SpendWhile(ctx, "kds", v.name, v.nonce.Raw, v.sent.Add(kdswire.MaxSkew+nonceMargin), meanwhile)
 	if errors.Is(err, nonce.ErrReplayed) {
-		return fault.Unauthenticated.Errorf("The request is a replay: %s has used its nonce before.", v.party.Name)
+		return fault.Unauthenticated.Errorf("The request is a replay: %s has used its nonce before.", v.name)
 	}
 	return err
 }

@@ -23,28 +23,30 @@ type Server struct {
 	TicketLifetime, GroupKeyLifetime time.Duration
 	// Rules, if there are any, says who may get a ticket to whom.
 	Rules atomic.Pointer[Rules]
+
+	opened openedParties
 }
 
 // AppendTicket appends the JSON reply to a request for a ticket.
 func (s *Server) AppendTicket(ctx context.Context, dst []byte, r Request) ([]byte, error) {
 	view := s.DB.Snapshot()
-	v, err := s.verify(view, r)
+	v, err := s.verify(r)
 	if err != nil {
 		return nil, err
 	}
-	if rules := s.Rules.Load(); rules != nil && !rules.allow(v.party.Name, v.to.Name) {
-		return nil, fault.Forbidden.Errorf("No rule lets %s get a ticket to %s.", v.party.Name, v.to.Name)
+	if rules := s.Rules.Load(); rules != nil && !rules.allow(v.name, v.to.Name) {
+		return nil, fault.Forbidden.Errorf("No rule lets %s get a ticket to %s.", v.name, v.to.Name)
 	}
-	if party := Parties.Find(view, v.to.Name); party != nil {
-		sealed, err := party.key(v.to)
+	destination, err := s.party(v.to.Name)
+	if err != nil {
+		return nil, err
+	}
+	if destination != nil {
+		key, generation, err := s.key(destination, v.to)
 		if err != nil {
 			return nil, err
 		}
-		key, err := sealed.open(s.Master, v.to.Name)
-		if err != nil {
-			return nil, err
-		}
-		err = s.spend(ctx, &v, func() { dst = v.appendTicket(dst, key, sealed.Generation, s.TicketLifetime) })
+		err = s.spend(ctx, &v, func() { dst = v.appendTicket(dst, key, generation, s.TicketLifetime) })
 		if err != nil {
 			return nil, err
 		}
@@ -99,15 +101,15 @@ func (s *Server) groupKey(ctx context.Context, view state.View, v *verified, lef
 // AppendGroupKey appends the JSON reply to a member's request for a group's key.
 func (s *Server) AppendGroupKey(ctx context.Context, dst []byte, r Request) ([]byte, error) {
 	view := s.DB.Snapshot()
-	v, err := s.verify(view, r)
+	v, err := s.verify(r)
 	if err != nil {
 		return nil, err
 	}
 	if _, err := Groups.Get(view, v.to.Name); err != nil {
 		return nil, err
 	}
-	if !kdswire.IsMember(v.party.Name, v.to.Name) {
-		return nil, fault.Forbidden.Errorf("%s is not a member of the group %s.", v.party.Name, v.to.Name)
+	if !kdswire.IsMember(v.name, v.to.Name) {
+		return nil, fault.Forbidden.Errorf("%s is not a member of the group %s.", v.name, v.to.Name)
 	}
 	k, err := s.groupKey(ctx, view, &v, 0)
 	if err != nil {
@@ -130,7 +132,7 @@ type head struct {
 
 func (v *verified) head(generation int64, expiration time.Time) head {
 	if v.qualify {
-		return head{kdswire.Qualify(v.party.Name, v.party.Generation()), kdswire.Qualify(v.to.Name, generation), generation, expiration}
+		return head{kdswire.Qualify(v.name, v.generation), kdswire.Qualify(v.to.Name, generation), generation, expiration}
 	}
 	return head{v.source.Str, v.destination.Str, generation, expiration}
 }

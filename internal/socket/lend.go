@@ -87,7 +87,6 @@ func (l *lender) started() {
 func (l *lender) work(c *conn) {
 	for ; c != nil; c = l.await() {
 		l.started()
-		wakeMonitor()
 		back := c.handle()
 		if back {
 			c.rest(time.Now())

@@ -139,17 +139,17 @@ func (l *loop) run() {
 	// It fails only when the file is closed.
 	_ = l.raw.Read(func(fd uintptr) (done bool) {
 		for l.round(fd) {
-			wakeMonitor()
+			WakeMonitor()
 			runtime.Gosched()
 		}
 		return false
 	})
 }
 
-// wakeMonitor is for before work that may be long. The thread with which Go preempts a goroutine sleeps
+// WakeMonitor is for before work that may be long. The thread with which Go preempts a goroutine sleeps
 // while the process is idle, until a system call that the scheduler knows of. A loop makes none, because
 // waking that thread adds a sixth to the cost of a short connection.
-func wakeMonitor() { _, _, _ = syscall.Syscall(unix.SYS_GETPID, 0, 0, 0) }
+func WakeMonitor() { _, _, _ = syscall.Syscall(unix.SYS_GETPID, 0, 0, 0) }
 
 // round takes the events that there are, and reports whether there may be more.
 func (l *loop) round(fd uintptr) (more bool) {

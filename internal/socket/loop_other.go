@@ -18,7 +18,8 @@ func (loops) acceptFrom(context.Context, *front, *net.TCPListener) error {
 
 func (loops) stop() {}
 
-func wakeMonitor() {}
+// WakeMonitor has nothing to do, as the scheduler knows of every system call.
+func WakeMonitor() {}
 
 type polled struct{ net.Conn }
 

@@ -19,7 +19,7 @@ func (l *Limit) refuse(plain net.Conn, refusal []byte) {
 	}
 	go func() {
 		defer l.refusing.Add(-1)
-		wakeMonitor()
+		WakeMonitor()
 		_ = plain.SetReadDeadline(time.Now().Add(refusalTime)) // for a TLS handshake
 		_, err := writeWithin(plain, refusal, refusalTime)
 		if err == nil {

@@ -23,7 +23,7 @@ type Server struct {
 	NewAnswerer func() Answerer
 	// CatchUp is the wait that an answerer asks for with [MustWait]. If it fails, Handle gets the request.
 	CatchUp func() error
-	// Handle is the full server. It must use [SetIdle], and close the connection.
+	// Handle is the full server. It must use [SetIdle] and [WakeMonitor], and close the connection.
 	Handle func(net.Conn)
 }
 

@@ -32,6 +32,7 @@ var exchanges = sync.Pool{New: func() any {
 // reuses its buffers, so every string is a copy: an id that aliased one would
 // change in memory with the next request.
 func (s *Server) adapt(from *fasthttp.RequestCtx) {
+	socket.WakeMonitor()
 	target, err := url.ParseRequestURI(string(from.RequestURI()))
 	if err != nil {
 		s.refuse(from, err)

@@ -127,6 +127,10 @@ func (l *Ledger) SpendWhile(ctx context.Context, kind, owner, value string, unti
 }
 
 func await(ctx context.Context, event <-chan struct{}) error {
+	if ctx.Done() == nil { // which spares the select
+		<-event
+		return nil
+	}
 	select {
 	case <-event:
 		return nil

@@ -22,7 +22,7 @@ func openAcknowledged(dir string) (acknowledged, error) {
 
 func (a acknowledged) set(revision store.Revision) {
 	content := binary.BigEndian.AppendUint64(make([]byte, 0, 12), uint64(revision))
-	_, _ = a.WriteAt(binary.BigEndian.AppendUint32(content, crc32.ChecksumIEEE(content)), 0) // it may be behind
+	overwrite(a.File, binary.BigEndian.AppendUint32(content, crc32.ChecksumIEEE(content))) // it may be behind
 }
 
 // readAcknowledged returns zero if the file is of no use.

@@ -73,8 +73,15 @@ func (s *syncer) submit(file *os.File) bool {
 }
 
 func (s *syncer) await() error {
-	var count [8]byte
-	if _, err := s.finished.Read(count[:]); err != nil {
+	finished, err := s.finished.SyscallConn()
+	if err == nil {
+		err = finished.Read(func(fd uintptr) bool {
+			var count uint64
+			_, _, errno := unix.RawSyscall(unix.SYS_READ, fd, uintptr(unsafe.Pointer(&count)), unsafe.Sizeof(count))
+			return errno != unix.EAGAIN
+		})
+	}
+	if err != nil {
 		return fmt.Errorf("waiting for a sync: %w", err)
 	}
 	var event aioEvent

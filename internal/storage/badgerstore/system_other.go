@@ -12,6 +12,13 @@ import (
 
 func freeBytes(string) int64 { return math.MaxInt64 }
 
+func isMissing(path string) bool {
+	_, err := os.Stat(path)
+	return errors.Is(err, os.ErrNotExist)
+}
+
+func overwrite(file *os.File, content []byte) { _, _ = file.WriteAt(content, 0) }
+
 func allocate(*os.File, int64) error { return errors.ErrUnsupported }
 
 // isLocked leaves the lock to Badger.

@@ -1,9 +1,7 @@
 package badgerstore
 
 import (
-	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -52,10 +50,10 @@ func (w *writeAhead) find(dir string) (err error) {
 
 // follow moves on to the next log, if Badger has begun it.
 func (w *writeAhead) follow() error {
-	next, err := os.OpenFile(w.path, os.O_RDWR, 0)
-	if errors.Is(err, fs.ErrNotExist) && w.newest != nil {
+	if w.newest != nil && isMissing(w.path) {
 		return nil
 	}
+	next, err := os.OpenFile(w.path, os.O_RDWR, 0)
 	if err != nil {
 		return fmt.Errorf("opening the write-ahead log: %w", err)
 	}
