@@ -1,7 +1,7 @@
 // Package accesslog writes a line for each request to the server's log. No line has a token in it.
 //
-// Any [slog.Handler] can take the lines. This package's own [Handler] writes the same bytes in a tenth of
-// the time, and many lines at once. All of it is safe for concurrent use.
+// Any [slog.Handler] can take the lines. This package's own [Handler] writes the same bytes with less
+// work, and many lines at once. All of it is safe for concurrent use.
 package accesslog
 
 import (
