@@ -139,7 +139,11 @@ func (r *Ring) seal(issuedAt int64, random [headerSize - randomAt]byte, payload 
 
 // Open authenticates text and reads its claims into o, which means nothing
 // after an error. It does not keep text.
-func (r *Ring) Open(o *Opened, text []byte) error {
+func (r *Ring) Open(o *Opened, text []byte) error { return r.OpenWithHint(o, text, nil) }
+
+// OpenWithHint is [Ring.Open], but gives hint the audit id before the cryptography begins, so that what
+// is kept under that id can be on its way from memory. The id may be forged, and is good for no more.
+func (r *Ring) OpenWithHint(o *Opened, text []byte, hint func(auditID *[16]byte)) error {
 	if len(text) > MaxTokenLength {
 		return ErrMalformed
 	}
@@ -149,6 +153,10 @@ func (r *Ring) Open(o *Opened, text []byte) error {
 		return ErrMalformed
 	}
 	header, body := o.buf[:headerSize], o.buf[headerSize:n]
+	o.AuditID = auditIDOf(header[nonceAt:])
+	if hint != nil {
+		hint((*[16]byte)(&o.AuditID))
+	}
 	key := r.byID[header[1]]
 	if key == nil {
 		return ErrUnknownKey
@@ -165,7 +173,6 @@ func (r *Ring) Open(o *Opened, text []byte) error {
 		key.keep(sub)
 	}
 	o.IssuedAt = int64(binary.BigEndian.Uint64(header[1:]) & maxTime)
-	o.AuditID = auditIDOf(header[nonceAt:])
 	if !o.readPayload(payload) {
 		return ErrMalformed
 	}

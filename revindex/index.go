@@ -14,8 +14,10 @@ type Index struct {
 	// generation counts the added events that name no audit id. Only those can
 	// change what a [Subject] remembers.
 	generation atomic.Uint64
-	shapes     atomic.Pointer[shapesInUse]
-	shards     [256]atomic.Pointer[shard]
+	// recent holds the [Event.mark] of the last generations.
+	recent [recentEvents]atomic.Uint64
+	shapes atomic.Pointer[shapesInUse]
+	shards [256]atomic.Pointer[shard]
 
 	writer sync.Mutex
 	// latest holds each shape's latest IssuedBefore, to tell when it is unused.
@@ -69,6 +71,7 @@ func (ix *Index) Add(e Event) {
 		ix.publishShapes()
 	}
 	if s&(byAudit|byChain) == 0 {
+		ix.recent[(ix.generation.Load()+1)%recentEvents].Store(e.mark(ix.hash))
 		ix.generation.Add(1)
 	}
 }

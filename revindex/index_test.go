@@ -113,6 +113,25 @@ func TestTheIndexEqualsANaiveScan(t *testing.T) {
 	}
 }
 
+func TestASubjectMissesNoEventHoweverManyCameSinceItLooked(t *testing.T) {
+	facts := Facts{UserIDs: []string{"trustee", "trustor"}, ProjectIDs: []string{"p"}, RoleIDs: []string{"r"}, TrustIDs: []string{"t"}, AccessTokenIDs: []string{"a"}}
+	for _, own := range []Event{{UserID: "trustor"}, {UserID: "trustee", ProjectID: "p"}, {RoleID: "r"}, {TrustID: "t"}, {AccessTokenID: "a"}} {
+		for others := range 3 * recentEvents {
+			ix, token := New(), &Token{IssuedAt: 1}
+			subject := ix.Subject(facts)
+			before := subject.Revoked(token)
+			own.IssuedBefore = 1
+			ix.Add(own)
+			for i := range others {
+				ix.Add(Event{IssuedBefore: 1, UserID: fmt.Sprint(i)})
+			}
+			if after := subject.Revoked(token); before || !after {
+				t.Fatalf("revoked is %v before %+v and %d others, and %v after", before, own, others, after)
+			}
+		}
+	}
+}
+
 func TestExpiryWindowsOfOneKeyMerge(t *testing.T) {
 	for seed := range uint64(100) {
 		w := world{rand.New(rand.NewPCG(seed, 2)), 1}
@@ -211,7 +230,7 @@ func TestACheckAllocatesNothing(t *testing.T) {
 	ix.Add(Event{IssuedBefore: 1, UserID: id, AuditChainID: [16]byte{1}})
 	subject := ix.Subject(Facts{UserIDs: []string{id}, RoleIDs: []string{id}})
 	allocations := testing.AllocsPerRun(100, func() {
-		ix.generation.Add(1) // so that the subject must ask again
+		ix.generation.Add(recentEvents) // so that the subject must ask again
 		if subject.Revoked(&Token{IssuedAt: 2, ExpiresAt: 2, AuditChainID: [16]byte{1}}) {
 			t.Fatal("revoked")
 		}

@@ -78,8 +78,10 @@ func appendID(dst []byte, id string) []byte {
 // hasher is the seed of one index's hashes.
 type hasher uint64
 
-func (h hasher) sum(b []byte) uint64 {
-	high, low := bits.Mul64(xxhash.Sum64(b)^uint64(h), 0x9e3779b97f4a7c15)
+func (h hasher) sum(b []byte) uint64 { return h.mix(xxhash.Sum64(b)) }
+
+func (h hasher) mix(hash uint64) uint64 {
+	high, low := bits.Mul64(hash^uint64(h), 0x9e3779b97f4a7c15)
 	return high ^ low
 }
 

@@ -14,6 +14,7 @@ type Subject struct {
 	generation atomic.Uint64
 	before     atomic.Int64
 	timed      atomic.Bool
+	marks      uint64
 	ids        [idCriteria][]string
 }
 
@@ -26,7 +27,7 @@ func (ix *Index) Subject(facts Facts) *Subject {
 
 // Init is [Index.Subject] for a zero Subject that is part of a larger value.
 func (s *Subject) Init(ix *Index, facts Facts) {
-	s.index, s.ids = ix, facts.ids()
+	s.index, s.ids, s.marks = ix, facts.ids(), facts.marks(ix.hash)
 	s.before.Store(never)
 }
 
@@ -34,7 +35,7 @@ func (s *Subject) Init(ix *Index, facts Facts) {
 func (s *Subject) Revoked(t *Token) bool {
 	ix := s.index
 	if generation := ix.generation.Load(); s.generation.Load() != generation {
-		s.refresh(generation)
+		s.catchUp(generation)
 	}
 	if t.IssuedAt <= s.before.Load() {
 		return true
@@ -66,7 +67,14 @@ func (ix *Index) Prefetch(auditID *[16]byte) {
 	}
 }
 
-func (s *Subject) refresh(generation uint64) {
+func (s *Subject) catchUp(generation uint64) {
+	if s.index.mayConcern(s.marks, s.generation.Load(), generation) {
+		s.refresh()
+	}
+	s.generation.Store(generation)
+}
+
+func (s *Subject) refresh() {
 	use := s.index.shapes.Load()
 	var none Token
 	s.probe(use.bySubject, &none, func(e entry) bool {
@@ -78,7 +86,6 @@ func (s *Subject) refresh(generation uint64) {
 	if s.probe(use.byExpiry, &none, func(entry) bool { return true }) {
 		s.timed.Store(true)
 	}
-	s.generation.Store(generation)
 }
 
 func (s *Subject) matches(shapes []shape, t *Token) bool {

@@ -141,14 +141,16 @@ func mixedEvent(r *rand.Rand, roleID string) (e revocation.Criteria) {
 	return e
 }
 
-func BenchmarkValidateAmongAMillionEvents(b *testing.B) {
+func BenchmarkValidateAmongAMillionEvents(b *testing.B) { validateAmongEvents(b, "million", liveEvents) }
+
+func validateAmongEvents(b *testing.B, name string, events int) {
 	quiet, loaded := open(b, "", usual), open(b, b.TempDir(), usual)
 	r, member := rand.New(rand.NewPCG(1, 1)), assignment.RoleNamed(node.Of(loaded).DB.Snapshot(), "", "member")
-	must.Do(synth.InBatches(b.Context(), node.Of(loaded), liveEvents, func(tx *state.Tx, _ int) error {
+	must.Do(synth.InBatches(b.Context(), node.Of(loaded), events, func(tx *state.Tx, _ int) error {
 		return revocation.Revoke(tx, mixedEvent(r, member.ID))
 	}))
 	requireNoAllocations(b, loaded, usual.Subject)
-	requireRatio(b, unseen(b, "million", loaded, usual.Subject), unseen(b, "none", quiet, usual.Subject), shortRounds, 0.8)
+	requireRatio(b, unseen(b, name, loaded, usual.Subject), unseen(b, "none", quiet, usual.Subject), shortRounds, 0.8)
 }
 
 func heapInUse() float64 {

@@ -116,15 +116,10 @@ func (a *Authority) ValidateQuickly(t *Token, text []byte, allowExpired bool) er
 
 func (a *Authority) validate(t *Token, text []byte, allowExpired, quick bool) error {
 	o := a.scratch.Get().(*opened)
-	err := a.rings().open(o, text)
+	err := a.rings().openWithHint(o, text, a.revoked.Prefetch)
 	if err != nil {
 		err = dead(err)
 	} else {
-		i, _, _ := o.parts()
-		a.revoked.Prefetch((*[16]byte)(&i.AuditID))
-		if i.ChainID != (format.AuditID{}) {
-			a.revoked.Prefetch((*[16]byte)(&i.ChainID))
-		}
 		err = a.judge(t, o, allowExpired, quick)
 	}
 	a.scratch.Put(o)

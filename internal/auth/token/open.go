@@ -25,15 +25,24 @@ type rings struct {
 
 func (a *Authority) rings() rings { return rings{a.keys.Ring(), a.keystone.Ring()} }
 
-func (r rings) open(o *opened, text []byte) error {
+func (r rings) open(o *opened, text []byte) error { return r.openWithHint(o, text, func(*[16]byte) {}) }
+
+// openWithHint gives hint each of the token's audit ids, as early as it can.
+func (r rings) openWithHint(o *opened, text []byte, hint func(*[16]byte)) (err error) {
 	o.isFernet = fernet.Is(text)
 	switch {
 	case !o.isFernet:
-		return r.native.Open(&o.native, text)
+		err = r.native.OpenWithHint(&o.native, text, hint)
 	case r.fernet == nil:
 		return ErrNoFernetKeys
+	default:
+		err = r.fernet.Open(&o.fernet, text)
+		hint((*[16]byte)(&o.fernet.AuditID))
 	}
-	return r.fernet.Open(&o.fernet, text)
+	if i, _, _ := o.parts(); i.ChainID != (format.AuditID{}) {
+		hint((*[16]byte)(&i.ChainID))
+	}
+	return err
 }
 
 func (o *opened) parts() (i *format.Issuance, subjectKey []byte, details *fernet.Details) {

@@ -115,7 +115,7 @@ func (db *DB) advance(batch store.Batch) error {
 	next := &Snapshot{before.rows, batch.Revision}
 	var gone, come []*rowtree.Row
 	touch := func(hash uint64) {
-		db.changes[slot(hash)].Store(uint64(batch.Revision))
+		db.changes.note(slot(hash), uint64(batch.Revision))
 		changed = true
 	}
 	set := func(r *rowtree.Row) {
@@ -134,7 +134,7 @@ func (db *DB) advance(batch store.Batch) error {
 		if r.Record != nil {
 			// It hides records that it does not name, so every cached value goes stale. Making
 			// enough records for such a deletion has spoilt most of them by chance anyway.
-			for hash := range db.changes {
+			for hash := range db.changes.slots {
 				touch(uint64(hash))
 			}
 		}

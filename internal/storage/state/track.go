@@ -11,8 +11,19 @@ import (
 // end in it. Sharing one costs a needless recomputation at worst.
 type slot = uint16
 
-// changes holds the revision at which each slot last changed.
-type changes [1 << 16]atomic.Uint64
+// changes holds the revision at which each slot last changed, and the latest in each block of slots.
+// The blocks fit the processor's cache, and a write leaves most of them as they were.
+type changes struct {
+	slots  [1 << 16]atomic.Uint64
+	blocks [1 << 16 / slotsPerBlock]atomic.Uint64
+}
+
+const slotsPerBlock = 128
+
+func (c *changes) note(s slot, revision uint64) {
+	c.slots[s].Store(revision)
+	c.blocks[s/slotsPerBlock].Store(revision)
+}
 
 // Tracker is a view that notes what is read through it, absences included.
 type Tracker struct {
@@ -89,12 +100,12 @@ func (db *DB) FreshAt(s *Sources, now int64) bool {
 // Fresh reports whether nothing in s has changed. It takes no lock, and costs
 // two loads if no record at all has changed since the last time.
 func (db *DB) Fresh(s *Sources) bool {
-	now := db.lastChange.Load()
-	if s.checked.Load() >= now {
+	now, checked := db.lastChange.Load(), s.checked.Load()
+	if checked >= now {
 		return true
 	}
 	for _, slot := range s.slots {
-		if db.changes[slot].Load() > s.revision {
+		if db.changes.blocks[slot/slotsPerBlock].Load() > checked && db.changes.slots[slot].Load() > s.revision {
 			return false
 		}
 	}
