@@ -17,12 +17,16 @@ type Index struct {
 	// recent holds the [Event.mark] of the last generations.
 	recent [recentEvents]atomic.Uint64
 	shapes atomic.Pointer[shapesInUse]
-	shards [256]atomic.Pointer[shard]
+	shards [shards]atomic.Pointer[shard]
 
 	writer sync.Mutex
 	// latest holds each shape's latest IssuedBefore, to tell when it is unused.
-	latest map[shape]int64
+	latest  map[shape]int64
+	filters filters
 }
+
+// The lowest byte of a route chooses its shard.
+const shards = 256
 
 // shapesInUse sorts shapes by what their answer depends on.
 type shapesInUse struct {
@@ -80,7 +84,7 @@ func (ix *Index) put(key []byte, e entry) {
 	home := &ix.shards[uint8(ix.hash.route(key))]
 	s := home.Load()
 	if !s.fits(e) {
-		s = s.rebuilt(ix.hash, ix.horizon.Load(), len(e))
+		s = ix.rebuild(s, len(e))
 	}
 	s.put(ix.hash, e)
 	home.Store(s)
@@ -108,7 +112,7 @@ func (ix *Index) Prune(horizon int64) {
 	ix.horizon.Store(horizon)
 	for i := range ix.shards {
 		if s := ix.shards[i].Load(); s != nil && s.oldest <= horizon {
-			ix.shards[i].Store(s.rebuilt(ix.hash, horizon, 0))
+			ix.shards[i].Store(ix.rebuild(s, 0))
 		}
 	}
 	for s, latest := range ix.latest {

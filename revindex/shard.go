@@ -29,10 +29,10 @@ const (
 	slotsPerEntry  = 2
 )
 
-func newShard(entries, size int) *shard {
+func (ix *Index) newShard(entries, size int) *shard {
 	entries = max(entries+entries/4, minEntries)
 	return &shard{
-		filter: make([]atomic.Uint64, entries/entriesPerWord),
+		filter: ix.filters.take(entries / entriesPerWord),
 		slots:  make([]atomic.Uint32, entries*slotsPerEntry),
 		arena:  make([]byte, max(size+size/4, minEntries*32)),
 		oldest: math.MaxInt64,
@@ -45,9 +45,9 @@ func reduce(hash uint64, n int) int {
 	return int(high)
 }
 
-// filterBits takes four bit positions from above the route's shard number.
+// filterBits takes five bit positions from above the route's shard number.
 func filterBits(route uint64) uint64 {
-	return 1<<(route>>8&63) | 1<<(route>>14&63) | 1<<(route>>20&63) | 1<<(route>>26&63)
+	return 1<<(route>>8&63) | 1<<(route>>14&63) | 1<<(route>>20&63) | 1<<(route>>26&63) | 1<<(route>>32&63)
 }
 
 func (s *shard) mayHold(route uint64) bool {
@@ -91,11 +91,11 @@ func (s *shard) put(h hasher, e entry) {
 	s.oldest = min(s.oldest, e.latest())
 }
 
-// rebuilt returns a shard with the entries of s that are later than horizon,
+// rebuild returns a shard with the entries of s that are later than the horizon,
 // and room for one more of the given size. It returns nil if it has no use.
-func (s *shard) rebuilt(h hasher, horizon int64, room int) *shard {
+func (ix *Index) rebuild(s *shard, room int) *shard {
 	var live []entry
-	size := room
+	size, horizon := room, ix.horizon.Load()
 	for i := 0; s != nil && i < len(s.slots); i++ {
 		if offset := s.slots[i].Load(); offset != 0 {
 			if e := entry(s.arena[offset-1:]); e.latest() > horizon {
@@ -107,9 +107,9 @@ func (s *shard) rebuilt(h hasher, horizon int64, room int) *shard {
 	if size == 0 {
 		return nil
 	}
-	next := newShard(len(live)+1, size)
+	next := ix.newShard(len(live)+1, size)
 	for _, e := range live {
-		next.put(h, e)
+		next.put(ix.hash, e)
 	}
 	return next
 }

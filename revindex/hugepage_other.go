@@ -1,0 +1,5 @@
+//go:build !linux
+
+package revindex
+
+func useHugePages([]byte) {}
