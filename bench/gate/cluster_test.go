@@ -26,7 +26,7 @@ func BenchmarkCluster(b *testing.B) {
 	e := must.Get(engine.Open(b.Context(), engine.Config{
 		Etcd: engine.Etcd{Endpoints: etcd.URLs()}, MasterKeyFile: key, AdminPassword: adminPassword, Log: slog.New(slog.DiscardHandler),
 	}))
-	must.Do(usual.Build(b.Context(), node.Of(e), nil))
+	must.Do(usual.Build(b.Context(), node.Of(e)))
 	caller, subjects := adminToken(b, e), must.Get(synth.Tokens(b.Context(), node.Of(e), 4000, usual.Subject))
 	must.Do(e.Close())
 	join := func(b *testing.B, member int, more ...string) *served {

@@ -110,7 +110,7 @@ const adminPassword = "bench"
 // open returns an engine that holds a cloud, on disk if there is a directory.
 func open(b *testing.B, dir string, cloud synth.Cloud) *engine.Engine {
 	e := reopen(b, dir)
-	must.Do(cloud.Build(b.Context(), node.Of(e), nil))
+	must.Do(cloud.Build(b.Context(), node.Of(e)))
 	return e
 }
 

@@ -19,7 +19,7 @@ import (
 // guests returns the usual cloud with a second domain.
 func guests(b *testing.B) (c *apitest.Cloud, domainID string) {
 	c = apitest.New(b, apitest.Quiet, func(s *apitest.Setup) { s.Engine.Now = nil })
-	must.Do(usual.Build(b.Context(), c.Node, nil))
+	must.Do(usual.Build(b.Context(), c.Node))
 	return c, c.Create("domain", `"name":"guests"`)
 }
 

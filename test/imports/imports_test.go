@@ -83,6 +83,7 @@ func checkImport(t *testing.T, file, imported string) {
 		t.Errorf("%s may not import %s, which does not come before it", file, ours)
 	case isOurs && to != from && !slices.Contains(strings.Fields(room.may), to):
 		t.Errorf("%s may not import %s: %s", file, ours, room.why)
+	case file == "revindex/hugepage_linux.go" && imported == "syscall": // only for advice on its own memory
 	case (from == "format" || from == "revindex") && slices.Contains([]string{"os", "net", "net/http", "syscall"}, imported):
 		t.Errorf("%s may not import %s: it does no I/O", file, imported)
 	}

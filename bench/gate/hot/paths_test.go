@@ -77,7 +77,7 @@ func paths(b *testing.B) []path {
 	b.Cleanup(func() { must.Do(e.Close()) })
 	counts := metrics.New("")
 	n, api := node.Of(e), must.Get(httpapi.New(e, httpapi.Options{Observe: func(s httpapi.Served) { counts.Observe(s.Method, s.Route, s.Status, s.Took) }}))
-	must.Do(cloud.Build(ctx, n, nil))
+	must.Do(cloud.Build(ctx, n))
 	admin := engine.Ref{Name: "admin", DomainID: "default"}
 	caller, _, err := e.Authenticate(ctx, engine.Login{User: admin, Password: "bench", Scope: engine.ProjectScope(admin)})
 	must.Do(err)

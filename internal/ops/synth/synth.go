@@ -3,6 +3,7 @@
 package synth
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"encoding/hex"
@@ -10,7 +11,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
-	"strings"
+	"strconv"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -60,38 +61,39 @@ func (c Cloud) ProjectID(i int) string { return c.id(projectIDs, i%c.Users) }
 // UserName returns the name of user i.
 func (c Cloud) UserName(i int) string { return fmt.Sprintf("user-%d", i%c.Users) }
 
-// Steps returns how much progress [Cloud.Build] makes.
-func (c Cloud) Steps() int { return c.Services + c.Users*(2+c.GrantsPerUser) + 1 }
+// Records returns how many users, projects and grants the cloud has together.
+func (c Cloud) Records() int { return c.Users * (2 + c.GrantsPerUser) }
 
-// Build adds the cloud to a bootstrapped node. It tells progress, which may be nil, of
-// the steps that it has taken since it last did.
-func (c Cloud) Build(ctx context.Context, n *node.Node, progress func(steps int)) error {
-	member, service := assignment.RoleNamed(n.DB.Snapshot(), "", "member"), assignment.RoleNamed(n.DB.Snapshot(), "", "service")
-	if member == nil || service == nil {
-		return errors.New("there is no role named member, or none named service")
+// Build adds the cloud to a bootstrapped node, through all the checks that a request would meet.
+func (c Cloud) Build(ctx context.Context, n *node.Node) error {
+	memberID, err := c.Begin(ctx, n)
+	if err != nil {
+		return err
 	}
 	users, projects := c.inKeyOrder(c.UserID), c.inKeyOrder(c.ProjectID)
-	for _, part := range []struct {
-		count int
-		stage func(*state.Tx, int) error
-	}{
-		{c.Services, c.addService},
-		{c.Users, func(tx *state.Tx, i int) error { return c.addProject(tx, projects[i]) }},
-		{c.Users, func(tx *state.Tx, i int) error { return c.addUser(tx, users[i]) }},
-		{c.Users * c.GrantsPerUser, func(tx *state.Tx, i int) error {
-			user := users[i/c.GrantsPerUser]
-			return assignment.Grant(tx, &assignment.Assignment{
-				Actor: assignment.Actor{UserID: c.UserID(user)}, RoleID: member.ID,
-				TargetKind: format.Project, TargetID: c.ProjectID(user + i%c.GrantsPerUser),
-			})
-		}},
-		{1, func(tx *state.Tx, _ int) error { return c.addCaller(tx, service.ID) }},
-	} {
-		if err := inBatches(ctx, n, part.count, part.stage, progress); err != nil {
-			return err
+	return InBatches(ctx, n, c.Records(), func(tx *state.Tx, i int) error {
+		switch {
+		case i < c.Users:
+			return resource.Create(tx, c.project(projects[i]), 1)
+		case i < 2*c.Users:
+			return identity.SaveUser(tx, nil, c.user(users[i-c.Users]))
 		}
+		i -= 2 * c.Users
+		return assignment.Grant(tx, c.grant(users[i/c.GrantsPerUser], i%c.GrantsPerUser, memberID))
+	})
+}
+
+// Begin adds the catalog and the caller to a bootstrapped node. It returns the id of the role that
+// the users are to have.
+func (c Cloud) Begin(ctx context.Context, n *node.Node) (memberID string, err error) {
+	member, service := assignment.RoleNamed(n.DB.Snapshot(), "", "member"), assignment.RoleNamed(n.DB.Snapshot(), "", "service")
+	if member == nil || service == nil {
+		return "", errors.New("there is no role named member, or none named service")
 	}
-	return nil
+	if err := InBatches(ctx, n, c.Services, c.addService); err != nil {
+		return "", err
+	}
+	return member.ID, n.DB.Update(ctx, func(tx *state.Tx) error { return c.addCaller(tx, service.ID) })
 }
 
 // Caller returns the service user who may validate the cloud's tokens. Its id is
@@ -112,15 +114,12 @@ func (c Cloud) addCaller(tx *state.Tx, roleID string) error {
 
 // IsIn reports whether this very cloud was built to its end on a node.
 func (c Cloud) IsIn(n *node.Node) bool {
-	return identity.Users.Find(n.DB.Snapshot(), c.Caller().UserID) != nil
+	v := n.DB.Snapshot()
+	return identity.Users.Find(v, c.Caller().UserID) != nil && identity.Users.Find(v, c.UserID(0)) != nil
 }
 
 // InBatches stages count changes, a few thousand to a transaction.
 func InBatches(ctx context.Context, n *node.Node, count int, stage func(tx *state.Tx, i int) error) error {
-	return inBatches(ctx, n, count, stage, nil)
-}
-
-func inBatches(ctx context.Context, n *node.Node, count int, stage func(tx *state.Tx, i int) error, progress func(int)) error {
 	const batch = 4000
 	for from := 0; from < count; from += batch {
 		err := n.DB.Update(ctx, func(tx *state.Tx) (err error) {
@@ -132,9 +131,6 @@ func inBatches(ctx context.Context, n *node.Node, count int, stage func(tx *stat
 		if err != nil {
 			return err
 		}
-		if progress != nil {
-			progress(min(batch, count-from))
-		}
 	}
 	return nil
 }
@@ -142,22 +138,40 @@ func inBatches(ctx context.Context, n *node.Node, count int, stage func(tx *stat
 // inKeyOrder sorts the users' numbers by an id. Memory and the store both take records
 // much faster in that order.
 func (c Cloud) inKeyOrder(id func(int) string) []int {
-	ids, order := make([]string, c.Users), make([]int, c.Users)
-	for i := range ids {
-		ids[i], order[i] = id(i), i
+	type numbered struct {
+		start  uint64 // of the id
+		number int
 	}
-	slices.SortFunc(order, func(a, b int) int { return strings.Compare(ids[a], ids[b]) })
+	all := make([]numbered, c.Users)
+	for i := range all {
+		start, _ := strconv.ParseUint(id(i)[:16], 16, 64)
+		all[i] = numbered{start, i}
+	}
+	slices.SortFunc(all, func(a, b numbered) int { return cmp.Compare(a.start, b.start) })
+	order := make([]int, c.Users)
+	for i := range all {
+		order[i] = all[i].number
+	}
 	return order
 }
 
-func (c Cloud) addProject(tx *state.Tx, i int) error {
-	return resource.Create(tx, &resource.Project{ID: c.ProjectID(i), Name: fmt.Sprintf("project-%d", i), DomainID: resource.DefaultDomainID, Enabled: true}, 1)
+func (c Cloud) project(i int) *resource.Project {
+	return &resource.Project{
+		ID: c.ProjectID(i), Name: fmt.Sprintf("project-%d", i), DomainID: resource.DefaultDomainID, ParentID: resource.DefaultDomainID, Enabled: true,
+	}
 }
 
-func (c Cloud) addUser(tx *state.Tx, i int) error {
+func (c Cloud) user(i int) *identity.User {
 	user := &identity.User{ID: c.UserID(i), Name: c.UserName(i), DomainID: resource.DefaultDomainID, Enabled: true}
 	user.Password.Hash = c.Password
-	return identity.SaveUser(tx, nil, user)
+	return user
+}
+
+// grant returns the nth of a user's grants.
+func (c Cloud) grant(user, n int, roleID string) *assignment.Assignment {
+	return &assignment.Assignment{
+		Actor: assignment.Actor{UserID: c.UserID(user)}, RoleID: roleID, TargetKind: format.Project, TargetID: c.ProjectID(user + n),
+	}
 }
 
 var serviceTypes = []string{

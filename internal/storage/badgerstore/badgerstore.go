@@ -170,8 +170,9 @@ func (s *Store) Scan(ctx context.Context, r store.Range, visit func(string, []by
 	if err != nil {
 		return 0, err
 	}
-	it := txn.NewIterator(badger.IteratorOptions{})
+	it, pages := s.newIterator(txn, r)
 	defer it.Close()
+	defer pages.release()
 	for it.Seek([]byte(r.From)); it.Valid(); it.Next() {
 		key := string(it.Item().Key())
 		if !r.Has(key) {
@@ -180,6 +181,7 @@ func (s *Store) Scan(ctx context.Context, r store.Range, visit func(string, []by
 		if key == revisionKey {
 			continue
 		}
+		pages.read(it.Item().EstimatedSize())
 		if err := it.Item().Value(func(value []byte) error { return visit(key, value) }); err != nil {
 			return revision, err
 		}

@@ -28,3 +28,5 @@ func isLocked(*os.File) bool { return false }
 func newFileSync() (sync func(*os.File) error, release func()) { return nil, func() {} }
 
 func keepPagesSmall(*os.File) {}
+
+func unmapPages(string, map[uint64]bool) {}

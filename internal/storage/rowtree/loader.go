@@ -2,93 +2,181 @@ package rowtree
 
 import (
 	"cmp"
+	"iter"
+	"math"
 	"slices"
 
 	"github.com/tidwall/btree"
+
+	"github.com/quoin-identity/quoin/internal/storage/schema"
 )
 
-// Loader fills an empty tree from a scan, faster than [Tree.Set] would. Its rows come in key order
-// and replace none, so their index entries can wait, be sorted together, and be appended.
+// Loader makes a tree from a scan, faster than [Tree.Set] would. The rows of each kind come in key
+// order and replace none, so their index entries can wait, and be sorted together.
 type Loader struct {
-	tree Tree
-	hint btree.PathHint
-	rows []*Row
-	// entries is split by the top bits of the hash, into buckets that sort within the
-	// processor's cache. It holds no pointers for the garbage collector to trace.
-	entries [1 << bucketBits][]entry
+	// byKind holds the rows by the numbers of their kinds.
+	byKind [math.MaxUint8 + 1][]*Row
+	// entries is split by the top bits of the hash, into buckets that sort within the processor's
+	// cache. It holds no pointers for the garbage collector to trace.
+	entries [1 << bucketBits]bucket
 }
 
 const bucketBits = 10
 
 type entry struct {
 	hash uint64
-	row  int
+	// row is the number of a kind, and then the row's place among those of that kind.
+	row uint64
 }
 
-// newLoader returns a loader with no rows.
-func newLoader() *Loader { return &Loader{tree: New()} }
+const placeBits = 56
+
+// bucket is a list in blocks, which grows without copying what it has.
+type bucket [][]entry
+
+func (b *bucket) add(e entry) {
+	const largestBlock = 512
+	if len(*b) == 0 || len((*b)[len(*b)-1]) == cap((*b)[len(*b)-1]) {
+		*b = append(*b, make([]entry, 0, min(largestBlock, 1+len(*b)*len(*b))))
+	}
+	last := &(*b)[len(*b)-1]
+	*last = append(*last, e)
+}
 
 // part is some rows that follow each other in a scan. Several parts can be filled at once.
 type part struct {
 	rows []*Row
-	// entries counts its rows from the part's first.
+	// In entries, a row is its place in the part.
 	entries []entry
 }
 
 // add takes the part's next row.
 func (p *part) add(next *Row) {
 	next.measure()
-	next.eachIndexHash(func(hash uint64) { p.entries = append(p.entries, entry{hash, len(p.rows)}) })
+	next.eachIndexHash(func(hash uint64) { p.entries = append(p.entries, entry{hash, uint64(len(p.rows))}) })
 	p.rows = append(p.rows, next)
 }
 
 // add takes the next part of the scan, and leaves it empty.
 func (l *Loader) add(p *part) {
-	for _, r := range p.rows {
-		l.tree.byKey.SetHint(r.keyed(), &l.hint)
+	entries := p.entries
+	for i, r := range p.rows {
+		rows := &l.byKind[r.Kind.Number]
+		for ; len(entries) > 0 && entries[0].row == uint64(i); entries = entries[1:] {
+			hash := entries[0].hash
+			l.entries[hash>>(64-bucketBits)].add(entry{hash, uint64(r.Kind.Number)<<placeBits | uint64(len(*rows))})
+		}
+		*rows = append(*rows, r)
 	}
-	for _, e := range p.entries {
-		bucket := &l.entries[e.hash>>(64-bucketBits)]
-		*bucket = append(*bucket, entry{e.hash, len(l.rows) + e.row})
-	}
-	l.rows = append(l.rows, p.rows...)
 	p.rows, p.entries = p.rows[:0], p.entries[:0]
 }
 
-// WithoutIndexes returns a tree in which rows can be found only by key. It may be read during [Loader.Finish].
-func (l *Loader) WithoutIndexes() Tree { return Tree{byKey: l.tree.byKey} }
-
-// Finish returns the tree. The loader must not be used again.
-func (l *Loader) Finish() Tree {
-	sorted := make(chan []entry, len(l.entries))
+// Finish returns the tree. Meanwhile it runs a function on one in which rows can be found only by key.
+// The loader must not be used again.
+func (l *Loader) Finish(meanwhile func(Tree)) Tree {
+	tree, byKeyDone := New(), make(chan struct{})
 	go func() {
-		defer close(sorted)
-		for _, bucket := range &l.entries {
-			slices.SortFunc(bucket, func(a, b entry) int { return cmp.Or(cmp.Compare(a.hash, b.hash), a.row-b.row) })
-			sorted <- bucket
+		defer close(byKeyDone)
+		count := 0
+		for _, rows := range &l.byKind {
+			count += len(rows)
 		}
+		fill(tree.byKey, count, func(place uint64) keyed { return keyed{head: place} }, l.inKeyOrder)
+		meanwhile(Tree{byKey: tree.byKey, owners: l.owners()})
 	}()
-	// Appending leaves each node of the tree half full. So nearly every second entry is held
-	// back, and fills the nodes afterwards to one short of their limit.
-	var held [][]entry
-	place := 0
-	for bucket := range sorted {
-		later := bucket[:0]
-		for _, e := range bucket {
-			place = (place + 1) % (2*degree - 1)
-			if place%2 == 1 {
-				later = append(later, e)
-			} else {
-				l.tree.byIndex.Load(indexed{e.hash, l.rows[e.row]})
+	fill(tree.byIndex, l.sortEntries(), func(place uint64) indexed { return indexed{hash: place} }, l.inIndexOrder)
+	<-byKeyDone
+	return tree
+}
+
+// owners returns the rows that others can belong to, by their hashes.
+func (l *Loader) owners() map[uint64]*Row {
+	var kinds [][]*Row
+	count := 0
+	for _, rows := range &l.byKind {
+		if len(rows) > 0 && len(rows[0].Kind.Owns) > 0 {
+			kinds, count = append(kinds, rows), count+len(rows)
+		}
+	}
+	owners := make(map[uint64]*Row, count)
+	for _, rows := range kinds {
+		for _, r := range rows {
+			owners[schema.Hash(r.Kind.Seed, r.Key)] = r
+		}
+	}
+	return owners
+}
+
+func (l *Loader) inKeyOrder(yield func(keyed) bool) {
+	for _, rows := range &l.byKind {
+		for _, r := range rows {
+			if !yield(r.keyed()) {
+				return
 			}
 		}
-		held = append(held, later)
 	}
-	var hint btree.PathHint
-	for _, bucket := range held {
-		for _, e := range bucket {
-			l.tree.byIndex.SetHint(indexed{e.hash, l.rows[e.row]}, &hint)
+}
+
+// sortEntries returns how many are left. A record that has one value twice is filed under it once.
+func (l *Loader) sortEntries() (count int) {
+	var all []entry
+	for _, blocks := range &l.entries {
+		all = all[:0]
+		for _, block := range blocks {
+			all = append(all, block...)
+		}
+		slices.SortFunc(all, func(a, b entry) int {
+			if a.hash != b.hash {
+				return cmp.Compare(a.hash, b.hash)
+			}
+			return cmp.Compare(a.row, b.row)
+		})
+		sorted := slices.Compact(all)
+		count += len(sorted)
+		for i, block := range blocks {
+			blocks[i] = block[:copy(block, sorted)]
+			sorted = sorted[len(blocks[i]):]
 		}
 	}
-	return l.tree
+	return count
+}
+
+func (l *Loader) inIndexOrder(yield func(indexed) bool) {
+	for _, blocks := range &l.entries {
+		for _, block := range blocks {
+			for _, e := range block {
+				if !yield(indexed{e.hash, l.byKind[e.row>>placeBits][e.row&(1<<placeBits-1)]}) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// fill gives an empty tree some items that are in order. Comparing them would mean a wait for memory
+// each time. So the tree takes its shape from stand-ins that are only numbers, and which the items
+// then replace.
+func fill[T any](tree *btree.BTreeG[T], count int, standIn func(place uint64) T, items iter.Seq[T]) {
+	// Appending leaves each node half full. So nearly every second place is held back, and fills
+	// the nodes afterwards to one short of their limit.
+	isHeld := func(place int) bool { return (place+1)%(2*degree-1)%2 == 1 }
+	for place := range count {
+		if !isHeld(place) {
+			tree.Load(standIn(uint64(place)))
+		}
+	}
+	var hint btree.PathHint
+	for place := range count {
+		if isHeld(place) {
+			tree.SetHint(standIn(uint64(place)), &hint)
+		}
+	}
+	nodes := make([][]T, 0, count/(degree-1))
+	tree.WalkMut(func(places []T) bool { nodes = append(nodes, places); return true })
+	for item := range items {
+		nodes[0][0], nodes[0] = item, nodes[0][1:]
+		if len(nodes[0]) == 0 {
+			nodes = nodes[1:]
+		}
+	}
 }

@@ -8,22 +8,35 @@ import (
 	"github.com/quoin-identity/quoin/internal/storage/schema"
 )
 
-func TestALoadGivesTheIndexEntriesThatSettingEachRowDoes(t *testing.T) {
-	kind := schema.Declare[int]("number", false)
-	kind.AddIndex(func(record any) []string { return []string{fmt.Sprint(*record.(*int) % 40)} })
-	const count = 2000
-	loader, set := newLoader(), New()
-	var some part
-	for i := range count {
-		r := &Row{Kind: kind, Key: fmt.Sprintf("%04d", i), Record: new(i * i)}
-		some.add(r)
-		if i%100 == 99 {
-			loader.add(&some)
-		}
-		set.Set(r, func(uint64) {})
+func TestALoadGivesTheTreesThatSettingEachRowDoes(t *testing.T) {
+	later, earlier := schema.Declare[int]("number", false), schema.Declare[int]("count", false)
+	for _, kind := range []*schema.Kind{later, earlier} {
+		kind.AddIndex(func(record any) []string { // which are sometimes the same
+			return []string{fmt.Sprint(*record.(*int) % 40), fmt.Sprint(*record.(*int) % 7)}
+		})
 	}
-	loaded := loader.Finish().byIndex.Items()
-	if len(loaded) != count || !slices.Equal(loaded, set.byIndex.Items()) {
-		t.Errorf("the loaded index differs, with %d entries for %d rows", len(loaded), count)
+	later.AddOwner(earlier, later.Indexes[0])
+	for _, count := range []int{0, 1, 2, 30, 31, 32, 33, 2000} {
+		loader, set := new(Loader), New()
+		var some part
+		for i := range count {
+			r := &Row{Kind: []*schema.Kind{earlier, later}[2*i/count], Key: fmt.Sprintf("%09d", i), Record: new(i * i)}
+			some.add(r)
+			if i%99 == 0 || i == count-1 {
+				loader.add(&some)
+			}
+			set.Set(r, func(uint64) {})
+		}
+		loaded := loader.Finish(func(byKey Tree) {
+			set.Each(func(r *Row) bool {
+				if byKey.Get(r.Kind, r.Key) != r || byKey.Get(r.Kind, r.Key+"0") != nil {
+					t.Errorf("of %d rows, %s is not found alone", count, r.Key)
+				}
+				return true
+			})
+		})
+		if loaded.Len() != count || !slices.Equal(loaded.byKey.Items(), set.byKey.Items()) || !slices.Equal(loaded.byIndex.Items(), set.byIndex.Items()) {
+			t.Errorf("of %d rows, the loaded trees differ", count)
+		}
 	}
 }

@@ -87,6 +87,8 @@ func (r *Row) eachIndexHash(visit func(uint64)) {
 type Tree struct {
 	byKey   *btree.BTreeG[keyed]
 	byIndex *btree.BTreeG[indexed]
+	// owners is set only while a store is loaded, when millions of records look for theirs.
+	owners map[uint64]*Row
 }
 
 // degree gives a node of the trees room for 31 items.
@@ -95,12 +97,12 @@ const degree = 16
 // New returns an empty tree.
 func New() Tree {
 	options := btree.Options{NoLocks: true, Degree: degree}
-	return Tree{btree.NewBTreeGOptions(keyed.less, options), btree.NewBTreeGOptions(indexed.less, options)}
+	return Tree{byKey: btree.NewBTreeGOptions(keyed.less, options), byIndex: btree.NewBTreeGOptions(indexed.less, options)}
 }
 
 // Copy marks the nodes of t as shared, so two copies of the same tree must not
 // be made at once. Readers are not disturbed.
-func (t Tree) Copy() Tree { return Tree{t.byKey.Copy(), t.byIndex.Copy()} }
+func (t Tree) Copy() Tree { return Tree{byKey: t.byKey.Copy(), byIndex: t.byIndex.Copy()} }
 
 // probes holds the rows that searches compare with, which would otherwise be most of what a read allocates.
 var probes = sync.Pool{New: func() any { return new(Row) }}
@@ -113,6 +115,11 @@ func newProbe(kind *schema.Kind, key string) *Row {
 
 // Get returns the row with a key, or nil.
 func (t Tree) Get(kind *schema.Kind, key string) *Row {
+	if t.owners != nil {
+		if r := t.owners[schema.Hash(kind.Seed, key)]; r != nil && r.Kind == kind && r.Key == key {
+			return r
+		}
+	}
 	probe := newProbe(kind, key)
 	found, _ := t.byKey.Get(probe.keyed())
 	probes.Put(probe)

@@ -79,7 +79,7 @@ func Scan(ctx context.Context, s store.Store, visit func(*Row) error) (*Loader, 
 	for range chunks {
 		empty <- &chunk{decoded: make(chan error, 1)}
 	}
-	loader := newLoader()
+	loader := new(Loader)
 	var revision store.Revision
 	both, ctx := errgroup.WithContext(ctx)
 	both.Go(func() (err error) {

@@ -49,19 +49,29 @@ func (k *Kind) Encode(record any) ([]byte, error) {
 	return bytes.Clone(e.value.Bytes()), nil
 }
 
+// decoder is used again, so that no garbage of its own comes to lie among the records.
+type decoder struct {
+	*msgpack.Decoder
+	value bytes.Reader
+}
+
+var decoders = sync.Pool{New: func() any { return &decoder{Decoder: msgpack.NewDecoder(nil)} }}
+
 // Decode returns the record with a key and a stored value. It refuses a field that it does not
 // know. That is a later release's, and rewriting the record would lose it.
 func (k *Kind) Decode(key string, value []byte) (record any, err error) {
 	if k.guest {
 		value, err = unwrap(value)
 	}
-	decoder := msgpack.GetDecoder()
-	defer msgpack.PutDecoder(decoder)
-	decoder.Reset(bytes.NewReader(value))
-	decoder.DisallowUnknownFields(true)
+	d := decoders.Get().(*decoder)
+	defer decoders.Put(d)
+	d.value.Reset(value)
+	defer d.value.Reset(nil)
+	d.Reset(&d.value)
+	d.DisallowUnknownFields(true)
 	record = k.newRecord()
 	if err == nil {
-		err = decoder.Decode(record)
+		err = d.Decode(record)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("the stored record %q is damaged or from a newer version: %w", k.StoreKey(key), err)

@@ -83,10 +83,9 @@ func (db *DB) Start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	totals := make(chan usage.Totals)
-	go func() { totals <- usage.Count(loader.WithoutIndexes()) }()
-	tree := loader.Finish()
-	loaded := &Snapshot{db.newRows(tree, <-totals), revision}
+	var totals usage.Totals
+	tree := loader.Finish(func(byKey rowtree.Tree) { totals = usage.Count(byKey) })
+	loaded := &Snapshot{db.newRows(tree, totals), revision}
 	db.current.Store(loaded)
 	if db.shared == nil { // the store may have come from a cluster
 		db.AdvanceCounter(reservedUntil(loaded))

@@ -28,6 +28,12 @@ func (tx *Tx) Ops() []store.Op {
 	return slices.CompactFunc(ops, func(a, b store.Op) bool { return a.Key == b.Key })
 }
 
+// Op returns a record as the store holds it. It makes none of the checks of [Table.Put].
+func (t *Table[T]) Op(record *T) (store.Op, error) {
+	value, err := t.kind.Encode(record)
+	return store.Op{Key: t.kind.StoreKey(t.key(record)), Value: value}, err
+}
+
 // KindOf returns the table or the log that a key of the store belongs to.
 func KindOf(key string) string {
 	kind, _ := schema.SplitKey(key)

@@ -21,6 +21,7 @@ import (
 	"github.com/quoin-identity/quoin/engine"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/node"
+	"github.com/quoin-identity/quoin/internal/node/datadir"
 	"github.com/quoin-identity/quoin/internal/ops/harness"
 	"github.com/quoin-identity/quoin/internal/ops/synth"
 	"github.com/quoin-identity/quoin/internal/text/bounds"
@@ -108,42 +109,66 @@ func (s *seeder) run(ctx context.Context, stdout, stderr io.Writer) (err error) 
 	// Opening a store can change its keys, so one that is not synthetic is never opened.
 	dir, marker := s.engine.DataDir, filepath.Join(s.engine.DataDir, "synthetic")
 	if entries, _ := os.ReadDir(dir); len(entries) > 0 && !userfile.Exists(marker) {
-		return fmt.Errorf("%s is not empty, and holds no synthetic cloud: name a new directory", dir)
+		return fmt.Errorf("%s is not empty, and holds no synthetic cloud that is whole: name a new directory", dir)
 	}
-	first := server.NewFirstStart(dir, s.engine.PublicURL)
 	s.engine.Log = slog.New(slog.NewTextHandler(stderr, nil))
-	s.engine.AdminPassword, s.engine.BeforeBootstrap = first.Password, first.WriteFiles
+	isNew := !userfile.Exists(marker)
+	if isNew {
+		first := server.NewFirstStart(dir, s.engine.PublicURL)
+		s.engine.AdminPassword, s.engine.BeforeBootstrap = first.Password, first.WriteFiles
+		if err := s.build(ctx, marker, stderr); err != nil {
+			return err
+		}
+		fmt.Fprintf(stdout, "Made %d users, %[1]d projects and %d grants. The login is in %s. To serve them:\n\n    quoin serve --data %s\n",
+			s.cloud.Users, s.cloud.Users*s.cloud.GrantsPerUser, first.Path("openrc"), shellword.Quote(dir))
+		if s.tokens == 0 {
+			return nil
+		}
+	}
 	e, err := engine.Open(ctx, s.engine)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, e.Close()) }()
-	n := node.Of(e)
-	if first.Happened {
-		if err := errors.Join(s.build(ctx, n, first.Password, stderr), os.WriteFile(marker, nil, 0o600)); err != nil {
-			return fmt.Errorf("the cloud in %s is not whole, so delete it: %w", dir, err)
-		}
-		fmt.Fprintf(stdout, "Made %d users, %[1]d projects and %d grants. The login is in %s. To serve them:\n\n    quoin serve --data %s\n",
-			s.cloud.Users, s.cloud.Users*s.cloud.GrantsPerUser, first.Path("openrc"), shellword.Quote(dir))
-	} else if !s.cloud.IsIn(n) {
-		return fmt.Errorf("%s holds a cloud of another size or seed, or one that is not whole: name a new directory", dir)
+	switch {
+	case !s.cloud.IsIn(node.Of(e)):
+		return fmt.Errorf("%s holds a cloud of another size or seed: name a new directory", dir)
+	case s.tokens > 0:
+		return s.export(ctx, node.Of(e), base.V3()+"/auth/tokens", stdout, stderr)
 	}
-	if s.tokens > 0 {
-		return s.export(ctx, n, base.V3()+"/auth/tokens", stdout, stderr)
-	} else if !first.Happened {
-		fmt.Fprintf(stdout, "%s holds that cloud already. Give --tokens to export some.\n", dir)
-	}
+	fmt.Fprintf(stdout, "%s holds that cloud already. Give --tokens to export some.\n", dir)
 	return nil
 }
 
-func (s *seeder) build(ctx context.Context, n *node.Node, password string, stderr io.Writer) (err error) {
-	s.cloud.Password, err = n.Logins.Hasher.Hash(ctx, password)
+// build makes the cloud in an empty directory, and then the file that marks it as synthetic.
+func (s *seeder) build(ctx context.Context, marker string, stderr io.Writer) error {
+	e, err := engine.Open(ctx, s.engine)
 	if err != nil {
 		return err
 	}
-	bar := progress.New(stderr, "Building the cloud", int64(s.cloud.Steps()))
+	var memberID string
+	s.cloud.Password, err = node.Of(e).Logins.Hasher.Hash(ctx, s.engine.AdminPassword)
+	if err == nil {
+		memberID, err = s.cloud.Begin(ctx, node.Of(e))
+	}
+	err = errors.Join(err, e.Close())
+	if err == nil {
+		err = s.fill(ctx, memberID, stderr)
+	}
+	if err != nil {
+		return fmt.Errorf("the cloud in %s is not whole, so delete it: %w", s.engine.DataDir, err)
+	}
+	return os.WriteFile(marker, nil, 0o600)
+}
+
+func (s *seeder) fill(ctx context.Context, memberID string, stderr io.Writer) error {
+	stored, err := datadir.Dir{Path: s.engine.DataDir}.OpenStore(ctx, s.engine.Log)
+	if err != nil {
+		return err
+	}
+	bar := progress.New(stderr, "Building the cloud", int64(s.cloud.Records()))
 	defer bar.Close()
-	return s.cloud.Build(ctx, n, bar.Add)
+	return errors.Join(s.cloud.Fill(ctx, stored, memberID, bar.Add), stored.Close())
 }
 
 func (s *seeder) export(ctx context.Context, n *node.Node, url string, stdout, stderr io.Writer) error {
