@@ -35,7 +35,11 @@ func TestALoadGivesTheTreesThatSettingEachRowDoes(t *testing.T) {
 				return true
 			})
 		})
-		if loaded.Len() != count || !slices.Equal(loaded.byKey.Items(), set.byKey.Items()) || !slices.Equal(loaded.byIndex.Items(), set.byIndex.Items()) {
+		var inParts []keyed
+		for n := range 7 {
+			loaded.Part(n, 7, func(r *Row) { inParts = append(inParts, r.keyed()) })
+		}
+		if loaded.Len() != count || !slices.Equal(inParts, set.byKey.Items()) || !slices.Equal(loaded.byKey.Items(), set.byKey.Items()) || !slices.Equal(loaded.byIndex.Items(), set.byIndex.Items()) {
 			t.Errorf("of %d rows, the loaded trees differ", count)
 		}
 	}

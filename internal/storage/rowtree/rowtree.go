@@ -134,6 +134,20 @@ func (t Tree) Each(visit func(*Row) bool) {
 	t.byKey.Scan(func(found keyed) bool { return visit(found.row) })
 }
 
+// Part visits the nth of some equal parts of the rows.
+func (t Tree) Part(n, parts int, visit func(*Row)) {
+	from, to := t.Len()*n/parts, t.Len()*(n+1)/parts
+	if from == to {
+		return
+	}
+	first, _ := t.byKey.GetAt(from)
+	t.byKey.Ascend(first, func(found keyed) bool {
+		visit(found.row)
+		from++
+		return from < to
+	})
+}
+
 // After visits the rows of a kind whose keys come after one, in order, until visit returns false.
 func (t Tree) After(kind *schema.Kind, key string, visit func(*Row) bool) {
 	probe := newProbe(kind, key)

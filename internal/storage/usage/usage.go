@@ -6,6 +6,9 @@
 package usage
 
 import (
+	"runtime"
+	"sync"
+
 	"github.com/tidwall/btree"
 
 	"github.com/quoin-identity/quoin/internal/storage/rowtree"
@@ -91,14 +94,19 @@ func (a total) less(b total) bool { return a.Book < b.Book || (a.Book == b.Book 
 // Totals is the bytes that each account holds.
 type Totals struct{ byAccount *btree.BTreeG[total] }
 
-// Count returns the totals of all the rows in a tree.
+// Count returns the totals of all the rows in a tree. It uses every processor.
 func Count(tree rowtree.Tree) Totals {
-	var all Changes
-	tree.Each(func(r *rowtree.Row) bool {
-		each(tree, r, all.add)
-		return true
-	})
-	return Totals{btree.NewBTreeGOptions(total.less, btree.Options{NoLocks: true, Degree: 8})}.With(all)
+	parts := make([]Changes, 2*runtime.GOMAXPROCS(0))
+	var counting sync.WaitGroup
+	for n := range parts {
+		counting.Go(func() { tree.Part(n, len(parts), func(r *rowtree.Row) { each(tree, r, parts[n].add) }) })
+	}
+	counting.Wait()
+	totals := Totals{btree.NewBTreeGOptions(total.less, btree.Options{NoLocks: true, Degree: 8})}
+	for _, part := range parts {
+		totals = totals.With(part)
+	}
+	return totals
 }
 
 // Of returns how many bytes an account holds.
