@@ -134,7 +134,8 @@ func (r *Ring) seal(issuedAt int64, random [headerSize - randomAt]byte, payload 
 	body := token[headerSize:][:len(payload)]
 	copy(body, payload)
 	body = sub.aead.Seal(body[:0], token[nonceAt:], body, token)
-	return encoding.EncodeToString(token[:headerSize+len(body)]), auditIDOf(token[nonceAt:]), nil
+	var room [256]byte
+	return string(encoding.AppendEncode(room[:0], token[:headerSize+len(body)])), auditIDOf(token[nonceAt:]), nil
 }
 
 // Open authenticates text and reads its claims into o, which means nothing

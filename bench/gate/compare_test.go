@@ -50,6 +50,11 @@ func measure(b *testing.B, rounds verdict.Rounds, target float64, round func() f
 	})
 }
 
+var tenfold = flag.Bool("tenfold", false, "also run what takes minutes: every abuse, the large cloud and the events at ten times their size")
+
+// noTarget has a ratio measured, and not judged.
+const noTarget = 0
+
 // requireRatio measures both sides in turn, so that the two figures of a round share whatever
 // else the machine is doing. It fails unless the median of subject over base, in all the rounds,
 // is at least the target. It returns the median of the base.

@@ -148,7 +148,7 @@ func makeLargeGroups(t *tenant, size int) int {
 }
 
 func addUsersElsewhere(t *tenant, size int) {
-	must.Do(synth.Cloud{Users: size, GrantsPerUser: 1}.Build(t.b.Context(), t.node, nil))
+	must.Do(synth.Cloud{Users: size, GrantsPerUser: 1}.Build(t.b.Context(), t.node))
 }
 
 func listOwnAssignments(t *tenant, _ int) int {

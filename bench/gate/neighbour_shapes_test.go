@@ -61,7 +61,7 @@ func addChainOfRoles(t *tenant, length int) {
 
 // addEndpointGroups ties the project to some groups, each of which has all of 300 endpoints.
 func addEndpointGroups(t *tenant, groups int) {
-	must.Do(synth.Cloud{Users: 1, Services: 100}.Build(t.b.Context(), t.node, nil))
+	must.Do(synth.Cloud{Users: 1, Services: 100}.Build(t.b.Context(), t.node))
 	t.write(groups, func(tx *state.Tx, i int) error {
 		id := t.numbered('b', i)
 		return errors.Join(

@@ -2,7 +2,6 @@ package gate
 
 import (
 	"errors"
-	"flag"
 	"fmt"
 	"net/http"
 	"slices"
@@ -12,8 +11,6 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/testsupport/must"
 )
-
-var tenfold = flag.Bool("tenfold", false, "run every abuse at ten times its size, even those that then take minutes")
 
 // What must hold while one tenant abuses the server.
 const (

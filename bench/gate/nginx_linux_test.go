@@ -34,15 +34,16 @@ type way struct {
 	name, path  string
 	connections int
 	target      float64
-	// thin says that the figure lies within the machine's noise of its target. It is measured only with -all-rounds.
-	thin bool
+	// noise is set if the figure lies within the machine's noise of its target. Only with -all-rounds does
+	// it then fail for a miss of less than that.
+	noise float64
 	// A way with one of these is compared by processor time, and not by rate.
 	reconnects, logs, secure bool
 }
 
 var ways = []way{
 	{name: "nocatalog", path: noCatalogPath, connections: 64, target: 1},
-	{name: "catalog", path: catalogPath, connections: 64, target: 1, thin: true},
+	{name: "catalog", path: catalogPath, connections: 64, target: 1, noise: 0.07},
 	{name: "2000-nocatalog", path: noCatalogPath, connections: 2000, target: 0.9},
 	{name: "2000-catalog", path: catalogPath, connections: 2000, target: 0.9},
 	{name: "reconnecting", path: catalogPath, connections: 64, target: 0.9, reconnects: true},
@@ -174,9 +175,10 @@ func BenchmarkValidateAgainstNginx(b *testing.B) {
 	}
 	first.stop()
 	for _, w := range ways {
-		if !w.thin || *allRounds {
-			b.Run(w.name, func(b *testing.B) { w.compare(b, dir, tokens, bodies[w.path]) })
+		if !*allRounds {
+			w.target -= w.noise
 		}
+		b.Run(w.name, func(b *testing.B) { w.compare(b, dir, tokens, bodies[w.path]) })
 	}
 }
 

@@ -1,6 +1,7 @@
 package gate
 
 import (
+	"context"
 	"fmt"
 	"math/rand/v2"
 	"net/http"
@@ -11,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/quoin-identity/quoin/bench/internal/drive"
 	"github.com/quoin-identity/quoin/bench/internal/verdict"
 	"github.com/quoin-identity/quoin/engine"
 	"github.com/quoin-identity/quoin/httpapi"
@@ -53,11 +55,16 @@ var largeCloud = synth.Cloud{Seed: 1, Users: 100_000, GrantsPerUser: 3, Services
 
 // BenchmarkLargeCloud has the command seed a cloud, and measures all that needs one.
 func BenchmarkLargeCloud(b *testing.B) {
-	dir, binary := b.TempDir(), quoinBinary()
-	began := time.Now()
-	output("env", "QUOIN_ADMIN_PASSWORD="+adminPassword, binary, "seed", "--data", dir, "--users", fmt.Sprint(largeCloud.Users))
-	took := time.Since(began)
+	dir, took := seed(b, largeCloud.Users)
 	b.Run("seed", func(b *testing.B) { requireAtMost(b, took.Seconds(), 30, "s") })
+	if *tenfold {
+		b.Run("tenfold", func(b *testing.B) {
+			dir, tenfoldTook := seed(b, 10*largeCloud.Users)
+			b.Logf("seeding took %.1f s", tenfoldTook.Seconds())
+			requireAtMost(b, tenfoldTook.Seconds()/took.Seconds(), 12, "times-the-seed")
+			requireStart(b, dir, 16, 2.5*1024)
+		})
+	}
 
 	e := reopen(b, dir)
 	large, small := scale(b, e, largeCloud), scale(b, open(b, b.TempDir(), usual), usual)
@@ -77,42 +84,84 @@ func BenchmarkLargeCloud(b *testing.B) {
 		return http.MethodGet, "/v3/role_assignments?user.id=" + c.UserID(i), "", c.ProjectID(i)
 	})
 	many := must.Get(synth.Tokens(b.Context(), node.Of(e), 1_000_000, largeCloud.Subject))
-	few := packed(slices.Clone(many[:1000]))
-	rand.New(rand.NewPCG(3, 3)).Shuffle(len(many), func(i, j int) { many[i], many[j] = many[j], many[i] })
-	many = packed(many)
-	b.Run("tokens-in-process", func(b *testing.B) { // which has no target
+	// Between them, few and firsts have one token of each user.
+	few, firsts := packed(slices.Clone(many[:1000])), shuffled(many[1000:largeCloud.Users])
+	many = shuffled(many)
+	b.Run("tokens-in-process", func(b *testing.B) {
 		for _, text := range many[:len(many)/2] { // nearly every user's authorization is derived
 			must.Get(e.Validate(text))
 		}
 		runtime.GC()
-		requireRatio(b, inTurn("million", e, many), inTurn("thousand", e, few), shortRounds, 0)
+		requireRatio(b, inTurn("million", e, many), inTurn("thousand", e, few), shortRounds, noTarget)
 	})
 	must.Do(e.Close())
 
-	b.Run("start", func(b *testing.B) {
-		var resident, peak float64 // the most of any start
-		requireMedianAtMost(b, verdict.Rounds{Least: 3, Most: 9}, 5, "s-to-ready", func() float64 {
-			p := serve(b, dir)
-			defer p.stop()
-			time.Sleep(time.Second)
-			resident, peak = max(resident, p.mebibytes("VmRSS")), max(peak, p.mebibytes("VmHWM"))
-			return p.ready.Seconds()
-		})
-		requireAtMost(b, resident, 600, "MiB")
-		requireAtMost(b, peak, 600, "peak-MiB")
-	})
+	b.Run("start", func(b *testing.B) { requireAtMost(b, requireStart(b, dir, 5, 600), 600, "peak-MiB") })
 	b.Run("tokens", func(b *testing.B) {
 		quoin, caller := serve(b, dir, onServerCore...), large.caller
 		moveToClientCore(b)
 		million, thousand := (&served{quoin, caller, many}).driven(b, catalogPath), (&served{quoin, caller, few}).driven(b, catalogPath)
-		// Most of the first tokens are the first of their user, and have an authorization to derive.
-		b.ReportMetric(million.side("").rate(), "cold/s")
-		for million.next.Load() < int64(3*largeCloud.Users) {
-			million.side("").rate()
-		}
+		reportCold(b, (&served{quoin, caller, firsts}).driven(b, catalogPath), len(firsts), thousand)
 		requireRatio(b, million.side("million"), thousand.side("thousand"), drivenRounds, 0.7)
 		requireAtMost(b, quoin.mebibytes("VmRSS"), 600, "MiB")
 	})
+}
+
+// seed has the command make a cloud.
+func seed(b *testing.B, users int) (dir string, took time.Duration) {
+	dir, binary := b.TempDir(), quoinBinary()
+	began := time.Now()
+	output("env", "QUOIN_ADMIN_PASSWORD="+adminPassword, binary, "seed", "--data", dir, "--users", fmt.Sprint(users))
+	return dir, time.Since(began)
+}
+
+// requireStart starts a server several times. It returns the most memory that any start has had.
+func requireStart(b *testing.B, dir string, seconds, mebibytes float64) (peak float64) {
+	var resident float64
+	requireMedianAtMost(b, verdict.Rounds{Least: 3, Most: 9}, seconds, "s-to-ready", func() float64 {
+		p := serve(b, dir)
+		defer p.stop()
+		time.Sleep(time.Second)
+		resident, peak = max(resident, p.mebibytes("VmRSS")), max(peak, p.mebibytes("VmHWM"))
+		return p.ready.Seconds()
+	})
+	b.Logf("at its peak it had %.0f MiB, and then %.0f", peak, resident)
+	requireAtMost(b, resident, mebibytes, "MiB")
+	return peak
+}
+
+// reportCold validates some tokens that each have an authorization to derive. It takes them in one pass,
+// with the garbage collections that they cause, and the warm rate before and after that.
+func reportCold(b *testing.B, cold *driven, count int, warm *driven) {
+	var warms []float64
+	measureWarm := func() {
+		for range 4 {
+			warms = append(warms, warm.side("").rate())
+		}
+	}
+	measureWarm()
+	ctx, stop := context.WithCancel(b.Context())
+	defer stop()
+	began := time.Now()
+	outcome := cold.target.Run(ctx, drive.Plan{Duration: time.Minute, Crews: []drive.Crew{{Workers: connections, Step: func(w *drive.Worker) {
+		cold.step(w)
+		if cold.next.Load() >= int64(count) {
+			stop()
+		}
+	}}}})
+	rate := float64(cold.next.Load()) / time.Since(began).Seconds()
+	if len(outcome.Faults) > 0 {
+		b.Fatalf("there were faults: %v", outcome.Faults)
+	}
+	measureWarm()
+	b.ReportMetric(rate, "cold/s")
+	b.ReportMetric(rate/median(warms), "cold-over-warm")
+}
+
+func shuffled(tokens []string) []string {
+	tokens = slices.Clone(tokens)
+	rand.New(rand.NewPCG(3, 3)).Shuffle(len(tokens), func(i, j int) { tokens[i], tokens[j] = tokens[j], tokens[i] })
+	return packed(tokens)
 }
 
 // inTurn goes on through the tokens from one round to the next.

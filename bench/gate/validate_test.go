@@ -141,16 +141,21 @@ func mixedEvent(r *rand.Rand, roleID string) (e revocation.Criteria) {
 	return e
 }
 
-func BenchmarkValidateAmongAMillionEvents(b *testing.B) { validateAmongEvents(b, "million", liveEvents) }
+func BenchmarkValidateAmongEvents(b *testing.B) {
+	b.Run("million", func(b *testing.B) { validateAmongEvents(b, liveEvents) })
+	if *tenfold {
+		b.Run("ten-million", func(b *testing.B) { validateAmongEvents(b, 10*liveEvents) })
+	}
+}
 
-func validateAmongEvents(b *testing.B, name string, events int) {
+func validateAmongEvents(b *testing.B, events int) {
 	quiet, loaded := open(b, "", usual), open(b, b.TempDir(), usual)
 	r, member := rand.New(rand.NewPCG(1, 1)), assignment.RoleNamed(node.Of(loaded).DB.Snapshot(), "", "member")
 	must.Do(synth.InBatches(b.Context(), node.Of(loaded), events, func(tx *state.Tx, _ int) error {
 		return revocation.Revoke(tx, mixedEvent(r, member.ID))
 	}))
 	requireNoAllocations(b, loaded, usual.Subject)
-	requireRatio(b, unseen(b, name, loaded, usual.Subject), unseen(b, "none", quiet, usual.Subject), shortRounds, 0.8)
+	requireRatio(b, unseen(b, "events", loaded, usual.Subject), unseen(b, "none", quiet, usual.Subject), shortRounds, 0.8)
 }
 
 func heapInUse() float64 {

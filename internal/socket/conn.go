@@ -150,7 +150,15 @@ func (c *conn) Write(p []byte) (int, error) {
 			return 0, err
 		}
 	}
-	return writeWithin(c.Conn, p, c.front.Timeouts.Write)
+	if c.polled == nil {
+		return writeWithin(c.Conn, p, c.front.Timeouts.Write)
+	}
+	sent := c.polled.writeSome(p)
+	if sent == len(p) {
+		return sent, nil
+	}
+	more, err := writeWithin(c.Conn, p[sent:], c.front.Timeouts.Write)
+	return sent + more, err
 }
 
 func writeWithin(plain net.Conn, p []byte, most time.Duration) (int, error) {

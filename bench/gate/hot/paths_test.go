@@ -101,10 +101,10 @@ func paths(b *testing.B) []path {
 		{"revocation-index", 0, revocations()},
 		{"listener-nocatalog", 0, validation("/v3/auth/tokens?nocatalog")},
 		{"listener-catalog", 0, validation("/v3/auth/tokens")},
-		{"listener-token-login", 42, login("token", fmt.Sprintf(`{"id":%q}`, caller))},
-		{"listener-password-login", 66, login("password", `{"user":{"name":"admin","domain":{"id":"default"},"password":"bench"}}`)},
+		{"listener-token-login", 41, login("token", fmt.Sprintf(`{"id":%q}`, caller))},
+		{"listener-password-login", 65, login("password", `{"user":{"name":"admin","domain":{"id":"default"},"password":"bench"}}`)},
 		{"listener-show-user", 36, func(int) { send(http.MethodGet, userPath, "", http.StatusOK, "X-Auth-Token", caller) }},
-		{"revoke", 74, func(i int) { must.Do(e.Revoke(ctx, must.Get(synth.Token(ctx, n, cloud.Subject(i))))) }},
+		{"revoke", 72, func(i int) { must.Do(e.Revoke(ctx, must.Get(synth.Token(ctx, n, cloud.Subject(i))))) }},
 	}
 }
 

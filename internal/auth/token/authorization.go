@@ -187,6 +187,7 @@ func (auth *Authorization) facts(v state.View) revindex.Facts {
 	if auth.Domain != nil && auth.Domain != auth.UserDomain {
 		facts.DomainIDs = append(facts.DomainIDs, auth.Domain.ID)
 	}
+	facts.RoleIDs = make([]string, 0, len(auth.Roles))
 	for _, role := range auth.Roles {
 		facts.RoleIDs = append(facts.RoleIDs, role.ID)
 	}

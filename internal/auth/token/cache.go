@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
+	"unsafe"
 
 	"github.com/cespare/xxhash/v2"
 )
@@ -53,6 +54,11 @@ func (c *authorizationCache) locate(table []bucket, key []byte) (first, second *
 	hash := xxhash.Sum64(key) * c.seed
 	at := int(hash>>40) & (len(table) - 1)
 	return &table[at], &table[at^1], uint8(hash>>56) | 1
+}
+
+// keyBytes must not be changed.
+func (auth *Authorization) keyBytes() []byte {
+	return unsafe.Slice(unsafe.StringData(auth.key), len(auth.key))
 }
 
 func (b *bucket) find(key []byte, tag uint8) (int, *Authorization) {
@@ -117,7 +123,7 @@ func (c *authorizationCache) grow() []bucket {
 
 // place reports false if auth's buckets are full and nothing may be evicted.
 func (c *authorizationCache) place(table []bucket, auth *Authorization, evict bool) bool {
-	key := []byte(auth.key)
+	key := auth.keyBytes()
 	first, second, tag := c.locate(table, key)
 	for _, b := range [...]*bucket{first, second} {
 		if way, old := b.find(key, tag); old != nil {
@@ -163,7 +169,7 @@ func (c *authorizationCache) count(auth *Authorization, sign int) {
 }
 
 func (c *authorizationCache) remove(auth *Authorization) {
-	first, second, _ := c.locate(*c.table.Load(), []byte(auth.key))
+	first, second, _ := c.locate(*c.table.Load(), auth.keyBytes())
 	for _, b := range [...]*bucket{first, second} {
 		c.removeFrom(b, func(other *Authorization) bool { return other == auth })
 	}

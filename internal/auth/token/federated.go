@@ -7,6 +7,7 @@ import (
 	"github.com/quoin-identity/quoin/format"
 	"github.com/quoin-identity/quoin/internal/model/federation"
 	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
 
 // resolveProvider checks a federated token's provider. A native token names only a federated context,
@@ -28,22 +29,20 @@ func (auth *Authorization) resolveProvider(v state.View) error {
 	return nil
 }
 
-type federatedUserBody struct {
-	Named
-	Federation struct {
-		Groups   []idBody `json:"groups"`
-		Provider idBody   `json:"identity_provider"`
-		Protocol idBody   `json:"protocol"`
-	} `json:"OS-FEDERATION"`
-}
-
-func (auth *Authorization) federatedUser(user Named) *federatedUserBody {
-	body := &federatedUserBody{Named: user}
-	body.Federation.Groups, body.Federation.Provider.ID, body.Federation.Protocol.ID = []idBody{}, auth.Origin.ID, auth.Origin.ProtocolID
-	for _, id := range auth.GroupIDs {
-		body.Federation.Groups = append(body.Federation.Groups, idBody{id})
+// appendFederation appends the last member of a federated token's user.
+func (auth *Authorization) appendFederation(dst []byte) []byte {
+	appendID := func(dst []byte, id string) []byte {
+		return append(append(append(dst, `{"id":"`...), jsonbody.Escape(id)...), `"}`...)
 	}
-	return body
+	dst = append(dst, `,"OS-FEDERATION":{"groups":[`...)
+	for i, id := range auth.GroupIDs {
+		if i > 0 {
+			dst = append(dst, ',')
+		}
+		dst = appendID(dst, id)
+	}
+	dst = appendID(append(dst, `],"identity_provider":`...), auth.Origin.ID)
+	return append(appendID(append(dst, `,"protocol":`...), auth.Origin.ProtocolID), '}')
 }
 
 type serviceProviderBody struct {

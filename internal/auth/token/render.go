@@ -2,6 +2,7 @@ package token
 
 import (
 	"fmt"
+	"strconv"
 	"time"
 
 	"github.com/quoin-identity/quoin/format"
@@ -29,25 +30,9 @@ type Named struct {
 // NameDomain returns a domain's id and name.
 func NameDomain(domain *resource.Project) *Named { return &Named{ID: domain.ID, Name: domain.Name} }
 
-type userBody struct {
-	Named
-	PasswordExpiresAt jsonbody.ZonelessTime `json:"password_expires_at"`
-}
-
-type systemBody struct {
-	All bool `json:"all"`
-}
-
-type authorizationBody struct {
-	// User is a userBody or a federatedUserBody.
-	User           any         `json:"user"`
-	Project        *Named      `json:"project,omitempty"`
-	IsDomain       *bool       `json:"is_domain,omitempty"`
-	IsAdminProject *bool       `json:"is_admin_project,omitempty"`
-	Domain         *Named      `json:"domain,omitempty"`
-	System         *systemBody `json:"system,omitempty"`
-	Roles          []Named     `json:"roles,omitempty"`
-
+// rareBody is the parts of a body that few tokens have. The rest is written without reflection, as the
+// first token of every user waits for it.
+type rareBody struct {
 	Trust       *trustBody       `json:"OS-TRUST:trust,omitempty"`
 	OAuth1      *oauthBody       `json:"OS-OAUTH1,omitempty"`
 	Application *applicationBody `json:"application_credential,omitempty"`
@@ -78,11 +63,11 @@ type applicationBody struct {
 	Rules      []*delegation.AccessRule `json:"access_rules,omitempty"`
 }
 
-func (b *authorizationBody) showDelegation(d *delegation.Resolved) {
+func (b *rareBody) showDelegation(d *delegation.Resolved) {
 	switch {
 	case d == nil:
 	case d.Trust != nil:
-		b.Trust, b.IsDomain = &trustBody{d.Trust.ID, idBody{d.Trust.UserID}, idBody{d.Trust.TrusteeID}, d.Trust.Impersonation}, nil
+		b.Trust = &trustBody{d.Trust.ID, idBody{d.Trust.UserID}, idBody{d.Trust.TrusteeID}, d.Trust.Impersonation}
 	case d.AccessToken != nil:
 		b.OAuth1 = &oauthBody{d.AccessToken.ID, d.AccessToken.ConsumerID}
 	case d.ApplicationCredential != nil:
@@ -91,38 +76,85 @@ func (b *authorizationBody) showDelegation(d *delegation.Resolved) {
 }
 
 func (auth *Authorization) render(v state.View) error {
-	user := Named{auth.User.ID, auth.User.Name, NameDomain(auth.UserDomain)}
-	body := authorizationBody{User: userBody{user, jsonbody.ZonelessTime(auth.User.Password.ExpiresAt)}, IsAdminProject: auth.IsAdminProject, ServiceProviders: serviceProviders(v)}
-	if auth.Origin.Kind == format.Federated {
-		body.User = auth.federatedUser(user)
-	}
-	switch auth.Scope.Kind {
-	case format.Project:
-		body.Project, body.IsDomain = &Named{auth.Project.ID, auth.Project.Name, NameDomain(auth.Domain)}, new(false)
-	case format.Domain:
-		body.Domain = NameDomain(auth.Domain)
-	case format.System:
-		body.System = &systemBody{true}
-	case format.Unscoped:
-	}
-	for _, role := range auth.Roles {
-		body.Roles = append(body.Roles, Named{ID: role.ID, Name: role.Name})
-	}
-	body.showDelegation(auth.Delegation)
-	text, err := jsonbody.Marshal(body)
-	if err != nil {
-		return fmt.Errorf("rendering a token: %w", err)
-	}
 	catalogUser := auth.User.ID
-	if body.Trust != nil { // whether or not the token shows the trustor, as in Keystone
-		catalogUser = body.Trust.Trustor.ID
+	if t := auth.trust(); t != nil { // whether or not the token shows the trustor, as in Keystone
+		catalogUser = t.UserID
 	}
 	// The three lie next to each other in memory, as they are read together.
+	var room [1 << 10]byte
 	projectID, userID := jsonbody.Escape(auth.ProjectID()), jsonbody.Escape(catalogUser)
-	all := projectID + `{"token":` + string(text[:len(text)-1]) + userID
-	headEnd := len(all) - len(userID)
-	auth.rendered = rendered{head: all[len(projectID):headEnd], projectID: all[:len(projectID)], userID: all[headEnd:]}
+	text := auth.appendRoles(auth.appendScope(auth.appendUser(append(append(room[:0], projectID...), `{"token":{`...))))
+	if providers := serviceProviders(v); auth.Delegation != nil || providers != nil {
+		rare := rareBody{ServiceProviders: providers}
+		rare.showDelegation(auth.Delegation)
+		object, err := jsonbody.Marshal(rare)
+		if err != nil {
+			return fmt.Errorf("rendering a token: %w", err)
+		}
+		if members := object[1 : len(object)-1]; len(members) > 0 {
+			text = append(append(text, ','), members...)
+		}
+	}
+	all := string(append(text, userID...))
+	auth.rendered = rendered{head: all[len(projectID):len(text)], projectID: all[:len(projectID)], userID: all[len(text):]}
 	return nil
+}
+
+func (auth *Authorization) trust() *delegation.Trust {
+	if auth.Delegation == nil {
+		return nil
+	}
+	return auth.Delegation.Trust
+}
+
+// openNamed appends a [Named], and leaves it open for more members. The domain may be nil.
+func openNamed(dst []byte, id, name string, domain *resource.Project) []byte {
+	dst = append(append(dst, `{"id":"`...), jsonbody.Escape(id)...)
+	dst = append(append(append(dst, `","name":"`...), jsonbody.Escape(name)...), '"')
+	if domain == nil {
+		return dst
+	}
+	dst = append(append(dst, `,"domain":{"id":"`...), jsonbody.Escape(domain.ID)...)
+	return append(append(append(dst, `","name":"`...), jsonbody.Escape(domain.Name)...), `"}`...)
+}
+
+func (auth *Authorization) appendUser(dst []byte) []byte {
+	dst = openNamed(append(dst, `"user":`...), auth.User.ID, auth.User.Name, auth.UserDomain)
+	if auth.Origin.Kind == format.Federated {
+		return append(auth.appendFederation(dst), '}')
+	}
+	expiry, _ := jsonbody.ZonelessTime(auth.User.Password.ExpiresAt).MarshalJSON() // which never fails
+	return append(append(append(dst, `,"password_expires_at":`...), expiry...), '}')
+}
+
+func (auth *Authorization) appendScope(dst []byte) []byte {
+	switch auth.Scope.Kind {
+	case format.Project:
+		dst = append(openNamed(append(dst, `,"project":`...), auth.Project.ID, auth.Project.Name, auth.Domain), '}')
+		if auth.trust() == nil {
+			dst = append(dst, `,"is_domain":false`...)
+		}
+		if auth.IsAdminProject != nil {
+			dst = strconv.AppendBool(append(dst, `,"is_admin_project":`...), *auth.IsAdminProject)
+		}
+	case format.Domain:
+		dst = append(openNamed(append(dst, `,"domain":`...), auth.Domain.ID, auth.Domain.Name, nil), '}')
+	case format.System:
+		dst = append(dst, `,"system":{"all":true}`...)
+	case format.Unscoped:
+	}
+	return dst
+}
+
+func (auth *Authorization) appendRoles(dst []byte) []byte {
+	if len(auth.Roles) == 0 {
+		return dst
+	}
+	dst = append(dst, `,"roles":[`...)
+	for _, role := range auth.Roles {
+		dst = append(openNamed(dst, role.ID, role.Name, nil), "},"...)
+	}
+	return append(dst[:len(dst)-1], ']')
 }
 
 // AppendJSON appends the body that Keystone gives for the token.

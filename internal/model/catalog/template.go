@@ -3,6 +3,7 @@ package catalog
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -70,7 +71,10 @@ func (c *Templates) For(db *state.DB, v *state.Tracker, projectID string) (*Temp
 	for _, e := range Associated(v, projectID) {
 		only = append(only, e.ID)
 	}
-	key := fmt.Sprint(projectID != "", only)
+	key := strconv.FormatBool(projectID != "")
+	if only != nil {
+		key += state.Join(only...)
+	}
 	if cached, ok := c.byFilter.Load(key); ok && db.Reuse(v, &cached.(*Template).sources) {
 		return cached.(*Template), nil
 	}

@@ -16,12 +16,29 @@ import (
 type Loader struct {
 	// byKind holds the rows by the numbers of their kinds.
 	byKind [math.MaxUint8 + 1][]*Row
-	// entries is split by the top bits of the hash, into buckets that sort within the processor's
-	// cache. It holds no pointers for the garbage collector to trace.
-	entries [1 << bucketBits]bucket
+	// entries is split by the top two bytes of the hash, into buckets that sort within the processor's
+	// cache. They hold no pointers for the garbage collector to trace.
+	entries [1 << 8]*[1 << 8]bucket
 }
 
-const bucketBits = 10
+func (l *Loader) bucketOf(hash uint64) *bucket {
+	index := &l.entries[hash>>56]
+	if *index == nil {
+		*index = new([1 << 8]bucket)
+	}
+	return &(*index)[uint8(hash>>48)]
+}
+
+// buckets yields them in order.
+func (l *Loader) buckets(yield func(bucket) bool) {
+	for _, index := range &l.entries {
+		for i := 0; index != nil && i < len(index); i++ {
+			if !yield(index[i]) {
+				return
+			}
+		}
+	}
+}
 
 type entry struct {
 	hash uint64
@@ -64,7 +81,7 @@ func (l *Loader) add(p *part) {
 		rows := &l.byKind[r.Kind.Number]
 		for ; len(entries) > 0 && entries[0].row == uint64(i); entries = entries[1:] {
 			hash := entries[0].hash
-			l.entries[hash>>(64-bucketBits)].add(entry{hash, uint64(r.Kind.Number)<<placeBits | uint64(len(*rows))})
+			l.bucketOf(hash).add(entry{hash, uint64(r.Kind.Number)<<placeBits | uint64(len(*rows))})
 		}
 		*rows = append(*rows, r)
 	}
@@ -120,7 +137,7 @@ func (l *Loader) inKeyOrder(yield func(keyed) bool) {
 // sortEntries returns how many are left. A record that has one value twice is filed under it once.
 func (l *Loader) sortEntries() (count int) {
 	var all []entry
-	for _, blocks := range &l.entries {
+	for blocks := range l.buckets {
 		all = all[:0]
 		for _, block := range blocks {
 			all = append(all, block...)
@@ -142,7 +159,7 @@ func (l *Loader) sortEntries() (count int) {
 }
 
 func (l *Loader) inIndexOrder(yield func(indexed) bool) {
-	for _, blocks := range &l.entries {
+	for blocks := range l.buckets {
 		for _, block := range blocks {
 			for _, e := range block {
 				if !yield(indexed{e.hash, l.byKind[e.row>>placeBits][e.row&(1<<placeBits-1)]}) {

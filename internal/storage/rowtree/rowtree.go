@@ -77,7 +77,7 @@ func (r *Row) eachIndexHash(visit func(uint64)) {
 	for _, ix := range r.Kind.Indexes {
 		for _, value := range ix.Values(r.Record) {
 			if value != "" {
-				visit(schema.Hash(ix.Seed, value))
+				visit(ix.Hash(value))
 			}
 		}
 	}

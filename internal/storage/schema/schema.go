@@ -46,8 +46,8 @@ type Kind struct {
 
 // Index is one way to find the records of a kind.
 type Index struct {
-	// Seed is for the [Hash] of its values.
-	Seed uint64
+	number uint8
+	seed   uint64
 	// Values returns those under which a record is found.
 	Values func(record any) []string
 }
@@ -80,9 +80,17 @@ func Declare[T any](name string, logged bool) *Kind {
 	return kinds[name]
 }
 
+// indexes is the number of the last index.
+var indexes uint8
+
+// Hash returns the number that stands for a value. Its top byte is the index's own, so that each index
+// lies together, and a small one stays in the processor's cache however large the others are.
+func (ix *Index) Hash(value string) uint64 { return uint64(ix.number)<<56 | Hash(ix.seed, value)>>8 }
+
 // AddIndex declares an index.
 func (k *Kind) AddIndex(values func(record any) []string) *Index {
-	ix := &Index{rand.Uint64(), values}
+	indexes++ // two may share a number, and then only lie among each other
+	ix := &Index{indexes, rand.Uint64(), values}
 	k.Indexes = append(k.Indexes, ix)
 	return ix
 }
@@ -93,8 +101,8 @@ func Named(name string) *Kind { return kinds[name] }
 // Names returns the name of every kind, in order.
 func Names() []string { return slices.Sorted(maps.Keys(kinds)) }
 
-// Hash returns the number that stands for a key of one kind, or for a value of one index. Seeds are
-// random, so a hash means nothing to another process.
+// Hash returns the number that stands for a key of one kind. Seeds are random, so
+// a hash means nothing to another process.
 func Hash(seed uint64, value string) uint64 {
 	var digest xxhash.Digest
 	digest.ResetWithSeed(seed)

@@ -39,7 +39,7 @@ func (ix *Index[T]) After(v View, value, key string) iter.Seq[*T] {
 }
 
 func (ix *Index[T]) each(v View, value, key string, yield func(*T) bool) {
-	hash := schema.Hash(ix.index.Seed, value)
+	hash := ix.index.Hash(value)
 	more := true
 	tree := v.reading(hash)
 	tree.IndexedAfter(ix.table.kind, hash, key, func(r *rowtree.Row) bool {

@@ -2,6 +2,7 @@ package state
 
 import (
 	"slices"
+	"sync"
 	"sync/atomic"
 
 	"github.com/quoin-identity/quoin/internal/storage/rowtree"
@@ -34,7 +35,16 @@ type Tracker struct {
 }
 
 // Track returns a tracker on the current state, which tells a meter of its reads.
-func (db *DB) Track(m Meter) *Tracker { return &Tracker{snapshot: db.Snapshot(), meter: m} }
+func (db *DB) Track(m Meter) *Tracker { return newTracker(db.Snapshot(), m) }
+
+// trackers holds those that have finished, with the room that they have made.
+var trackers = sync.Pool{New: func() any { return new(Tracker) }}
+
+func newTracker(s *Snapshot, m Meter) *Tracker {
+	t := trackers.Get().(*Tracker)
+	t.snapshot, t.meter = s, m
+	return t
+}
 
 func (t *Tracker) reading(hash uint64) rowtree.Tree {
 	t.meter.Spend(searchWork)
@@ -58,7 +68,7 @@ func (t *Tracker) lasts(until int64) bool {
 
 // Fork returns an empty tracker on the same state, for a value that is cached
 // apart from t's.
-func (t *Tracker) Fork() *Tracker { return &Tracker{snapshot: t.snapshot, meter: t.meter} }
+func (t *Tracker) Fork() *Tracker { return newTracker(t.snapshot, t.meter) }
 
 // Reuse reports whether a value with these sources is right for t's state. If
 // so, what t is computing comes to depend on them too.
@@ -84,12 +94,14 @@ type Sources struct {
 	slots    []slot
 }
 
-// Finish records in s all that was read through t.
+// Finish records in s all that was read through t, which must not be used again.
 func (t *Tracker) Finish(s *Sources) {
 	slices.Sort(t.slots)
 	s.slots = slices.Clone(slices.Compact(t.slots))
 	s.revision, s.until = uint64(t.snapshot.revision), t.until
 	s.checked.Store(s.revision)
+	*t = Tracker{slots: t.slots[:0]}
+	trackers.Put(t)
 }
 
 // FreshAt is [DB.Fresh] for a value that may have asked what [Lasts].

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 	"unicode/utf8"
+
+	"github.com/tidwall/gjson"
 )
 
 func FuzzBody(f *testing.F) {
@@ -13,6 +15,9 @@ func FuzzBody(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		ParseTime(text)
+		if !tooDeep([]byte(text)) && gjson.Valid(text) != json.Valid([]byte(text)) {
+			t.Error("the two libraries differ on whether it is JSON")
+		}
 		if raw := strings.TrimSpace(text); json.Valid([]byte(raw)) && utf8.ValidString(raw) {
 			agreeOnFields(t, raw)
 		}

@@ -17,6 +17,8 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/tidwall/gjson"
+
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/text/userfile"
 )
@@ -64,18 +66,18 @@ func Parse(body []byte) (*Object, error) {
 	o := &whole.Object
 	o.err, o.read = &whole.firstErr, o.readRoom[:0]
 	text, err := userfile.Decode(body)
+	deep := tooDeep(text)
 	if raw := string(bytes.TrimSpace(text)); err == nil && raw != "" && raw != "null" {
-		if json.Valid(text) {
-			var isObject bool
-			o.fields, isObject = appendFields(o.fieldRoom[:0], raw)
-			if !isObject {
-				err = errors.New("it is not an object")
-			}
-		} else {
+		if deep || !gjson.ValidBytes(text) { // which is fast, but recurses and names no mistake
 			err = json.Unmarshal(text, new(json.RawMessage))
 		}
+		if err == nil && raw[0] != '{' {
+			err = errors.New("it is not an object")
+		} else if err == nil {
+			o.fields, _ = appendFields(o.fieldRoom[:0], raw)
+		}
 	}
-	if err == nil && !tooDeep(text) {
+	if err == nil && !deep {
 		return o, nil
 	}
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {

@@ -1,6 +1,7 @@
 package gate
 
 import (
+	"fmt"
 	"log/slog"
 	"net/http"
 	"path/filepath"
@@ -11,6 +12,7 @@ import (
 
 	"go.etcd.io/etcd/server/v3/embed"
 
+	"github.com/quoin-identity/quoin/bench/internal/verdict"
 	"github.com/quoin-identity/quoin/engine"
 	"github.com/quoin-identity/quoin/internal/node"
 	"github.com/quoin-identity/quoin/internal/ops/synth"
@@ -41,13 +43,20 @@ func BenchmarkCluster(b *testing.B) {
 
 	b.Run("bounded", func(b *testing.B) {
 		bounded := join(b, 0, "--staleness", "5s")
-		requireRatio(b, bounded.validations(b, catalogPath).side(b, "bounded"), alone.validations(b, catalogPath).side(b, "alone"), longRounds, 0.95)
+		moveToClientCore(b)
+		w := way{path: catalogPath, connections: 64}
+		ours, theirs := w.load(b, "bounded", bounded.process, w.requests(bounded)), w.load(b, "alone", alone.process, w.requests(alone))
+		requireRatio(b, ours.side(false), theirs.side(false), verdict.Rounds{Least: 31, Most: 151}, 0.95)
 	})
-	b.Run("strict", func(b *testing.B) {
-		ours, theirs := join(b, 0).validations(b, catalogPath), alone.validations(b, catalogPath)
-		ours.connections, theirs.connections = 256, 256
-		requireRatio(b, ours.side(b, "strict"), theirs.side(b, "alone"), longRounds, 0.5)
-	})
+	strict := func(connections int, target float64) {
+		b.Run(fmt.Sprint("strict-", connections), func(b *testing.B) {
+			ours, theirs := join(b, 0).validations(b, catalogPath), alone.validations(b, catalogPath)
+			ours.connections, theirs.connections = connections, connections
+			requireRatio(b, ours.side(b, "strict"), theirs.side(b, "alone"), longRounds, target)
+		})
+	}
+	strict(256, 0.5)
+	strict(8, noTarget)
 	b.Run("lag", func(b *testing.B) {
 		revoker, bounded := join(b, 0), join(b, 1, "--staleness", "5s")
 		requireAtMost(b, revocationLag(b, revoker, bounded, subjects[1000:]), 50, "p99-lag-ms")
