@@ -5,12 +5,12 @@ import (
 	"sync/atomic"
 
 	"github.com/quoin-identity/quoin/internal/keydist/kdswire"
-	"github.com/quoin-identity/quoin/internal/storage/state"
+	"github.com/quoin-identity/quoin/internal/storage/freshness"
 )
 
 // openedParty is a party with its newest key in the clear. It never changes.
 type openedParty struct {
-	sources    state.Sources
+	sources    freshness.Sources
 	generation int64
 	newest     kdswire.Key
 	party      *Party

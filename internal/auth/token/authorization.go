@@ -15,6 +15,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/model/federation"
 	"github.com/quoin-identity/quoin/internal/model/identity"
 	"github.com/quoin-identity/quoin/internal/model/resource"
+	"github.com/quoin-identity/quoin/internal/storage/freshness"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/text/caseless"
 	"github.com/quoin-identity/quoin/revindex"
@@ -29,7 +30,7 @@ type Authorization struct {
 	refusal  error
 	rendered rendered
 	catalog  *catalog.Template
-	sources  state.Sources
+	sources  freshness.Sources
 	// A token of a delegation or a provider must have been issued after issuedAfter. It is valid
 	// until endsAt, where zero is no limit.
 	issuedAfter, endsAt int64

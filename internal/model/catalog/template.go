@@ -8,6 +8,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/quoin-identity/quoin/internal/storage/freshness"
 	"github.com/quoin-identity/quoin/internal/storage/state"
 	"github.com/quoin-identity/quoin/internal/text/jsonbody"
 )
@@ -21,7 +22,7 @@ type Template struct {
 	// EndpointIDs is the endpoints that it lists.
 	EndpointIDs []string
 	pieces      []piece
-	sources     state.Sources
+	sources     freshness.Sources
 }
 
 // Append appends the catalog. The ids must be escaped for JSON.

@@ -1,5 +1,5 @@
-// Package footprint works out how much memory a record takes. It keeps nothing but what it has
-// learnt of each type, and is safe for concurrent use.
+// Package footprint works out how much memory a record takes, and has long jobs collect their own
+// garbage. It keeps nothing but what it has learnt of each type, and is safe for concurrent use.
 package footprint
 
 import (

@@ -11,6 +11,7 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/storage/clock"
 	"github.com/quoin-identity/quoin/internal/storage/consistency"
+	"github.com/quoin-identity/quoin/internal/storage/freshness"
 	"github.com/quoin-identity/quoin/internal/storage/rowtree"
 	"github.com/quoin-identity/quoin/internal/storage/schema"
 	"github.com/quoin-identity/quoin/internal/storage/store"
@@ -34,9 +35,7 @@ type DB struct {
 	checker *consistency.Checker
 
 	current atomic.Pointer[Snapshot]
-	// lastChange is the last revision that changed a table.
-	lastChange atomic.Uint64
-	changes    changes
+	changes freshness.Changes
 
 	// mu guards copying the current rows and totals, and applied, which is closed and
 	// replaced whenever a batch has been applied.
@@ -114,7 +113,7 @@ func (db *DB) advance(batch store.Batch) error {
 	next := &Snapshot{before.rows, batch.Revision}
 	var gone, come []*rowtree.Row
 	touch := func(hash uint64) {
-		db.changes.note(slot(hash), uint64(batch.Revision))
+		db.changes.Note(freshness.Slot(hash), uint64(batch.Revision))
 		changed = true
 	}
 	set := func(r *rowtree.Row) {
@@ -133,9 +132,7 @@ func (db *DB) advance(batch store.Batch) error {
 		if r.Record != nil {
 			// It hides records that it does not name, so every cached value goes stale. Making
 			// enough records for such a deletion has spoilt most of them by chance anyway.
-			for hash := range db.changes.slots {
-				touch(uint64(hash))
-			}
+			db.changes.NoteAll(uint64(batch.Revision))
 		}
 	}
 	for _, op := range batch.Ops {
@@ -153,7 +150,7 @@ func (db *DB) advance(batch store.Batch) error {
 	db.addToTotals(&next.rows, usage.Between(before.tree, next.tree, gone, come))
 	// Cached values go stale before the snapshot shows why, never after.
 	if changed {
-		db.lastChange.Store(uint64(batch.Revision))
+		db.changes.Publish(uint64(batch.Revision))
 	}
 	db.mu.Lock()
 	defer db.mu.Unlock()

@@ -13,6 +13,7 @@ import (
 	"github.com/quoin-identity/quoin/internal/fair"
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/storage/clock"
+	"github.com/quoin-identity/quoin/internal/storage/freshness"
 	"github.com/quoin-identity/quoin/internal/storage/memstore"
 	"github.com/quoin-identity/quoin/internal/storage/store"
 )
@@ -160,7 +161,7 @@ func TestADeletionThatWasCutShortStaysHiddenAndIsFinishedAfterARestart(t *testin
 
 func TestWhatIsBeingDeletedCannotBeAddedToOrMadeAgain(t *testing.T) {
 	s, db := orchard(t)
-	var cached Sources
+	var cached freshness.Sources
 	tracker := db.Track(new(workCount))
 	leaves.Find(tracker, "b999")
 	tracker.Finish(&cached)

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/quoin-identity/quoin/internal/fault"
+	"github.com/quoin-identity/quoin/internal/storage/footprint"
 	"github.com/quoin-identity/quoin/internal/storage/rowtree"
 	"github.com/quoin-identity/quoin/internal/storage/schema"
 )
@@ -106,6 +107,7 @@ func (db *DB) Deletions() int { return db.Snapshot().marks.Len() }
 func (db *DB) finish(ctx context.Context, ids []string) error {
 	for _, id := range ids {
 		for more := true; more; {
+			footprint.CollectIfDue()
 			err := db.queue.Submit(ctx, db.running, &change{run: func(tx *Tx) (err error) {
 				more, err = tx.resume(id)
 				return err

@@ -14,6 +14,7 @@ import (
 
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/storage/clock"
+	"github.com/quoin-identity/quoin/internal/storage/freshness"
 	"github.com/quoin-identity/quoin/internal/storage/memstore"
 	"github.com/quoin-identity/quoin/internal/storage/store"
 	"github.com/quoin-identity/quoin/internal/storage/storeformat"
@@ -180,8 +181,8 @@ func TestTwoNodesOnOneStoreKeepNamesUnique(t *testing.T) {
 func TestAWriteSpoilsOnlyWhatReadIt(t *testing.T) {
 	db := start(t, newStore())
 	must(t, put(db, shelves, shelf{"1", "a"}))
-	track := func(read func(View)) *Sources {
-		tracker, sources := db.Track(new(workCount)), new(Sources)
+	track := func(read func(View)) *freshness.Sources {
+		tracker, sources := db.Track(new(workCount)), new(freshness.Sources)
 		read(tracker)
 		tracker.Finish(sources)
 		return sources

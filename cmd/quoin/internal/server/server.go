@@ -77,12 +77,12 @@ func Run(ctx context.Context, settings *config.Settings, version string, stdout,
 	}
 	password.ReleaseMemory()
 	debug.FreeOSMemory() // of loading the store, or of the admin's password hash
-	paceCollector()
 
 	ctx, stop := context.WithCancel(ctx)
 	var helpers sync.WaitGroup
 	defer helpers.Wait()
 	defer stop()
+	helpers.Go(func() { paceCollector(ctx, n.Tokens.CacheBytes) })
 	helpers.Go(func() { s.reloadOn(ctx, reload, api) })
 	helpers.Go(func() { // a state that has stopped following its store can only get staler
 		select {
