@@ -178,14 +178,20 @@ func TestUserInfoAddsTheClaimsThatAnAccessTokenLacks(t *testing.T) {
 
 func TestABrokenListOfIssuersNamesItsLineAndLeavesTheOldOne(t *testing.T) {
 	for text, want := range map[string]string{
-		"http://sso.example:\n  client-id: q":                              "line 1: each key must be",
-		"https://sso.example:\n  scopes: [a]":                              "line 1: the issuer has no client-id",
-		"https://sso.example:\n  client-id: q\n  hunter2: x":               "line 3: an issuer has no such setting",
-		"https://sso.example:\n  client-id: q\n  client_id: r":             "line 3: client-id: it is set twice",
-		"https://sso.example:\n  client-id: q\n  client-secret: [hunter2]": "line 3: client-secret",
-		"https://sso.example:\n  access-tokens: hunter2":                   "line 2: access-tokens",
-		"https://sso.example:\n  client-id: q\n  ca: absent.pem":           "absent.pem",
-		"https://sso.example: hunter2":                                     "line 1: expected",
+		"http://sso.example:\n  client-id: q":                                "line 1: each key must be",
+		"https://sso.example:\n  scopes: [a]":                                "line 1: the issuer has no client-id",
+		"https://sso.example:\n  client-id: q\n  hunter2: x":                 "line 3: an issuer has no such setting",
+		"https://sso.example:\n  client-id: q\n  client_id: r":               "line 3: client-id: it is set twice",
+		"https://sso.example:\n  client-id: q\n  client-secret: [hunter2]":   "line 3: client-secret",
+		"https://sso.example:\n  access-tokens: hunter2":                     "line 2: access-tokens",
+		"https://sso.example:\n  client-id: q\n  ca: absent.pem":             "absent.pem",
+		"https://sso.example:\n  websso-userinfo: hunter2":                   "line 2: websso-userinfo",
+		"https://sso.example:\n  authorization-parameters: hunter2":          "line 2: authorization-parameters",
+		"https://sso.example:\n  authorization-parameters: {state: hunter2}": "state can't be changed",
+		"https://sso.example:\n  client-id: q\n  keys: absent.json":          "absent.json",
+		"https://sso.example:\n  client-id: q\n  keys: http://sso.example/k": "must have https",
+		"https://sso.example:\n  client-id: q\n  keys: k\n  scopes: [a]":     "never asked",
+		"https://sso.example: hunter2":                                       "line 1: expected",
 	} {
 		err := httpapi.Options{Federation: httpapi.FederationOptions{OIDCFile: apitest.File(t, text)}}.Check()
 		says(t, err, want)

@@ -80,7 +80,7 @@ func (api *API) signOn(c *pipeline.Call) (*pipeline.Reply, error) {
 	for _, p := range candidates {
 		provider := federation.Providers.Find(v, p.ProviderID)
 		if attributes == nil {
-			if issuer := api.issuers.Load().First(provider.RemoteIDs); issuer != nil {
+			if issuer := api.issuers.Load().FirstForBrowsers(provider.RemoteIDs); issuer != nil {
 				begin = func() (*pipeline.Reply, error) { return beginVisit(c, issuer, p, dashboard) }
 				choices = append(choices, choice{p.ProviderID, c.URL(signOnPath, p.ProviderID, p.ID) + "?origin=" + url.QueryEscape(dashboard)})
 			}

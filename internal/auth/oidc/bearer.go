@@ -3,7 +3,6 @@ package oidc
 import (
 	"cmp"
 	"context"
-	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -14,7 +13,6 @@ import (
 	"time"
 
 	gooidc "github.com/coreos/go-oidc/v3/oidc"
-	"github.com/tidwall/gjson"
 
 	"github.com/quoin-identity/quoin/internal/fault"
 	"github.com/quoin-identity/quoin/internal/model/mapping"
@@ -30,20 +28,19 @@ func (all Issuers) First(urls []string) *Issuer {
 	return nil
 }
 
-// claimedIssuer returns what a JWT says, unproved, or nothing for any other token.
-func claimedIssuer(token string) string {
-	if parts := strings.Split(token, "."); len(parts) == 3 {
-		if payload, err := base64.RawURLEncoding.DecodeString(parts[1]); err == nil {
-			return gjson.GetBytes(payload, "iss").Str
-		}
-	}
-	return ""
+// FirstForBrowsers is [Issuers.First] among those that a browser can be sent to.
+func (all Issuers) FirstForBrowsers(urls []string) *Issuer {
+	return all.First(slices.DeleteFunc(slices.Clone(urls), func(u string) bool { return all[u] != nil && all[u].keys != "" }))
 }
 
 // Bearer returns an access token's issuer and what that says of its bearer. A token that does not
 // name its issuer is shown only to the first of the expected ones.
 func (all Issuers) Bearer(ctx context.Context, token string, expected []string, now time.Time) (string, mapping.Assertion, error) {
-	claimed := claimedIssuer(token)
+	header, body := unproved(token)
+	if err := cmp.Or(header.checkPlain(), body.checkPlain()); err != nil {
+		return "", nil, err
+	}
+	claimed := body.text("iss")
 	if claimed != "" {
 		expected = []string{claimed}
 	}
@@ -60,7 +57,10 @@ func (all Issuers) Bearer(ctx context.Context, token string, expected []string, 
 }
 
 func (i *Issuer) checkAccessToken(ctx context.Context, token string, isJWT bool, now time.Time) (c claims, err error) {
-	provider, err := i.discover(ctx)
+	var provider *gooidc.Provider
+	if i.keys == "" {
+		provider, err = i.discover(ctx)
+	}
 	switch {
 	case err != nil:
 	case i.accessTokens == byIntrospection:
@@ -72,10 +72,11 @@ func (i *Issuer) checkAccessToken(ctx context.Context, token string, isJWT bool,
 	default:
 		err = fault.Unauthorized(errors.New("the token is no JWT, and the issuer's access-tokens setting takes no other"))
 	}
-	if err != nil {
+	if err := cmp.Or(err, c.checkPlain()); err != nil {
 		return nil, err
 	}
-	parties := slices.Concat(c.values("aud"), c.values("azp"), c.values("client_id"))
+	// Okta names the client in cid, and Entra in appid.
+	parties := slices.Concat(c.values("aud"), c.values("azp"), c.values("client_id"), c.values("cid"), c.values("appid"))
 	if !slices.ContainsFunc(parties, func(party string) bool { return party == i.clientID || slices.Contains(i.audiences, party) }) {
 		return nil, fault.Unauthorized(fmt.Errorf("the token is for %q, and not for the client-id or the audiences", fault.Clip(strings.Join(parties, " "))))
 	} else if i.accessTokens == byUserInfo {

@@ -30,13 +30,17 @@ func (i *Issuer) Begin(ctx context.Context, callback string) (Visit, string, err
 		return Visit{}, "", err
 	}
 	v := Visit{i.URL, callback, rand.Text(), rand.Text(), oauth2.GenerateVerifier()}
-	return v, i.asClient(provider, v).AuthCodeURL(v.State, gooidc.Nonce(v.Nonce), oauth2.S256ChallengeOption(v.Verifier)), nil
+	options := []oauth2.AuthCodeOption{gooidc.Nonce(v.Nonce), oauth2.S256ChallengeOption(v.Verifier)}
+	for name, value := range i.parameters {
+		options = append(options, oauth2.SetAuthURLParam(name, value))
+	}
+	return v, i.asClient(provider, v).AuthCodeURL(v.State, options...), nil
 }
 
 // Finish spends the code that a browser has come back with, and returns what the issuer says.
 func (all Issuers) Finish(ctx context.Context, v Visit, code string, now time.Time) (mapping.Assertion, error) {
 	i := all[v.Issuer]
-	if i == nil {
+	if i == nil || i.keys != "" {
 		return nil, fault.Unauthorized(errors.New("the issuer has left the oidc-file"))
 	}
 	provider, err := i.discover(ctx)
@@ -56,7 +60,7 @@ func (all Issuers) Finish(ctx context.Context, v Visit, code string, now time.Ti
 	} else if party := c.text("azp"); c.text("nonce") != v.Nonce || !slices.Contains(c.values("aud"), i.clientID) || (party != "" && party != i.clientID) {
 		return nil, fault.Unauthorized(errors.New("the ID token is of another login or another client"))
 	}
-	if provider.UserInfoEndpoint() != "" { // a claim that it would add may be one that a rule refuses
+	if provider.UserInfoEndpoint() != "" && i.userInfo != never { // a claim that it would add may be one that a rule refuses
 		c, err = i.withUserInfo(ctx, provider, tokens.AccessToken, c)
 		if err != nil {
 			return nil, err

@@ -17,23 +17,8 @@ import (
 	"slices"
 	"strings"
 
-	"go.yaml.in/yaml/v3"
-
 	"github.com/quoin-identity/quoin/internal/text/userfile"
 )
-
-// The ways in which an access token is checked.
-const (
-	bySignature     = "jwt"
-	byIntrospection = "introspection"
-	byUserInfo      = "userinfo"
-)
-
-// settings is an issuer's part of the file.
-type settings struct {
-	clientID, clientSecret, ca, remoteUserClaim, accessTokens string
-	scopes, audiences, prefixes                               []string
-}
 
 // Issuers is the providers that an operator has set up, by their issuer URLs.
 type Issuers map[string]*Issuer
@@ -69,6 +54,9 @@ func newIssuer(entry userfile.Entry, dir string) (*Issuer, error) {
 	if i.clientID == "" {
 		return nil, fmt.Errorf("line %d: the issuer has no client-id", entry.Line)
 	}
+	if err := i.readKeys(dir); err != nil {
+		return nil, fmt.Errorf("line %d: keys: %w", entry.Line, err)
+	}
 	if i.scopes == nil {
 		i.scopes = []string{"email", "profile"}
 	}
@@ -78,10 +66,7 @@ func newIssuer(entry userfile.Entry, dir string) (*Issuer, error) {
 	}
 	transport := http.DefaultTransport.(*http.Transport).Clone()
 	if i.ca != "" {
-		if !filepath.IsAbs(i.ca) {
-			i.ca = filepath.Join(dir, i.ca)
-		}
-		roots, err := userfile.ReadCAs(i.ca)
+		roots, err := userfile.ReadCAs(beside(dir, i.ca))
 		if err != nil {
 			return nil, fmt.Errorf("line %d: ca: %w", entry.Line, err)
 		}
@@ -91,42 +76,39 @@ func newIssuer(entry userfile.Entry, dir string) (*Issuer, error) {
 	return i, nil
 }
 
+func beside(dir, path string) string {
+	if filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(dir, path)
+}
+
+// readKeys checks an issuer that is given by its keys alone, and reads them if they are in a file.
+func (i *Issuer) readKeys(dir string) error {
+	isURL := strings.Contains(i.keys, "://")
+	switch u, err := url.Parse(i.keys); {
+	case i.keys == "":
+		return nil
+	case i.clientSecret != "" || i.scopes != nil || i.parameters != nil || i.userInfo != "" || cmp.Or(i.accessTokens, bySignature) != bySignature:
+		return errors.New("such an issuer is never asked, so it can have no client-secret, scopes, authorization-parameters or websso-userinfo, and its access-tokens must be jwt")
+	case isURL && (err != nil || !isProtected(u) || u.User != nil):
+		return errors.New("a URL must have https, unless it is on loopback, and no password")
+	case isURL:
+		return nil
+	case i.ca != "":
+		return errors.New("they are in a file, so the ca has no use")
+	}
+	text, err := userfile.Read(beside(dir, i.keys))
+	if err == nil {
+		i.ownKeys, err = parseKeys(text)
+	}
+	if err == nil && i.ownKeys == nil {
+		return errors.New("the file has no public key for signatures")
+	}
+	return err
+}
+
 func isProtected(u *url.URL) bool {
 	address, _ := netip.ParseAddr(u.Hostname())
 	return (u.Scheme == "https" && u.Hostname() != "") || (u.Scheme == "http" && (address.IsLoopback() || u.Hostname() == "localhost"))
-}
-
-// read quotes no value, as any might be a misplaced secret.
-func (s *settings) read(node *yaml.Node) error {
-	if node.Kind != yaml.MappingNode {
-		return fmt.Errorf("line %d: expected the issuer's settings, indented below it", node.Line)
-	}
-	texts := map[string]*string{
-		"client-id": &s.clientID, "client-secret": &s.clientSecret, "ca": &s.ca, "remote-user-claim": &s.remoteUserClaim, "access-tokens": &s.accessTokens,
-	}
-	lists, seen := map[string]*[]string{"scopes": &s.scopes, "audiences": &s.audiences, "claim-prefix": &s.prefixes}, map[string]bool{}
-	for pair := range slices.Chunk(node.Content, 2) {
-		name, value, problem := strings.ReplaceAll(pair[0].Value, "_", "-"), cmp.Or(pair[1].Alias, pair[1]), ""
-		switch text, list := texts[name], lists[name]; {
-		case text == nil && list == nil:
-			return fmt.Errorf("line %d: an issuer has no such setting", pair[0].Line)
-		case seen[name]:
-			problem = "it is set twice"
-		case value.ShortTag() == "!!null":
-		case value.Kind == yaml.ScalarNode && text != nil:
-			*text = value.Value
-		case value.Kind == yaml.ScalarNode:
-			*list = strings.Fields(value.Value)
-		case text != nil || value.Decode(list) != nil:
-			problem = "it must be a plain value, or for scopes and audiences a list of them"
-		}
-		seen[name] = true
-		if !slices.Contains([]string{"", bySignature, byIntrospection, byUserInfo}, s.accessTokens) {
-			problem = "it must be jwt, introspection or userinfo"
-		}
-		if problem != "" {
-			return fmt.Errorf("line %d: %s: %s", pair[0].Line, name, problem)
-		}
-	}
-	return nil
 }

@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"strings"
 	"sync"
 	"time"
 
 	gooidc "github.com/coreos/go-oidc/v3/oidc"
+	"github.com/go-jose/go-jose/v4"
 
 	"github.com/quoin-identity/quoin/internal/fault"
 )
@@ -30,6 +30,9 @@ type Issuer struct {
 	URL string
 	settings
 	client *http.Client
+	// ownKeys is nil unless the operator has given them in a file.
+	ownKeys   keySet
+	published publishedKeys
 
 	mu              sync.Mutex
 	provider        *gooidc.Provider
@@ -79,7 +82,7 @@ func (i *Issuer) discover(ctx context.Context) (*gooidc.Provider, error) {
 		i.triedAt, i.trouble = time.Now(), err
 		if err == nil {
 			i.provider, i.readAt = provider, i.triedAt
-		} else if time.Since(i.readAt) < maxAge { // the old keys serve, so few logins should wait
+		} else if time.Since(i.readAt) < maxAge { // the old endpoints serve, so few logins should wait
 			i.triedAt = i.triedAt.Add(time.Minute)
 		}
 	}
@@ -89,12 +92,21 @@ func (i *Issuer) discover(ctx context.Context) (*gooidc.Provider, error) {
 	return i.provider, nil
 }
 
-// verify checks a JWT's signature, issuer and times, and leaves its audience to the caller.
+// verify checks a JWT's signature, issuer and times, and leaves its audience to the caller. The provider
+// is nil for an issuer that is given by its keys.
 func (i *Issuer) verify(ctx context.Context, provider *gooidc.Provider, text string, now time.Time) (claims, error) {
-	token, err := provider.Verifier(&gooidc.Config{SkipClientIDCheck: true, Now: func() time.Time { return now }}).Verify(ctx, text)
-	if err != nil && strings.HasPrefix(err.Error(), "failed to verify signature: fetching keys") { // the library has no type for it
+	signed, err := jose.ParseSignedCompact(text, algorithms)
+	if err != nil {
+		return nil, fault.Unauthorized(errors.New("the token is no JWT that is signed with a public key's algorithm"))
+	}
+	payload, err := i.open(ctx, provider, signed, now)
+	if errors.Is(err, errNotSigned) {
+		return nil, fault.Unauthorized(err)
+	} else if err != nil {
 		return nil, i.down(err)
 	}
+	config := &gooidc.Config{SkipClientIDCheck: true, Now: func() time.Time { return now }, SupportedSigningAlgs: []string{signed.Signatures[0].Header.Algorithm}}
+	token, err := gooidc.NewVerifier(i.URL, proved(payload), config).Verify(ctx, text)
 	var c claims
 	if err == nil {
 		err = token.Claims(&c)
@@ -104,3 +116,27 @@ func (i *Issuer) verify(ctx context.Context, provider *gooidc.Provider, text str
 	}
 	return c, nil
 }
+
+func (i *Issuer) open(ctx context.Context, provider *gooidc.Provider, signed *jose.JSONWebSignature, now time.Time) ([]byte, error) {
+	if i.ownKeys != nil {
+		return i.ownKeys.open(signed)
+	}
+	return i.published.open(signed, now, func() (keySet, error) {
+		if i.keys != "" {
+			return i.fetchKeys(ctx, i.keys)
+		}
+		var published struct {
+			URL string `json:"jwks_uri"`
+		}
+		if provider.Claims(&published) != nil || published.URL == "" {
+			return nil, errors.New("it publishes no jwks_uri")
+		}
+		return i.fetchKeys(ctx, published.URL)
+	})
+}
+
+// proved is the payload of a token whose signature has been checked.
+type proved []byte
+
+// VerifySignature implements [gooidc.KeySet].
+func (p proved) VerifySignature(context.Context, string) ([]byte, error) { return p, nil }
