@@ -20,7 +20,7 @@ func (c *conn) attend() {
 			last = c.answerPending(true)
 		}
 		if last == AnsweredLast {
-			c.abort()
+			c.leave()
 			return
 		}
 		if len(c.pending) > 0 && !c.handle() {

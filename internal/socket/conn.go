@@ -174,10 +174,21 @@ func (c *conn) Close() error {
 	case c.withheld != nil:
 		c.sendLater()
 	default:
-		discardFor(c.Conn, c.linger)
-		c.abort()
+		c.leave()
 	}
 	return nil
+}
+
+// drainLinger is the linger of a connection whose further requests a server that is stopping leaves unanswered.
+const drainLinger = 2 * time.Second
+
+// leave closes a connection after its last reply. It may wait, if the connection lingers or the server is stopping.
+func (c *conn) leave() {
+	if c.linger == 0 && c.front.draining.Load() && (len(c.pending) > 0 || c.hasUnread()) {
+		c.linger = drainLinger
+	}
+	discardFor(c.Conn, c.linger)
+	c.abort()
 }
 
 // abort closes the connection at once. Any goroutine may call it, any number of times.

@@ -26,3 +26,5 @@ type polled struct{ net.Conn }
 func (*polled) writeSome([]byte) int { return 0 }
 
 func (*polled) watchIfReadable() error { return errors.ErrUnsupported }
+
+func (*conn) hasUnread() bool { return false }

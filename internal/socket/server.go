@@ -154,8 +154,8 @@ func (f *front) expireUntil(ctx context.Context) {
 	}
 }
 
-// expire closes the connections that have waited so long for their first request, or for a later one. It
-// returns how many were open.
+// expire closes the connections that have waited so long for their first request, or for a later one, unless
+// that has just come. It returns how many were open.
 func (f *front) expire(first, later time.Duration) (open int) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -165,19 +165,28 @@ func (f *front) expire(first, later time.Duration) (open int) {
 		if since < 0 {
 			since, most = -since, first
 		}
-		if now-since >= most && c.resting.CompareAndSwap(true, false) {
+		switch {
+		case now-since < most || !c.resting.Load():
+		case c.hasUnread():
+			c.restingSince.Store(int64(now)) // which gives its reader time to take it
+		case c.resting.CompareAndSwap(true, false):
 			go c.abort() // which can take a while with TLS
 		}
 	}
 	return len(f.conns)
 }
 
-// While a server stops, a new connection has drainFirst to begin its request. It looks every drainStep.
-const drainFirst, drainStep = time.Second, 2 * time.Millisecond
+// While a server stops, a new connection has drainFirst to begin its request. Any other has drainLater
+// to begin its next, whose reply tells it to leave. The server looks every drainStep.
+const drainFirst, drainLater, drainStep = time.Second, 50 * time.Millisecond, 2 * time.Millisecond
 
 func (f *front) drain() error {
 	for began := time.Now(); ; time.Sleep(drainStep) {
-		open := f.expire(drainFirst, 0)
+		later := drainLater
+		if time.Since(began) < drainLater {
+			later = f.Timeouts.Idle
+		}
+		open := f.expire(drainFirst, later)
 		if open == 0 {
 			return nil
 		}

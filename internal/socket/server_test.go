@@ -1,6 +1,7 @@
 package socket_test
 
 import (
+	"io"
 	"os"
 	"runtime"
 	"strings"
@@ -27,6 +28,25 @@ func TestDrainingClosesIdleConnectionsAndFinishesRequests(t *testing.T) {
 		for _, c := range []*client{handled, waiting, slow} {
 			c.expectEnd()
 		}
+		must(t, s.result())
+	})
+}
+
+func TestDrainingLosesNoReplyToAClientThatHasSentMore(t *testing.T) {
+	onEachKind(t, func(t *testing.T, s *server) {
+		s.start()
+		slow, idle := s.dial(), s.idle()
+		slow.send(huge + "\n")
+		slow.awaitReply()
+		slow.send(strings.Repeat("echo\n", 10_000)) // more than the server reads at once
+		s.stop()
+		idle.expectEnd()
+		slow.expect(byAnswerer + replyTo(huge))
+		slow.expectFromEither("echo")
+		if _, err := io.ReadAll(slow.replies); err != nil {
+			t.Errorf("the connection has ended with %v", err)
+		}
+		_ = slow.Close() // the server has closed its side
 		must(t, s.result())
 	})
 }

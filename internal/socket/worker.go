@@ -135,6 +135,8 @@ func (c *conn) sendRest(unsent []byte, last Outcome) {
 // proceed passes on a polled connection whose replies have been sent.
 func (c *conn) proceed(last Outcome, now time.Time) {
 	switch {
+	case last == AnsweredLast && c.front.draining.Load():
+		go c.leave()
 	case last == AnsweredLast:
 		c.abort()
 	case len(c.pending) > 0:

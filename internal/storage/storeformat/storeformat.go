@@ -18,8 +18,8 @@ const (
 	Version = "1"
 )
 
-// ErrUnfinished is a store that an import or a restore has begun to fill.
-var ErrUnfinished = errors.New("an import or a restore into the store is under way or was cut short: let it finish, or run it again")
+// ErrUnfinished is a store that a seed, an import or a restore has begun to fill.
+var ErrUnfinished = errors.New("a seed, an import or a restore into the store is under way or was cut short: let it finish, or run it again (for quoin seed, in a new directory)")
 
 // unfinished stands in place of the format version meanwhile, so that no release serves
 // the store.
