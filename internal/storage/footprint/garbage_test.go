@@ -6,7 +6,7 @@ import (
 	"testing"
 )
 
-func TestGarbageIsCollectedOnlyWhenThatIsNearlyDue(t *testing.T) {
+func TestGarbageIsCollectedOnlyOnceThereIsMuchOfIt(t *testing.T) {
 	defer debug.SetGCPercent(debug.SetGCPercent(100))
 	collects := func() bool {
 		var before, after runtime.MemStats
@@ -18,11 +18,11 @@ func TestGarbageIsCollectedOnlyWhenThatIsNearlyDue(t *testing.T) {
 	const live = 100 << 20
 	kept := [][]byte{make([]byte, live)}
 	runtime.GC()
-	kept = append(kept, make([]byte, live/2))
+	kept = append(kept, make([]byte, live/5))
 	early := collects()
-	kept = append(kept, make([]byte, live*18/100))
+	kept = append(kept, make([]byte, live/5))
 	if due := collects(); early || !due {
-		t.Errorf("it collected halfway: %v, and just before Go would: %v", early, due)
+		t.Errorf("it collected at a fifth of the way: %v, and at two fifths: %v", early, due)
 	}
 	runtime.KeepAlive(kept)
 }
