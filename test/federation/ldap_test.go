@@ -148,7 +148,7 @@ func TestAUserDisabledInTheDirectoryLosesLoginAndTokens(t *testing.T) {
 		"boolean":          {"", "TRUE", "FALSE"},
 		"inverted":         {`,"user_enabled_invert":true,"user_enabled_default":"false"`, "FALSE", "TRUE"},
 		"active directory": {`,"user_enabled_mask":2,"user_enabled_default":"512"`, "66048", "514"},
-		"unreadable":       {"", "1", "perhaps"},
+		"unreadable":       {"", "true", "perhaps"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			d := withDirectory(t, `,"user_enabled_attribute":"employeeType"`+c.options)

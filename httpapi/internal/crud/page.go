@@ -67,10 +67,11 @@ func PageBody(c *pipeline.Call, plural string, page *Page) stream.JSON {
 
 // Links returns the members that follow a page's items. They add to some links one to the next page.
 func (p *Page) Links(c *pipeline.Call, links pipeline.PageLinks) pipeline.Object {
-	if p.Next == "" {
+	if p.Next != "" {
+		links.Next = new(PageURL(c, p.Next))
+	} else if !c.Truncated {
 		return pipeline.Object{"links": links}
 	}
-	links.Next = new(PageURL(c, p.Next))
 	return pipeline.Object{"links": links, "truncated": true}
 }
 

@@ -63,6 +63,8 @@ type Call struct {
 	Made string
 	// changes is what the call has changed, where its route and its path don't tell it all.
 	changes []change
+	// Truncated says that a list may lack items which no further page has.
+	Truncated bool
 	// TriedLogin makes any failure worth a line of the log.
 	TriedLogin bool
 	// headerRoom holds the values of the usual headers of the reply.

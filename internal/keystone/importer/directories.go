@@ -36,7 +36,11 @@ func (b *builder) directories() {
 			continue
 		}
 		record := &identity.Directory{DomainID: p.ID, PlainIDs: plain && p.ID == resource.DefaultDomainID}
-		b.note("LDAP options", cmp.Or(ldap.Check(b.tx, b.master, p.ID), identity.Directories.Put(b.tx, record)), func() string { return p.Name })
+		idle, err := ldap.Check(b.tx, b.master, p.ID)
+		for _, option := range idle {
+			b.notice("In the domain %q, the LDAP option %s has no effect.", p.Name, option)
+		}
+		b.note("LDAP options", cmp.Or(err, identity.Directories.Put(b.tx, record)), func() string { return p.Name })
 	}
 }
 

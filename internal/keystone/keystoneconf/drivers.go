@@ -42,6 +42,10 @@ func (c carrier) identityDrivers() (d IdentityDrivers, err error) {
 	}
 	d.Files = map[string]domainconfig.Config{}
 	dir := c.Text("identity", "domain_config_dir", "/etc/keystone/domains")
+	if _, err := os.Stat(dir); errors.Is(err, fs.ErrNotExist) { // which Keystone takes for an empty one
+		c.Notices = append(c.Notices, fmt.Sprintf("[identity] domain_config_dir %s does not exist, so no domain gets a configuration from a file.", dir))
+		return d, nil
+	}
 	err = fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, err error) error {
 		if err != nil {
 			return err

@@ -7,7 +7,9 @@ import (
 	"database/sql/driver"
 	"errors"
 	"fmt"
+	"io/fs"
 	"net"
+	"os"
 	"slices"
 	"strings"
 
@@ -51,10 +53,24 @@ func (a *address) mysqlConfig() (*mysql.Config, error) {
 	return config, err
 }
 
+// MissingOptionFile returns the read_default_file of a URL if there is no such file. PyMySQL goes on without it.
+func MissingOptionFile(databaseURL string) string {
+	a, err := parseAddress(databaseURL)
+	if err != nil || a.dialect != mysqlDialect || !isMissing(a.query.Get("read_default_file")) {
+		return ""
+	}
+	return a.query.Get("read_default_file")
+}
+
+func isMissing(path string) bool {
+	_, err := os.Stat(path)
+	return errors.Is(err, fs.ErrNotExist)
+}
+
 // readOptionFile returns one group of a my.cnf.
 func readOptionFile(path, group string) (map[string]string, error) {
 	options, inside := map[string]string{}, false
-	if path == "" {
+	if isMissing(path) {
 		return options, nil
 	}
 	text, err := userfile.Read(path)

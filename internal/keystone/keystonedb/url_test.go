@@ -48,6 +48,15 @@ func TestSQLAlchemysURLsAreRead(t *testing.T) {
 	}
 }
 
+func TestAMissingOptionFileIsNamedAndPassedOver(t *testing.T) {
+	const url = "mysql+pymysql://k:p@db/ks"
+	absent := filepath.Join(t.TempDir(), "absent.cnf")
+	got, err := describe(url + "?read_default_file=" + absent)
+	if got != "k p db:3306 ks tls=false" || MissingOptionFile(url+"?read_default_file="+absent) != absent || MissingOptionFile(url) != "" {
+		t.Errorf("got %q, %v", got, err)
+	}
+}
+
 func TestABadURLIsRefusedWithoutItsPassword(t *testing.T) {
 	for url, cause := range map[string]string{
 		"sqlite:////var/lib/hunter2.db": "sqlite", "k:hunter2@db/ks": "not a URL", "mysql://k:hunter2/ks": "port", "mysql://k:hunter2@db": "no database",

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"unicode/utf8"
 
 	"github.com/go-ldap/ldap/v3"
@@ -19,6 +20,8 @@ import (
 type client struct {
 	*config
 	searches, binds *pool
+	// mustPage is set once an answer has been cut short that paging gave whole.
+	mustPage atomic.Bool
 }
 
 // record is a user or a group as the directory has it.
@@ -31,22 +34,6 @@ type record struct {
 	groups         []*record
 	// Of a group.
 	description string
-	members     []string
-}
-
-func (c *client) search(ctx context.Context, base string, scope int, filter string, attributes ...string) (entries []*ldap.Entry, err error) {
-	attributes = slices.DeleteFunc(attributes, func(name string) bool { return name == "" })
-	err = c.searches.use(ctx, func(l *ldap.Conn) error {
-		result, err := l.SearchWithPaging(ldap.NewSearchRequest(base, scope, c.dereference, 0, 0, false, filter, attributes, nil), c.pageSize)
-		if result != nil {
-			entries = result.Entries
-		}
-		return err
-	})
-	if err != nil {
-		err = fmt.Errorf("searching %s: %w", base, err)
-	}
-	return entries, err
 }
 
 func usable(text string) bool {
@@ -55,7 +42,7 @@ func usable(text string) bool {
 
 // read returns nil for an entry whose id or name is missing, or is no text.
 func (k kind) read(e *ldap.Entry) *record {
-	r := &record{dn: e.DN, id: e.GetEqualFoldAttributeValue(k.id), name: e.GetEqualFoldAttributeValue(k.name)}
+	r := &record{dn: e.DN, id: idText(e.GetEqualFoldAttributeValue(k.id)), name: e.GetEqualFoldAttributeValue(k.name)}
 	if dn, err := ldap.ParseDN(e.DN); len(e.GetEqualFoldAttributeValues(k.id)) > 1 && err == nil && len(dn.RDNs) > 0 {
 		if first := dn.RDNs[0].Attributes[0]; strings.EqualFold(first.Type, k.id) { // as in Keystone
 			r.id = first.Value
@@ -72,10 +59,12 @@ func note(e *ldap.Entry, attribute string) string {
 	return strings.ToValidUTF8(text[:min(len(text), 4096)], "")
 }
 
-// findUsers returns what it has found even with an error.
-func (c *client) findUsers(ctx context.Context, filter string) (users []*record, err error) {
+func (c *client) searchUsers(ctx context.Context, filter string) ([]*ldap.Entry, error) {
 	attributes := slices.AppendSeq([]string{c.users.id, c.users.name, c.enabled.attribute, c.defaultProject}, maps.Values(c.extras))
-	entries, err := c.search(ctx, c.users.base, c.scope, filter, attributes...)
+	return c.search(ctx, c.users.base, c.scope, filter, attributes...)
+}
+
+func (c *client) readUsers(entries []*ldap.Entry) (users []*record) {
 	for _, e := range entries {
 		u, extra := c.users.read(e), map[string]string{}
 		if u == nil {
@@ -96,21 +85,35 @@ func (c *client) findUsers(ctx context.Context, filter string) (users []*record,
 		u.enabled = c.enabled.allows(note(e, c.enabled.attribute))
 		users = append(users, u)
 	}
-	return users, err
+	return users
 }
 
-func (c *client) findGroups(ctx context.Context, filter, member string) (groups []*record, err error) {
+func (c *client) findUsers(ctx context.Context, filter string) ([]*record, error) {
+	entries, err := c.searchUsers(ctx, filter)
+	return c.readUsers(entries), err
+}
+
+func (c *client) searchGroups(ctx context.Context, filter, member string) ([]*ldap.Entry, error) {
 	entries, err := c.search(ctx, c.groups.base, c.scope, filter, c.groups.id, c.groups.name, c.description, member)
 	if ldap.IsErrorWithCode(err, ldap.LDAPResultNoSuchObject) { // a directory may have no groups, but one with no place for users is broken
 		return nil, nil
 	}
+	return entries, err
+}
+
+func (c *client) readGroups(entries []*ldap.Entry) (groups []*record) {
 	for _, e := range entries {
 		if g := c.groups.read(e); g != nil {
-			g.description, g.members = note(e, c.description), e.GetEqualFoldAttributeValues(member)
+			g.description = note(e, c.description)
 			groups = append(groups, g)
 		}
 	}
-	return groups, err
+	return groups
+}
+
+func (c *client) findGroups(ctx context.Context, filter string) ([]*record, error) {
+	entries, err := c.searchGroups(ctx, filter, "")
+	return c.readGroups(entries), err
 }
 
 // asMember returns what a group's list has for a user.
@@ -170,7 +173,7 @@ func (c *client) user(ctx context.Context, s sought) (*record, error) {
 	if c.nest {
 		member += inChain
 	}
-	u.groups, err = c.findGroups(ctx, c.groups.where(member, u.asMember(c.memberIDs)), "")
+	u.groups, err = c.findGroups(ctx, c.groups.where(member, u.asMember(c.memberIDs)))
 	if err == nil {
 		u.groups, err = c.withOwnIDs(ctx, u.groups)
 	}
@@ -182,9 +185,9 @@ func (c *client) withOwnIDs(ctx context.Context, groups []*record) (kept []*reco
 	for some := range slices.Chunk(groups, 100) {
 		var ids strings.Builder
 		for _, g := range some {
-			ids.WriteString("(" + c.groups.id + "=" + ldap.EscapeFilter(g.id) + ")")
+			ids.WriteString(c.groups.has(c.groups.id, g.id))
 		}
-		found, err := c.findGroups(ctx, "(&"+c.groups.filter+"(|"+ids.String()+"))", "")
+		found, err := c.findGroups(ctx, "(&"+c.groups.filter+"(|"+ids.String()+"))")
 		if err != nil {
 			return nil, err
 		}
@@ -198,71 +201,7 @@ func (c *client) withOwnIDs(ctx context.Context, groups []*record) (kept []*reco
 }
 
 func (c *client) group(ctx context.Context, s sought) (*record, error) {
-	return c.groups.one(s, func(filter string) ([]*record, error) { return c.findGroups(ctx, filter, "") })
-}
-
-// all returns every user and group. It may miss some, or some of their members, as a directory
-// may limit an answer.
-func (c *client) all(ctx context.Context) (users, groups []*record, err error) {
-	tolerate := func(err error) error {
-		if ldap.IsErrorAnyOf(err, ldap.LDAPResultSizeLimitExceeded, ldap.LDAPResultAdminLimitExceeded) {
-			return nil
-		}
-		return err
-	}
-	users, err = c.findUsers(ctx, "(&"+c.users.filter+")")
-	err = tolerate(err)
-	if err == nil {
-		groups, err = c.findGroups(ctx, "(&"+c.groups.filter+")", c.member)
-	}
-	var enabled []*ldap.Entry
-	err = tolerate(err)
-	if err == nil && c.enabled.group != "" {
-		enabled, err = c.search(ctx, c.enabled.group, ldap.ScopeBaseObject, "(objectClass=*)", c.enabled.member)
-	}
-	users, groups = distinct(users), distinct(groups)
-	members := byMember(users, c.memberIDs)
-	for _, g := range groups {
-		for _, value := range g.members {
-			if u := members[memberKey(value, c.memberIDs)]; u != nil {
-				u.groups = append(u.groups, g)
-			}
-		}
-	}
-	if c.enabled.group != "" {
-		c.enabled.mark(users, enabled)
-	}
-	return users, groups, err
-}
-
-func (e enabling) mark(users []*record, lists []*ldap.Entry) {
-	listed := map[string]bool{}
-	for _, list := range lists {
-		for _, value := range list.GetEqualFoldAttributeValues(e.member) {
-			listed[memberKey(value, e.memberIDs)] = true
-		}
-	}
-	for _, u := range users {
-		u.enabled = listed[memberKey(u.asMember(e.memberIDs), e.memberIDs)]
-	}
-}
-
-func byMember(users []*record, byID bool) map[string]*record {
-	keyed := make(map[string]*record, len(users))
-	for _, u := range users {
-		keyed[memberKey(u.asMember(byID), byID)] = u
-	}
-	return keyed
-}
-
-// memberKey is the same for the spellings of a DN. An id is matched as it stands, as memberUid is.
-func memberKey(value string, isID bool) string {
-	if isID {
-		return value
-	} else if dn, err := ldap.ParseDN(value); err == nil {
-		value = dn.String()
-	}
-	return caseless.Fold(value)
+	return c.groups.one(s, func(filter string) ([]*record, error) { return c.findGroups(ctx, filter) })
 }
 
 // distinct drops the records that share an id.

@@ -3,12 +3,10 @@ package ldap
 import (
 	"cmp"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net/url"
-	"os"
-	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -40,6 +38,8 @@ type config struct {
 	enabled         enabling
 	member          string
 	memberIDs, nest bool
+	// warnings names the options that are set and have no effect.
+	warnings []string
 }
 
 type poolSize struct {
@@ -53,9 +53,11 @@ type kind struct{ base, filter, id, name string }
 
 // enabling is how an entry says whether its user may log in.
 type enabling struct {
-	attribute, usual string
-	mask             int
-	invert           bool
+	// usual is the value of an entry that has none. If it is nil, every user is enabled.
+	usual     *string
+	attribute string
+	mask      int
+	invert    bool
 	// group, if set, is the entry whose members are the enabled users.
 	group, member string
 	memberIDs     bool
@@ -96,9 +98,14 @@ func (o *options) list(name string) []string {
 	return strings.FieldsFunc(o.text[name], func(r rune) bool { return r == ',' || r == ' ' })
 }
 
-func (o *options) kind(prefix, usualUnit string) kind {
-	k := kind{base: cmp.Or(o.text[prefix+"_tree_dn"], usualUnit+","+o.text["suffix"]), id: o.text[prefix+"_id_attribute"], name: o.text[prefix+"_name_attribute"]}
-	k.filter = fmt.Sprintf("%s(objectClass=%s)(%s=*)", strings.TrimSpace(o.text[prefix+"_filter"]), ldap.EscapeFilter(o.text[prefix+"_objectclass"]), k.id)
+// kind gives an empty option the meaning that it has in Keystone.
+func (o *options) kind(prefix, usualUnit, usualClass string) kind {
+	k := kind{base: cmp.Or(o.text[prefix+"_tree_dn"], usualUnit+","+o.text["suffix"]), id: cmp.Or(o.text[prefix+"_id_attribute"], "cn"), name: o.text[prefix+"_name_attribute"]}
+	class := cmp.Or(o.text[prefix+"_objectclass"], usualClass)
+	if class != "*" {
+		class = ldap.EscapeFilter(class)
+	}
+	k.filter = fmt.Sprintf("%s(objectClass=%s)(%s=*)", strings.TrimSpace(o.text[prefix+"_filter"]), class, k.id)
 	if _, err := ldap.CompileFilter(k.where(k.name, "any")); err != nil {
 		o.fail(prefix+"_filter", "an LDAP filter in parentheses, and the attributes must be names")
 	}
@@ -107,13 +114,19 @@ func (o *options) kind(prefix, usualUnit string) kind {
 
 // where returns the filter for the entries of a kind that have a value.
 func (k kind) where(attribute, value string) string {
-	return "(&" + k.filter + "(" + attribute + "=" + ldap.EscapeFilter(value) + "))"
+	return "(&" + k.filter + k.has(attribute, value) + ")"
 }
 
-const (
-	usualTimeout  = 5 * time.Second
-	usualPageSize = 500
-)
+// has returns the filter for a value, which in an id may stand for bytes.
+func (k kind) has(attribute, value string) string {
+	filter := "(" + attribute + "=" + ldap.EscapeFilter(value) + ")"
+	if raw := idBytes(value); raw != "" && attribute == k.id {
+		return "(|" + filter + "(" + attribute + "=" + ldap.EscapeFilter(raw) + "))"
+	}
+	return filter
+}
+
+const usualTimeout = 5 * time.Second
 
 func readConfig(text map[string]string) (*config, error) {
 	o := &options{text: text}
@@ -124,11 +137,13 @@ func readConfig(text map[string]string) (*config, error) {
 		binds:       o.pool("auth_pool", o.on("use_pool") && o.on("use_auth_pool")),
 		scope:       []int{ldap.ScopeSingleLevel, ldap.ScopeWholeSubtree}[o.choice("query_scope", "one", "sub")],
 		dereference: o.choice("alias_dereferencing", "never", "searching", "finding", "always", "default") % 4,
-		pageSize:    uint32(cmp.Or(max(0, o.number("page_size")), usualPageSize)),
-		users:       o.kind("user", "ou=Users"), groups: o.kind("group", "ou=UserGroups"),
-		member: text["group_member_attribute"], memberIDs: o.on("group_members_are_ids"), nest: o.on("group_ad_nesting"),
+		pageSize:    uint32(max(0, o.number("page_size"))),
+		users:       o.kind("user", "ou=Users", "inetOrgPerson"), groups: o.kind("group", "ou=UserGroups", "groupOfNames"),
+		member: cmp.Or(text["group_member_attribute"], "member"), memberIDs: o.on("group_members_are_ids"), nest: o.on("group_ad_nesting"),
 	}
 	o.attributes(c)
+	o.additional(c)
+	o.warn(c)
 	for _, text := range o.list("url") {
 		u, err := url.Parse(text)
 		if err != nil || u.Hostname() == "" || u.User != nil || (u.Scheme != "ldap" && (u.Scheme != "ldaps" || c.startTLS)) {
@@ -164,7 +179,7 @@ func (o *options) attributes(c *config) {
 	if slices.Contains(o.list("user_attribute_ignore"), "enabled") {
 		return
 	}
-	c.enabled = enabling{attribute: o.text["user_enabled_attribute"], usual: o.text["user_enabled_default"], mask: o.number("user_enabled_mask"), invert: o.on("user_enabled_invert")}
+	c.enabled = enabling{attribute: o.text["user_enabled_attribute"], usual: new(o.text["user_enabled_default"]), mask: o.number("user_enabled_mask"), invert: o.on("user_enabled_invert")}
 	if o.on("user_enabled_emulation") {
 		c.enabled = enabling{group: cmp.Or(o.text["user_enabled_emulation_dn"], "cn=enabled_users,"+c.users.base), member: "member"}
 		if o.on("user_enabled_emulation_use_group_config") {
@@ -173,39 +188,55 @@ func (o *options) attributes(c *config) {
 	}
 }
 
-func (o *options) tls() *tls.Config {
-	config := &tls.Config{MinVersion: tls.VersionTLS12, InsecureSkipVerify: o.choice("tls_req_cert", "demand", "allow", "never") > 0}
-	paths := []string{o.text["tls_cacertfile"]}
-	if paths[0] == "" && o.text["tls_cacertdir"] == "" {
-		return config
-	} else if paths[0] == "" {
-		paths, _ = filepath.Glob(filepath.Join(o.text["tls_cacertdir"], "*")) // none is a mistake below
-	}
-	config.RootCAs = x509.NewCertPool()
-	found := false
-	for _, path := range paths {
-		if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() && info.Size() < 16<<20 {
-			text, _ := os.ReadFile(path)
-			found = config.RootCAs.AppendCertsFromPEM(text) || found
-		}
-	}
-	if !found {
-		o.fail("tls_cacertfile or tls_cacertdir", "PEM certificates that the server can read")
-	}
-	return config
+// ownKeys is those of a user that no mapping can fill.
+var ownKeys = []string{
+	"default_project_id", "description", "domain_id", "email", "enabled", "federated", "id", "links", "name", "options", "password", "password_expires_at",
 }
 
-// allows takes what it can't read for a user who is disabled.
-func (e enabling) allows(value string) bool {
-	value = cmp.Or(value, e.usual)
+// additional reads pairs of a directory's attribute and the API's name for it.
+func (o *options) additional(c *config) {
+	const option = "user_additional_attribute_mapping"
+	for _, pair := range o.list(option) {
+		attribute, key, _ := strings.Cut(pair, ":")
+		isSecret := strings.EqualFold(attribute, o.text["user_pass_attribute"]) || strings.EqualFold(attribute, "userPassword")
+		if !attributeName.MatchString(attribute) || key == "" || strings.Contains(key, ":") || isSecret || slices.Contains(ownKeys, key) {
+			c.warnings = append(c.warnings, fmt.Sprintf("%.80q in %s", pair, option))
+		} else if !slices.Contains(o.list("user_attribute_ignore"), key) {
+			c.extras[key] = attribute
+		}
+	}
+}
+
+var attributeName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9-]*$`)
+
+// warn notes the options that ask for what Quoin does not do.
+func (o *options) warn(c *config) {
+	for _, idle := range []struct {
+		name     string
+		harmless []string
+	}{
+		{"chase_referrals", []string{"false", "0", "no", "off"}}, {"debug_level", []string{"0"}}, {"group_additional_attribute_mapping", nil},
+		{"pool_retry_delay", []string{"0.1"}}, {"pool_retry_max", []string{"3"}},
+	} {
+		if text := strings.ToLower(o.text[idle.name]); text != "" && text != "null" && !slices.Contains(idle.harmless, text) {
+			c.warnings = append(c.warnings, idle.name)
+		}
+	}
+}
+
+// allows takes what it can't read for a user who is disabled. Without a mask, Keystone takes a number for
+// true only in an attribute that is named "enabled".
+func (e enabling) allows(own string) bool {
+	if e.usual == nil {
+		return true
+	}
+	value := cmp.Or(own, *e.usual)
 	n, notNumber := strconv.ParseInt(value, 10, 64)
 	switch {
-	case e.attribute == "":
-		return true
 	case e.mask != 0:
 		return notNumber == nil && int(n)&e.mask != e.mask
-	case strings.EqualFold(value, "true") || (notNumber == nil && n != 0):
-		return !e.invert
+	case e.invert:
+		return strings.EqualFold(value, "false") || (notNumber == nil && n == 0)
 	}
-	return e.invert && (strings.EqualFold(value, "false") || notNumber == nil)
+	return strings.EqualFold(value, "true") || (e.attribute == "enabled" && own != "" && notNumber == nil && n != 0)
 }

@@ -56,6 +56,8 @@ type domain struct {
 	// checked is the last version of the domain's settings that was found to give those options.
 	checked atomic.Pointer[domainconfig.Version]
 	client  *client
+	// gaps is what the last whole reading lacked.
+	gaps atomic.Pointer[gaps]
 
 	// reading is held by the whole reading that is under way. The rest is the Service's to lock.
 	reading sync.Mutex
@@ -128,17 +130,22 @@ func (s *Service) domain(id string) (*domain, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.domains[id] = &domain{Service: s, mirror: mirror(id), options: options, client: &client{c, newPool(c, c.searches, true), newPool(c, c.binds, false)}}
+	for _, warning := range c.warnings {
+		s.log.Warn("an option of a directory has no effect", "domain_id", id, "option", warning)
+	}
+	s.domains[id] = &domain{Service: s, mirror: mirror(id), options: options, client: &client{config: c, searches: newPool(c, c.searches, true), binds: newPool(c, c.binds, false)}}
 	return s.domains[id], nil
 }
 
-// Check reports what is wrong with a domain's LDAP options and the files that they name.
-func Check(v state.View, master *seal.MasterKey, domainID string) error {
+// Check reports what is wrong with a domain's LDAP options and the files that they name. It returns the
+// options that are set and have no effect.
+func Check(v state.View, master *seal.MasterKey, domainID string) (idle []string, err error) {
 	options, err := domainconfig.LDAP(v, master, domainID)
-	if err == nil {
-		_, err = readConfig(options)
+	if err != nil {
+		return nil, err
 	}
-	return err
+	c, err := readConfig(options)
+	return c.warnings, err
 }
 
 // with is [Service.ask] after a whole reading, if the copies are too old to be used.
@@ -222,6 +229,14 @@ func (s *Service) Ready(ctx context.Context, domainID string) error {
 // ReadAll brings all of a domain's copies up to date.
 func (s *Service) ReadAll(ctx context.Context, domainID string) error {
 	return s.ask(domainID, func(d *domain) error { return d.await(ctx) })
+}
+
+// CutShort reports whether the directory's limits cut this node's last reading of a domain short.
+func (s *Service) CutShort(domainID string) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	d := s.domains[domainID]
+	return d != nil && cmp.Or(d.gaps.Load(), &gaps{}).cutShort
 }
 
 // ReadUserNamed brings the copy of one user up to date, if there is such a user.

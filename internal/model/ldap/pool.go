@@ -134,8 +134,7 @@ func (p *pool) dial(ctx context.Context) (c *conn, failures error) {
 func (p *pool) dialOne(ctx context.Context, u *url.URL) (*conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, p.timeout)
 	defer cancel()
-	secure := p.tls.Clone()
-	secure.ServerName = u.Hostname()
+	secure := p.tlsFor(u.Hostname())
 	l, err := ldap.DialURL(u.String(), ldap.DialWithDialer(&net.Dialer{Timeout: p.timeout}), ldap.DialWithTLSConfig(secure))
 	if err != nil {
 		return nil, err

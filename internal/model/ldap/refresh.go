@@ -1,6 +1,7 @@
 package ldap
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -18,10 +19,12 @@ type change = func(*state.Tx) error
 // be older than a login's.
 func (d *domain) readAll(ctx context.Context) error {
 	began, v := d.db.Now(), d.db.Snapshot()
-	users, groups, err := d.client.all(ctx)
+	found, err := d.client.all(ctx)
 	if err != nil {
 		return err
 	}
+	d.reportGaps(found.gaps)
+	users, groups := found.users, found.groups
 	var changes []change
 	knownUsers, knownGroups := d.present(v)
 	doubtful := missingFrom(users, knownUsers)
@@ -56,6 +59,20 @@ func (d *domain) readAll(ctx context.Context) error {
 			DomainID: string(d.mirror), ReadAt: began.UnixMicro(), GoodUntil: began.Add(d.Staleness).UnixMicro(), PlainIDs: old != nil && old.PlainIDs,
 		})
 	})
+}
+
+// reportGaps logs what a reading lacks, unless the one before it lacked the same.
+func (d *domain) reportGaps(now gaps) {
+	before := cmp.Or(d.gaps.Swap(&now), &gaps{})
+	if now.cutShort && !before.cutShort {
+		d.log.Warn("a directory's size limit has cut a reading short, so lists are truncated", "domain_id", d.mirror)
+	}
+	if now.noUsers && !before.noUsers {
+		d.log.Warn("a reading of a directory has found no users", "domain_id", d.mirror)
+	}
+	if now.leftOut > 0 && now.leftOut != before.leftOut {
+		d.log.Warn("entries of a directory are left out, as they lack a usable id or name, or share an id", "domain_id", d.mirror, "entries", now.leftOut)
+	}
 }
 
 // putIfUnchanged gives way to a login that has read the user since.

@@ -25,6 +25,13 @@ import (
 // does not touch the target.
 func (t Target) Import(ctx context.Context, source *keystoneconf.Source, dryRun bool, terminal io.Writer) (report *importer.Report, err error) {
 	database, err := keystonedb.Open(ctx, source.DatabaseURL)
+	if path := keystonedb.MissingOptionFile(source.DatabaseURL); path != "" {
+		notice := fmt.Sprintf("The database's read_default_file %s does not exist, so its options are not used.", path)
+		source.Settings.Notices = append(source.Settings.Notices, notice)
+		if err != nil {
+			err = errors.Join(err, errors.New(notice))
+		}
+	}
 	if err != nil {
 		return nil, err
 	}

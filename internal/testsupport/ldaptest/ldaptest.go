@@ -1,4 +1,4 @@
-// Package ldaptest runs Debian's slapd on loopback, for tests.
+// Package ldaptest runs directories on loopback for tests: Debian's slapd, and a stand-in for Active Directory.
 package ldaptest
 
 import (

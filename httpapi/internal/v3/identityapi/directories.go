@@ -34,10 +34,17 @@ func consultForList(c *pipeline.Call, named func(ctx context.Context, domainID, 
 		case name != "" && pipeline.IsText(name):
 			return named(ctx, domainID, name)
 		case c.Query.Has("marker"):
+			c.Truncated = c.Node.Logins.Directories.CutShort(domainID)
 			return identity.CheckDirectory(c.View, domainID)
 		}
-		return c.Node.Logins.Directories.ReadAll(ctx, domainID)
+		return readAll(ctx, c, domainID)
 	})
+}
+
+func readAll(ctx context.Context, c *pipeline.Call, domainID string) error {
+	err := c.Node.Logins.Directories.ReadAll(ctx, domainID)
+	c.Truncated = c.Node.Logins.Directories.CutShort(domainID)
+	return err
 }
 
 // consultForUser reads the path's user, with that user's groups.
@@ -56,7 +63,8 @@ func consultForGroup(c *pipeline.Call) error {
 	if g.LocalID == "" {
 		return nil
 	}
-	return cmp.Or(consult(c, g.DomainID, c.Node.Logins.Directories.ReadAll), c.LoadPathRecords())
+	err := consult(c, g.DomainID, func(ctx context.Context, domainID string) error { return readAll(ctx, c, domainID) })
+	return cmp.Or(err, c.LoadPathRecords())
 }
 
 // after has a route read from a directory before it answers.
