@@ -3,7 +3,6 @@ package keystonedb
 import (
 	"cmp"
 	"crypto/tls"
-	"crypto/x509"
 	"database/sql/driver"
 	"errors"
 	"fmt"
@@ -114,11 +113,7 @@ func mysqlTLS(options map[string]string, host string) (*tls.Config, error) {
 	config.InsecureSkipVerify = is(no, "ssl_verify_cert", "ssl_check_hostname", "ssl_verify_identity")
 	if config.InsecureSkipVerify && !is(no, "ssl_verify_cert") { // the chain without the name
 		config.VerifyConnection = func(state tls.ConnectionState) error {
-			chain := x509.VerifyOptions{Roots: config.RootCAs, Intermediates: x509.NewCertPool()}
-			for _, certificate := range state.PeerCertificates[1:] {
-				chain.Intermediates.AddCert(certificate)
-			}
-			_, err := state.PeerCertificates[0].Verify(chain)
+			_, err := userfile.VerifyChain(state, config.RootCAs)
 			return err
 		}
 	}

@@ -74,16 +74,16 @@ func (c *client) otherGroups(ctx context.Context) ([]*ldap.Entry, error) {
 
 // join gives each user those of the listing's groups that have the user, or with nesting a group of the user's.
 func (c *client) join(l *listing, groups []*ldap.Entry) {
-	holders, shown, seen := map[string][]string{}, map[string]*record{}, map[string]bool{}
+	holders, shown, listed := map[string][]string{}, map[string]*record{}, map[string]bool{}
 	for _, g := range l.groups {
 		shown[memberKey(g.dn, false)] = g
 	}
 	for _, e := range groups {
 		holder := memberKey(e.DN, false)
-		if seen[holder] {
+		if listed[holder] {
 			continue
 		}
-		seen[holder] = true
+		listed[holder] = true
 		for _, value := range e.GetEqualFoldAttributeValues(c.member) {
 			member := memberKey(value, c.memberIDs)
 			holders[member] = append(holders[member], holder)

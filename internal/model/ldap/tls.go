@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/quoin-identity/quoin/internal/text/userfile"
 )
 
 func (o *options) tls() *tls.Config {
@@ -42,11 +44,8 @@ func (c *config) tlsFor(host string) *tls.Config {
 	}
 	secure.InsecureSkipVerify = true // in favour of the check below
 	secure.VerifyConnection = func(state tls.ConnectionState) error {
-		own, checks := state.PeerCertificates[0], x509.VerifyOptions{Roots: c.tls.RootCAs, Intermediates: x509.NewCertPool()}
-		for _, certificate := range state.PeerCertificates[1:] {
-			checks.Intermediates.AddCert(certificate)
-		}
-		chains, err := own.Verify(checks)
+		own := state.PeerCertificates[0]
+		chains, err := userfile.VerifyChain(state, c.tls.RootCAs)
 		switch {
 		case err != nil:
 			return err

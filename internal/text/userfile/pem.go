@@ -33,3 +33,13 @@ func ReadKeyPair(certFile, keyFile string) (tls.Certificate, error) {
 	}
 	return pair, nil
 }
+
+// VerifyChain checks a server's certificate against the CAs of [ReadCAs], or with nil the system's. It
+// leaves the server's name to the caller.
+func VerifyChain(state tls.ConnectionState, roots *x509.CertPool) (chains [][]*x509.Certificate, err error) {
+	checks := x509.VerifyOptions{Roots: roots, Intermediates: x509.NewCertPool()}
+	for _, certificate := range state.PeerCertificates[1:] {
+		checks.Intermediates.AddCert(certificate)
+	}
+	return state.PeerCertificates[0].Verify(checks)
+}

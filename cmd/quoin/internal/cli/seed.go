@@ -112,8 +112,7 @@ func (s *seeder) run(ctx context.Context, stdout, stderr io.Writer) (err error) 
 		return fmt.Errorf("%s is not empty, and holds no synthetic cloud that is whole: name a new directory", dir)
 	}
 	s.engine.Log = slog.New(slog.NewTextHandler(stderr, nil))
-	isNew := !userfile.Exists(marker)
-	if isNew {
+	if !userfile.Exists(marker) {
 		first := server.NewFirstStart(dir, s.engine.PublicURL)
 		s.engine.AdminPassword, s.engine.BeforeBootstrap = first.Password, first.WriteFiles
 		if err := s.build(ctx, marker, stderr); err != nil {
